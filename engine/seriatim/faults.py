@@ -1,0 +1,34 @@
+"""Why a row cannot be valued."""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+
+
+class Reason(StrEnum):
+    """The closed list of codes in the `reason` column of the rejects."""
+
+    MALFORMED_ROW = auto()
+    DUPLICATE_ID = auto()
+    MISSING_VALUE = auto()
+    INVALID_VALUE = auto()
+    OUT_OF_RANGE = auto()
+    CONFLICTING_VALUES = auto()
+    UNKNOWN_TABLE = auto()
+    OUTSIDE_TABLE = auto()
+    OPEN_TABLE = auto()
+    NEEDS_LAW = auto()
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with some rows of a batch. The message ends with the remedy."""
+
+    rows: Mask
+    reason: Reason
+    column: str | None
+    message: str

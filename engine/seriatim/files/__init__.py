@@ -1,0 +1,1 @@
+"""Text files and workbooks as people save them: encodings, layouts, numbers and dates."""

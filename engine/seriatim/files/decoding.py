@@ -1,0 +1,65 @@
+"""Finds a text file's encoding, and turns operating system errors into clear ones."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from seriatim.errors import SeriatimError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SeriatimError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions."
+        ) from None
+
+
+def check_size(path: Path, limit: int) -> None:
+    with reading(path):
+        if path.stat().st_size > limit:
+            raise SeriatimError(
+                f"{path} is larger than the limit of {limit >> 20} MiB for such a file. "
+                "Check that it is the file you meant."
+            )
+
+
+def detect_encoding(path: Path) -> str | None:
+    """The file's Unicode encoding, or None for a legacy code page, which no file declares."""
+    with reading(path), path.open("rb") as file:
+        head = file.read(4096)
+        for mark, name in _MARKS:
+            if head.startswith(mark):
+                return name
+        if head.count(0) * 4 > len(head):
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        file.seek(0)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block := file.read(2**20):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return None
+        return "utf-8"
+
+
+def read_small_text(path: Path, limit: int) -> str:
+    check_size(path, limit)
+    try:
+        with reading(path):
+            return path.read_text(encoding=detect_encoding(path) or "utf-8")
+    except UnicodeError:
+        raise SeriatimError(f"{path} is not Unicode text. Save it as UTF-8.") from None

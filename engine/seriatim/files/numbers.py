@@ -1,0 +1,120 @@
+"""Numbers written as text, with either decimal mark and any usual thousands separator.
+
+Most say which mark they use. The exception is one like `1.234` or `100,000`, which the rest of
+its file or the `decimal` setting must settle.
+"""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from seriatim.files.workbook import NUMBER_MARK
+
+_CURRENCY = r"(?:[$€£¥₹]|Rp\.?|US\$|IDR|USD|EUR|GBP|CAD|CHF)"
+_EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_SELF_EVIDENT = rf"^(?:{NUMBER_MARK}.*|[+-]?[0-9]+(?:[.,][0-9]+)?[eE][+-]?[0-9]{{1,3}})$"
+BLANKS = ["", "-", "na", "n/a", "nan", "none", "null", "\\n"]
+
+
+def _pattern(mark: str) -> str:
+    group = "," if mark == "." else r"\."
+    whole = (
+        rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+"
+        rf"|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    )
+    return rf"^[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)$"
+
+
+def without_blanks(cells: pl.Series) -> pl.Series:
+    """Trimmed text, with null for an empty cell and for the words that exports use for one."""
+    cell = pl.first().str.strip_chars()
+    return (
+        cells.to_frame()
+        .select(pl.when(~cell.str.to_lowercase().is_in(BLANKS)).then(cell).alias(cells.name))
+        .to_series()
+    )
+
+
+def _tidy(cells: pl.Series) -> pl.DataFrame:
+    cell = pl.col("cell")
+    tidied = (
+        cell.str.replace_many(["\xa0", "\u202f", "\u2009", "’", "−"], [" ", " ", " ", "'", "-"])
+        .str.replace(rf"^{_CURRENCY} ?| ?{_CURRENCY}$", "")
+        .str.strip_chars()
+    )
+    return (
+        cells.to_frame("cell")
+        .select(tidied)
+        .with_columns(
+            point=cell.str.contains(_pattern(".")),
+            comma=cell.str.contains(_pattern(",")),
+            either=cell.str.contains(_EITHER),
+        )
+    )
+
+
+def plain_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
+    """Each number as a program would write it, or null where the text is not a number.
+
+    With no `mark`, each cell speaks for itself and `1,234` is read as a fraction.
+    """
+    cell = pl.col("cell")
+    point, comma = pl.col("point"), pl.col("comma")
+    use_point = point & ~(pl.col("either") & cell.str.contains(",", literal=True))
+    if mark is not None:
+        use_point, comma = point & pl.lit(mark == "."), comma & pl.lit(mark == ",")
+    return (
+        _tidy(cells)
+        .select(
+            pl.when(cell.str.contains(_SELF_EVIDENT))
+            .then(cell.str.strip_prefix(NUMBER_MARK).str.replace(",", ".", literal=True))
+            .when(use_point)
+            .then(cell.str.replace_all(r"[, ']", ""))
+            .when(comma)
+            .then(cell.str.replace_all(r"[. ']", "").str.replace(",", ".", literal=True))
+            .alias(cells.name)
+        )
+        .to_series()
+    )
+
+
+@dataclass
+class MarkEvidence:
+    """What one column shows about the decimal mark. Counts are keyed by the mark."""
+
+    proofs: dict[str, int] = field(default_factory=dict)
+    doubts: dict[str, int] = field(default_factory=dict)
+    first_doubt: tuple[int, str] | None = None  # row and cell
+
+    @classmethod
+    def of(cls, cells: pl.Series, rows: pl.Series) -> "MarkEvidence":
+        seen = _tidy(cells.str.strip_chars_end("% "))
+        either = seen["either"].fill_null(False)
+        doubtful = seen["cell"].filter(either)
+        proofs = {".": seen["point"] & ~seen["comma"], ",": seen["comma"] & ~seen["point"]}
+        return cls(
+            {mark: int(shown.sum()) for mark, shown in proofs.items()},
+            {mark: int(doubtful.str.contains(mark, literal=True).sum()) for mark in ".,"},
+            (rows.filter(either)[0], doubtful[0]) if len(doubtful) else None,
+        )
+
+    def add(self, later: "MarkEvidence") -> None:
+        for mark in ".,":
+            self.proofs[mark] = self.proofs.get(mark, 0) + later.proofs[mark]
+            self.doubts[mark] = self.doubts.get(mark, 0) + later.doubts[mark]
+        self.first_doubt = self.first_doubt or later.first_doubt
+
+
+def proven_mark(columns: list[MarkEvidence]) -> str | None:
+    """The mark that a file's numbers agree on, if they show one."""
+    marks = [mark for mark in ".," if any(column.proofs.get(mark) for column in columns)]
+    return marks[0] if len(marks) == 1 else None
+
+
+def doubt_message(column: str, evidence: MarkEvidence) -> str:
+    assert evidence.first_doubt is not None
+    row, cell = evidence.first_doubt
+    return (
+        f"row {row}, column {column!r}: {cell!r} may have a decimal mark or a thousands "
+        "separator, and the file does not settle which. Set `decimal` to point or comma."
+    )

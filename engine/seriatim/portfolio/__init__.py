@@ -1,0 +1,1 @@
+"""Portfolios: reading, column mapping and checks, ending in resolved policies and rejects."""

@@ -1,0 +1,1 @@
+"""Settings: what each one accepts, and where its value comes from."""

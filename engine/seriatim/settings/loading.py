@@ -1,0 +1,147 @@
+"""Builds Settings from a TOML file and from flags or keywords, which win over the file."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from seriatim.errors import SeriatimError, suggestion
+from seriatim.files.decoding import read_small_text
+from seriatim.portfolio.columns import CODES, COLUMNS
+from seriatim.settings import values
+from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
+from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, fold
+
+_SECTIONS = ("columns", "codes", "basis", "mortality")
+_RULE_TESTS = {
+    "issued_from": values.day,
+    "issued_before": values.day,
+    "product": values.several(values.choice(PRODUCTS)),
+}
+
+
+def load_settings(
+    given: Mapping[str, Any], config: str | os.PathLike[str] | None = None, origin: str = "keyword"
+) -> Settings:
+    from_file = _read_file(Path(config)) if config is not None else {}
+    direct = _Reader("", None).settings({k: v for k, v in given.items() if v is not None})
+    origins = dict.fromkeys(from_file, "settings file") | dict.fromkeys(direct, origin)
+    return Settings(**(from_file | direct), origins=origins)
+
+
+def is_table_file(table: str) -> bool:
+    """Whether a `table` setting is a path, as opposed to a name or a law."""
+    return "=" not in table.partition(":")[2] and (bool(Path(table).suffix) or "/" in table)
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(read_small_text(path, MAX_SETTINGS_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise SeriatimError(
+            f"{path} is not valid TOML: {error}. Put text and percentages in straight quotes, "
+            "and write paths with forward slashes."
+        ) from None
+    return _Reader(f"{path}: ", path.parent).settings(document)
+
+
+class _Reader:
+    """Parses the settings from one place. Paths in a file are relative to that file."""
+
+    def __init__(self, place: str, folder: Path | None) -> None:
+        self.place = place
+        self.folder = folder
+
+    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        self._keys("", given, [*SCALARS, *_SECTIONS])
+        return {
+            key: getattr(self, f"_{key}")(value) if key in _SECTIONS else self._scalar(key, value)
+            for key, value in given.items()
+        }
+
+    def _keys(self, section: str, given: Any, known: Iterable[str] | None = None) -> None:
+        if not isinstance(given, Mapping):
+            raise SeriatimError(f"{self.place}{section} must be a section of keys and values.")
+        for key in given if known is not None else ():
+            if key not in (known or ()):
+                where = f" in {section}" if section else ""
+                hint = suggestion(str(key), known or ())
+                if not hint and section and key in SCALARS:
+                    hint = " A top-level setting must come before the first section."
+                raise SeriatimError(f"{self.place}unknown setting {key!r}{where}.{hint}")
+
+    def _parse(self, label: str, parse: values.Parser, value: Any) -> Any:
+        try:
+            return parse(value)
+        except ValueError as error:
+            raise SeriatimError(f"{self.place}{label} {str(value)!r} {error}") from None
+
+    def _scalar(self, key: str, value: Any, section: str = "") -> Any:
+        parsed = self._parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
+        if self.folder and (key == "tables" or (key == "table" and is_table_file(parsed))):
+            return str(self.folder / parsed)
+        return parsed
+
+    def _columns(self, given: Any) -> dict[str, str]:
+        self._keys("[columns]", given, COLUMNS)
+        return {k: self._parse(f"[columns] {k}", values.text, v) for k, v in given.items()}
+
+    def _codes(self, given: Any) -> dict[str, dict[str, str]]:
+        """From `ours = theirs`, where theirs may be a list, to {their code: ours}."""
+        self._keys("[codes]", given, CODES)
+        codes: dict[str, dict[str, str]] = {}
+        for column, section in given.items():
+            label = f"[codes.{column}]"
+            self._keys(label, section)
+            mapping = codes[column] = {}
+            for ours, theirs in section.items():
+                word = self._parse(f"{label} (written ours = theirs)", CODES[column].parse, ours)
+                for code in theirs if isinstance(theirs, list | tuple) else [theirs]:
+                    if mapping.setdefault(str(code).strip().casefold(), word) != word:
+                        raise SeriatimError(
+                            f"{self.place}{label} gives {code!r} two meanings. Remove one."
+                        )
+        return codes
+
+    def _basis(self, given: Any) -> tuple[BasisRule, ...]:
+        if not isinstance(given, list | tuple):
+            raise SeriatimError(f"{self.place}basis must be a list: head each rule [[basis]].")
+        rules = []
+        for number, rule in enumerate(given, 1):
+            label = f"[[basis]] rule {number}"
+            self._keys(label, rule, [*_RULE_TESTS, *BASIS_SETTINGS])
+            tests = {
+                key: self._parse(f"{label} {key}", parse, rule[key])
+                for key, parse in _RULE_TESTS.items()
+                if key in rule
+            }
+            gives = {k: self._scalar(k, v, label) for k, v in rule.items() if k not in tests}
+            parsed = BasisRule(gives, **tests)
+            start, end = parsed.issued_from, parsed.issued_before
+            if start and end and start >= end:
+                raise SeriatimError(
+                    f"{self.place}{label} matches nothing. Put issued_from before issued_before."
+                )
+            rules.append(parsed)
+        return tuple(rules)
+
+    def _mortality(self, given: Any) -> dict[str, NamedTable]:
+        self._keys("[mortality]", given)
+        tables: dict[str, NamedTable] = {}
+        for name, section in given.items():
+            label = f"[mortality.{name}]"
+            self._keys(label, section, [item.name for item in fields(NamedTable)])
+            by_sex = "male" in section or "female" in section
+            if by_sex == ("unisex" in section):
+                raise SeriatimError(f"{self.place}{label} needs male and female, or else unisex.")
+            if fold(name) in map(fold, tables):
+                raise SeriatimError(f"{self.place}{label} is named like another. Rename one.")
+            tables[name] = NamedTable(
+                **{
+                    k: self._scalar(k if k in SCALARS else "table", v, label)
+                    for k, v in section.items()
+                }
+            )
+        return tables

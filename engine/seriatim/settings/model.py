@@ -1,0 +1,164 @@
+"""Every setting, declared once: the flags, TOML keys and Python keywords all come from here."""
+
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from datetime import date
+from typing import Any
+
+from seriatim.settings import values
+from seriatim.vocabulary import CLAIMS, FRACTIONALS, MAX_AGE, MAX_TERM, TIMINGS
+
+TABLE_UNITS = ("one", "per_thousand")
+TABLE_KINDS = ("qx", "px", "lx")
+
+
+def _setting(
+    group: str, parse: values.Parser, metavar: str, about: str, default: Any = None
+) -> Any:
+    notes = {"group": group, "parse": parse, "metavar": metavar, "about": about}
+    return field(default=default, metadata=notes)
+
+
+def _one_of(group: str, words: tuple[str, ...], about: str, *, unset: bool = False) -> Any:
+    default = None if unset else words[0]
+    return _setting(group, values.choice(words), "|".join(words), about, default)
+
+
+def _switch(group: str, about: str) -> Any:
+    return _setting(group, values.switch, "", about, False)
+
+
+@dataclass(frozen=True)
+class BasisRule:
+    """A `[[basis]]` section: the policies it matches, and the settings it gives them."""
+
+    gives: Mapping[str, Any]
+    issued_from: date | None = None
+    issued_before: date | None = None
+    product: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class NamedTable:
+    """A `[mortality.NAME]` section. `male` and `female` are each a file, a law or a built-in."""
+
+    male: str | None = None
+    female: str | None = None
+    unisex: str | None = None
+    ultimate: str | None = None
+    table_unit: str | None = None
+    table_kind: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    table: str | None = _setting(
+        "Basis", values.text, "TABLE", "Mortality: a name, a file or a law. See `seriatim tables`."
+    )
+    interest: float | None = _setting(
+        "Basis", values.interest, "RATE", "Annual effective rate, as 0.0575 or 5.75%."
+    )
+    fractional: str = _one_of("Basis", FRACTIONALS, "How instalments within a year are valued.")
+    claims: str = _one_of("Basis", CLAIMS, "When death claims are paid.")
+    zillmer_rate: float | None = _setting(
+        "Basis", values.share, "RATE", "Zillmer allowance per unit sum assured."
+    )
+    zillmer_years: int | None = _setting(
+        "Basis",
+        values.whole(1, MAX_TERM),
+        "N",
+        "Years over which the Zillmer allowance is recovered. Default: the premium term.",
+    )
+    expense_initial: float | None = _setting(
+        "Basis", values.share, "RATE", "Expense at issue, per unit sum assured."
+    )
+    expense_premium: float | None = _setting(
+        "Basis", values.share, "RATE", "Expense as a share of each gross premium."
+    )
+    expense_annual: float | None = _setting(
+        "Basis", values.share, "RATE", "Expense each year in force, per unit sum assured."
+    )
+
+    methods: tuple[str, ...] = _setting(
+        "Valuation",
+        values.several(values.method),
+        "LIST",
+        "Methods, separated by commas. Default: every method whose inputs are given.",
+        (),
+    )
+    valuation_date: date | None = _setting(
+        "Valuation", values.day, "DATE", "Also give each policy's reserve at this date."
+    )
+    timing: str = _one_of("Valuation", TIMINGS, "The reserve between anniversaries.")
+    floor: str = _one_of("Valuation", ("zero", "none"), "Floor on the reserve at a date.")
+    report_method: str = _setting(
+        "Valuation", values.method, "METHOD", "The method behind reserve_held.", "crvm"
+    )
+    age_basis: str = _one_of("Valuation", ("nearest", "last"), "Ages from birth dates.")
+
+    tables: str | None = _setting(
+        "Mortality", values.text, "DIR", "A folder of table files, each named by its stem."
+    )
+    close_table: bool = _switch("Mortality", "Make the last rate of an open table 1.")
+    max_age: int = _setting(
+        "Mortality", values.whole(1, MAX_AGE), "AGE", "Where Gompertz and Makeham close.", 130
+    )
+    table_unit: str | None = _one_of(
+        "Mortality", TABLE_UNITS, "The unit of rates in table files.", unset=True
+    )
+    table_kind: str | None = _one_of(
+        "Mortality", TABLE_KINDS, "What a table column headed only by sex holds.", unset=True
+    )
+
+    encoding: str | None = _setting(
+        "Text and Excel", values.encoding, "NAME", "Code page of text that is not Unicode."
+    )
+    decimal: str | None = _setting(
+        "Text and Excel",
+        values.symbol(point=".", comma=","),
+        "point|comma",
+        "The decimal mark, where a file leaves it in doubt.",
+    )
+    date_order: str | None = _one_of(
+        "Text and Excel", ("dmy", "mdy"), "Day or month first, where in doubt.", unset=True
+    )
+    sheet: str | None = _setting(
+        "Text and Excel", values.text, "NAME", "The sheet to read, where several would do."
+    )
+    timezone: str | None = _setting(
+        "Portfolio", values.timezone, "ZONE", "The zone in which UTC timestamps become dates."
+    )
+    keep: tuple[str, ...] = _setting(
+        "Portfolio",
+        values.several(values.text),
+        "LIST",
+        "Other columns to carry into the results, separated by commas.",
+        (),
+    )
+
+    paths: str = _one_of("Output", ("full", "factors", "none"), "How reserve paths are stored.")
+    compression: str = _one_of("Output", ("none", "snappy", "lz4", "zstd"), "Parquet codec.")
+    strict: bool = _switch("Publishing", "Publish nothing if any row is rejected.")
+    overwrite: bool = _switch("Publishing", "Replace the run already in the output folder.")
+    resume: bool = _switch("Publishing", "Keep the finished batches of an interrupted run.")
+    threads: int | None = _setting(
+        "Execution", values.whole(1, 1024), "N", "Cores to use. Default: all."
+    )
+    batch_size: int = _setting(
+        "Execution", values.whole(1, 2**20), "N", "Policies in each batch and part file.", 65_536
+    )
+    scheduler: Any = _setting(
+        "Cluster", values.scheduler, "ADDRESS", "Run on Dask: 'local' or tcp://HOST:PORT."
+    )
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    basis: tuple[BasisRule, ...] = ()
+    mortality: Mapping[str, NamedTable] = field(default_factory=dict)
+
+    # For each setting that was given: "flag", "keyword" or "settings file".
+    origins: Mapping[str, str] = field(default_factory=dict)
+
+
+SCALARS: dict[str, Field[Any]] = {item.name: item for item in fields(Settings) if item.metadata}

@@ -1,0 +1,42 @@
+"""The closed lists of words, and the size limits, that every package shares.
+
+A word's position in its tuple is its code in the kernels.
+"""
+
+import re
+
+PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment")
+SEXES = ("male", "female")
+STATUSES = ("single", "joint_life", "last_survivor")
+SURVIVORS = ("both", "first", "second")
+FRACTIONALS = ("woolhouse", "woolhouse2", "udd", "exact")
+CLAIMS = ("end_of_year", "end_of_period", "immediate")
+TIMINGS = ("interpolated", "mean", "terminal")
+STANDINGS = ("in_force", "not_yet_issued", "expired")
+FREQUENCIES = (1, 2, 3, 4, 6, 12)
+
+EXPENSES = ("expense_initial", "expense_premium", "expense_annual")
+BASIS_SETTINGS = (
+    "table",
+    "interest",
+    "fractional",
+    "claims",
+    "zillmer_rate",
+    "zillmer_years",
+    *EXPENSES,
+)
+
+MAX_AGE = 200
+MAX_TERM = 200
+MAX_RATING = 100
+MAX_MONEY = 1e18
+MAX_TABLES = 1_000
+MAX_COLUMN_SETS = 200_000
+MAX_SETTINGS_BYTES = 2**20
+MAX_TABLE_BYTES = 16 * 2**20
+MAX_WORKBOOK_BYTES = 4 * 2**30
+
+
+def fold(text: str) -> str:
+    """A header or code without its case, spacing and punctuation."""
+    return re.sub(r"[^\w%‰]|_", "", text.casefold())
