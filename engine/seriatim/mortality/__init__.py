@@ -1,0 +1,1 @@
+"""Mortality: tables, laws, their files, and fitting a law to a table."""

@@ -1,0 +1,105 @@
+"""Reads the Society of Actuaries' XTbML format: one table, for one sex, in each file."""
+
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from seriatim.errors import SeriatimError
+from seriatim.files.decoding import reading
+from seriatim.mortality.tables import Life, Rates, select_years, unbroken
+
+# ContentType codes of one-year death rates: healthy, disabled, insured, annuitant, group,
+# population and CSO. Code 57, "Life Table", holds numbers living or mixed functions.
+_DEATH_RATES = {"1", "2", "4", "78", "83", "84", "85"}
+# Some files carry one of those codes on other content, and say so only in their name.
+_OTHER_CONTENT = re.compile(r"\bfactors\b|\bremarriage\b", re.IGNORECASE)
+
+
+def read_xtbml(path: Path) -> dict[str, Life]:
+    try:
+        with reading(path):
+            root = ElementTree.parse(path, forbid_dtd=True).getroot()
+    except DefusedXmlException:
+        raise SeriatimError(
+            f"{path} has a DOCTYPE or XML entities, which are never expanded. Remove them."
+        ) from None
+    except (ParseError, LookupError, ValueError) as error:
+        raise SeriatimError(f"{path} is not valid XML ({error}). Get a fresh copy.") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    name = " ".join(root.findtext("ContentClassification/TableName", "").split())
+    try:
+        return {_sex(name): _rates(root, name)}
+    except ValueError as error:
+        raise SeriatimError(f"{path} ({name or 'no table name'}): {error}") from None
+
+
+def _sex(name: str) -> str:
+    """XTbML has no field for sex. A name that gives exactly one binds the table to it."""
+    named = set(re.findall(r"\b(male|female)s?\b", name.lower()))
+    blended = re.search(r"%\s*(fe)?male|blend|unisex", name.lower())
+    return named.pop() if len(named) == 1 and not blended else "unisex"
+
+
+def _rates(root: Element, name: str) -> Rates:
+    remedy = "Use a table of one-year death rates by single year of age."
+    content = root.find("ContentClassification/ContentType")
+    if root.tag != "XTbML" or content is None:
+        raise ValueError(f"it is not an XTbML table. {remedy}")
+    if content.get("tc") not in _DEATH_RATES:
+        raise ValueError(f"its content is {content.text!r}, not death rates. {remedy}")
+    if _OTHER_CONTENT.search(name):
+        raise ValueError(f"its name shows that it does not hold death rates. {remedy}")
+    tables = root.findall("Table")
+    if any("[x-t]" in table.findtext("MetaData/TableDescription", "") for table in tables):
+        raise ValueError("its select rates go by attained age. Give them by issue age, as CSV.")
+    shape = [table.find("Values/Axis/Axis") is not None for table in tables]
+    if shape not in ([False], [True], [True, False]):
+        raise ValueError(
+            f"it has {len(tables)} sub-tables that are not a select and ultimate pair. "
+            "Copy the one you want to a CSV file."
+        )
+    for table, two_way in zip(tables, shape, strict=True):
+        _check_axes(table, two_way, remedy)
+    first_age, q = (0, ()) if shape[-1] else unbroken(_cells(tables[-1]))
+    if not shape[0]:
+        return Rates(first_age, q)
+    by_issue_age = {_index(axis): _cells(axis) for axis in tables[0].findall("Values/Axis")}
+    return Rates(first_age, q, select_years(by_issue_age))
+
+
+def _check_axes(table: Element, two_way: bool, remedy: str) -> None:
+    axes = table.findall("MetaData/AxisDef")
+    names = [axis.findtext("AxisName", "").strip() for axis in axes]
+    # "Duation" occurs in published files. A second axis may be declared and then not used.
+    expected = (["Age", "Duration"], ["Age", "Duation"], *([] if two_way else [["Age"]]))
+    if names not in expected:
+        raise ValueError(f"its rates go by {' and '.join(names) or 'nothing'}. {remedy}")
+    step = axes[0].findtext("Increment", "").strip()
+    if step != "1":
+        raise ValueError(f"its ages go in steps of {step} years. {remedy}")
+    if table.findtext("MetaData/ScalingFactor", "0").strip() not in ("0", "0.0"):
+        raise ValueError("its rates have a ScalingFactor. Give them unscaled, as CSV.")
+
+
+def _index(element: Element) -> int:
+    text = element.get("t", "").strip()
+    if not re.fullmatch(r"[0-9]{1,9}", text):
+        raise ValueError(f"{text!r} is not a whole age or duration. Correct it.")
+    return int(text)
+
+
+def _cells(parent: Element) -> dict[int, float]:
+    cells: dict[int, float] = {}
+    for cell in parent.iter("Y"):
+        if not (text := (cell.text or "").strip()):
+            continue
+        index = _index(cell)
+        if index in cells:
+            raise ValueError(f"it has two rates at t={index}. Remove one.")
+        if not re.fullmatch(r"[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?", text) or float(text) > 1:
+            raise ValueError(f"{text!r} at t={index} is not a rate from 0 to 1. Correct it.")
+        cells[index] = float(text)
+    return cells
