@@ -1,0 +1,1 @@
+"""The mathematics. Kernels work on arrays, and `valuer` connects them to frames."""

@@ -1,0 +1,106 @@
+"""The one place for compile options, and a compiled-code cache that cannot go stale.
+
+Numba's own check misses a change to a callee in another file. So the cache folder is named by a
+hash of every file that a kernel can depend on.
+"""
+
+import hashlib
+import logging
+import os
+import stat
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+log = logging.getLogger("seriatim")
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _source_hash() -> str:
+    here = Path(__file__).parent
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in (
+        *sorted(here.glob("*.py")),
+        here.parent / "methods.py",
+        here.parent / "vocabulary.py",
+    ):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _cache_roots() -> Iterator[Path]:
+    for variable in ("SERIATIM_CACHE_DIR", "NUMBA_CACHE_DIR"):
+        if os.environ.get(variable):
+            yield Path(os.environ[variable])
+    usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    if Path(usual).is_absolute() and Path(usual).parent.is_dir():
+        yield Path(usual, "seriatim")
+    if hasattr(os, "getuid"):
+        # Cached code gets executed, so a folder in shared space must be ours alone.
+        try:
+            private = Path(tempfile.gettempdir(), f"seriatim-{os.getuid()}")
+            private.mkdir(mode=0o700, exist_ok=True)
+            found = private.lstat()
+        except OSError:
+            return
+        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o77:
+            yield private
+
+
+def _cache_folder() -> Path | None:
+    for root in _cache_roots():
+        folder = root / _source_hash()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+CACHE_FOLDER = _cache_folder()
+
+# Kernels allocate nothing, so reference counting (`_nrt`) is off: it slows inner calls.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """A serial entry point, called from Python with the GIL released."""
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(CACHE_FOLDER)
+    try:
+        compiled = numba.njit(function, cache=CACHE_FOLDER is not None, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = before
+    return cast(Function, compiled)
+
+
+def formula(function: Function) -> Function:
+    """A function that only kernels call."""
+    return cast(
+        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    )
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("seriatim."):
+            self.said = True
+            after = (
+                "Later runs reuse them" if CACHE_FOLDER else "Set SERIATIM_CACHE_DIR to keep them"
+            )
+            log.info("Compiling the kernels, which takes some seconds. %s.", after)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing more to say."""
+
+
+event.register("numba:compile", _CompileNotice())
