@@ -1,0 +1,237 @@
+"""Turns each column of a raw batch into its proper type, and finds the cells that will not go."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from seriatim.faults import Fault, Reason
+from seriatim.files.dates import is_utc_instant, parse_date
+from seriatim.files.numbers import BLANKS, plain_numbers, without_blanks
+from seriatim.policy_time import EARLIEST, LATEST, day_number
+from seriatim.portfolio.columns import CODES, DATES, MONEY, RATINGS, WHOLE_NUMBERS
+from seriatim.settings.values import AMBIGUOUS_INTEREST, HIGHEST_INTEREST, LOWEST_INTEREST
+from seriatim.vocabulary import MAX_MONEY, MAX_RATING
+
+_EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How one file writes things, settled from the whole file before any row is valued."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Any column as text. A whole number stored as a float or a decimal loses its `.0`."""
+    if cells.dtype.is_float() or cells.dtype.is_decimal():
+        cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        return cells.cast(pl.String).str.replace(r"\.0+$", "")
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
+        shown = [
+            cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
+            for cell in cells.to_list()
+        ]
+        return pl.Series(cells.name, shown, pl.String).scatter(cells.is_null().arg_true(), None)
+    return cells.cast(pl.String)
+
+
+def distinct(cells: pl.Series) -> tuple[pl.Series, dict[int, str]]:
+    """A number for each cell, and the text that each number stands for."""
+    if cells.dtype.is_integer():
+        found = cells.unique().drop_nulls().sort()
+        numbers = found.search_sorted(cells).cast(pl.UInt32)
+        return numbers.scatter(cells.is_null().arg_true(), None), dict(enumerate(as_text(found)))
+    if cells.dtype not in (pl.Categorical, pl.Enum):
+        cells = as_text(cells).cast(pl.Categorical)
+    found = cells.unique().drop_nulls()
+    return cells.to_physical(), dict(zip(found.to_physical(), found, strict=True))
+
+
+def policy_ids(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """The ids in the run's type. Null where one is blank, or is a float that is not an id."""
+    if cells.dtype.is_float():
+        limit = _EXACT_INTEGERS.get(cells.dtype.base_type(), 2**11)  # type: ignore[arg-type]
+        sound = (cells.abs() < limit) & (cells == cells.floor())
+        cells = cells.clone().scatter((~sound).arg_true(), None).cast(pl.Int64)
+    if dtype != pl.String:
+        return cells.cast(dtype)
+    text = as_text(cells)
+    blank = text.str.strip_chars() == ""
+    return text.clone().scatter(blank.arg_true(), None) if blank.any() else text
+
+
+class CellParser:
+    """Parses one batch. A cell that fails becomes null, and is listed in `faults`."""
+
+    def __init__(self, dialect: Dialect, tables: Mapping[str, str], table_type: pl.Enum) -> None:
+        self.faults: list[Fault] = []
+        self._dialect = dialect
+        self._tables = tables
+        self._table_type = table_type
+
+    def parse(self, cells: pl.Series) -> pl.Series:
+        name = cells.name
+        if name == "table":
+            return self._coded(cells, self._table, self._table_type, Reason.UNKNOWN_TABLE)
+        if name == "premium_frequency":
+            return self._frequency(cells)
+        if name in CODES:
+            return self._coded(cells, self._word(name), pl.Enum(CODES[name].words))
+        if name in DATES:
+            return self._date(cells)
+        if name in WHOLE_NUMBERS:
+            return self._whole(cells, *WHOLE_NUMBERS[name])
+        if name in RATINGS:
+            number, _ = self._number(cells)
+            remedy = f"Give a multiple above 0 and up to {MAX_RATING}; 1 is standard."
+            return self._within(number, 1e-100, MAX_RATING, remedy)
+        if name in MONEY:
+            lowest, words = (1e-100, "above 0") if name == "sum_assured" else (0.0, "from 0")
+            number, _ = self._number(cells)
+            return self._within(number, lowest, MAX_MONEY, f"Give an amount {words}, up to 1e18.")
+        return self._rate(cells)
+
+    def _drop(self, parsed: pl.Series, bad: pl.Series, reason: Reason, message: str) -> pl.Series:
+        if not bad.any():
+            return parsed
+        self.faults.append(Fault(bad.fill_null(False).to_numpy(), reason, parsed.name, message))
+        return parsed.clone().scatter(bad.arg_true(), None)
+
+    def _within(self, parsed: pl.Series, lowest: Any, highest: Any, remedy: str) -> pl.Series:
+        if parsed.null_count() == len(parsed) or lowest <= parsed.min() <= parsed.max() <= highest:  # type: ignore[operator]
+            return parsed
+        wide = parsed.cast(pl.Float64)
+        bad = ~wide.is_between(lowest, highest)
+        return self._drop(parsed, bad, Reason.OUT_OF_RANGE, f"is out of range. {remedy}")
+
+    def _number(self, cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+        """Floats, and for text which of them were percentages."""
+        name, percent = cells.name, None
+        if cells.dtype.is_decimal() or (cells.dtype == pl.Float32 and name not in MONEY):
+            # By way of the digits, so that a stored 0.035 is the same number as a typed one.
+            number = cells.cast(pl.String).cast(pl.Float64)
+        elif cells.dtype.is_numeric() or cells.dtype == pl.Null:
+            number = cells.cast(pl.Float64)
+        else:
+            text = without_blanks(as_text(cells))
+            if name not in (*MONEY, *WHOLE_NUMBERS):
+                percent = text.str.ends_with("%").fill_null(False)
+            bare = text if percent is None else text.str.strip_suffix("%")
+            plain = plain_numbers(bare, self._dialect.decimal)
+            if percent is not None:
+                plain = (plain + "e-2").zip_with(percent, plain)
+            number = plain.cast(pl.Float64, strict=False).alias(name)
+            unreadable = number.is_null() & text.is_not_null()
+            message = "is not a number. Write digits, with the file's usual decimal mark."
+            self._drop(number, unreadable, Reason.INVALID_VALUE, message)
+        if name in WHOLE_NUMBERS:  # NaN is how pandas stores a missing whole number
+            return number.fill_nan(None), None
+        message = "is not a number. Give one, or leave the cell null."
+        return self._drop(number, number.is_nan(), Reason.INVALID_VALUE, message), percent
+
+    def _whole(self, cells: pl.Series, lowest: int, highest: int) -> pl.Series:
+        if not cells.dtype.is_integer():
+            cells, _ = self._number(cells)
+            message = "is not a whole number, and is never rounded. Give whole years."
+            cells = self._drop(cells, cells != cells.floor(), Reason.INVALID_VALUE, message)
+        remedy = f"Give whole years from {lowest} to the limit of {highest}."
+        return self._within(cells, lowest, highest, remedy).cast(pl.Int32)
+
+    def _rate(self, cells: pl.Series) -> pl.Series:
+        rate, percent = self._number(cells)
+        if cells.name != "interest":
+            remedy = "Give a share from 0 to below 1, like 0.025 or 2.5%."
+            return self._within(rate, 0.0, np.nextafter(1.0, 0.0), remedy)
+        bare = rate.abs() >= AMBIGUOUS_INTEREST
+        message = "is ambiguous. Write a rate like 0.0575 or 5.75%."
+        rate = self._drop(
+            rate, bare if percent is None else bare & ~percent, Reason.INVALID_VALUE, message
+        )
+        remedy = "Give an annual effective rate from -10% to 100%."
+        return self._within(rate, LOWEST_INTEREST, HIGHEST_INTEREST, remedy)
+
+    def _table(self, text: str) -> str:
+        if text not in self._tables:
+            raise ValueError(
+                "is not a known table name or a complete law; a cell may not hold a path. "
+                "`seriatim tables` lists the names. Add yours with `tables` or [mortality.NAME]."
+            )
+        return self._tables[text]
+
+    def _word(self, name: str) -> Callable[[str], str]:
+        own = self._dialect.codes.get(name, {})
+
+        def word(text: str) -> str:
+            try:
+                return own.get(text.casefold()) or str(CODES[name].parse(text))
+            except ValueError as error:
+                raise ValueError(f"{error} Map your own codes in [codes.{name}].") from None
+
+        return word
+
+    def _frequency(self, cells: pl.Series) -> pl.Series:
+        name, words = cells.name, CODES[cells.name].words
+        plain = cells.dtype.is_integer() and name not in self._dialect.codes
+        if plain and set(map(str, cells.unique().drop_nulls())) <= set(words):
+            return cells.cast(pl.Int32)
+        meaning = self._word(name)
+        return self._coded(cells, lambda text: int(meaning(text)), pl.Int32())
+
+    def _coded(
+        self,
+        cells: pl.Series,
+        meaning: Callable[[str], Any],
+        dtype: pl.DataType,
+        reason: Reason = Reason.INVALID_VALUE,
+    ) -> pl.Series:
+        """Reads each distinct cell once. `meaning` raises ValueError with the remedy."""
+        numbers, texts = distinct(cells)
+        meanings: list[Any] = [None] * (max(texts, default=0) + 1)
+        refused: dict[str, list[int]] = {}
+        own = self._dialect.codes.get(cells.name, {})
+        for number, text in texts.items():
+            folded = text.strip().casefold()
+            try:
+                if folded not in BLANKS or folded in own:
+                    meanings[number] = meaning(text.strip())
+            except ValueError as error:
+                refused.setdefault(str(error), []).append(number)
+        parsed = pl.Series(cells.name, meanings, dtype).gather(numbers)
+        for message, listed in refused.items():
+            self._drop(parsed, numbers.is_in(listed), reason, message)
+        return parsed
+
+    def _date(self, cells: pl.Series) -> pl.Series:
+        if isinstance(cells.dtype, pl.Datetime):
+            if cells.dtype.time_zone and self._dialect.timezone:
+                cells = cells.dt.convert_time_zone(self._dialect.timezone)
+            cells = cells.dt.date()
+        elif cells.dtype != pl.Date:
+            cells = self._coded(cells, self._text_date, pl.Date())
+        days = self._within(
+            cells.to_physical(),
+            day_number(EARLIEST),
+            day_number(LATEST),
+            f"Give a date from {EARLIEST.year} to {LATEST.year}.",
+        )
+        return days.cast(pl.Date)
+
+    def _text_date(self, text: str) -> date:
+        found = parse_date(text, self._dialect.date_order)
+        if found and self._dialect.timezone and is_utc_instant(text):
+            hour, minute = map(int, re.findall(r"[tT ](\d\d):(\d\d)", text)[0])
+            instant = datetime.combine(found, time(hour % 24, minute % 60), UTC)
+            found = instant.astimezone(ZoneInfo(self._dialect.timezone)).date()
+        if found is None:
+            raise ValueError("is not a date. Write it with a four-digit year, like 2020-02-29.")
+        return found

@@ -1,0 +1,62 @@
+"""The checks on a policy as a whole, once its cells are typed and its defaults are in."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from seriatim.faults import Reason
+from seriatim.settings.model import Settings
+
+
+@dataclass(frozen=True)
+class Check:
+    fails: pl.Expr
+    reason: Reason
+    column: str
+    message: str
+
+
+def _needed(column: str, remedy: str, where: pl.Expr | None = None) -> Check:
+    missing = pl.col(column).is_null()
+    fails = missing if where is None else missing & where
+    return Check(fails, Reason.MISSING_VALUE, column, f"is missing. {remedy}")
+
+
+def _conflict(column: str, fails: pl.Expr, message: str) -> Check:
+    return Check(fails, Reason.CONFLICTING_VALUES, column, message)
+
+
+_FOR_LIFE = pl.col("product") == "whole_life"
+_ALWAYS = (
+    _needed("product", "Give whole_life, term, endowment or pure_endowment."),
+    _needed("issue_age", "Give it, or birth_date and issue_date."),
+    _needed("sum_assured", "Give an amount above 0."),
+    _needed("term", "Only whole life goes without one.", ~_FOR_LIFE),
+    _conflict(
+        "term",
+        _FOR_LIFE & pl.col("term").is_not_null(),
+        "is given for whole life, which runs to the table's end. Leave it empty.",
+    ),
+    _conflict(
+        "premium_term",
+        pl.col("premium_term") > pl.col("term"),
+        "is longer than the term. Shorten it, or leave it empty.",
+    ),
+    _needed("issue_age_2", "Two lives need it, or birth_date_2.", pl.col("status") != "single"),
+    _conflict(
+        "survivors",
+        (pl.col("status") == "joint_life") & (pl.col("survivors") != "both"),
+        "shows a death, which ends a joint life policy. Remove the policy, or correct it.",
+    ),
+    _needed("table", "Give it in the cell, in a [[basis]] rule or as a setting."),
+    _needed("interest", "Give it in the cell, in a [[basis]] rule or as a setting."),
+)
+
+
+def row_checks(settings: Settings, dated: bool) -> tuple[Check, ...]:
+    if settings.valuation_date:
+        remedy = "A reserve at a date needs it, or `duration`."
+        return (*_ALWAYS, _needed("issue_date", remedy, pl.col("duration").is_null()))
+    if dated:
+        return (*_ALWAYS, _needed("duration", "Give it, or give issue_date and `valuation_date`."))
+    return _ALWAYS

@@ -1,0 +1,175 @@
+"""Opens each input as a Source: its rows counted, its headers mapped, and cut into batches."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from seriatim.errors import SeriatimError
+from seriatim.portfolio.cells import as_text
+from seriatim.portfolio.columns import match_headers
+from seriatim.portfolio.conversion import convert, open_grid
+from seriatim.portfolio.discovery import InputFile, find_files
+from seriatim.settings.model import Settings
+
+FRAME_NAME = "<frame>"
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    data: Path | pl.DataFrame  # a Parquet file, or a frame that is valued in memory
+    rows: int
+    headers: Mapping[str, str]  # {our column: their header}
+    kept: Mapping[str, str]
+    dtypes: Mapping[str, pl.DataType]  # by header
+    partition: Mapping[str, str | None] = field(default_factory=dict)
+    converted_from: str | None = None  # "text" or "workbook"
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The rows of one batch."""
+
+    index: int
+    source: int
+    start: int
+    rows: int
+    duplicates: NDArray[np.intp] | None = None  # those whose id is not unique
+
+
+Inputs = list[InputFile] | pl.DataFrame
+
+
+def locate(portfolio: Any) -> Inputs:
+    if isinstance(portfolio, str | os.PathLike):
+        portfolio = [portfolio]
+    if isinstance(portfolio, list | tuple) and all(
+        isinstance(entry, str | os.PathLike) for entry in portfolio
+    ):
+        return find_files(portfolio)
+    if isinstance(portfolio, pl.DataFrame | pl.LazyFrame):
+        return portfolio.lazy().collect()
+    if "pandas" in sys.modules and isinstance(portfolio, sys.modules["pandas"].DataFrame):
+        return _from_pandas(portfolio)
+    if hasattr(portfolio, "__arrow_c_stream__"):
+        return pl.DataFrame(pa.table(portfolio))
+    raise SeriatimError(
+        f"The portfolio is a {type(portfolio).__name__}. "
+        "Give a path, a list of paths, or a Polars, Arrow or pandas frame."
+    )
+
+
+def _from_pandas(frame: Any) -> pl.DataFrame:
+    if any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    if frame.columns.has_duplicates:
+        raise SeriatimError("The frame has two columns of one name. Rename one.")
+    columns = []
+    for name, cells in frame.items():
+        try:
+            array = pa.Array.from_pandas(cells)
+        except (pa.ArrowException, OverflowError):  # a column of mixed types
+            array = pa.Array.from_pandas(cells.astype("string"))
+        columns.append(pl.Series(str(name), array))
+    return pl.DataFrame(columns)
+
+
+@contextmanager
+def parquet_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise SeriatimError(
+            f"{name} is not a readable Parquet file ({cause}). It may be cut short or still "
+            "being written. Export or copy it again."
+        ) from None
+
+
+def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Source]:
+    if isinstance(inputs, pl.DataFrame):
+        headers, kept = match_headers(FRAME_NAME, inputs.columns, settings.columns, settings.keep)
+        return [Source(FRAME_NAME, inputs, inputs.height, headers, kept, dict(inputs.schema))]
+    return [
+        _parquet(file, settings)
+        if file.is_parquet
+        else _converted(file, settings, scratch / f"input-{number}.parquet")
+        for number, file in enumerate(inputs)
+    ]
+
+
+def _parquet(file: InputFile, settings: Settings) -> Source:
+    name = str(file.path)
+    with parquet_errors(name), pq.ParquetFile(file.path) as opened:
+        schema, rows = opened.schema_arrow, opened.metadata.num_rows
+    partition = {key: value for key, value in file.partition.items() if key not in schema.names}
+    headers, kept = match_headers(
+        name, [*schema.names, *partition], settings.columns, settings.keep
+    )
+    dtypes: dict[str, pl.DataType] = dict.fromkeys(partition, pl.String())
+    for header in {*headers.values(), *kept.values()} - set(partition):
+        dtypes[header] = pl.Series(readable(pa.nulls(0, schema.field(header).type))).dtype
+    return Source(name, file.path.absolute(), rows, headers, kept, dtypes, partition)
+
+
+def readable(cells: Any) -> Any:
+    """An Arrow column in a type that Polars takes."""
+    if isinstance(cells.type, pa.UuidType):
+        return pa.array([None if u is None else str(u) for u in cells.to_pylist()], pa.string())
+    if pa.types.is_decimal256(cells.type):
+        return cells.cast(pa.string())
+    return cells
+
+
+def _converted(file: InputFile, settings: Settings, target: Path) -> Source:
+    name = str(file.path)
+    grid = open_grid(file.path, settings)
+    if (
+        grid.unknown_code_page
+        and not "".join((*settings.columns.values(), *settings.keep)).isascii()
+    ):
+        raise grid.code_page_error("header")
+    partition = {key: value for key, value in file.partition.items() if key not in grid.header}
+    headers, kept = match_headers(name, [*grid.header, *partition], settings.columns, settings.keep)
+    used = {f"kept {key}": header for key, header in kept.items()} | headers
+    convert(
+        grid, {ours: header for ours, header in used.items() if header not in partition}, target
+    )
+    rows = pq.read_metadata(target).num_rows
+    dtypes = dict.fromkeys(used.values(), pl.String())
+    kind = "workbook" if grid.is_workbook else "text"
+    return Source(name, target, rows, headers, kept, dtypes, partition, kind)
+
+
+def spill(source: Source, scratch: Path) -> Source:
+    """A frame as a Parquet file, which can be hashed, and read by other processes."""
+    if not isinstance(source.data, pl.DataFrame):
+        return source
+    used = [
+        source.data[name]
+        for name in dict.fromkeys((*source.headers.values(), *source.kept.values()))
+    ]
+    unstorable = (pl.Object, pl.Int128, pl.UInt128, pl.Enum, pl.Categorical)
+    frame = pl.DataFrame([as_text(cells) if cells.dtype in unstorable else cells for cells in used])
+    pq.write_table(frame.to_arrow(), scratch / "frame.parquet", row_group_size=2**17)
+    return replace(source, data=scratch / "frame.parquet", dtypes=dict(frame.schema))
+
+
+def cut(sources: Sequence[Source], batch_size: int) -> list[Piece]:
+    """There is always one piece at least, so that an empty run still has its columns."""
+    spans = [
+        (number, start, min(batch_size, source.rows - start))
+        for number, source in enumerate(sources)
+        for start in range(0, source.rows, batch_size)
+    ]
+    return [Piece(index, *span) for index, span in enumerate(spans or [(0, 0, 0)])]

@@ -1,0 +1,233 @@
+"""A first pass over a few columns, for all that depends on more than one row.
+
+It settles each file's dialect, finds the tables that cells name, and hashes the ids.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.errors import SeriatimError
+from seriatim.files.dates import is_utc_instant, readings
+from seriatim.files.numbers import MarkEvidence, doubt_message, proven_mark, without_blanks
+from seriatim.portfolio.cells import CellParser, Dialect, as_text, distinct, policy_ids
+from seriatim.portfolio.columns import DATES, MONEY, NUMBERS
+from seriatim.portfolio.reader import RawBatch
+from seriatim.portfolio.sources import Source
+from seriatim.settings.model import Settings
+from seriatim.vocabulary import EXPENSES, MAX_TABLES, STATUSES, fold
+
+# Whether these hold anything decides which methods run, and whether there is a valuation date.
+_OPTIONAL_INPUTS = ("gross_premium", "zillmer_rate", *EXPENSES, "duration")
+_ALWAYS = ("policy_id", "sex", "sex_2", "table", "term", "issue_age", "status", *_OPTIONAL_INPUTS)
+_TYPICAL_AGE = 40
+
+
+@dataclass(frozen=True)
+class Example:
+    row: int
+    column: str
+    cell: str
+
+    def place(self, source: Source) -> str:
+        return f"{source.name}, row {self.row}, column {source.headers[self.column]!r}"
+
+
+@dataclass
+class Evidence:
+    """What a batch, or a whole file, shows."""
+
+    filled: set[str] = field(default_factory=set)
+    table_cells: set[str] = field(default_factory=set)
+    marks: dict[str, MarkEvidence] = field(default_factory=dict)
+    # The first cell of each kind: "dmy", "mdy", "either order", "instant", and "sex l" and so on.
+    examples: dict[str, Example] = field(default_factory=dict)
+    # For sizing the output: paths, those of them for whole life, and their terms and ages.
+    size: Counter[str] = field(default_factory=Counter)
+
+    def add(self, later: "Evidence") -> None:
+        self.filled |= later.filled
+        self.table_cells |= later.table_cells
+        self.examples = later.examples | self.examples
+        self.size.update(later.size)
+        for column, marks in later.marks.items():
+            self.marks.setdefault(column, MarkEvidence()).add(marks)
+
+
+def _is_stored_as_number(dtype: pl.DataType) -> bool:
+    return dtype.is_numeric() or dtype == pl.Null
+
+
+def survey_columns(sources: list[Source]) -> set[str]:
+    wanted = set(_ALWAYS)
+    for source in sources:
+        for name, header in source.headers.items():
+            dtype = source.dtypes[header]
+            in_doubt = (name in NUMBERS and not _is_stored_as_number(dtype)) or (
+                name in DATES and dtype != pl.Date
+            )
+            wanted |= {name} if in_doubt else set()
+    return wanted
+
+
+def survey(
+    raw: RawBatch, id_type: pl.DataType, settings: Settings
+) -> tuple[Evidence, NDArray[np.uint64]]:
+    seen = Evidence()
+    for cells in raw.cells:
+        name = cells.name
+        if name in NUMBERS and not _is_stored_as_number(cells.dtype):
+            cells = without_blanks(as_text(cells))
+            seen.marks[name] = MarkEvidence.of(cells, raw.rows)
+        elif name in DATES:
+            _note_dates(cells, raw.rows, seen)
+        elif name in ("sex", "sex_2"):
+            _note(cells, raw.rows, seen, _sex_kind(settings, name))
+        elif name == "table":
+            texts = distinct(cells)[1].values()
+            seen.table_cells = {text.strip() for text in texts}
+        if name in _OPTIONAL_INPUTS:
+            cells = cells.fill_nan(None) if name == "duration" and cells.dtype.is_float() else cells
+            seen.filled |= {name} if cells.null_count() < len(cells) else set()
+    seen.size = _size(raw, settings)
+    return seen, policy_ids(raw.cells["policy_id"], id_type).hash().to_numpy()
+
+
+def _note(
+    cells: pl.Series, rows: pl.Series, seen: Evidence, kind_of: Callable[[str], str | None]
+) -> None:
+    numbers, texts = distinct(cells)
+    kinds: dict[str, list[int]] = {}
+    for number, text in texts.items():
+        if kind := kind_of(text):
+            kinds.setdefault(kind, []).append(number)
+    for kind, listed in kinds.items():
+        at = int(numbers.is_in(listed).arg_max() or 0)
+        seen.examples.setdefault(kind, Example(rows[at], cells.name, texts[numbers[at]]))
+
+
+def _sex_kind(settings: Settings, name: str) -> Callable[[str], str | None]:
+    own = own_codes(settings).get(name, {})
+
+    def kind(text: str) -> str | None:
+        letter = fold(text)
+        telling = letter in ("l", "p", "w", "m", "f", "h") and text.strip().casefold() not in own
+        return f"sex {letter}" if telling else None
+
+    return kind
+
+
+def _date_kind(text: str) -> str | None:
+    day_first, month_first = readings(text)
+    if day_first == month_first:
+        return "instant" if day_first and is_utc_instant(text) else None
+    return "either order" if day_first and month_first else "dmy" if day_first else "mdy"
+
+
+def _note_dates(cells: pl.Series, rows: pl.Series, seen: Evidence) -> None:
+    if not isinstance(cells.dtype, pl.Datetime):
+        if cells.dtype != pl.Date:
+            _note(cells, rows, seen, _date_kind)
+    elif cells.dtype.time_zone in ("UTC", "Etc/UTC", "+00:00"):
+        timed = (cells.dt.time().to_physical() != 0).arg_true()
+        if len(timed):
+            shown = as_text(cells[timed[:1]])[0]
+            seen.examples.setdefault("instant", Example(rows[timed[0]], cells.name, shown))
+
+
+def _size(raw: RawBatch, settings: Settings) -> Counter[str]:
+    parser = CellParser(Dialect(codes=own_codes(settings)), {}, pl.Enum([]))
+
+    def numbers(name: str, otherwise: int) -> NDArray[np.integer]:
+        if name not in raw.cells:
+            return np.full(raw.piece.rows, otherwise)
+        return parser.parse(raw.cells[name]).to_physical().fill_null(otherwise).to_numpy()
+
+    term, age = numbers("term", 0), numbers("issue_age", _TYPICAL_AGE)
+    paths = 1 + 3 * (numbers("status", 0) == STATUSES.index("last_survivor"))
+    for_life = paths * (term == 0)
+    return Counter(
+        paths=int(paths.sum()),
+        whole_life=int(for_life.sum()),
+        terms=int((paths * term).sum()),
+        whole_life_ages=int((for_life * age).sum()),
+    )
+
+
+def own_codes(settings: Settings) -> dict[str, dict[str, str]]:
+    """The user's codes. Those for `sex` serve the second life too."""
+    codes = {name: dict(mapping) for name, mapping in settings.codes.items()}
+    if "sex" in codes:
+        codes["sex_2"] = codes["sex"] | codes.get("sex_2", {})
+    return codes
+
+
+def settle(source: Source, seen: Evidence, settings: Settings) -> Dialect:
+    """The file's dialect, or an error that names the setting that would settle it."""
+    if len(seen.table_cells) > 10 * MAX_TABLES:
+        raise SeriatimError(
+            f"{source.name}, column {source.headers['table']!r} names far more than the limit of "
+            f"{MAX_TABLES:,} tables. Check that it is the column of mortality tables."
+        )
+    if (instant := seen.examples.get("instant")) and not settings.timezone:
+        raise SeriatimError(
+            f"{instant.place(source)}: {instant.cell!r} is a UTC time, and its date depends on "
+            "the time zone. Set `timezone`, such as --timezone Asia/Jakarta or --timezone UTC."
+        )
+    codes = own_codes(settings)
+    if meaning := _meaning_of_p(source, seen):
+        for name in ("sex", "sex_2"):
+            codes[name] = {"p": meaning} | codes.get(name, {})
+    decimal = settings.decimal or _decimal_mark(source, seen)
+    return Dialect(
+        decimal, settings.date_order or _date_order(source, seen), settings.timezone, codes
+    )
+
+
+def _meaning_of_p(source: Source, seen: Evidence) -> str | None:
+    """P is perempuan (female) beside L, and pria (male) beside W."""
+    letters = {kind[-1] for kind in seen.examples if kind.startswith("sex ")}
+    doubt = None
+    if "p" in letters and ("l" in letters) != ("w" in letters):
+        return "female" if "l" in letters else "male"
+    if "p" in letters and not letters & {"m", "f"}:
+        doubt, reason = "p", "is female in L/P and male in P/W"
+    elif {"h", "m"} <= letters and "f" not in letters:
+        doubt, reason = "m", "is male in M/F and female in H/M"
+    if doubt:
+        example = seen.examples[f"sex {doubt}"]
+        raise SeriatimError(
+            f"{example.place(source)}: {example.cell!r} is ambiguous: it {reason}. Say which in "
+            f'the settings file: [codes.sex] female = "{doubt.upper()}", or male.'
+        )
+    return None
+
+
+def _decimal_mark(source: Source, seen: Evidence) -> str | None:
+    """Only money is in doubt: no age, rating or rate runs to a thousand."""
+    doubtful = {n: marks for n, marks in seen.marks.items() if n in MONEY and marks.first_doubt}
+    if not doubtful:
+        return None
+    mark = None if source.converted_from == "workbook" else proven_mark(list(seen.marks.values()))
+    for name, marks in doubtful.items():
+        # Amounts that mostly have just three decimals are too likely to be thousands.
+        if mark is None or marks.doubts[mark] > marks.proofs[mark]:
+            raise SeriatimError(f"{source.name}, {doubt_message(source.headers[name], marks)}")
+    return mark
+
+
+def _date_order(source: Source, seen: Evidence) -> str | None:
+    orders = [order for order in ("dmy", "mdy") if order in seen.examples]
+    if len(orders) == 1:
+        return orders[0]
+    if example := seen.examples.get("either order") or seen.examples.get("mdy"):
+        why = "the file has dates in both orders" if orders else "no other date in the file tells"
+        raise SeriatimError(
+            f"{example.place(source)}: {example.cell!r} leaves in doubt whether the day or the "
+            f"month comes first, and {why}. Set `date_order` to dmy or mdy."
+        )
+    return None
