@@ -1,0 +1,1 @@
+"""Runs: planning, batches, local and Dask execution, and the run folder."""

@@ -1,0 +1,132 @@
+"""The work on one batch: resolve, value, and then keep the results in memory or write them."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.portfolio.reader import RawBatch
+from seriatim.portfolio.sources import Source
+from seriatim.run.factors import shape_keys
+from seriatim.run.parquet import Output, frame_table, part_name
+from seriatim.run.path_tables import ROW_GROUP, path_frame, path_tables
+from seriatim.run.plan import Plan
+from seriatim.run.tally import Tally
+from seriatim.stopwatch import Stopwatch
+from seriatim.valuation.paths import PathBuffers
+from seriatim.valuation.valuer import Valued, Valuer
+from seriatim.vocabulary import EXPENSES
+
+_MAY_BE_NULL = (
+    *("sex", "issue_age_2", "sex_2", "rating_2", "survivors", "issue_date", "duration"),
+    *("gross_premium", "cash_value", "zillmer_rate", "zillmer_years", *EXPENSES, "basis_rule"),
+)
+_SHOWN_WHEN_STRICT = 5
+
+
+@dataclass(frozen=True)
+class Batch:
+    valued: Valued
+    policies: pl.DataFrame
+    rejects: pl.DataFrame
+    tally: Tally
+
+
+class _ValuationJob:
+    columns = None
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self._valuer = Valuer(plan.tables)
+
+    @property
+    def sources(self) -> Sequence[Source]:
+        return self.plan.resolver.sources
+
+    def _value(self, raw: RawBatch, clock: Stopwatch) -> Batch:
+        clock.seconds["reading"] = raw.seconds
+        with clock("checking"):
+            policies, ledger = self.plan.resolver.resolve(raw)
+        valued = self._valuer.value(policies, self.plan.conventions, ledger.discard, clock)
+        rejects = ledger.rejects()
+        if rejects.height and self.plan.settings.strict:
+            shown = "\n  ".join(rejects["message"].head(_SHOWN_WHEN_STRICT))
+            raise SeriatimError(
+                "Rows were rejected and `strict` is set, so nothing was published. Mend them, or "
+                f"run without it to list them all. Among them:\n  {shown}"
+            )
+        with clock("kernels"):
+            results = valued.results()
+            tally = Tally.of(raw.piece.rows, results, rejects, self.plan.conventions)
+        tally.seconds = clock.seconds
+        return Batch(valued, results, rejects, tally)
+
+
+class MemoryJob(_ValuationJob):
+    def __call__(self, raw: RawBatch) -> tuple[dict[str, pl.DataFrame], Tally]:
+        clock = Stopwatch()
+        batch = self._value(raw, clock)
+        frames = {"policies": batch.policies, "rejects": batch.rejects}
+        if self.plan.settings.paths != "none":
+            with clock("kernels"):
+                for name, by_state in (("paths", False), ("survivor_paths", True)):
+                    frames[name] = path_frame(batch.valued, self.plan.nullable, by_state=by_state)
+        return frames, batch.tally
+
+
+class DiskJob(_ValuationJob):
+    def __init__(self, plan: Plan, output: Output) -> None:
+        super().__init__(plan)
+        self._output = output
+        self._own = threading.local()
+        results = [f"{name}_{m}" for m in plan.nullable for name in ("alpha", "beta", "reserve")]
+        self._nullable = {*_MAY_BE_NULL, *results, *plan.resolver.kept_types}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the plan travels. Each process builds its own columns and buffers."""
+        return DiskJob, (self.plan, self._output)
+
+    def __call__(self, raw: RawBatch) -> Tally:
+        clock = Stopwatch()
+        batch = self._value(raw, clock)
+        name, files, layout = (
+            part_name(raw.piece.index),
+            batch.tally.files,
+            self.plan.settings.paths,
+        )
+        with clock("writing"):
+            policies = batch.policies
+            if layout == "factors":
+                policies = policies.with_columns(shape_keys(policies))
+            with self._output.parquet(f"policies/{name}", files) as part:
+                part.write(frame_table(policies, self._nullable))
+            if batch.rejects.height:
+                with self._output.parquet(
+                    f"rejects/{name}", files, ["source_file", "reason"]
+                ) as part:
+                    part.write(batch.rejects.to_arrow())
+        if layout == "full":
+            self._write_paths(batch, f"paths/{name}", clock, by_state=False)
+            if batch.valued.path_rows(by_state=True):
+                self._write_paths(batch, f"survivor_paths/{name}", clock, by_state=True)
+        return batch.tally
+
+    def _write_paths(self, batch: Batch, name: str, clock: Stopwatch, *, by_state: bool) -> None:
+        if not hasattr(self._own, "buffers"):
+            self._own.buffers = PathBuffers.allocate(len(self.plan.conventions.methods), ROW_GROUP)
+        tables = path_tables(
+            batch.valued, "policy_id", self._own.buffers, self.plan.nullable, by_state=by_state
+        )
+        computing = Stopwatch()
+        with clock("writing"), self._output.parquet(name, batch.tally.files, ["policy_id"]) as part:
+            while True:
+                with computing("kernels"):
+                    table = next(tables, None)
+                if table is None:
+                    break
+                part.write(table)
+        clock.seconds["kernels"] += computing.seconds["kernels"]
+        clock.seconds["writing"] -= computing.seconds["kernels"]

@@ -1,0 +1,131 @@
+"""What each method costs on a portfolio, in compute time and in the reserve it ties up."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.portfolio.reader import Reader
+from seriatim.portfolio.sources import locate, open_sources
+from seriatim.run.driver import run_to_disk
+from seriatim.run.local import LocalExecutor
+from seriatim.run.path_tables import ROW_GROUP
+from seriatim.run.plan import Plan, make_plan
+from seriatim.run.tally import STAGES
+from seriatim.settings.model import Settings
+from seriatim.valuation.paths import PathBuffers
+from seriatim.valuation.valuer import Valued, Valuer
+
+
+def spread(samples: Sequence[float]) -> dict[str, float]:
+    return {"median": median(samples), "min": min(samples), "max": max(samples)}
+
+
+def method_costs(
+    portfolio: Any, settings: Settings, repeats: int, work_dir: Path
+) -> dict[str, Any]:
+    with TemporaryDirectory(prefix=".seriatim-bench-", dir=work_dir) as scratch:
+        whole_run = replace(settings, overwrite=True)
+        # The first run loads the kernels, and is not counted.
+        runs = [
+            run_to_disk(portfolio, Path(scratch, "run"), whole_run).summary
+            for _ in range(repeats + 1)
+        ][1:]
+        if not runs[0]["counts"]["valued"]:
+            raise SeriatimError("No policy could be valued. `seriatim value` lists the reasons.")
+        sources = open_sources(locate(portfolio), settings, Path(scratch))
+        plan, pieces = make_plan(sources, settings, LocalExecutor(settings.threads))
+        meter, reader = _Meter(plan, repeats), Reader(sources, None)
+        for piece in pieces:
+            policies, ledger = plan.resolver.resolve(reader.read(piece))
+            meter.add(policies, ledger.discard)
+    stages = ("planning", *STAGES, "closing", "elapsed")
+    return {
+        "counts": runs[0]["counts"],
+        "repeats": repeats,
+        "threads": LocalExecutor(settings.threads).threads,
+        "reserve_measure": "at the valuation date"
+        if plan.conventions.report_method
+        else "summed over all durations",
+        "all_methods": spread(meter.together.tolist()),
+        "methods": meter.rows(),
+        "stages": {stage: spread([run["seconds"][stage] for run in runs]) for stage in stages},
+    }
+
+
+class _Meter:
+    """Times the kernels on one core, a batch at a time, for each selection of methods."""
+
+    def __init__(self, plan: Plan, repeats: int) -> None:
+        self._plan, self._methods = plan, plan.conventions.methods
+        self._valuer = Valuer(plan.tables)
+        self._buffers = PathBuffers.allocate(len(self._methods) + 1, ROW_GROUP)
+        self.together = np.zeros(repeats)
+        self._alone, self._without = np.zeros((2, len(self._methods), repeats))
+        self._reserves = np.zeros(
+            (len(self._methods), 2)
+        )  # its own, and net level's for the same policies
+
+    def add(self, policies: pl.DataFrame, discard: Callable[..., pl.DataFrame]) -> None:
+        rules = self._plan.conventions
+        with_yardstick = replace(rules, methods=tuple(dict.fromkeys((*self._methods, "net_level"))))
+        valued = self._valuer.value(policies, with_yardstick, discard)
+        self._add_reserves(valued)
+        for repeat in range(len(self.together)):
+            self.together[repeat] += self._time(valued, self._methods)
+            for at, method in enumerate(self._methods):
+                self._alone[at, repeat] += self._time(valued, (method,))
+                self._without[at, repeat] += self._time(
+                    valued, tuple(m for m in self._methods if m != method)
+                )
+
+    def _add_reserves(self, valued: Valued) -> None:
+        methods = valued.conventions.methods
+        if valued.moments is not None:
+            blocks: Any = [valued.at_date()[0]]
+        else:
+            blocks = (chunk.values for chunk in valued.paths(self._buffers))
+        for block in blocks:
+            yardstick = block[methods.index("net_level")]
+            for totals, values in zip(self._reserves, block, strict=False):
+                totals += (np.nansum(values), yardstick[~np.isnan(values)].sum())
+
+    def _time(self, valued: Valued, methods: tuple[str, ...]) -> float:
+        """Premiums, any reserve at a date, and any paths. Finding the columns is not included."""
+        if not methods:
+            return 0.0
+        rules = valued.conventions
+        rules = replace(
+            rules, methods=methods, required=(), report_method=rules.report_method and methods[0]
+        )
+        began = perf_counter()
+        priced = valued.repriced(rules)
+        if rules.report_method:
+            priced.at_date()
+        if self._plan.settings.paths != "none":
+            for by_state in (False, True):
+                for _ in priced.paths(self._buffers, by_state=by_state):
+                    pass
+        return perf_counter() - began
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "method": method,
+                "alone": spread(alone.tolist()),
+                "added": spread((self.together - without).tolist()),
+                "reserve": reserve,
+                "less_net_level": reserve - yardstick,
+                "against_net_level": reserve / yardstick - 1 if yardstick else None,
+            }
+            for method, alone, without, (reserve, yardstick) in zip(
+                self._methods, self._alone, self._without, self._reserves.tolist(), strict=True
+            )
+        ]

@@ -1,0 +1,200 @@
+"""A run from start to end: open the inputs, plan, value each batch, and publish."""
+
+import logging
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.portfolio.rejects import rejects_schema
+from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
+from seriatim.run import manifest
+from seriatim.run.batches import DiskJob, MemoryJob
+from seriatim.run.factors import FactorTask
+from seriatim.run.folder import MANIFEST, REJECTS, TABLES, Run, read_run, scan
+from seriatim.run.local import Executor, LocalExecutor, in_order
+from seriatim.run.parquet import Output
+from seriatim.run.plan import Plan, make_plan
+from seriatim.run.space import check_space
+from seriatim.run.tally import Files, Tally, stage_seconds
+from seriatim.run.workspace import Workspace, workspace
+from seriatim.settings.loading import load_settings
+from seriatim.settings.model import Settings
+
+log = logging.getLogger("seriatim")
+
+# Told the rows done and the rows in all, after each batch.
+Progress = Callable[[int, int], None]
+
+
+def value(
+    portfolio: Any,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    config: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Run:
+    """Values a portfolio: a path, a list of paths, or a Polars, Arrow or pandas frame.
+
+    With `out` the results go to that run folder, and otherwise they stay in memory. `config` is a
+    TOML settings file, and any setting can also be a keyword, which wins over the file. A bad
+    row goes to the result's `rejects`. A bad file or setting raises SeriatimError.
+    """
+    loaded = load_settings(settings, config)
+    return (
+        run_in_memory(portfolio, loaded)
+        if out is None
+        else run_to_disk(portfolio, Path(out), loaded)
+    )
+
+
+def run_in_memory(portfolio: Any, settings: Settings) -> Run:
+    if settings.scheduler is not None:
+        raise SeriatimError(
+            "A run on a cluster needs `out`: a folder that the workers can write to."
+        )
+    began, executor = perf_counter(), LocalExecutor(settings.threads)
+    with TemporaryDirectory(prefix="seriatim-") as scratch:
+        sources = open_sources(locate(portfolio), settings, Path(scratch))
+        plan, pieces = make_plan(sources, settings, executor)
+        seconds = {"planning": perf_counter() - began}
+        batches = in_order(executor, MemoryJob(plan), pieces)
+    tallies = [tally for _, tally in batches]
+    seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
+    asked = manifest.what_was_asked(plan, [{"name": source.name} for source in sources])
+
+    @cache
+    def frame(name: str) -> pl.DataFrame:
+        """With words as plain text, as a run folder has them."""
+        parts = [frames[name] for frames, _ in batches]
+        coded = [column for column, dtype in parts[0].schema.items() if dtype == pl.Enum]
+        if coded:
+            parts = [part.cast(dict.fromkeys(coded, pl.String)) for part in parts]
+        return pl.concat(parts, rechunk=False)
+
+    return Run(manifest.summary(asked, tallies, seconds), frame)
+
+
+def run_to_disk(
+    portfolio: Any, out: Path, settings: Settings, progress: Progress | None = None
+) -> Run:
+    began, inputs = perf_counter(), locate(portfolio)
+    with workspace(out, overwrite=settings.overwrite, resume=settings.resume) as space:
+        unchanged = _watch(inputs)
+        sources = [spill(s, space.scratch) for s in open_sources(inputs, settings, space.scratch)]
+        with (
+            _executor(settings, sources, space.scratch) as executor,
+            ThreadPoolExecutor(1) as aside,
+        ):
+            hashed = aside.submit(_describe, inputs, sources)
+            if not isinstance(settings.scheduler, str | None):
+                settings = replace(settings, scheduler="a Dask client")
+            plan, pieces = make_plan(sources, settings, executor)
+            asked = manifest.what_was_asked(plan, hashed.result())
+            seconds = {"planning": perf_counter() - began}
+
+            done = space.begin(manifest.fingerprint(asked))
+            resumed = len(done)
+            if resumed:
+                log.info("Resuming: %d of %d batches are already done.", resumed, len(pieces))
+            written = sum(file["bytes"] for tally in done.values() for file in tally.files.values())
+            check_space(plan, space.run, space.name, written)
+            output = Output(space.run, space.scratch, settings.compression)
+            rows, in_all = sum(pieces[index].rows for index in done), sum(s.rows for s in sources)
+            remaining = [piece for piece in pieces if piece.index not in done]
+            with closing(executor.map(DiskJob(plan, output), remaining)) as finished:
+                for piece, tally in finished:
+                    space.record(piece.index, tally)
+                    done[piece.index] = tally
+                    rows += piece.rows
+                    if progress:
+                        progress(rows, in_all)
+
+            tallies = [done[piece.index] for piece in pieces]
+            closing_began = perf_counter()
+            files = _closing_files(plan, tallies, output, executor)
+        unchanged()
+        now = perf_counter()
+        seconds |= stage_seconds(tallies) | {"closing": now - closing_began, "elapsed": now - began}
+        summary = manifest.summary(asked, tallies, seconds)
+        summary |= {"batches": len(pieces), "batches_resumed": resumed, "outputs": files}
+        _publish(space, output, summary)
+        return read_run(space.out)
+
+
+@contextmanager
+def _executor(settings: Settings, sources: Sequence[Source], scratch: Path) -> Iterator[Executor]:
+    if settings.scheduler is None:
+        yield LocalExecutor(settings.threads)
+        return
+    from seriatim.run.cluster import cluster_executor
+
+    with cluster_executor(settings, sources, scratch) as executor:
+        yield executor
+
+
+def _describe(inputs: Inputs, sources: Sequence[Source]) -> list[dict[str, Any]]:
+    paths = (
+        [s.data for s in sources] if isinstance(inputs, pl.DataFrame) else [f.path for f in inputs]
+    )
+    return [
+        manifest.describe_input(source.name, path)
+        for source, path in zip(sources, paths, strict=True)
+        if isinstance(path, Path)
+    ]
+
+
+def _watch(inputs: Inputs) -> Callable[[], None]:
+    """A check that no input has changed since now, so that its recorded hash is true."""
+
+    def stamp(path: Path) -> tuple[int, ...]:
+        found = path.stat() if path.exists() else None
+        return (found.st_ino, found.st_size, found.st_mtime_ns) if found else ()
+
+    before = {} if isinstance(inputs, pl.DataFrame) else {f.path: stamp(f.path) for f in inputs}
+
+    def check() -> None:
+        for path, then in before.items():
+            if stamp(path) != then:
+                raise SeriatimError(
+                    f"{path} changed during the run, so nothing was published. Run again once it "
+                    "is complete."
+                )
+
+    return check
+
+
+def _closing_files(
+    plan: Plan, tallies: Sequence[Tally], output: Output, executor: Executor
+) -> Files:
+    """Writes the files that cover the whole run, and returns the list of all its files."""
+    files = {name: file for tally in tallies for name, file in tally.files.items()}
+    if plan.settings.paths == "factors":
+        parts = [output.folder / name for name in files if name.startswith("policies/")]
+        task = FactorTask(parts, plan.tables, plan.conventions.methods, plan.nullable, output)
+        files |= executor.call(task)
+    reject_parts = [name for name in files if name.startswith("rejects/")]
+    with output.parquet(REJECTS, files, ["source_file", "reason", "column"]) as part:
+        if not reject_parts:
+            part.write(pl.DataFrame(schema=rejects_schema(plan.resolver.id_type)).to_arrow())
+        for name in reject_parts:
+            part.write(scan([output.folder / name]).collect().to_arrow())
+            del files[name]
+    output.text(TABLES, files, manifest.to_json([table.to_json() for table in plan.tables]))
+    return dict(sorted(files.items()))
+
+
+def _publish(space: Workspace, output: Output, summary: dict[str, Any]) -> None:
+    output.text(MANIFEST, {}, manifest.to_json(summary))
+    shutil.rmtree(space.run / "rejects", ignore_errors=True)
+    space.publish()

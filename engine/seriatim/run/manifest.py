@@ -1,0 +1,78 @@
+"""run.json and tables.json: what was run, on what, and what came out."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from seriatim.files.decoding import reading
+from seriatim.run.folder import FORMAT_VERSION
+from seriatim.run.plan import Plan
+from seriatim.run.tally import Tally, combine
+from seriatim.version import __version__
+
+# These change how a run is carried out, and nothing that it stores.
+_INCIDENTAL = ("threads", "scheduler", "overwrite", "resume", "strict", "origins")
+
+
+@cache
+def versions() -> dict[str, str]:
+    package, source = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        source.update(path.read_bytes())
+    return {
+        "seriatim": __version__,
+        "seriatim_source": source.hexdigest()[:16],
+        "python": platform.python_version(),
+        **{module.__name__: module.__version__ for module in (numba, np, pl, pa)},
+    }
+
+
+def to_json(document: Any) -> str:
+    return json.dumps(document, indent=1, default=str, allow_nan=False) + "\n"
+
+
+def describe_input(name: str, path: Path) -> dict[str, Any]:
+    with reading(path), path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+        return {"name": name, "bytes": file.tell(), "sha256": digest}
+
+
+def what_was_asked(plan: Plan, inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    settings, rules = plan.settings, plan.conventions
+    sources = plan.resolver.sources
+    described = {
+        "format_version": FORMAT_VERSION,
+        "versions": versions(),
+        "settings": asdict(settings),
+        "methods": rules.methods,
+        "report_method": rules.report_method,
+        "kept_columns": list(plan.resolver.kept_types),
+        "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
+        "tables": [{"name": t.name, "source": t.source, "sha256": t.digest()} for t in plan.tables],
+    }
+    return dict(json.loads(to_json(described)))
+
+
+def fingerprint(asked: dict[str, Any]) -> str:
+    """Two runs with one fingerprint write the same batches."""
+    settings = {key: value for key, value in asked["settings"].items() if key not in _INCIDENTAL}
+    return hashlib.sha256(to_json(asked | {"settings": settings}).encode()).hexdigest()
+
+
+def summary(
+    asked: dict[str, Any], tallies: Sequence[Tally], seconds: dict[str, float]
+) -> dict[str, Any]:
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    rounded = {stage: round(spent, 4) for stage, spent in seconds.items()}
+    return {**asked, "created": created, **combine(tallies), "seconds": rounded}

@@ -1,0 +1,184 @@
+"""Settles, before any policy is valued, everything that all batches must agree on."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.errors import SeriatimError
+from seriatim.methods import METHODS
+from seriatim.mortality.catalogue import Catalogue
+from seriatim.mortality.tables import Table
+from seriatim.portfolio import duplicates
+from seriatim.portfolio.cells import policy_ids
+from seriatim.portfolio.reader import RawBatch
+from seriatim.portfolio.resolve import Resolver
+from seriatim.portfolio.schema import RESOLVED, id_type, kept_types
+from seriatim.portfolio.sources import Piece, Source, cut
+from seriatim.portfolio.survey import Evidence, settle, survey, survey_columns
+from seriatim.run.local import Executor, in_order
+from seriatim.settings.model import Settings
+from seriatim.valuation.valuer import Conventions
+from seriatim.vocabulary import EXPENSES
+
+_INPUTS = {
+    "zillmer_rate": ("zillmer_rate",),
+    "expenses": EXPENSES,
+    "gross_premium": ("gross_premium",),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    resolver: Resolver
+    tables: list[Table]
+    conventions: Conventions
+    # Methods that some policy may lack an input for. Columns without nulls are faster to write.
+    nullable: frozenset[str]
+    size: Counter[str]
+
+    @property
+    def settings(self) -> Settings:
+        return self.resolver.settings
+
+
+@dataclass(frozen=True)
+class _SurveyJob:
+    sources: Sequence[Source]
+    columns: Collection[str]
+    id_type: pl.DataType
+    settings: Settings
+
+    def __call__(self, raw: RawBatch) -> tuple[Evidence, NDArray[np.uint64]]:
+        return survey(raw, self.id_type, self.settings)
+
+
+@dataclass(frozen=True)
+class _SuspectIdsJob:
+    sources: Sequence[Source]
+    id_type: pl.DataType
+    columns: Collection[str] = ("policy_id",)
+
+    def __call__(self, raw: RawBatch) -> pl.Series:
+        return policy_ids(raw.cells["policy_id"], self.id_type).gather(
+            np.asarray(raw.piece.duplicates)
+        )
+
+
+def make_plan(
+    sources: list[Source], settings: Settings, executor: Executor
+) -> tuple[Plan, list[Piece]]:
+    catalogue = Catalogue(settings)
+    named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
+    setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
+    for source in sources:
+        _check_source(source, settings, catalogue.used)
+    ids, kept = id_type(sources), kept_types(sources, settings.keep)
+
+    pieces = cut(sources, settings.batch_size)
+    surveyed = in_order(
+        executor, _SurveyJob(sources, survey_columns(sources), ids, settings), pieces
+    )
+    by_source, overall = [Evidence() for _ in sources], Evidence()
+    for piece, (evidence, _) in zip(pieces, surveyed, strict=True):
+        by_source[piece.source].add(evidence)
+        overall.add(evidence)
+    dialects = [settle(*pair, settings) for pair in zip(sources, by_source, strict=True)]
+    if suspected := duplicates.suspects(pieces, [hashes for _, hashes in surveyed]):
+        del surveyed
+        their_ids = in_order(executor, _SuspectIdsJob(sources, ids), suspected)
+        for piece in duplicates.confirmed(suspected, their_ids):
+            pieces[piece.index] = piece
+
+    cell_tables = {}
+    for text in sorted(overall.table_cells):
+        with suppress(ValueError):  # its rows are rejected
+            cell_tables[text] = catalogue.for_cell(text).name
+    tables = catalogue.used
+    conventions = _conventions(settings, overall.filled)
+    if clashes := set(kept) & {*RESOLVED, *conventions.result_columns, "shape"}:
+        raise SeriatimError(
+            f"`keep` names {min(clashes)!r}, which is also a result column. Rename it in the input."
+        )
+    resolver = Resolver(
+        settings,
+        sources,
+        dialects,
+        ids,
+        kept,
+        pl.Enum([table.name for table in tables]),
+        cell_tables,
+        setting_tables,
+        dated=conventions.report_method is not None,
+    )
+    nullable = _nullable(conventions, settings, tables)
+    return Plan(resolver, tables, conventions, nullable, overall.size), pieces
+
+
+def _given(settings: Settings, name: str) -> bool:
+    in_rule = any(name in rule.gives for rule in settings.basis)
+    return in_rule or getattr(settings, name, None) is not None
+
+
+def _check_source(source: Source, settings: Settings, tables: list[Table]) -> None:
+    """Refuses a file of which every row would be rejected for one reason."""
+    has = source.headers
+    for name, example in (("table", "tmpi_2023"), ("interest", "5.75%")):
+        if name not in has and not _given(settings, name):
+            raise SeriatimError(
+                f"No {name} is set, and {source.name} has no such column. Give one, as in "
+                f"--{name} {example}."
+            )
+    if "sex" not in has and "table" not in has and not any(table.life(None) for table in tables):
+        raise SeriatimError(
+            f"{source.name} has no column for sex, and the table's rates go by sex. "
+            "Add one or map it in [columns], or use a unisex table."
+        )
+    if settings.valuation_date and "issue_date" not in has and "duration" not in has:
+        raise SeriatimError(
+            f"{source.name} has no column for issue_date or duration, which a valuation date "
+            "needs. Add one, or map it in [columns]."
+        )
+
+
+def _conventions(settings: Settings, filled: set[str]) -> Conventions:
+    def can_run(method: str) -> bool:
+        inputs = _INPUTS.get(METHODS[method].needs or "", ())
+        return not inputs or any(name in filled or _given(settings, name) for name in inputs)
+
+    dated = settings.valuation_date is not None or "duration" in filled
+    required = settings.methods
+    if dated or "report_method" in settings.origins:
+        required = tuple(dict.fromkeys((*required, settings.report_method)))
+    for method in required:
+        if not can_run(method):
+            inputs = " or ".join(_INPUTS[METHODS[method].needs or ""])
+            raise SeriatimError(
+                f"The method {method} needs {inputs}, and no policy has one. Give it."
+            )
+    methods = required if settings.methods else tuple(filter(can_run, METHODS))
+    conventions = Conventions(methods, required, None, None, settings.timing, settings.floor)
+    if not dated:
+        return conventions
+    return replace(
+        conventions, report_method=settings.report_method, valuation_date=settings.valuation_date
+    )
+
+
+def _nullable(conventions: Conventions, settings: Settings, tables: list[Table]) -> frozenset[str]:
+    assured = {
+        None,
+        *(
+            need
+            for need, names in _INPUTS.items()
+            if any(getattr(settings, name, None) is not None for name in names)
+        ),
+    }
+    if not any(table.is_open for table in tables):
+        assured.add("whole_life")
+    optional = set(conventions.methods) - set(conventions.required)
+    return frozenset(method for method in optional if METHODS[method].needs not in assured)
