@@ -1,0 +1,200 @@
+"""The commands about mortality: tables and fit."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seriatim.errors import SeriatimError, require_extra
+from seriatim.portfolio.columns import CODES
+from seriatim.vocabulary import MAX_AGE, MAX_RATING
+from seriatim_cli.options import Parsed, json_flag, plot_flag, setting_flags, settings_from
+from seriatim_cli.terminal import heading, print_json, print_table, say
+
+_TABLE_FILES = ("Mortality", "encoding", "decimal", "sheet")
+_AGE = click.IntRange(0, MAX_AGE)
+_sex_flag = click.option(
+    "--sex", type=Parsed(CODES["sex"].parse), metavar="male|female", help="Default: each in turn."
+)
+
+
+def _sexes(table: Any, sex: str | None) -> list[str]:
+    if sex and not table.life(sex):
+        raise SeriatimError(f"{table.name} has no {sex} rates. Leave out --sex.")
+    return [sex] if sex else list(table.lives)
+
+
+@click.command(short_help="List the mortality tables, or print one's columns.")
+@click.argument("table", required=False)
+@_sex_flag
+@click.option("--issue-age", type=_AGE, metavar="AGE", help="Start here. A select table needs it.")
+@click.option(
+    "--premium-frequency",
+    type=Parsed(CODES["premium_frequency"].parse),
+    default="1",
+    metavar="M",
+    help="Payments a year, for N and ä. Default: 1.",
+)
+@click.option(
+    "--rating",
+    type=click.FloatRange(0, MAX_RATING, min_open=True),
+    default=1.0,
+    metavar="R",
+    help="Mortality multiple. Default: 1.",
+)
+@setting_flags("interest", "fractional", "claims", *_TABLE_FILES)
+@json_flag
+def tables(
+    table: str | None,
+    sex: str | None,
+    issue_age: int | None,
+    premium_frequency: str,
+    rating: float,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """List the tables, or print the rates of TABLE: a name, a file or a law.
+
+    With --interest it also prints D, N, C and M, on 100,000 lives at the first age, with the whole
+    life annuity ä and insurance A.
+    """
+    settings = settings_from(flags)
+    from seriatim.mortality.catalogue import Catalogue
+
+    catalogue = Catalogue(settings)
+    if table is None:
+        _list_tables([catalogue.for_setting(name) for name in catalogue.names], as_json)
+        return
+    from seriatim.valuation.textbook import table_columns
+
+    chosen = catalogue.for_setting(table)
+    columns = {
+        each: table_columns(chosen, each, settings, int(premium_frequency), rating, issue_age)
+        for each in _sexes(chosen, sex)
+    }
+    if as_json:
+        rows = {each: frame.to_dicts() for each, frame in columns.items()}
+        print_json(
+            {"table": chosen.name, "source": chosen.source, "interest": settings.interest, **rows}
+        )
+        return
+    say(f"{chosen.name}: {chosen.source}")
+    if chosen.is_open:
+        say("The table is open: N, M, ä and A stop at its last age. --close-table closes it.")
+    digits = {"age": "d", "q": ".8f", "annuity": ".6f", "insurance": ".8f"}
+    for each, frame in columns.items():
+        heading(each if settings.interest is None else f"{each}, at {settings.interest * 100:g}%")
+        print_table(
+            (
+                [format(x, digits.get(k, ",.4f")) for k, x in row.items()]
+                for row in frame.to_dicts()
+            ),
+            [{"annuity": "ä", "insurance": "A"}.get(name, name) for name in frame.columns],
+        )
+
+
+def _list_tables(found: list[Any], as_json: bool) -> None:
+    from seriatim.mortality.tables import issue_ages
+
+    rows = []
+    for table in found:
+        youngest, oldest = zip(*map(issue_ages, table.lives.values()), strict=True)
+        ages = f"{min(youngest)}-{max(oldest)}"
+        rows.append(
+            {
+                "name": table.name,
+                "sexes": ", ".join(table.lives),
+                "issue_ages": ages,
+                "source": table.source,
+            }
+        )
+    if as_json:
+        print_json(rows)
+    else:
+        print_table((list(row.values()) for row in rows), ["name", "sexes", "issue ages", "source"])
+
+
+def _age_range(text: str) -> tuple[int, int]:
+    youngest, _, oldest = text.partition("-")
+    if not (youngest.isdecimal() and oldest.isdecimal() and int(youngest) < int(oldest)):
+        raise ValueError("is not a range of ages. Write it like 30-90.")
+    return int(youngest), int(oldest)
+
+
+@click.command(short_help="Fit Gompertz's or Makeham's law to a table.")
+@click.argument("table")
+@click.option(
+    "--law",
+    required=True,
+    type=click.Choice(["gompertz", "makeham"], case_sensitive=False),
+    help="The law to fit.",
+)
+@_sex_flag
+@click.option("--ages", type=Parsed(_age_range), metavar="FROM-TO", help="Default: all ages.")
+@click.option(
+    "--closing-q",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="Q",
+    help="A stand-in for the closing q = 1, which is otherwise left out.",
+)
+@plot_flag
+@setting_flags(*_TABLE_FILES)
+@json_flag
+def fit(
+    table: str,
+    law: str,
+    sex: str | None,
+    ages: tuple[int, int] | None,
+    closing_q: float | None,
+    plot: Path | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Fit a law to TABLE by least squares on ln(-ln p), and print it as --table takes it."""
+    settings = settings_from(flags)
+    if plot:
+        require_extra("plot", "Drawing a chart", "matplotlib")
+    from seriatim.mortality.catalogue import Catalogue
+    from seriatim.mortality.fitting import fit_law
+
+    chosen: Any = Catalogue(settings).for_setting(table)
+    youngest, oldest = ages or (0, MAX_AGE)
+    fits = {
+        each: fit_law(chosen.life(each), law, youngest, oldest, closing_q)
+        for each in _sexes(chosen, sex)
+    }
+    if plot:
+        from seriatim.reporting.charts import fitted_laws
+
+        fitted_laws(chosen.name, fits, plot)
+    described = {
+        each: {
+            "table": str(found.law),
+            "A": found.law.A,
+            "B": found.law.B,
+            "c": found.law.c,
+            "ages": found.fitted_ages,
+            "closing_age_left_out": found.closing_age_left_out,
+            "zero_ages_left_out": found.zero_ages_left_out,
+            "are": found.are,
+            "mape": [{"from": low, "to": high, "mape": error} for low, high, error in found.mape()],
+        }
+        for each, found in fits.items()
+    }
+    if as_json:
+        print_json(described)
+        return
+    for each, found in fits.items():
+        heading(f"{chosen.name}, {each}, ages {found.fitted_ages[0]} to {found.fitted_ages[1]}")
+        say(f"  {found.law}")
+        if found.closing_age_left_out is not None:
+            say(
+                f"  The closing q = 1 at age {found.closing_age_left_out} is left out; "
+                "--closing-q sets a stand-in."
+            )
+        if found.zero_ages_left_out:
+            say(f"  Ages with q = 0 are left out: {found.zero_ages_left_out}.")
+        say(f"  ARE of p: {found.are:.2%}")
+        print_table(
+            ((f"{a}-{b}", f"{error:.2%}") for a, b, error in found.mape()), ["ages", "MAPE of p"]
+        )

@@ -1,0 +1,153 @@
+"""The commands that make or check a run: value, report, verify and sample."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seriatim_cli.options import PATH, json_flag, setting_flags, settings_from
+from seriatim_cli.terminal import log, money, print_json, print_table, progress, say
+
+PUBLISHED_WITH_REJECTS = 3
+_PROBLEMS_SHOWN = 50
+
+
+@click.command(short_help="Value a portfolio into a run folder.")
+@click.argument("portfolio", nargs=-1, required=True)
+@click.option("--out", required=True, type=PATH, metavar="RUN", help="The run folder to write.")
+@setting_flags()
+@json_flag
+def value(portfolio: tuple[str, ...], out: Path, as_json: bool, **flags: Any) -> None:
+    """Value PORTFOLIO: Parquet, CSV or Excel files, globs or folders.
+
+    A row that cannot be valued goes to RUN/rejects.parquet with its reason, and the exit status
+    is 3. For statutory work use crvm: the method named commissioners takes a larger allowance on
+    term and long-pay plans, and starts negative there.
+    """
+    settings = settings_from(flags)
+    from seriatim.run.driver import run_to_disk
+
+    with progress() as advance:
+        run = run_to_disk(portfolio, out, settings, advance)
+    summary = run.summary
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(summary, out)
+    if summary["counts"]["rejected"]:
+        first = run.rejects.lazy().select("message").head(1).collect().item()
+        log.warning(
+            "Rows were rejected; %s lists them. The first is %s", out / "rejects.parquet", first
+        )
+        raise SystemExit(PUBLISHED_WITH_REJECTS)
+
+
+def _print_summary(summary: dict[str, Any], out: Path) -> None:
+    counts, totals = summary["counts"], summary["totals"]
+    say(
+        f"Read {counts['read']:,} rows: {counts['valued']:,} valued, {counts['rejected']:,} "
+        f"rejected, in {summary['seconds']['elapsed']:.1f} s. The run is in {out}."
+    )
+    rows = [
+        ("Methods", ", ".join(summary["methods"])),
+        ("Sum assured", money(totals["sum_assured"])),
+        ("Net premium", money(totals["net_premium"])),
+    ]
+    if summary["report_method"]:
+        standing = "{in_force:,} in force, {not_yet_issued:,} not yet issued, {expired:,} expired"
+        rows += [
+            ("Standing", standing.format(**counts)),
+            ("Reserve held", f"{money(totals['reserve_held'])} ({summary['report_method']})"),
+        ]
+    rows += [("Rejected", f"{n:,} {reason}") for reason, n in summary["rejects_by_reason"].items()]
+    rows += [
+        ("Null", f"{n:,} lack an input for {m}") for m, n in summary["nulls_by_method"].items()
+    ]
+    print_table(rows)
+
+
+@click.command(short_help="Write a run's reserve report: HTML, Excel and Parquet.")
+@click.argument("run", type=PATH)
+@click.option("--out", required=True, type=PATH, metavar="DIR", help="The folder to write to.")
+@click.option("--previous", type=PATH, metavar="RUN", help="An earlier run, for the movement.")
+@click.option(
+    "--by", multiple=True, metavar="LIST", help="Also group by these kept columns or terms."
+)
+@json_flag
+def report(run: Path, out: Path, previous: Path | None, by: tuple[str, ...], as_json: bool) -> None:
+    """Report on RUN, which must have been valued at a date or by duration."""
+    from seriatim.reporting.report import PAGE, WORKBOOK, write_report
+
+    columns = [name.strip() for listed in by for name in listed.split(",")]
+    written = write_report(run, out, previous, columns)
+    for warning in written.warnings:
+        log.warning(warning)
+    if as_json:
+        files = {"page": out / PAGE, "workbook": out / WORKBOOK}
+        print_json({**files, "figures": written.figures, "tables": list(written.exhibits)})
+        return
+    say(f"{written.title}. Wrote {out / PAGE}, {out / WORKBOOK} and the tables as Parquet.")
+    print_table((label, f"{figure:,.0f}") for label, figure in written.figures.items())
+
+
+@click.command(short_help="Check a run's hashes and totals, and audit its paths.")
+@click.argument("run", type=PATH)
+@json_flag
+def verify(run: Path, as_json: bool) -> None:
+    """Check RUN: every file's hash, the counts and totals, each policy's results, and each stored
+    path by Fackler's recursion. The exit status is 1 if anything fails."""
+    from seriatim.reporting.verify import verify as check
+
+    verdict = check(run)
+    if as_json:
+        print_json({"passed": not verdict.problems, **asdict(verdict)})
+    elif verdict.problems:
+        say(f"{run} FAILED verification:")
+        print_table([problem] for problem in verdict.problems[:_PROBLEMS_SHOWN])
+        if len(verdict.problems) > _PROBLEMS_SHOWN:
+            say("There are more. --json lists them.")
+    else:
+        say(f"{run} passed verification.")
+        print_table(
+            [
+                ("Files hashed", f"{verdict.files:,}"),
+                ("Policies valued again", f"{verdict.policies:,}"),
+                ("Path values audited", f"{verdict.path_values:,}"),
+                ("Largest error", f"{verdict.largest_error:.1e} of the sum assured"),
+                ("SHA-256 of run.json", verdict.manifest_sha256),
+            ]
+        )
+    raise SystemExit(bool(verdict.problems))
+
+
+@click.command(short_help="Make a realistic portfolio of any size.")
+@click.argument("count", metavar="N", type=click.IntRange(0))
+@click.option("--out", required=True, type=PATH, metavar="FILE", help="A .parquet or .csv file.")
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    metavar="S",
+    help="The same seed gives the same book.",
+)
+@click.option(
+    "--two-lives",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    metavar="SHARE",
+    help="The share on two lives.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+@json_flag
+def sample(
+    count: int, out: Path, seed: int, two_lives: float, overwrite: bool, as_json: bool
+) -> None:
+    """Write N made-up policies, all in force at 31 December 2026."""
+    from seriatim.portfolio.sample import write_sample
+
+    write_sample(out, count, seed, two_lives, overwrite=overwrite)
+    if as_json:
+        print_json({"file": out, "policies": count, "seed": seed})
+    else:
+        say(f"Wrote {count:,} policies to {out}.")

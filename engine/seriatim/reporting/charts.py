@@ -1,0 +1,174 @@
+"""Every chart, in one style. Import this only after checking for the `plot` extra."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import matplotlib
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from seriatim.errors import SeriatimError
+from seriatim.mortality.fitting import Fit
+
+INK, ACCENT, FALL, RULE = "#1d3557", "#2a7f8e", "#b5533c", "#dde3ea"
+_STYLE = {
+    "font.size": 10,
+    "svg.fonttype": "none",
+    "text.parse_math": False,  # a user's id or table name stays text
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#9aa5b1",
+    "axes.axisbelow": True,
+    "grid.color": RULE,
+    "legend.frameon": False,
+    "axes.formatter.use_mathtext": False,
+}
+_styled = matplotlib.rc_context(cast(Any, _STYLE))
+
+
+def short(amount: float, _position: Any = None) -> str:
+    for size, unit in ((1e12, " tn"), (1e9, " bn"), (1e6, " m"), (1e3, " k")):
+        if abs(amount) >= size:
+            return f"{amount / size:,.4g}{unit}"
+    return f"{round(amount, 2) + 0.0:.4g}"
+
+
+def _axes(height: float, amounts_on: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(9.5, height), layout="constrained")
+    axes = figure.subplots()
+    getattr(axes, f"{amounts_on}axis").set_major_formatter(FuncFormatter(short))
+    axes.grid(axis="x" if amounts_on == "x" else "y")
+    return figure, axes
+
+
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def _save(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise SeriatimError(
+            f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf."
+        )
+    figure.savefig(path, dpi=130)
+
+
+def _bars(axes: Axes, labels: Sequence[str], amounts: Sequence[float], **style: Any) -> None:
+    bars = axes.barh(labels, amounts, height=0.62, **{"color": ACCENT, **style})
+    axes.bar_label(bars, [short(amount) for amount in amounts], padding=4)
+    axes.invert_yaxis()
+    axes.use_sticky_edges = min(amounts, default=0) >= 0 and "left" not in style
+    axes.margins(x=0.12)
+
+
+@_styled
+def by_product(rows: pl.DataFrame) -> str:
+    figure, axes = _axes(0.9 + 0.38 * rows.height, "x")
+    _bars(axes, rows["product"].to_list(), rows["reserve_held"].to_list())
+    axes.set_xlabel("Reserve held")
+    return _svg(figure)
+
+
+@_styled
+def by_issue_year(rows: pl.DataFrame) -> str:
+    figure, axes = _axes(2.9, "y")
+    dated = rows.drop_nulls("issue_year")
+    axes.bar(dated["issue_year"], dated["reserve_held"], color=ACCENT)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_formatter("{x:.0f}")
+    axes.set(xlabel="Issue year", ylabel="Reserve held")
+    return _svg(figure)
+
+
+@_styled
+def run_off(rows: pl.DataFrame) -> str:
+    figure, axes = _axes(2.9, "y")
+    axes.fill_between(rows["years_ahead"], rows["reserve"], color=ACCENT, alpha=0.18, linewidth=0)
+    axes.plot(rows["years_ahead"], rows["reserve"], color=ACCENT, linewidth=2)
+    axes.margins(x=0)
+    axes.set(xlabel="Years after the valuation date", ylabel="Expected basic reserve")
+    return _svg(figure)
+
+
+@_styled
+def waterfall(rows: pl.DataFrame) -> str:
+    """The steps between the opening and closing reserves."""
+    figure, axes = _axes(3.7, "x")
+    steps = rows["amount"].to_numpy()[1:-1]
+    amounts = [*steps, float(steps.sum())]
+    colours = [*(ACCENT if step >= 0 else FALL for step in steps), INK]
+    starts = [*(np.cumsum(steps) - steps), 0.0]
+    _bars(axes, [*rows["line"][1:-1], "Change in reserve"], amounts, left=starts, color=colours)
+    return _svg(figure)
+
+
+@_styled
+def policy_paths(policy_id: str, paths: dict[str, list[Any]], target: Path) -> None:
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    whole, early = figure.subplots(1, 2, width_ratios=(3, 2))
+    for at, name in enumerate(name for name in paths if name != "t" and None not in paths[name]):
+        style = ("-", "--", "-.", ":")[at % 4]
+        whole.plot(paths["t"], paths[name], style, label=name)
+        early.plot(paths["t"][:6], paths[name][:6], style)
+    for axes, title in (
+        (whole, f"Reserve paths of policy {policy_id}"),
+        (early, "The first years"),
+    ):
+        axes.set(title=title, xlabel="Years since issue")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter(FuncFormatter(short))
+        axes.grid()
+    whole.legend()
+    _save(figure, target)
+
+
+@_styled
+def fitted_laws(table: str, fits: dict[str, Fit], target: Path) -> None:
+    figure, axes = _axes(4.8, "y")
+    for (sex, fit), colour in zip(fits.items(), (ACCENT, FALL), strict=False):
+        axes.plot(fit.ages, fit.observed, ".", color=colour, label=f"{sex}, table")
+        axes.plot(fit.ages, fit.expected, color=colour, label=f"{sex}, {fit.law.kind}")
+    axes.set(yscale="log", title=f"Fit to {table}", xlabel="Age", ylabel="q")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.tick_params(axis="y", which="minor", labelleft=False)
+    axes.legend()
+    _save(figure, target)
+
+
+@_styled
+def method_costs(methods: list[dict[str, Any]], target: Path) -> None:
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    time, reserve = figure.subplots(1, 2, sharey=True)
+    places = np.arange(len(methods))
+    for shift, key, colour in ((-0.2, "alone", ACCENT), (0.2, "added", INK)):
+        low, middle, high = (
+            np.array([m[key][k] for m in methods]) * 1e3 for k in ("min", "median", "max")
+        )
+        time.barh(
+            places + shift,
+            middle,
+            0.4,
+            xerr=(middle - low, high - middle),
+            color=colour,
+            ecolor="#9aa5b1",
+            label=key,
+        )
+    time.set_yticks(places, [method["method"] for method in methods])
+    time.set(title="Compute time", xlabel="Milliseconds on one core")
+    time.invert_yaxis()
+    time.legend()
+    reserve.barh(
+        places, [method["against_net_level"] or 0 for method in methods], 0.6, color=ACCENT
+    )
+    reserve.set(title="Reserve against net level")
+    reserve.xaxis.set_major_formatter(PercentFormatter(1))
+    _save(figure, target)

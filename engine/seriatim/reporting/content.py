@@ -1,0 +1,245 @@
+"""What the reserve report says: its exhibits, their notes, and the warnings at its top."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.methods import METHODS
+from seriatim.reporting.exhibit import Exhibit, Report
+from seriatim.reporting.movement import movement
+from seriatim.reporting.summaries import LARGEST, Summaries, summarise
+from seriatim.run.folder import RunFolder
+from seriatim.valuation.valuer import EXTRA_AMOUNTS
+from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
+
+_REJECTS_LISTED = 100
+_CONVENTIONS = ("valuation_date", "report_method", "timing", "floor", "age_basis", "close_table")
+
+
+def _words(column: str) -> pl.Expr:
+    spaced = pl.col(column).str.replace_all("_", " ")
+    return (spaced.str.head(1).str.to_uppercase() + spaced.str.slice(1)).alias(column)
+
+
+def _as_at(run: RunFolder) -> str:
+    day = run.conventions.valuation_date
+    return f"{day.day} {day:%B %Y}" if day else "each policy's stated duration"
+
+
+def build_report(
+    run: RunFolder, previous: RunFolder | None, by: Sequence[str], scratch: Path
+) -> Report:
+    for each in filter(None, (run, previous)):
+        if each.conventions.report_method is None:
+            raise SeriatimError(
+                f"{each.name} has reserve paths but no reserve at a date. Value it with "
+                "--valuation-date, or with a `duration` column."
+            )
+    sums, totals = summarise(run, by), run.manifest["totals"]
+    exhibits = [_standards(run, sums), _methods(sums)]
+    figures = {
+        "Reserve held": totals["reserve_held"],
+        "Policies in force": run.manifest["counts"]["in_force"],
+        "Sum assured in force": float(sums.products["sum_assured"].sum()),
+    }
+    if previous:
+        exhibits.insert(1, _movement(previous, run, scratch))
+        figures["Change in reserve"] = (
+            totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
+        )
+    exhibits += [*_breakdowns(sums, by), *_controls(run)]
+    rules = run.conventions
+    timing = rules.timing if rules.valuation_date else "terminal"
+    return Report(
+        f"Life reserves at {_as_at(run)}",
+        f"{METHODS[str(rules.report_method)].title}, {timing} reserves. "
+        "Amounts are in the portfolio's currency.",
+        figures,
+        _warnings(run, previous),
+        {exhibit.name: exhibit for exhibit in exhibits},
+    )
+
+
+def _warnings(run: RunFolder, previous: RunFolder | None) -> list[str]:
+    warnings = []
+    if rejected := run.manifest["counts"]["rejected"]:
+        amount = run.frame("rejects").select(pl.sum("sum_assured")).collect().item()
+        warnings.append(
+            f"{rejected:,} of {run.manifest['counts']['read']:,} rows were rejected and are in no "
+            f"reserve here. Their sum assured, where it could be read, is {amount:,.0f}."
+        )
+    if previous and (rejected or previous.manifest["counts"]["rejected"]):
+        warnings.append(
+            "In the movement, a policy rejected only now is an exit, and one rejected only in the "
+            "previous run is new business. That run rejected "
+            f"{previous.manifest['counts']['rejected']:,}."
+        )
+    return warnings
+
+
+def _summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str, Any]:
+    return {rows.columns[0]: label} | {name: rows[name].sum() for name in columns}
+
+
+def _standards(run: RunFolder, sums: Summaries) -> Exhibit:
+    first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
+    basic = sums.standards.sort("first", "table", "interest", "claims", nulls_last=True).select(
+        line=pl.lit("Basic reserve"),
+        table="table",
+        interest="interest",
+        method=pl.lit(METHODS[str(run.conventions.report_method)].title),
+        claims=_words("claims"),
+        issue_years=pl.when(first == last).then(first).otherwise(first + "–" + last),
+        policies="policies",
+        sum_assured="sum_assured",
+        reserve="reserve",
+    )
+    extras = pl.DataFrame(
+        {"line": EXTRA_AMOUNTS, "reserve": [float(sums.standards[n].sum()) for n in EXTRA_AMOUNTS]}
+    )
+    rows = pl.concat([basic, extras.with_columns(_words("line"))], how="diagonal")
+    totals = run.manifest["totals"]
+    note = "Policies in force, by the basis on which each is valued."
+    if totals["unearned_premium"]:
+        note += (
+            f" The basic reserve allows for unearned premiums of {totals['unearned_premium']:,.0f}."
+        )
+    if totals["net_deferred_premium"]:
+        note += f" Net deferred premiums of {totals['net_deferred_premium']:,.0f} are not deducted."
+    total = _summed(rows, "Reserve held", ("policies", "sum_assured", "reserve"))
+    return Exhibit("standards", "Reserves by valuation standard", note, rows, total)
+
+
+def _methods(sums: Summaries) -> Exhibit:
+    relief = pl.col("net_level") - pl.col("reserve")
+    rows = sums.methods.select(
+        pl.col("method").replace_strict({name: method.title for name, method in METHODS.items()}),
+        "policies",
+        "reserve",
+        relief=relief,
+        relief_share=pl.when(pl.col("net_level") != 0).then(
+            (relief / pl.col("net_level")).round(4)
+        ),
+    )
+    note = (
+        "Basic reserves, before the extra amounts. Relief is the net level reserve less the "
+        "method's, over the policies that the method could value."
+    )
+    return Exhibit("methods", "The methods side by side", note, rows)
+
+
+def _movement(previous: RunFolder, run: RunFolder, scratch: Path) -> Exhibit:
+    with previous.reading():
+        rows = movement(previous, run, scratch)
+    note = (
+        f"From {_as_at(previous)} to {_as_at(run)}. New business is at its closing "
+        "reserve and other "
+        "exits at their opening reserve. Premiums, interest and cost are on the opening basis."
+    )
+    return Exhibit(
+        "movement", "Movement in the reserve", note, rows, emphasised=(0, rows.height - 1)
+    )
+
+
+def _breakdowns(sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
+    amounts = ("policies", "sum_assured", "reserve", *EXTRA_AMOUNTS, "reserve_held")
+
+    def breakdown(name: str, title: str, rows: pl.DataFrame, keys: int = 0) -> Exhibit:
+        return Exhibit(
+            name, title, "", rows, _summed(rows, "Total", amounts), keys=tuple(rows.columns[:keys])
+        )
+
+    exhibits = [
+        breakdown("products", "Reserves by product", sums.products.with_columns(_words("product"))),
+        breakdown("issue_years", "Reserves by issue year", sums.issue_years),
+    ]
+    if sums.groups is not None:
+        names = list(dict.fromkeys(by))
+        exhibits.append(
+            breakdown("groups", f"Reserves by {', '.join(names)}", sums.groups, len(names))
+        )
+    note = (
+        "The basic reserve of today's policies in later years, weighted by survival on the "
+        "valuation mortality. It has no lapses, new business or discounting."
+    )
+    largest = sums.largest.with_columns(_words("product"))
+    return [
+        *exhibits,
+        Exhibit("run_off", "Run-off of today's book", note, sums.run_off),
+        Exhibit("largest", f"The {LARGEST} largest reserves", "", largest),
+    ]
+
+
+def _controls(run: RunFolder) -> list[Exhibit]:
+    manifest, counts = run.manifest, run.manifest["counts"]
+    rejects = run.frame("rejects")
+    accounted = pl.DataFrame(
+        {
+            "rows": [*(f"Valued: {word.replace('_', ' ')}" for word in STANDINGS), "Rejected"],
+            "count": [*(counts[word] for word in STANDINGS), counts["rejected"]],
+        }
+    )
+    agrees = "equal" if accounted["count"].sum() == counts["read"] else "DO NOT EQUAL"
+    exhibits = [
+        Exhibit(
+            "controls",
+            "Control of rows",
+            f"Rows read {agrees} rows valued plus rows rejected.",
+            accounted,
+            {"rows": "Read", "count": counts["read"]},
+        )
+    ]
+    if counts["rejected"]:
+        reasons = rejects.group_by("reason").agg(pl.len().alias("rows"), pl.sum("sum_assured"))
+        rows = reasons.sort("reason").collect(engine="streaming")
+        listed = rejects.select("policy_id", "reason", "message").head(_REJECTS_LISTED).collect()
+        note = (
+            f"The first {listed.height:,} of {counts['rejected']:,}. The run's "
+            "rejects.parquet has all."
+        )
+        exhibits += [
+            Exhibit(
+                "rejects_by_reason",
+                "Rejects by reason",
+                "",
+                rows,
+                _summed(rows, "Total", rows.columns[1:]),
+            ),
+            Exhibit("rejects", "Rejected rows", note, listed),
+        ]
+    inputs = pl.DataFrame(manifest["inputs"]).select(
+        file="name", rows="rows", bytes="bytes", sha256="sha256"
+    )
+    tables = pl.DataFrame(
+        manifest["tables"], dict.fromkeys(("name", "source", "sha256"), pl.String)
+    )
+    made = f"Valued by Seriatim {manifest['versions']['seriatim']} at {manifest['created']}."
+    return [
+        *exhibits,
+        Exhibit(
+            "basis",
+            "Basis and conventions",
+            "A policy's own cell wins, then its rule.",
+            _basis(run),
+        ),
+        Exhibit("tables", "Mortality tables", "", tables),
+        Exhibit("inputs", "Input files", made, inputs),
+    ]
+
+
+def _basis(run: RunFolder) -> pl.DataFrame:
+    settings = run.manifest["settings"]
+    rows = [
+        (name, str(settings[name]), settings["origins"].get(name, "default"))
+        for name in (*_CONVENTIONS, *BASIS_SETTINGS)
+        if settings[name] is not None
+    ]
+    for number, rule in enumerate(settings["basis"], 1):
+        tests = {**rule, "product": " or ".join(rule["product"])}
+        matches = ", ".join(f"{k} {v}" for k, v in tests.items() if k != "gives" and v)
+        gives = ", ".join(f"{key} {value}" for key, value in rule["gives"].items())
+        rows.append((f"rule {number}: {matches or 'all'}", gives, settings["origins"]["basis"]))
+    return pl.DataFrame(rows, ["setting", "value", "from"], orient="row")

@@ -1,0 +1,50 @@
+"""The report as one HTML page that needs nothing else to open."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from seriatim.reporting import charts
+from seriatim.reporting.exhibit import Report
+
+# These charts hold only our own labels and numbers, so their SVG is safe to insert unescaped.
+_CHARTS = {
+    "movement": charts.waterfall,
+    "products": charts.by_product,
+    "issue_years": charts.by_issue_year,
+    "run_off": charts.run_off,
+}
+_FOLDED = ("issue_years", "run_off", "rejects")
+
+
+def _shown(value: Any, kind: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str) or kind in ("text", "plain"):
+        return str(value)
+    if kind == "percent":
+        digits = f"{value * 100:.4f}".removesuffix("0").removesuffix("0")
+        return f"{digits}%".replace("-", "−")
+    return f"{round(value):,}".replace("-", "−")
+
+
+def write_page(report: Report, target: Path) -> None:
+    environment = Environment(
+        loader=PackageLoader("seriatim.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["shown"] = _shown
+    drawn = {
+        name: Markup(draw(rows))
+        for name, draw in _CHARTS.items()
+        if name in report.exhibits and (rows := report.exhibits[name].rows)[:, 0].count()
+    }
+    page = environment.get_template("report.html").render(
+        report=report, charts=drawn, folded=_FOLDED
+    )
+    target.write_text(page, encoding="utf-8")

@@ -1,0 +1,59 @@
+"""Writes a run's report to a folder: a page, a workbook, and each table as Parquet."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from seriatim.errors import SeriatimError, require_extra
+from seriatim.reporting.content import build_report
+from seriatim.reporting.exhibit import Report
+from seriatim.run.folder import MANIFEST, RunFolder
+
+PAGE, WORKBOOK = "report.html", "report.xlsx"
+# A report has these only at times, so an earlier one's must not be left beside a later one.
+_OCCASIONAL = ("movement", "groups", "rejects_by_reason", "rejects")
+
+
+def write_report(
+    folder: Path, out: Path, previous: Path | None = None, by: Sequence[str] = ()
+) -> Report:
+    require_extra("report", "The report", "jinja2", "matplotlib", "xlsxwriter")
+    from seriatim.reporting.page import write_page
+    from seriatim.reporting.spreadsheet import write_workbook
+
+    run, earlier = RunFolder(folder), RunFolder(previous) if previous else None
+    _check_target(out)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(
+        prefix=f".{out.name}-", dir=out if out.is_dir() else out.parent
+    ) as scratch:
+        with run.reading():
+            report = build_report(run, earlier, by, Path(scratch))
+        draft = Path(scratch, "report")
+        draft.mkdir()
+        write_page(report, draft / PAGE)
+        write_workbook(report, draft / WORKBOOK)
+        for name, exhibit in report.exhibits.items():
+            exhibit.rows.write_parquet(draft / f"{name}.parquet")
+        out.mkdir(exist_ok=True)
+        for name in _OCCASIONAL:
+            (out / f"{name}.parquet").unlink(missing_ok=True)
+        for file in draft.iterdir():
+            file.replace(out / file.name)
+    return report
+
+
+def _check_target(out: Path) -> None:
+    if any(
+        (folder / MANIFEST).is_file() and (folder / "policies").is_dir()
+        for folder in (out, *out.resolve().parents)
+    ):
+        raise SeriatimError(f"{out} is in a run folder, which must stay as it is. Choose another.")
+    if (
+        out.exists()
+        and not (out / PAGE).is_file()
+        and (out.is_file() or any(out.glob("*.parquet")))
+    ):
+        raise SeriatimError(
+            f"{out} is not a report folder, and its files could be overwritten. Choose another."
+        )

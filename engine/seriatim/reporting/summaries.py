@@ -1,0 +1,130 @@
+"""Sums a run's policies by group, one part at a time, so that memory does not grow with the run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from seriatim.errors import SeriatimError, suggestion
+from seriatim.portfolio.schema import TERMS
+from seriatim.run.folder import RunFolder
+from seriatim.valuation.book import array
+from seriatim.valuation.projection import run_off
+from seriatim.valuation.valuer import EXTRA_AMOUNTS
+from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
+
+MAX_GROUPS = 20_000
+LARGEST = 10
+STANDARD = ("table", "interest", "claims")
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """Of the policies in force."""
+
+    standards: pl.DataFrame
+    products: pl.DataFrame
+    issue_years: pl.DataFrame
+    groups: pl.DataFrame | None
+    methods: pl.DataFrame
+    run_off: pl.DataFrame
+    largest: pl.DataFrame
+
+
+class _Sums:
+    """Running sums by key. The amounts are renamed, so that no user's column clashes with them."""
+
+    def __init__(self, keys: dict[str, pl.Expr], method: str) -> None:
+        self._keys = [key.alias(f"key {at}") for at, key in enumerate(keys.values())]
+        self._names = {f"key {at}": name for at, name in enumerate(keys)}
+        self._sums = {
+            "policies": pl.len().cast(pl.Int64),
+            "sum_assured": pl.sum("sum_assured"),
+            "reserve": pl.sum(f"reserve_{method}"),
+            **{name: pl.sum(name) for name in (*EXTRA_AMOUNTS, "reserve_held")},
+        }
+        self._so_far: list[pl.DataFrame] = []
+
+    def add(self, policies: pl.DataFrame) -> None:
+        year = pl.col("issue_date").dt.year()
+        part = policies.group_by(self._keys).agg(**self._sums, first=year.min(), last=year.max())
+        merged = pl.concat([*self._so_far, part]).group_by(list(self._names))
+        self._so_far = [merged.agg(pl.sum(*self._sums), pl.min("first"), pl.max("last"))]
+        if self._so_far[0].height > MAX_GROUPS:
+            raise SeriatimError(
+                f"Grouping by {', '.join(self._names.values())} gives more than the limit of "
+                f"{MAX_GROUPS:,} lines. Group more coarsely, or query the policies files directly."
+            )
+
+    def result(self, *, with_years: bool = False) -> pl.DataFrame:
+        frame = self._so_far[0].sort(list(self._names), nulls_last=True)
+        frame = frame if with_years else frame.drop("first", "last")
+        names = {k: f"{name} (group)" if name in frame else name for k, name in self._names.items()}
+        return frame.rename(names)
+
+
+def _group_keys(run: RunFolder, by: Sequence[str]) -> dict[str, pl.Expr]:
+    allowed = (*run.manifest["kept_columns"], *TERMS, *BASIS_SETTINGS, "duration", "source_file")
+    for name in by:
+        if name not in allowed:
+            raise SeriatimError(
+                f"{run.name} has no column {name!r} to group by.{suggestion(name, allowed)} "
+                "To carry a column of your own into a run, value it with --keep."
+            )
+    return {name: pl.col(name) for name in by}
+
+
+def summarise(run: RunFolder, by: Sequence[str]) -> Summaries:
+    method = str(run.conventions.report_method)
+    keys = [_group_keys(run, names) for names in (STANDARD, ["product"], by)]
+    keys.insert(2, {"issue_year": pl.col("issue_date").dt.year()})
+    sums = [_Sums(each, method) for each in keys if each]
+    # Net level is the yardstick, so it is valued here if the run left it out.
+    rules = replace(run.conventions, methods=tuple(dict.fromkeys((method, "net_level"))))
+    compared = list(dict.fromkeys(("net_level", *run.methods)))
+    by_method, projected = np.zeros((len(compared), 3)), np.zeros((MAX_AGE + 2, 3))
+    largest = []
+    for _, stored in run.policy_parts():
+        policies = stored.filter(standing="in_force")
+        for each in sums:
+            each.add(policies)
+        shown = ("policy_id", "product", "issue_age", "duration", "sum_assured", "reserve_held")
+        largest.append(policies.select(shown).top_k(LARGEST, by="reserve_held"))
+        valued = run.valuer.value(run.resolved(policies), rules)
+        assert valued.moments is not None
+        interest, floor = array(policies, "interest").copy(), rules.lowest_reserve
+        run_off(
+            valued.store,
+            valued.book,
+            valued.only(method),
+            interest,
+            valued.moments,
+            floor,
+            projected,
+        )
+        if "net_level" not in run.methods:
+            policies = policies.with_columns(valued.results()["reserve_net_level"])
+        for totals, name in zip(by_method, compared, strict=True):
+            reserve = policies[f"reserve_{name}"]
+            yardstick = policies["reserve_net_level"].filter(reserve.is_not_null())
+            totals += (len(yardstick), float(reserve.sum()), float(yardstick.sum()))
+    years = int(np.count_nonzero(projected[:, 0])) + 1
+    return Summaries(
+        sums[0].result(with_years=True),
+        sums[1].result(),
+        sums[2].result(),
+        sums[3].result() if by else None,
+        pl.DataFrame(by_method, ["policies", "reserve", "net_level"], orient="row").select(
+            method=pl.Series(compared),
+            policies=pl.col("policies").cast(pl.Int64),
+            reserve="reserve",
+            net_level="net_level",
+        ),
+        pl.DataFrame(
+            projected[:years], ["policies", "sum_assured", "reserve"], orient="row"
+        ).with_row_index("years_ahead"),
+        pl.concat(largest)
+        .sort("reserve_held", "policy_id", descending=[True, False])
+        .head(LARGEST),
+    )
