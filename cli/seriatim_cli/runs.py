@@ -115,7 +115,6 @@ def verify(run: Path, as_json: bool) -> None:
                 ("Policies valued again", f"{verdict.policies:,}"),
                 ("Path values audited", f"{verdict.path_values:,}"),
                 ("Largest error", f"{verdict.largest_error:.1e} of the sum assured"),
-                ("SHA-256 of run.json", verdict.manifest_sha256),
             ]
         )
     raise SystemExit(bool(verdict.problems))

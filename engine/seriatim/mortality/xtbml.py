@@ -67,6 +67,9 @@ def _rates(root: Element, name: str) -> Rates:
     if not shape[0]:
         return Rates(first_age, q)
     by_issue_age = {_index(axis): _cells(axis) for axis in tables[0].findall("Values/Axis")}
+    # True ultimate rates run on past the last issue age. Some files list them by issue age.
+    if list(by_issue_age) == list(range(first_age, first_age + len(q))) and q[-1] < 1:
+        raise ValueError("its ultimate rates seem to go by issue age. Give them by age, as CSV.")
     return Rates(first_age, q, select_years(by_issue_age))
 
 

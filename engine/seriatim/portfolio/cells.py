@@ -66,6 +66,8 @@ def policy_ids(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
     if dtype != pl.String:
         return cells.cast(dtype)
     text = as_text(cells)
+    if str(text.min() or "")[:1] > " ":  # a blank id would sort first
+        return text
     blank = text.str.strip_chars() == ""
     return text.clone().scatter(blank.arg_true(), None) if blank.any() else text
 
@@ -157,7 +159,7 @@ class CellParser:
         rate = self._drop(
             rate, bare if percent is None else bare & ~percent, Reason.INVALID_VALUE, message
         )
-        remedy = "Give an annual effective rate from -10% to 100%."
+        remedy = "Give an annual effective rate from -5% to 100%."
         return self._within(rate, LOWEST_INTEREST, HIGHEST_INTEREST, remedy)
 
     def _table(self, text: str) -> str:

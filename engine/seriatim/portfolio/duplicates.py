@@ -9,13 +9,23 @@ from numpy.typing import NDArray
 
 from seriatim.portfolio.sources import Piece
 
+_SORTED_AT_ONCE = 4_000_000
+
+
+def _repeated(hashes: Sequence[NDArray[np.uint64]]) -> NDArray[np.uint64]:
+    """In ranges of hash, so that sorting needs little more memory than the hashes themselves."""
+    ranges = min(sum(map(len, hashes)) // _SORTED_AT_ONCE + 1, 64)
+    width, found = np.uint64((2**64 - 1) // ranges + (ranges > 1)), []
+    for number in range(ranges):
+        inside = hashes if ranges == 1 else [own[own // width == number] for own in hashes]
+        ordered = pl.Series(np.concatenate(inside)).sort().to_numpy()
+        found.append(ordered[1:][ordered[1:] == ordered[:-1]])
+    return np.concatenate(found)
+
 
 def suspects(pieces: Sequence[Piece], hashes: Sequence[NDArray[np.uint64]]) -> list[Piece]:
     """The pieces that have rows whose hash occurs twice, with those rows as `duplicates`."""
-    ordered = np.concatenate(hashes)
-    ordered.sort()
-    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-    del ordered
+    repeated = _repeated(hashes)
     found = []
     for piece, own in zip(pieces, hashes, strict=True) if len(repeated) else ():
         nearest = repeated.take(np.searchsorted(repeated, own), mode="clip")

@@ -19,7 +19,7 @@ from seriatim.portfolio.columns import DATES, MONEY, NUMBERS
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.sources import Source
 from seriatim.settings.model import Settings
-from seriatim.vocabulary import EXPENSES, MAX_TABLES, STATUSES, fold
+from seriatim.vocabulary import EXPENSES, MAX_TABLES, SEXES, STATUSES, fold
 
 # Whether these hold anything decides which methods run, and whether there is a valuation date.
 _OPTIONAL_INPUTS = ("gross_premium", "zillmer_rate", *EXPENSES, "duration")
@@ -114,7 +114,7 @@ def _sex_kind(settings: Settings, name: str) -> Callable[[str], str | None]:
     own = own_codes(settings).get(name, {})
 
     def kind(text: str) -> str | None:
-        letter = fold(text)
+        letter = "f" if fold(text) in SEXES else fold(text)  # the words rule out L/P and P/W too
         telling = letter in ("l", "p", "w", "m", "f", "h") and text.strip().casefold() not in own
         return f"sex {letter}" if telling else None
 

@@ -1,6 +1,5 @@
 """Rechecks a run folder: its hashes, its counts and totals, and every stored value."""
 
-import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.run.folder import MANIFEST, REJECTS, TABLES, RunFolder
-from seriatim.run.parquet import file_hash
+from seriatim.run.block_file import file_hash
+from seriatim.run.folder import MANIFEST, REJECTS, RunFolder
 from seriatim.run.tally import Tally, combine
 from seriatim.valuation.audit import TOLERANCE, audit_paths
 from seriatim.valuation.book import UnfitError, array
@@ -23,7 +22,6 @@ _LISTED_PER_FILE = 5
 
 @dataclass
 class Verdict:
-    manifest_sha256: str
     problems: list[str] = field(default_factory=list)
     files: int = 0
     policies: int = 0
@@ -33,7 +31,7 @@ class Verdict:
 
 def verify(folder: Path) -> Verdict:
     run = RunFolder(folder)
-    verdict = Verdict(hashlib.sha256((run.path / MANIFEST).read_bytes()).hexdigest())
+    verdict = Verdict()
     verdict.problems += _file_problems(run)
     verdict.files = len(run.manifest["outputs"])
     try:
@@ -49,7 +47,7 @@ def _file_problems(run: RunFolder) -> Iterator[str]:
     for name, recorded in listed.items():
         if not (run.path / name).is_file():
             yield f"{name} is missing."
-        elif file_hash(run.path / name) != recorded["blake3"]:
+        elif file_hash(run.path / name) != recorded["xxh3_128"]:
             yield f"{name} does not match its recorded hash."
     for path in sorted(run.path.glob("*/*.parquet")):
         if (name := path.relative_to(run.path).as_posix()) not in listed:
@@ -57,8 +55,6 @@ def _file_problems(run: RunFolder) -> Iterator[str]:
 
 
 def _check_content(run: RunFolder, verdict: Verdict) -> None:
-    if [t.digest() for t in run.valuer.tables] != [t["sha256"] for t in run.manifest["tables"]]:
-        verdict.problems.append(f"{TABLES} does not hold the rates that {MANIFEST} records.")
     reasons = run.frame("rejects").select("reason").collect()
     tallies: list[Tally] = []
     for part, stored in run.policy_parts():

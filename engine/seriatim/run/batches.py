@@ -2,16 +2,18 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.sources import Source
 from seriatim.run.factors import shape_keys
-from seriatim.run.parquet import Output, frame_table, part_name
+from seriatim.run.local import Later
+from seriatim.run.parquet import FileSet, Output, Part, frame_table, part_name
 from seriatim.run.path_tables import ROW_GROUP, path_frame, path_tables
 from seriatim.run.plan import Plan
 from seriatim.run.tally import Tally
@@ -41,6 +43,9 @@ class _ValuationJob:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self._valuer = Valuer(plan.tables)
+        # Freeing one large block teaches glibc to keep each batch's arrays for the next batch,
+        # where it would hand them back to the system and have them cleared again.
+        np.empty(31 * 2**20, np.uint8)
 
     @property
     def sources(self) -> Sequence[Source]:
@@ -89,44 +94,35 @@ class DiskJob(_ValuationJob):
         """Only the plan travels. Each process builds its own columns and buffers."""
         return DiskJob, (self.plan, self._output)
 
-    def __call__(self, raw: RawBatch) -> Tally:
-        clock = Stopwatch()
+    def __call__(self, raw: RawBatch) -> Later[Tally]:
+        clock, files = Stopwatch(), FileSet(self._output)
         batch = self._value(raw, clock)
-        name, files, layout = (
-            part_name(raw.piece.index),
-            batch.tally.files,
-            self.plan.settings.paths,
-        )
+        name, layout = part_name(raw.piece.index), self.plan.settings.paths
         with clock("writing"):
             policies = batch.policies
             if layout == "factors":
                 policies = policies.with_columns(shape_keys(policies))
-            with self._output.parquet(f"policies/{name}", files) as part:
+            with files.parquet(f"policies/{name}") as part:
                 part.write(frame_table(policies, self._nullable))
             if batch.rejects.height:
-                with self._output.parquet(
-                    f"rejects/{name}", files, ["source_file", "reason"]
-                ) as part:
+                with files.parquet(f"rejects/{name}", ["source_file", "reason"]) as part:
                     part.write(batch.rejects.to_arrow())
-        if layout == "full":
-            self._write_paths(batch, f"paths/{name}", clock, by_state=False)
-            if batch.valued.path_rows(by_state=True):
-                self._write_paths(batch, f"survivor_paths/{name}", clock, by_state=True)
-        return batch.tally
+            if layout == "full":
+                for folder, by_state in (("paths", False), ("survivor_paths", True)):
+                    if not by_state or batch.valued.path_rows(by_state=True):
+                        with files.parquet(f"{folder}/{name}", ["policy_id"]) as part:
+                            self._write_paths(batch.valued, part, clock, by_state=by_state)
+        tally = batch.tally
+        return Later(lambda: replace(tally, files=files.wait()))
 
-    def _write_paths(self, batch: Batch, name: str, clock: Stopwatch, *, by_state: bool) -> None:
+    def _write_paths(self, valued: Valued, part: Part, clock: Stopwatch, *, by_state: bool) -> None:
         if not hasattr(self._own, "buffers"):
             self._own.buffers = PathBuffers.allocate(len(self.plan.conventions.methods), ROW_GROUP)
-        tables = path_tables(
-            batch.valued, "policy_id", self._own.buffers, self.plan.nullable, by_state=by_state
-        )
-        computing = Stopwatch()
-        with clock("writing"), self._output.parquet(name, batch.tally.files, ["policy_id"]) as part:
-            while True:
-                with computing("kernels"):
-                    table = next(tables, None)
-                if table is None:
-                    break
-                part.write(table)
-        clock.seconds["kernels"] += computing.seconds["kernels"]
-        clock.seconds["writing"] -= computing.seconds["kernels"]
+        buffers, nullable = self._own.buffers, self.plan.nullable
+        tables = path_tables(valued, "policy_id", buffers, nullable, by_state=by_state)
+        while True:
+            with clock("kernels"):
+                table = next(tables, None)
+            if table is None:
+                return
+            part.write(table)

@@ -16,7 +16,7 @@ from typing import Any, cast
 from seriatim.errors import ResumableError, require_extra
 from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sources import Piece, Source
-from seriatim.run.local import Job, Result, available_cores
+from seriatim.run.local import Job, Result, available_cores, settled
 from seriatim.run.manifest import versions
 from seriatim.settings.model import Settings
 
@@ -69,7 +69,7 @@ class _Resident:
             if problem := self._inspect():  # a worker may have joined since the first check
                 raise ResumableError(f"A worker {problem} {_AFTERWARDS}")
             self._own.reader = piece and Reader(self.job.sources, self.job.columns)
-        return self.job(self._own.reader.read(piece)) if piece else self.job()
+        return settled(self.job(self._own.reader.read(piece))) if piece else self.job()
 
 
 class ClusterExecutor:

@@ -22,8 +22,8 @@ from seriatim.run import manifest
 from seriatim.run.batches import DiskJob, MemoryJob
 from seriatim.run.factors import FactorTask
 from seriatim.run.folder import MANIFEST, REJECTS, TABLES, Run, read_run, scan
-from seriatim.run.local import Executor, LocalExecutor, in_order
-from seriatim.run.parquet import Output
+from seriatim.run.local import Executor, Job, LocalExecutor, in_order
+from seriatim.run.parquet import FileSet, Output
 from seriatim.run.plan import Plan, make_plan
 from seriatim.run.space import check_space
 from seriatim.run.tally import Files, Tally, stage_seconds
@@ -112,7 +112,8 @@ def run_to_disk(
             output = Output(space.run, space.scratch, settings.compression)
             rows, in_all = sum(pieces[index].rows for index in done), sum(s.rows for s in sources)
             remaining = [piece for piece in pieces if piece.index not in done]
-            with closing(executor.map(DiskJob(plan, output), remaining)) as finished:
+            job: Job[Tally] = DiskJob(plan, output)
+            with closing(executor.map(job, remaining)) as finished:
                 for piece, tally in finished:
                     space.record(piece.index, tally)
                     done[piece.index] = tally
@@ -184,17 +185,20 @@ def _closing_files(
         task = FactorTask(parts, plan.tables, plan.conventions.methods, plan.nullable, output)
         files |= executor.call(task)
     reject_parts = [name for name in files if name.startswith("rejects/")]
-    with output.parquet(REJECTS, files, ["source_file", "reason", "column"]) as part:
+    closing_files = FileSet(output)
+    with closing_files.parquet(REJECTS, ["source_file", "reason", "column"]) as part:
         if not reject_parts:
             part.write(pl.DataFrame(schema=rejects_schema(plan.resolver.id_type)).to_arrow())
         for name in reject_parts:
             part.write(scan([output.folder / name]).collect().to_arrow())
             del files[name]
-    output.text(TABLES, files, manifest.to_json([table.to_json() for table in plan.tables]))
-    return dict(sorted(files.items()))
+    closing_files.text(TABLES, manifest.to_json([table.to_json() for table in plan.tables]))
+    return dict(sorted((files | closing_files.wait()).items()))
 
 
 def _publish(space: Workspace, output: Output, summary: dict[str, Any]) -> None:
-    output.text(MANIFEST, {}, manifest.to_json(summary))
+    last = FileSet(output)
+    last.text(MANIFEST, manifest.to_json(summary))
+    last.wait()
     shutil.rmtree(space.run / "rejects", ignore_errors=True)
     space.publish()

@@ -8,7 +8,7 @@ import polars as pl
 
 from seriatim.mortality.tables import Table
 from seriatim.portfolio.schema import TERMS, restored
-from seriatim.run.parquet import Output, from_numpy, part_name
+from seriatim.run.parquet import FileSet, Output, from_numpy, part_name
 from seriatim.run.path_tables import ROW_GROUP, path_tables
 from seriatim.run.tally import Files
 from seriatim.valuation.paths import PathBuffers
@@ -63,21 +63,21 @@ class FactorTask:
             .with_columns(sum_assured=1.0, gross_premium=0.0)
             .collect(engine="streaming")
         )
-        valuer, files = Valuer(self.tables), Files()
+        valuer, files = Valuer(self.tables), FileSet(self.output)
         shapes = restored(shapes, [table.name for table in self.tables])
         for index, first in enumerate(range(0, max(shapes.height, 1), _SHAPES_PER_PART)):
             valued = valuer.value(shapes.slice(first, _SHAPES_PER_PART), Conventions(self.methods))
             self._write(valued, f"factors/{part_name(index)}", files, by_state=False)
             if valued.path_rows(by_state=True):
                 self._write(valued, f"survivor_factors/{part_name(index)}", files, by_state=True)
-        return files
+        return files.wait()
 
-    def _write(self, valued: Valued, name: str, files: Files, *, by_state: bool) -> None:
+    def _write(self, valued: Valued, name: str, files: FileSet, *, by_state: bool) -> None:
         buffers, spare = (PathBuffers.allocate(len(self.methods), ROW_GROUP) for _ in range(2))
         premium_only = replace(valued, book=valued.book.copy())
         premium_only.book["sum_assured"], premium_only.book["gross"] = 0.0, 1.0
         per_premium = premium_only.paths(spare, by_state=by_state)
-        with self.output.parquet(name, files, ["shape"]) as part:
+        with files.parquet(name, ["shape"]) as part:
             for table in path_tables(valued, "shape", buffers, self.nullable, by_state=by_state):
                 if "gpv" in self.methods:
                     values = next(per_premium).values[self.methods.index("gpv")]

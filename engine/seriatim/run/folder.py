@@ -152,7 +152,16 @@ class RunFolder:
         from seriatim.valuation.valuer import Valuer
 
         stored = _load(self.path / TABLES, self.path)
-        return Valuer([Table.from_json(table) for table in stored])
+        try:
+            tables = [Table.from_json(table) for table in stored]
+        except (KeyError, TypeError, ValueError, AttributeError):
+            tables = []
+        if [t.digest() for t in tables] != [t["sha256"] for t in self.manifest["tables"]]:
+            raise SeriatimError(
+                f"{self.name}: {TABLES} does not hold the rates that {MANIFEST} records. "
+                "Restore it."
+            )
+        return Valuer(tables)
 
     def resolved(self, stored: pl.DataFrame) -> pl.DataFrame:
         """Stored policies, ready to be valued again."""

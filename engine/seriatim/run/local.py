@@ -4,13 +4,25 @@ import os
 import threading
 from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
 
 from seriatim.portfolio.reader import RawBatch, Reader
 from seriatim.portfolio.sources import Piece, Source
 
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
+
+
+@dataclass(frozen=True)
+class Later(Generic[Result_co]):
+    """A result that only needs waiting for, which need not hold up a core."""
+
+    wait: Callable[[], Result_co]
+
+
+def settled(result: Result | Later[Result]) -> Result:
+    return result.wait() if isinstance(result, Later) else result
 
 
 class Job(Protocol[Result_co]):
@@ -23,7 +35,7 @@ class Job(Protocol[Result_co]):
     def columns(self) -> Collection[str] | None:
         """The portfolio columns it reads, or None for all."""
 
-    def __call__(self, raw: RawBatch) -> Result_co: ...
+    def __call__(self, raw: RawBatch) -> Result_co | Later[Result_co]: ...
 
 
 class Executor(Protocol):
@@ -45,8 +57,21 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Lane:
+    """A stretch of consecutive pieces, with the reader that moves through them."""
+
+    def __init__(self, job: Job[Any], pieces: Sequence[Piece]) -> None:
+        self._reader = Reader(job.sources, job.columns)
+        self._waiting = iter(pieces)
+        self._turn = threading.Lock()
+
+    def read(self) -> RawBatch:
+        with self._turn:
+            return self._reader.read(next(self._waiting))
+
+
 class LocalExecutor:
-    """Threads take turns at one reader. While one writes its batch, another computes."""
+    """The input is read in as many lanes as there are threads, and any thread serves any lane."""
 
     def __init__(self, threads: int | None) -> None:
         self.threads = threads or available_cores()
@@ -54,17 +79,19 @@ class LocalExecutor:
     def map(
         self, job: Job[Result], pieces: Sequence[Piece]
     ) -> Generator[tuple[Piece, Result], None, None]:
-        reader, waiting, turn = Reader(job.sources, job.columns), iter(pieces), threading.Lock()
+        length = -(-len(pieces) // self.threads) or 1
+        lanes = [_Lane(job, pieces[at : at + length]) for at in range(0, len(pieces), length)]
+        turns = sorted(range(len(pieces)), key=lambda at: at % length)
 
-        def work() -> tuple[Piece, Result]:
-            with turn:
-                raw = reader.read(next(waiting))
+        def work(lane: _Lane) -> tuple[Piece, Result | Later[Result]]:
+            raw = lane.read()
             return raw.piece, job(raw)
 
         pool = ThreadPoolExecutor(self.threads, thread_name_prefix="seriatim")
         try:
-            for finished in as_completed([pool.submit(work) for _ in pieces]):
-                yield finished.result()
+            for finished in as_completed([pool.submit(work, lanes[at // length]) for at in turns]):
+                piece, result = finished.result()
+                yield piece, settled(result)
         finally:
             pool.shutdown(cancel_futures=True)
 

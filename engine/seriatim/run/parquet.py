@@ -1,7 +1,7 @@
 """Writes Parquet files that are hashed as they go, and are on disk once they have their name."""
 
-import os
 from collections.abc import Collection, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from blake3 import blake3
 from numpy.typing import NDArray
 
+from seriatim.run.block_file import BlockFile
 from seriatim.run.tally import Files
 
 # Without dictionaries, statistics or nulls, PyArrow copies a page of floats and does no more.
@@ -25,53 +25,16 @@ _PLAIN = {
     "write_batch_size": 2**18,
     "max_rows_per_page": 2**20,
 }
-_FLUSH_EVERY = 2**23
 
 
 def part_name(index: int) -> str:
     return f"part-{index:08d}.parquet"
 
 
-def file_hash(path: Path) -> str:
-    digest = blake3()
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            digest.update(block)
-    return digest.hexdigest()
-
-
-class _Sink:
-    closed = False
-
-    def __init__(self, descriptor: int) -> None:
-        self.descriptor = descriptor
-        self.digest = blake3()
-        self.size = 0
-        self.rows = 0
-        self._handed_over = 0
-
-    def write(self, data: Any) -> int:
-        view = memoryview(data).cast("B")
-        self.digest.update(view)
-        self.size += (size := len(view))
-        while len(view):
-            view = view[os.write(self.descriptor, view) :]
-        if self.size - self._handed_over >= _FLUSH_EVERY:
-            self.release_cache()
-        return size
-
-    def release_cache(self) -> None:
-        """On Linux this starts the disk on what is written so far, so that the final flush is
-        short, and frees the memory of what is already there."""
-        self._handed_over = self.size
-        if hasattr(os, "posix_fadvise"):
-            with suppress(OSError):
-                os.posix_fadvise(self.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 class Part:
-    def __init__(self, sink: _Sink, compression: str, dictionary: Collection[str]) -> None:
+    def __init__(self, sink: BlockFile, compression: str, dictionary: Collection[str]) -> None:
         self._sink, self._compression, self._dictionary = sink, compression, dictionary
+        self.rows = 0
         self._writer: pq.ParquetWriter | None = None
 
     def write(self, table: pa.Table) -> None:
@@ -86,7 +49,7 @@ class Part:
                 **_PLAIN,
             )
         self._writer.write_table(table)
-        self._sink.rows += table.num_rows
+        self.rows += table.num_rows
 
     def close(self) -> None:
         if self._writer is not None:
@@ -105,25 +68,30 @@ class Output:
     scratch: Path
     compression: str
 
-    @contextmanager
-    def _file(self, name: str, files: Files) -> Iterator[_Sink]:
-        draft, target = self.scratch / uuid4().hex, self.folder / name
-        with draft.open("xb", buffering=0) as file:
-            sink = _Sink(file.fileno())
-            try:
-                yield sink
-                os.fsync(sink.descriptor)
-                sink.release_cache()
-            finally:
-                sink.descriptor = -1
-        target.parent.mkdir(exist_ok=True)
-        draft.replace(target)
-        files[name] = {"bytes": sink.size, "rows": sink.rows, "blake3": sink.digest.hexdigest()}
+
+class FileSet:
+    """Files written one after another, which reach the disk in the background."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._files: Files = {}
+        self._settling: list[Future[None]] = []
 
     @contextmanager
-    def parquet(self, name: str, files: Files, dictionary: Collection[str] = ()) -> Iterator[Part]:
-        with self._file(name, files) as sink:
-            part = Part(sink, self.compression, dictionary)
+    def _file(self, name: str) -> Iterator[BlockFile]:
+        sink = BlockFile(self._output.scratch / uuid4().hex)
+        try:
+            yield sink
+            self._settling.append(sink.finish(self._output.folder / name))
+        except BaseException:
+            sink.abandon()
+            raise
+        self._files[name] = {"bytes": sink.size, "xxh3_128": sink.digest.hexdigest()}
+
+    @contextmanager
+    def parquet(self, name: str, dictionary: Collection[str] = ()) -> Iterator[Part]:
+        with self._file(name) as sink:
+            part = Part(sink, self._output.compression, dictionary)
             try:
                 yield part
             except BaseException:
@@ -131,11 +99,17 @@ class Output:
                     part.close()
                 raise
             part.close()
+        self._files[name]["rows"] = part.rows
 
-    def text(self, name: str, files: Files, content: str) -> None:
-        with self._file(name, files) as sink:
+    def text(self, name: str, content: str) -> None:
+        with self._file(name) as sink:
             sink.write(content.encode())
-        del files[name]["rows"]
+
+    def wait(self) -> Files:
+        """The files, once all of them are on the disk under their names."""
+        for settled in self._settling:
+            settled.result()
+        return self._files
 
 
 def from_numpy(values: NDArray[Any], *, nan_is_null: bool = False) -> pa.Array:

@@ -11,8 +11,9 @@ from seriatim.valuation.paths import PathBuffers
 from seriatim.valuation.valuer import PathChunk, Valued
 from seriatim.vocabulary import SURVIVORS
 
-# Small enough that a row group is still in the processor's cache when it is encoded and hashed.
-ROW_GROUP = 2**17 - 1000
+# Rows in a row group, and in each thread's buffers. Smaller ones cost more in calls than they
+# save in the processor's cache.
+ROW_GROUP = 250_000
 
 
 def path_tables(

@@ -20,9 +20,9 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 
 from seriatim.errors import ResumableError, SeriatimError
+from seriatim.run.block_file import file_hash
 from seriatim.run.durable import exchange, flush_folder
 from seriatim.run.folder import MANIFEST, RunFolder
-from seriatim.run.parquet import file_hash
 from seriatim.run.tally import Tally
 
 log = logging.getLogger("seriatim")
@@ -92,7 +92,7 @@ class Workspace:
             with suppress(OSError, ValueError, TypeError):  # a torn one: the batch is done again
                 tally = Tally(**json.loads(receipt.read_bytes()))
                 if all(
-                    file_hash(self.run / n) == file["blake3"] for n, file in tally.files.items()
+                    file_hash(self.run / n) == file["xxh3_128"] for n, file in tally.files.items()
                 ):
                     finished[int(receipt.stem)] = tally
         return finished
@@ -120,7 +120,10 @@ class Workspace:
 
     def close(self, *, keep_progress: bool) -> None:
         keep = keep_progress and any(self._receipts.glob("*"))
-        shutil.rmtree(self.scratch if keep else self._attempt, ignore_errors=True)
+        unwanted = self.scratch if keep else self._attempt
+        with suppress(OSError):  # moved first, so that no late write can land in it
+            unwanted = unwanted.rename(f"{unwanted}-done")
+        shutil.rmtree(unwanted, ignore_errors=True)
         with suppress(OSError):
             self.home.rmdir()
 

@@ -15,7 +15,8 @@ from seriatim.vocabulary import fold
 
 Parser = Callable[[Any], Any]
 
-LOWEST_INTEREST = -0.1
+# Below this, D grows so fast that differences of N and M lose the digits the audit asks for.
+LOWEST_INTEREST = -0.05
 HIGHEST_INTEREST = 1.0
 # Valuation rates of 0.25% and 0.9% are in real use, and rates of 25% and 90% are not.
 AMBIGUOUS_INTEREST = 0.25
@@ -39,7 +40,7 @@ def interest(value: Any) -> float:
     if not percent and abs(rate) >= AMBIGUOUS_INTEREST:
         raise ValueError(f"is ambiguous. Write {rate:g}% or {rate / 100:g}.")
     if not LOWEST_INTEREST <= rate <= HIGHEST_INTEREST:
-        raise ValueError("is out of range. Give an annual effective rate from -10% to 100%.")
+        raise ValueError("is out of range. Give an annual effective rate from -5% to 100%.")
     return rate
 
 

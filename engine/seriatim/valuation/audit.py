@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from seriatim.valuation.jit import formula, kernel
+from seriatim.valuation.jit import formula, int64, kernel
 from seriatim.valuation.layout import (
     A1,
     BOTH,
@@ -81,9 +81,9 @@ def audit_paths(
     for index in range(len(book)):
         policy: Record = book[index]
         plan = schedule(pricing, column, index, policy)
-        n, amount, v = int(policy.n), policy.sum_assured, 1.0 / (1.0 + interest[index])
+        n, amount, v = int64(policy.n), policy.sum_assured, 1.0 / (1.0 + interest[index])
         valued = not math.isnan(plan.first)
-        initial = expenses(policy)[0] if plan.has_expenses else 0.0
+        initial = 0.0 if plan.balances else expenses(policy)[0]
         for state in range(UNKNOWN, SECOND + 1 if policy.years_2 else BOTH):
             path = paths[at:] if state == UNKNOWN else state_paths[state_at + state * (n + 1) :]
             for t in range(n + 1):

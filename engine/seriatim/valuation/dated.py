@@ -2,9 +2,16 @@
 
 import math
 
-from seriatim.valuation.jit import formula, kernel
+from seriatim.valuation.jit import formula, int64, kernel
 from seriatim.valuation.layout import BOTH, FIRST, SECOND, Floats, Pricing, Record, Records
-from seriatim.valuation.premiums import Schedule, prospective, schedule, year_premium
+from seriatim.valuation.premiums import (
+    Schedule,
+    Snapshot,
+    prospective,
+    schedule,
+    snapshot,
+    year_premium,
+)
 from seriatim.valuation.present_values import (
     annuity,
     both_or_weighted,
@@ -31,21 +38,19 @@ STEPS = (
 
 
 @formula
-def year_start(store: Floats, policy: Record, plan: Schedule, state: int, t: int) -> float:
-    """V(t), less the initial expense at t = 0."""
-    if t == 0 and not plan.has_expenses and state != FIRST and state != SECOND:
-        return 0.0
-    return prospective(store, policy, plan, weights_at(store, policy, state, t), t)
+def year_start(store: Floats, policy: Record, state: int, t: int) -> Snapshot:
+    as_priced = t == 0 and state != FIRST and state != SECOND
+    return snapshot(store, policy, weights_at(store, policy, state, t), t, as_priced)
 
 
 @formula
-def year_end(store: Floats, policy: Record, plan: Schedule, state: int, t: int) -> float:
-    """V(t + 1) for a policy that is in `state` at t."""
+def year_end(store: Floats, policy: Record, state: int, t: int) -> Snapshot:
+    """At t + 1, for a policy that is in `state` at t."""
     if state == BOTH:
         state = both_or_weighted(store, policy, t + 1)
     elif not has_survivors(store, policy, state, t + 1):
-        return float(policy.on_death)
-    return prospective(store, policy, plan, weights_at(store, policy, state, t + 1), t + 1)
+        return Snapshot((0.0, 0.0, 0.0), t + 1, float(policy.on_death), 0.0, False)
+    return snapshot(store, policy, weights_at(store, policy, state, t + 1), t + 1, False)
 
 
 @formula
@@ -72,13 +77,13 @@ def between(moment: Record, start: float, end: float, premium: float) -> float:
 
 
 @formula
-def _capped(plan: Schedule, policy: Record, gross: float) -> Schedule:
+def _capped(plan: Schedule, gross: float) -> Schedule:
     """The schedule with min(G, π) in each year. Its V(0) is prospective."""
     early = min(plan.level + plan.extra, gross)
-    if plan.has_expenses:
-        return Schedule(early, early - plan.extra, plan.extra, plan.k, True)
+    if not plan.balances:
+        return Schedule(early, early - plan.extra, plan.extra, plan.k, False)
     late = min(plan.level, gross)
-    return Schedule(min(plan.first, gross), late, early - late, plan.k, True)
+    return Schedule(min(plan.first, gross), late, early - late, plan.k, False)
 
 
 @formula
@@ -110,34 +115,35 @@ def value_at_date(
     for index in range(len(book)):
         policy: Record = book[index]
         moment: Record = moments[index]
-        t, state, amount = int(moment.t), int(moment.state), policy.sum_assured
+        t, state, amount = int64(moment.t), int64(moment.state), policy.sum_assured
         if t < 0 or t >= policy.n:
             continue
+        now, later = year_start(store, policy, state, t), year_end(store, policy, state, t)
         for column in range(len(pricing.methods)):
             if math.isnan(pricing.alpha[column, index]):
                 reserves[column, index] = math.nan
                 continue
             plan = schedule(pricing, column, index, policy)
-            start = year_start(store, policy, plan, state, t)
-            end = year_end(store, policy, plan, state, t)
+            start = prospective(store, policy, plan, now)
+            end = prospective(store, policy, plan, later)
             premium = year_premium(plan, policy, t)
             raw = between(moment, start, end, premium)
             reserve = max(raw, floor)
             reserves[column, index] = amount * reserve
             if column != report:
                 continue
-            w = weights_at(store, policy, state, t)
-            cost = insurance(store, policy, w, t, t + 1) / annuity(store, policy, w, t, t + 1)
+            cost = insurance(store, policy, now.w, t, t + 1)
+            cost /= annuity(store, policy, now.w, t, t + 1)
             cost *= policy.on_death * _unexpired(moment)
             so_far = reserve if moment.timing == TERMINAL else max(reserve, cost)
             deficiency = 0.0
             gross = policy.gross / amount
             if _falls_short(plan, policy, gross, t):
-                capped = _capped(plan, policy, gross)
+                capped = _capped(plan, gross)
                 minimum = between(
                     moment,
-                    year_start(store, policy, capped, state, t),
-                    year_end(store, policy, capped, state, t),
+                    prospective(store, policy, capped, now),
+                    prospective(store, policy, capped, later),
                     year_premium(capped, policy, t),
                 )
                 deficiency = max(minimum - so_far, 0.0)

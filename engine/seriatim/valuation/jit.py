@@ -14,11 +14,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 log = logging.getLogger("seriatim")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+# In Numba, int() keeps a record field's narrow type, and each width would compile on its own.
+int64 = cast(Callable[[Any], int], np.int64)
 
 
 def _source_hash() -> str:
@@ -82,17 +88,15 @@ def kernel(function: Function) -> Function:
 
 
 def formula(function: Function) -> Function:
-    """A function that only kernels call."""
-    return cast(
-        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    )
+    """A function that only kernels call. It compiles once for any constant arguments."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("seriatim."):
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("seriatim."):
             self.said = True
             after = (
                 "Later runs reuse them" if CACHE_FOLDER else "Set SERIATIM_CACHE_DIR to keep them"

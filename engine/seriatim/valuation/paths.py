@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seriatim.valuation.jit import formula, kernel
+from seriatim.valuation.jit import formula, int64, kernel
 from seriatim.valuation.layout import UNKNOWN, D, Floats, Ints, M, N, Pricing, R, Record, Records
 from seriatim.valuation.premiums import Schedule, expenses, net_value, schedule
 from seriatim.valuation.present_values import can_occur, column_value, weights_at
@@ -95,9 +95,9 @@ def fill_paths(
     benefit, to_h = scratch[_BENEFITS], scratch[_TO_H]
     at = 0
     for entry in range(len(chosen)):
-        index, state = chosen[entry], int(states[entry])
+        index, state = chosen[entry], int64(states[entry])
         policy: Record = book[index]
-        n, h, amount = int(policy.n), int(policy.h), policy.sum_assured
+        n, h, amount = int64(policy.n), int64(policy.h), policy.sum_assured
         rows = (n + PADDING) // PADDING * PADDING
         owner, years = out.owner[at:], out.t[at:]
         for t in range(rows):
@@ -127,7 +127,7 @@ def fill_paths(
             if pricing.methods[column] == GPV:
                 # Linear in the sum assured and the gross premium, so that factors rebuild it.
                 initial, share, _ = expenses(policy)
-                costs = Schedule(0.0, 0.0, plan.extra, plan.k, True)
+                costs = Schedule(0.0, 0.0, plan.extra, plan.k, False)
                 for t in range(n + 1):
                     outgo = net_value(costs, benefit[t], 0.0, to_k[t]) + (0.0 if t else initial)
                     path[t] = amount * outgo - policy.gross * ((1.0 - share) * to_h[t])

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from seriatim.valuation.jit import formula, kernel
+from seriatim.valuation.jit import formula, int64, kernel
 from seriatim.valuation.layout import UNKNOWN, Floats, Pricing, Record, Records
 from seriatim.valuation.present_values import (
     Weights,
@@ -21,7 +21,7 @@ from seriatim.valuation.rules import GPV, PREMIUM_SUFFICIENCY, UNAVAILABLE, Quan
 def _quantities(store: Floats, policy: Record) -> Quantities:
     issue = weights_at(store, policy, UNKNOWN, 0)
     later, survival = outlook(store, policy, UNKNOWN, 0, 1)
-    h, life = int(policy.h), int(policy.whole_life)
+    h, life = int64(policy.h), int64(policy.whole_life)
     single_premium = benefits(store, policy, issue, 0)
     renewals = annuity(store, policy, later, 1, h)
     limit = ordinary = math.nan
@@ -42,7 +42,7 @@ def _quantities(store: Floats, policy: Record) -> Quantities:
         survival * renewals,
         survival * annuity(store, policy, later, 1, min(h, 20)),
         survival * annuity(store, policy, later, 1, min(h, policy.zillmer_years)),
-        annuity(store, policy, issue, 0, int(policy.n)),
+        annuity(store, policy, issue, 0, int64(policy.n)),
     )
 
 
@@ -71,7 +71,7 @@ class Schedule(NamedTuple):
     level: float
     extra: float
     k: int
-    has_expenses: bool
+    balances: bool  # the premiums are worth the benefits at issue, as net premiums are
 
 
 @formula
@@ -85,12 +85,12 @@ def expenses(policy: Record) -> tuple[float, float, float]:
 @formula
 def schedule(pricing: Pricing, column: int, index: int, policy: Record) -> Schedule:
     alpha, beta = pricing.alpha[column, index], pricing.beta[column, index]
-    k = int(pricing.k[column, index])
+    k = int64(pricing.k[column, index])
     if pricing.methods[column] in (PREMIUM_SUFFICIENCY, GPV):
         _, share, annual = expenses(policy)
-        return Schedule((1.0 - share) * beta - annual, (1.0 - share) * beta, -annual, k, True)
+        return Schedule((1.0 - share) * beta - annual, (1.0 - share) * beta, -annual, k, False)
     level = pricing.net_premium[index]
-    return Schedule(alpha, level, beta - level, k, False)
+    return Schedule(alpha, level, beta - level, k, True)
 
 
 @formula
@@ -107,11 +107,29 @@ def net_value(plan: Schedule, benefit: float, to_h: float, to_k: float) -> float
     return benefit - plan.level * to_h - plan.extra * to_k
 
 
+class Snapshot(NamedTuple):
+    """What every method's reserve at one duration has in common."""
+
+    w: Weights
+    t: int
+    benefits: float
+    to_h: float
+    as_priced: bool  # at issue with every life alive, where a net premium reserve is 0
+
+
 @formula
-def prospective(store: Floats, policy: Record, plan: Schedule, w: Weights, t: int) -> float:
-    """The value at t of benefits less premiums. At t = 0 it leaves out the initial expense."""
-    to_h, to_k = annuity(store, policy, w, t, int(policy.h)), annuity(store, policy, w, t, plan.k)
-    value = net_value(plan, benefits(store, policy, w, t), to_h, to_k)
-    if t == 0:
-        value -= (plan.first - plan.level - plan.extra) * annuity(store, policy, w, 0, 1)
+def snapshot(store: Floats, policy: Record, w: Weights, t: int, as_priced: bool) -> Snapshot:
+    to_h = annuity(store, policy, w, t, int64(policy.h))
+    return Snapshot(w, t, benefits(store, policy, w, t), to_h, as_priced)
+
+
+@formula
+def prospective(store: Floats, policy: Record, plan: Schedule, at: Snapshot) -> float:
+    """The value of benefits less premiums. At t = 0 it leaves out the initial expense."""
+    if at.as_priced and plan.balances:
+        return 0.0
+    to_k = at.to_h if plan.k == policy.h else annuity(store, policy, at.w, at.t, plan.k)
+    value = net_value(plan, at.benefits, at.to_h, to_k)
+    if at.t == 0:
+        value -= (plan.first - plan.level - plan.extra) * annuity(store, policy, at.w, 0, 1)
     return value

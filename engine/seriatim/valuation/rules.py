@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from seriatim.methods import METHODS
-from seriatim.valuation.jit import formula
+from seriatim.valuation.jit import formula, int64
 from seriatim.valuation.layout import Record
 
 NET_LEVEL = METHODS["net_level"].code
@@ -78,14 +78,14 @@ def _given_allowance(q: Quantities, gap: float, renewals: float, k: int, rule: i
 
 @formula
 def apply_rule(method: int, q: Quantities, policy: Record) -> Premiums:
-    h, h_20 = int(policy.h), min(policy.h, 20)
+    h, h_20 = int64(policy.h), min(policy.h, 20)
     if method == GPV:
         gross = policy.gross / policy.sum_assured
-        return gross, gross, int(policy.n), _GROSS
+        return gross, gross, int64(policy.n), _GROSS
     if method == PREMIUM_SUFFICIENCY:
         outgo = q.benefits + policy.expense_initial + policy.expense_annual * q.in_force
         gross = outgo / ((1.0 - policy.expense_premium) * (q.first_year + q.renewals))
-        return gross, gross, int(policy.n), _SUFFICIENT
+        return gross, gross, int64(policy.n), _SUFFICIENT
     if method == NET_LEVEL:
         return q.P, q.P, h, _LEVEL
     if h == 1:

@@ -1,0 +1,88 @@
+"""Helpers that the tests share."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import polars as pl
+from polars.testing import assert_frame_equal
+
+import seriatim
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+PAPERS = ROOT / "sample_portfolios/papers"
+MIXED = ROOT / "sample_portfolios/mixed.parquet"
+COMMAND = [sys.executable, "-m", "seriatim_cli"]
+
+BASIS = {"table": "cso1980", "interest": 0.045}
+FLAGS = ["--table", "cso1980", "--interest", "4.5%"]
+POLICY = {"product": "whole_life", "issue_age": 35, "sex": "male", "sum_assured": 1000.0}
+TABLE_T = "age,qx\n60,0.1\n61,0.5\n62,1\n"
+
+
+def book(*changes, **common):
+    """A portfolio with a row for each dict of changes to one plain policy."""
+    rows = [
+        {"policy_id": f"P{n}", **POLICY, **common, **row}
+        for n, row in enumerate(changes or [{}], 1)
+    ]
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def value(portfolio, **settings):
+    return seriatim.value(portfolio, **({} if "config" in settings else BASIS) | settings)
+
+
+def write(name, content, encoding="utf-8"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode(encoding))
+    return path
+
+
+def first(run):
+    return run.policies.lazy().collect().row(0, named=True)
+
+
+def reasons(run):
+    return run.rejects.lazy().collect().select("policy_id", "reason", "column").rows()
+
+
+def assert_same(one, other, parts=("policies", "paths", "survivor_paths", "rejects"), ignore=()):
+    """Bit for bit."""
+    for part in parts:
+        frames = (
+            getattr(run, part).lazy().drop(ignore, strict=False).collect() for run in (one, other)
+        )
+        assert_frame_equal(*frames, check_exact=True)
+    assert one.summary["totals"] == other.summary["totals"]
+    assert one.summary["counts"] == other.summary["counts"]
+
+
+def command(*arguments, status=0, **options):
+    """Runs the command as a user would, and checks its exit status."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def command_json(*arguments, **options):
+    return json.loads(command(*arguments, "--json", **options).stdout)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+
+
+def receipts(out):
+    """The finished batches of a run that is under way or has died."""
+    return list(out.parent.glob(f".{out.name}.seriatim/*/progress/receipts/*"))
