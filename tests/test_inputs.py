@@ -90,6 +90,7 @@ def test_a_code_page_must_be_named_only_where_it_matters():
         .replace("female", "f")
         .replace("male", "M")
         .replace(",12\n", ",Monthly\n"),
+        TEXT.replace("female", "ｆｅｍａｌｅ").replace("1234.5", "１２３４．５"),
         TEXT.replace("female", "P").replace("male", "L"),
         TEXT.replace("female", "W").replace("male", "P"),
         with_dates("04/03/2020", "25/12/2019"),

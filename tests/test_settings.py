@@ -67,9 +67,9 @@ def test_a_bad_settings_file_is_named(content, message):
         value(book(), config=write("s.toml", content))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_settings_file_from_windows(encoding):
-    config = write("s.toml", 'table = "sult"\r\ninterest = "5%"\r\n', encoding)
+    config = write("s.toml", '# Zürich\r\ntable = "sult"\r\ninterest = "5%"\r\n', encoding)
     assert first(value(book(), config=config))["table"] == "sult"
 
 

@@ -145,6 +145,11 @@ def test_an_xtbml_file_serves_only_the_sex_that_it_names():
     assert load(xtbml("Blend, 80% Male")).life("female").rows() == T
 
 
+def test_xtbml_in_a_declared_code_page():
+    text = xtbml("生命表", doctype='<?xml version="1.0" encoding="GBK"?>').read_text()
+    assert load(write("gbk.xml", text, "gbk")).life("male").rows() == T
+
+
 @pytest.mark.parametrize("first_duration", [0, 1])
 def test_xtbml_select_rates_are_followed_by_the_ultimate(first_duration):
     years = f'<Y t="{first_duration}">0.01</Y><Y t="{first_duration + 1}">0.02</Y>'

@@ -110,6 +110,10 @@ def paths(book: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
+def in_memory(book: pl.DataFrame) -> pl.DataFrame:
+    return paths(book.lazy()).collect(engine="in-memory")
+
+
 def to_parquet(portfolio: Path, out: Path) -> None:
     out.mkdir()
     paths(pl.scan_parquet(portfolio)).sink_parquet(

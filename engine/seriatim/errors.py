@@ -15,7 +15,7 @@ class ResumableError(SeriatimError):
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence naming the nearest choice, with a leading space, or nothing."""
-    nearest = get_close_matches(word.lower(), list(choices), n=1)
+    nearest = [] if word.isdigit() else get_close_matches(word.lower(), list(choices), n=1)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 

@@ -4,6 +4,7 @@ A word's position in its tuple is its code in the kernels.
 """
 
 import re
+import unicodedata
 
 PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment")
 SEXES = ("male", "female")
@@ -39,4 +40,4 @@ MAX_WORKBOOK_BYTES = 4 * 2**30
 
 def fold(text: str) -> str:
     """A header or code without its case, spacing and punctuation."""
-    return re.sub(r"[^\w%‰]|_", "", text.casefold())
+    return re.sub(r"[^\w%‰]|_", "", unicodedata.normalize("NFKC", text).casefold())

@@ -56,10 +56,9 @@ def detect_encoding(path: Path) -> str | None:
         return "utf-8"
 
 
-def read_small_text(path: Path, limit: int) -> str:
-    check_size(path, limit)
+def read_text(path: Path, encoding: str) -> str:
     try:
         with reading(path):
-            return path.read_text(encoding=detect_encoding(path) or "utf-8")
-    except UnicodeError:
-        raise SeriatimError(f"{path} is not Unicode text. Save it as UTF-8.") from None
+            return path.read_text(encoding=encoding)
+    except (UnicodeError, LookupError):
+        raise SeriatimError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None

@@ -16,6 +16,12 @@ _SELF_EVIDENT = rf"^(?:{NUMBER_MARK}.*|[+-]?[0-9]+(?:[.,][0-9]+)?[eE][+-]?[0-9]{
 BLANKS = ["", "-", "na", "n/a", "nan", "none", "null", "\\n"]
 
 
+# Other spaces and signs, and the full-width forms of East Asian keyboards.
+_PLAIN_FORMS = dict(
+    zip("\xa0\u202f\u2009’−－．，０１２３４５６７８９", "   '--.,0123456789", strict=True)
+)
+
+
 def _pattern(mark: str) -> str:
     group = "," if mark == "." else r"\."
     whole = (
@@ -38,7 +44,7 @@ def without_blanks(cells: pl.Series) -> pl.Series:
 def _tidy(cells: pl.Series) -> pl.DataFrame:
     cell = pl.col("cell")
     tidied = (
-        cell.str.replace_many(["\xa0", "\u202f", "\u2009", "’", "−"], [" ", " ", " ", "'", "-"])
+        cell.str.replace_many(_PLAIN_FORMS)
         .str.replace(rf"^{_CURRENCY} ?| ?{_CURRENCY}$", "")
         .str.strip_chars()
     )

@@ -130,7 +130,7 @@ def _numbers(
     if mark is None and large:
         evidence = {at: MarkEvidence.of(text[at], rows) for at in headings}
         if doubtful := [at for at in large if evidence[at].first_doubt]:
-            mark = None if grid.is_workbook else proven_mark(list(evidence.values()))
+            mark = proven_mark(list(evidence.values()))
             if mark is None:
                 raise ValueError(doubt_message(grid.header[doubtful[0]], evidence[doubtful[0]]))
     numbers = {}

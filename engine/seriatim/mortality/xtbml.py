@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from seriatim.errors import SeriatimError
-from seriatim.files.decoding import reading
+from seriatim.files.decoding import detect_encoding, read_text
 from seriatim.mortality.tables import Life, Rates, select_years, unbroken
 
 # ContentType codes of one-year death rates: healthy, disabled, insured, annuitant, group,
@@ -19,13 +19,12 @@ _OTHER_CONTENT = re.compile(r"\bfactors\b|\bremarriage\b", re.IGNORECASE)
 
 def read_xtbml(path: Path) -> dict[str, Life]:
     try:
-        with reading(path):
-            root = ElementTree.parse(path, forbid_dtd=True).getroot()
+        root = ElementTree.fromstring(_decoded(path), forbid_dtd=True)
     except DefusedXmlException:
         raise SeriatimError(
             f"{path} has a DOCTYPE or XML entities, which are never expanded. Remove them."
         ) from None
-    except (ParseError, LookupError, ValueError) as error:
+    except (ParseError, ValueError) as error:
         raise SeriatimError(f"{path} is not valid XML ({error}). Get a fresh copy.") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -34,6 +33,14 @@ def read_xtbml(path: Path) -> dict[str, Life]:
         return {_sex(name): _rates(root, name)}
     except ValueError as error:
         raise SeriatimError(f"{path} ({name or 'no table name'}): {error}") from None
+
+
+def _decoded(path: Path) -> str:
+    """The XML parser reads no multi-byte code page itself."""
+    if encoding := detect_encoding(path):
+        return read_text(path, encoding).lstrip()
+    declared = re.match(r"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", read_text(path, "latin-1"))
+    return read_text(path, declared[1] if declared else "utf-8").lstrip()
 
 
 def _sex(name: str) -> str:

@@ -44,7 +44,7 @@ class Reader:
         ours = {k: v for k, v in source.headers.items() if not self._columns or k in self._columns}
         kept = {} if self._columns else source.kept
         stored = [h for h in {*ours.values(), *kept.values()} if h not in source.partition]
-        stored += [ROW, RAGGED] if source.converted_from else []
+        stored += [ROW, RAGGED] if source.converted else []
         if isinstance(source.data, pl.DataFrame):
             found = {name: source.data[name].slice(piece.start, piece.rows) for name in stored}
         else:

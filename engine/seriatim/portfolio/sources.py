@@ -33,7 +33,7 @@ class Source:
     kept: Mapping[str, str]
     dtypes: Mapping[str, pl.DataType]  # by header
     partition: Mapping[str, str | None] = field(default_factory=dict)
-    converted_from: str | None = None  # "text" or "workbook"
+    converted: bool = False  # from a CSV file or a workbook
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,7 @@ def _converted(file: InputFile, settings: Settings, target: Path) -> Source:
     )
     rows = pq.read_metadata(target).num_rows
     dtypes = dict.fromkeys(used.values(), pl.String())
-    kind = "workbook" if grid.is_workbook else "text"
-    return Source(name, target, rows, headers, kept, dtypes, partition, kind)
+    return Source(name, target, rows, headers, kept, dtypes, partition, converted=True)
 
 
 def spill(source: Source, scratch: Path) -> Source:

@@ -212,7 +212,7 @@ def _decimal_mark(source: Source, seen: Evidence) -> str | None:
     doubtful = {n: marks for n, marks in seen.marks.items() if n in MONEY and marks.first_doubt}
     if not doubtful:
         return None
-    mark = None if source.converted_from == "workbook" else proven_mark(list(seen.marks.values()))
+    mark = proven_mark(list(seen.marks.values()))
     for name, marks in doubtful.items():
         # Amounts that mostly have just three decimals are too likely to be thousands.
         if mark is None or marks.doubts[mark] > marks.proofs[mark]:

@@ -64,10 +64,10 @@ def _save(figure: Figure, path: Path) -> None:
 
 def _bars(axes: Axes, labels: Sequence[str], amounts: Sequence[float], **style: Any) -> None:
     bars = axes.barh(labels, amounts, height=0.62, **{"color": ACCENT, **style})
-    axes.bar_label(bars, [short(amount) for amount in amounts], padding=4)
+    axes.bar_label(bars, [f"{round(amount):,}".replace("-", "−") for amount in amounts], padding=4)
     axes.invert_yaxis()
     axes.use_sticky_edges = min(amounts, default=0) >= 0 and "left" not in style
-    axes.margins(x=0.12)
+    axes.margins(x=0.18)
 
 
 @_styled

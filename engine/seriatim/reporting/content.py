@@ -71,11 +71,9 @@ def _warnings(run: RunFolder, previous: RunFolder | None) -> list[str]:
             f"{rejected:,} of {run.manifest['counts']['read']:,} rows were rejected and are in no "
             f"reserve here. Their sum assured, where it could be read, is {amount:,.0f}."
         )
-    if previous and (rejected or previous.manifest["counts"]["rejected"]):
+    if previous and (earlier := previous.manifest["counts"]["rejected"]):
         warnings.append(
-            "In the movement, a policy rejected only now is an exit, and one rejected only in the "
-            "previous run is new business. That run rejected "
-            f"{previous.manifest['counts']['rejected']:,}."
+            f"The previous run has rejects too ({earlier:,}), which its reserve leaves out."
         )
     return warnings
 
@@ -139,6 +137,8 @@ def _movement(previous: RunFolder, run: RunFolder, scratch: Path) -> Exhibit:
         "reserve and other "
         "exits at their opening reserve. Premiums, interest and cost are on the opening basis."
     )
+    if any(each.manifest["counts"]["rejected"] for each in (previous, run)):
+        note += " A policy rejected in one run alone shows as an exit or as new business."
     return Exhibit(
         "movement", "Movement in the reserve", note, rows, emphasised=(0, rows.height - 1)
     )

@@ -120,12 +120,13 @@ def _chart(book: Any, sheet: Any, exhibit: Exhibit) -> None:
     labels, amounts = (
         [exhibit.tab, first, at, last, at] for at in map(exhibit.rows.columns.index, names)
     )
+    every = 1 if exhibit.rows.height <= 12 else 5 if exhibit.rows.height <= 60 else 10
     chart = book.add_chart({"type": kind})
     chart.add_series(
         {"categories": labels, "values": amounts, "fill": {"color": ACCENT}, "gap": 50}
     )
     chart.set_title({"name": exhibit.title, "name_font": {"size": 12, "color": INK}})
-    chart.set_x_axis({"name": exhibit.heading(names[0])})
+    chart.set_x_axis({"name": exhibit.heading(names[0]), "interval_unit": every})
     chart.set_y_axis(
         {"num_format": "#,##0", "major_gridlines": {"visible": True, "line": {"color": RULE}}}
     )

@@ -1,5 +1,6 @@
 """Builds Settings from a TOML file and from flags or keywords, which win over the file."""
 
+import json
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
-from seriatim.files.decoding import read_small_text
+from seriatim.files.decoding import check_size, detect_encoding, read_text
 from seriatim.portfolio.columns import CODES, COLUMNS
 from seriatim.settings import values
 from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
@@ -37,13 +38,18 @@ def is_table_file(table: str) -> bool:
 
 
 def _read_file(path: Path) -> dict[str, Any]:
+    check_size(path, MAX_SETTINGS_BYTES)
+    encoding = detect_encoding(path)
     try:
-        document = tomllib.loads(read_small_text(path, MAX_SETTINGS_BYTES))
+        document = tomllib.loads(read_text(path, encoding or "latin-1"))
     except (ValueError, RecursionError) as error:
         raise SeriatimError(
             f"{path} is not valid TOML: {error}. Put text and percentages in straight quotes, "
             "and write paths with forward slashes."
         ) from None
+    # An unknown code page does no harm in comments.
+    if not encoding and not json.dumps(document, ensure_ascii=False, default=str).isascii():
+        raise SeriatimError(f"{path} has a key or value that is not UTF-8. Save it as UTF-8.")
     return _Reader(f"{path}: ", path.parent).settings(document)
 
 

@@ -1,0 +1,57 @@
+"""Parquet to Parquet, in a warm process. Everything is uncompressed and flushed to disk."""
+
+import pytest
+
+from rivals import with_duckdb, with_numpy, with_polars
+from seriatim.portfolio.sample import AS_AT
+from workloads import CORES, plain_write, stored, value
+
+
+def test_full_paths(measure, note, books, out):
+    seconds = measure("full", lambda: value(books.usual, out=out)).summary["seconds"]
+    note("full bytes", books.bytes)
+    note("full rows", books.path_rows)
+    note("policies", books.policies)
+    for stage, spent in seconds.items():
+        note(f"stage {stage}", spent)
+    note("checks share", (seconds["planning"] + seconds["checking"] / CORES) / seconds["elapsed"])
+
+
+def test_factors(measure, note, books, out):
+    run = measure("factors", lambda: value(books.usual, out=out, paths="factors"))
+    note("factors bytes", stored(run, "bytes"))
+
+
+@pytest.mark.parametrize("paths", ["full", "none"])
+def test_at_a_date(measure, note, books, out, paths):
+    run = measure(
+        f"dated, {paths}", lambda: value(books.usual, out=out, paths=paths, valuation_date=AS_AT)
+    )
+    note(f"dated, {paths} bytes", stored(run, "bytes"))
+
+
+def test_many_bases(measure, books, out):
+    book = books.many_bases
+    measure("500 bases", lambda: value(book, out=out))
+
+
+def test_two_lives(measure, note, books, out):
+    book = books.two_lives
+    run = measure("two lives", lambda: value(book, out=out))
+    note("two lives rows", stored(run, "rows", "paths", "survivor_paths"))
+
+
+def test_plain_write(measure, books, out):
+    measure("plain write", lambda: plain_write(books.bytes, out))
+
+
+def test_numpy_with_pyarrow(measure, books, out):
+    measure("NumPy with PyArrow", lambda: with_numpy.to_parquet(books.usual, out, CORES))
+
+
+def test_polars(measure, books, out):
+    measure("Polars", lambda: with_polars.to_parquet(books.usual, out))
+
+
+def test_duckdb(measure, books, out):
+    measure("DuckDB", lambda: with_duckdb.to_parquet(books.usual, out, CORES))

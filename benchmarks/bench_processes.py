@@ -1,0 +1,78 @@
+"""Whole processes, start-up included, and runs ten times the size."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from workloads import FLAGS, command, value
+
+HERE = Path(__file__).parent
+SAMPLE_JOB = ["value", HERE.parent / "sample_portfolios/mixed.parquet", *FLAGS[:2]]
+
+
+def python(*arguments):
+    subprocess.run([sys.executable, *arguments], check=True, cwd=HERE)
+
+
+def test_the_command(measure, note, books, out):
+    note("memory", measure("command", lambda: command("value", books.usual, *FLAGS, "--out", out)))
+
+
+def test_polars_as_a_script(measure, books, out):
+    measure("Polars script", lambda: python("-m", "rivals.with_polars", books.usual, out))
+
+
+def test_the_sample(measure, out):
+    measure("sample", lambda: command(*SAMPLE_JOB, "--out", out))
+
+
+def test_imports(measure):
+    measure("imports", lambda: python("-c", "import numba, polars, pyarrow"))
+
+
+@pytest.mark.slow
+def test_the_first_run(measure, out):
+    cold = os.environ | {"SERIATIM_CACHE_DIR": str(out / "cache")}
+    measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold))
+
+
+@pytest.fixture
+def tenfold(books):
+    if shutil.disk_usage(books.folder).free < 11 * books.bytes:
+        pytest.skip(f"needs {11 * books.bytes / 1e9:.0f} GB of free disk")
+    return books.tenfold
+
+
+@pytest.mark.slow
+def test_tenfold(measure, tenfold, out):
+    measure("tenfold", lambda: value(tenfold, out=out, threads=2))
+
+
+@pytest.mark.slow
+def test_tenfold_on_dask(measure, books, tenfold, out):
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        value(books.frame.head(4000), out=out / "warm", batch_size=100, scheduler=client)
+        measure("tenfold on Dask", lambda: value(tenfold, out=out / "run", scheduler=client))
+
+
+def test_tenfold_memory(note, tenfold, out):
+    note("tenfold memory", command("value", tenfold, *FLAGS, "--out", out))
+
+
+def test_tenfold_report_memory(note, tenfold, out):
+    for year in (2025, 2026):
+        value(tenfold, out=out / str(year), paths="none", valuation_date=f"{year}-12-31")
+    note(
+        "report memory",
+        command("report", out / "2026", "--previous", out / "2025", "--out", out / "report"),
+    )

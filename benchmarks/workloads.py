@@ -1,0 +1,162 @@
+"""The books that are valued, and Seriatim's side of each comparison."""
+
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow.parquet as pq
+
+import seriatim
+from rivals import INTEREST, METHODS, TABLE, flush
+from seriatim.portfolio.reader import Reader
+from seriatim.portfolio.sample import AS_AT, sample_blocks, write_sample
+from seriatim.portfolio.sources import open_sources
+from seriatim.run.local import LocalExecutor, available_cores
+from seriatim.run.plan import make_plan
+from seriatim.settings.loading import load_settings
+from seriatim.valuation.paths import PathBuffers
+from seriatim.valuation.valuer import Valuer
+
+CORES = available_cores()
+SETTINGS = {"table": TABLE, "interest": INTEREST, "methods": ",".join(METHODS)}
+FLAGS = [f"--{name}={given}" for name, given in SETTINGS.items()]
+BUFFER_ROWS = 2**15
+
+# The command, made to print its own peak memory. A parent's figure would include the parent.
+_MEASURED = (
+    "import atexit, re; from seriatim_cli.main import main; "
+    "atexit.register(lambda: print(re.search(r'VmHWM:\\s*(\\d+)', "
+    "open('/proc/self/status').read())[1])); "
+    "main()"
+)
+
+
+def value(portfolio, **settings):
+    return seriatim.value(portfolio, **SETTINGS | settings)
+
+
+def command(*arguments, **options) -> float:
+    """Runs the command in a new process, and returns its peak memory in GB."""
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURED, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        **options,
+    )
+    assert done.returncode == 0, done.stderr
+    return int(done.stdout.split()[-1]) * 1024 / 1e9
+
+
+def stored(run, what: str, *folders: str) -> int:
+    """The `bytes` or `rows` of a run's files, or of those in some folders."""
+    files = run.summary["outputs"].items()
+    return sum(file[what] for name, file in files if not folders or name.startswith(folders))
+
+
+def on_threads(work, items, threads=CORES):
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
+
+
+class Books:
+    def __init__(self, folder: Path, policies: int) -> None:
+        self.folder, self.policies = folder, policies
+        self.usual = folder / "usual.parquet"
+        write_sample(self.usual, policies)
+        self.frame = pl.read_parquet(self.usual)
+        self.table = pq.read_table(self.usual)
+        # Warms the process, and gives the sizes that the floors must match.
+        value(self.frame.head(1000), valuation_date=AS_AT)
+        run = value(self.usual, out=folder / "out")
+        self.path_rows, self.bytes = stored(run, "rows", "paths"), stored(run, "bytes")
+        shutil.rmtree(folder / "out")
+
+    def _saved(self, name: str, frame: pl.DataFrame, **options) -> Path:
+        pq.write_table(
+            frame.to_arrow(),
+            self.folder / name,
+            store_schema=False,
+            **{"row_group_size": 2**17} | options,
+        )
+        return self.folder / name
+
+    @cached_property
+    def two_lives(self) -> Path:
+        return self._saved("two.parquet", pl.concat(sample_blocks(self.policies // 2, two_lives=1)))
+
+    @cached_property
+    def many_bases(self) -> Path:
+        """500 pairs of table and rate, each further split by sex, rating and frequency."""
+        basis = np.random.default_rng(0).integers(0, 500, self.policies)
+        return self._saved("bases.parquet", self.frame.with_columns(interest=0.01 + basis / 10_000))
+
+    @cached_property
+    def tenfold(self) -> Path:
+        """In one row group."""
+        frame = pl.concat(sample_blocks(10 * self.policies, seed=1))
+        return self._saved("tenfold.parquet", frame, row_group_size=frame.height)
+
+    @cached_property
+    def annual(self) -> pl.DataFrame:
+        """What the actuarial libraries can value."""
+        return self.frame.filter(premium_frequency=1, rating=1).head(self.policies // 10)
+
+    @cached_property
+    def _resolved(self):
+        settings = load_settings(SETTINGS)
+        sources = open_sources(self.frame, settings, self.folder)
+        plan, pieces = make_plan(sources, settings, LocalExecutor(None))
+        reader = Reader(sources, None)
+        return plan, [plan.resolver.resolve(reader.read(piece))[0] for piece in pieces]
+
+    def kernels(self, threads: int):
+        """From checked policies to paths in reused buffers: columns, premiums and paths."""
+        plan, batches = self._resolved
+
+        def run():
+            valuer = Valuer(plan.tables)
+
+            def work(policies):
+                buffers = PathBuffers.allocate(len(METHODS), BUFFER_ROWS)
+                return sum(
+                    len(chunk.t)
+                    for chunk in valuer.value(policies, plan.conventions).paths(buffers)
+                )
+
+            assert sum(on_threads(work, batches, threads)) == self.path_rows
+
+        return run
+
+
+def fill_fresh(size: int):
+    return on_threads(lambda _: np.full(size // 8 // 16, 1.5), range(16))
+
+
+def fill_reused(size: int) -> None:
+    def work(_):
+        buffer = np.empty(len(METHODS) * BUFFER_ROWS)
+        for _ in range(size // buffer.nbytes // CORES):
+            buffer.fill(1.5)
+
+    on_threads(work, range(CORES))
+
+
+def plain_write(size: int, out: Path) -> None:
+    """Ordinary writes of that many bytes, in 16 files, each flushed to disk."""
+    block = os.urandom(2**22)
+
+    def work(number):
+        with (out / str(number)).open("wb", buffering=0) as file:
+            for _ in range(round(size / 16 / len(block))):
+                file.write(block)
+            os.fsync(file.fileno())
+
+    out.mkdir()
+    on_threads(work, range(16))
+    flush(out)
