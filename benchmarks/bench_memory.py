@@ -19,34 +19,30 @@ def test_filling_reused_buffers(measure, books):
     measure("fill, reused buffers", lambda: fill_reused(books.path_rows * (8 * len(METHODS) + 8)))
 
 
-def fresh(measure, name, work):
-    """Untimed first: a virtual machine is slow to hand over memory that has lain unused."""
-    work()
-    return measure(name, work)
+@pytest.fixture
+def fresh(books):
+    return lambda name, work: measure(name, work, touches=2 * books.bytes)
 
 
-def test_the_library_call(measure, books):
-    assert (
-        fresh(measure, "value() in memory", lambda: value(books.frame).paths).height
-        == books.path_rows
-    )
+def test_the_library_call(fresh, books):
+    assert fresh("value() in memory", lambda: value(books.frame).paths).height == books.path_rows
 
 
-def test_filling_fresh_memory(measure, books):
+def test_filling_fresh_memory(fresh, books):
     size = books.path_rows * (8 * len(METHODS) + 4 + 16) + books.policies * 200  # with t and the id
-    fresh(measure, "fill, fresh memory", lambda: fill_fresh(size))
+    fresh("fill, fresh memory", lambda: fill_fresh(size))
 
 
-def test_numpy(measure, books):
-    fresh(measure, "NumPy in memory", lambda: with_numpy.in_memory(books.table, CORES))
+def test_numpy(fresh, books):
+    fresh("NumPy in memory", lambda: with_numpy.in_memory(books.table, CORES))
 
 
-def test_polars(measure, books):
-    fresh(measure, "Polars in memory", lambda: with_polars.in_memory(books.frame))
+def test_polars(fresh, books):
+    fresh("Polars in memory", lambda: with_polars.in_memory(books.frame))
 
 
-def test_duckdb(measure, books):
-    measure("DuckDB in memory", lambda: with_duckdb.in_memory(books.table, CORES)).close()
+def test_duckdb(fresh, books):
+    fresh("DuckDB in memory", lambda: with_duckdb.in_memory(books.table, CORES)).close()
 
 
 @pytest.mark.parametrize("library", ["heavylight", "pyliferisk"])

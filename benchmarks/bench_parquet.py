@@ -4,7 +4,11 @@ import pytest
 
 from rivals import with_duckdb, with_numpy, with_polars
 from seriatim.portfolio.sample import AS_AT
-from workloads import CORES, plain_write, stored, value
+from seriatim.portfolio.sources import locate, open_sources
+from seriatim.run import plan
+from seriatim.run.local import LocalExecutor
+from seriatim.settings.loading import load_settings
+from workloads import CORES, SETTINGS, plain_write, stored, value
 
 
 def test_full_paths(measure, note, books, out):
@@ -14,7 +18,18 @@ def test_full_paths(measure, note, books, out):
     note("policies", books.policies)
     for stage, spent in seconds.items():
         note(f"stage {stage}", spent)
-    note("checks share", (seconds["planning"] + seconds["checking"] / CORES) / seconds["elapsed"])
+
+
+@pytest.mark.parametrize("columns", ["all", "ids"])
+def test_planning(measure, monkeypatch, books, columns):
+    """The difference is what settling each file's spelling and sizing the output cost."""
+    if columns == "ids":
+        monkeypatch.setattr(plan, "survey_columns", lambda _: {"policy_id"})
+    settings = load_settings(SETTINGS)
+    sources = open_sources(locate(books.usual), settings, books.folder)
+    measure(
+        f"first pass, {columns}", lambda: plan.make_plan(sources, settings, LocalExecutor(None))
+    )
 
 
 def test_factors(measure, note, books, out):
@@ -42,16 +57,20 @@ def test_two_lives(measure, note, books, out):
 
 
 def test_plain_write(measure, books, out):
-    measure("plain write", lambda: plain_write(books.bytes, out))
+    measure("plain write", lambda: plain_write(books.bytes, out), 2 * books.bytes)
 
 
 def test_numpy_with_pyarrow(measure, books, out):
-    measure("NumPy with PyArrow", lambda: with_numpy.to_parquet(books.usual, out, CORES))
+    measure(
+        "NumPy with PyArrow",
+        lambda: with_numpy.to_parquet(books.usual, out, CORES),
+        2 * books.bytes,
+    )
 
 
 def test_polars(measure, books, out):
-    measure("Polars", lambda: with_polars.to_parquet(books.usual, out))
+    measure("Polars", lambda: with_polars.to_parquet(books.usual, out), 2 * books.bytes)
 
 
 def test_duckdb(measure, books, out):
-    measure("DuckDB", lambda: with_duckdb.to_parquet(books.usual, out, CORES))
+    measure("DuckDB", lambda: with_duckdb.to_parquet(books.usual, out, CORES), 2 * books.bytes)

@@ -23,7 +23,11 @@ def test_the_command(measure, note, books, out):
 
 
 def test_polars_as_a_script(measure, books, out):
-    measure("Polars script", lambda: python("-m", "rivals.with_polars", books.usual, out))
+    measure(
+        "Polars script",
+        lambda: python("-m", "rivals.with_polars", books.usual, out),
+        2 * books.bytes,
+    )
 
 
 def test_the_sample(measure, out):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import results
-from workloads import Books
+from workloads import Books, fill_fresh
 
 HERE = Path(__file__).parent
 
@@ -61,8 +61,12 @@ def note(request):
 
 @pytest.fixture
 def measure(benchmark, round_number, note):
-    def once(name, work):
+    def once(name, work, touches=0):
+        """`touches` is the memory or page cache that the work will use. It is used once first,
+        untimed, because a virtual machine is slow to hand over memory that has lain idle."""
         os.sync()
+        if touches:
+            fill_fresh(touches)
         result = benchmark.pedantic(work, rounds=1)
         note(name, benchmark.stats.stats.median)
         return result

@@ -26,6 +26,14 @@ def _library(name, ours):
     return lambda m: m[name] / m["library share"] / m[ours]
 
 
+def _checks(m):
+    return (
+        100
+        * (m["first pass, all"] - m["first pass, ids"] + m["stage checking"] / CORES)
+        / m["full"]
+    )
+
+
 def _over(one, other):
     return lambda m: m[one] / m[other]
 
@@ -87,6 +95,20 @@ TARGETS = [
         "×",
     ),
     (
+        "`value()` in memory: speed per value against heavylight",
+        _library("heavylight", CALL),
+        AT_LEAST,
+        25,
+        "×",
+    ),
+    (
+        "`value()` in memory: speed per value against pyliferisk",
+        _library("pyliferisk", CALL),
+        AT_LEAST,
+        300,
+        "×",
+    ),
+    (
         "`value()` in memory: time against filling fresh memory",
         _over(CALL, "fill, fresh memory"),
         AT_MOST,
@@ -111,8 +133,8 @@ TARGETS = [
     ),
     ("500 bases: time against one", _over("500 bases", "full"), AT_MOST, 1.3, "×"),
     (
-        "All input checks and planning: share of a run",
-        lambda m: 100 * m["checks share"],
+        "Checks of spelling, cells and disk space: share of a run",
+        _checks,
         AT_MOST,
         10,
         "%",

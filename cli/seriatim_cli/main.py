@@ -72,8 +72,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     terminal.start_logging()
-    # No kernel uses BLAS, whose idle threads only slow the start.
+    # No kernel uses BLAS. Its idle threads, and Numba's search for it in SciPy, slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
     gc.set_threshold(100_000)  # importing the engines makes many objects and little garbage
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, LifoQueue
 from threading import Semaphore
 from typing import Any
 
@@ -25,7 +25,7 @@ BLOCK = 2**23
 _HUGE_PAGE = 2**21
 
 Block = NDArray[np.uint8]
-_spare: SimpleQueue[Block] = SimpleQueue()
+_spare: LifoQueue[Block] = LifoQueue()
 # Steps waiting for the disk, in the whole process. A slow disk slows the run; it fills no memory.
 _room = Semaphore(12)
 

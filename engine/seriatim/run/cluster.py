@@ -6,7 +6,7 @@ import pickle
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -16,7 +16,7 @@ from typing import Any, cast
 from seriatim.errors import ResumableError, require_extra
 from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sources import Piece, Source
-from seriatim.run.local import Job, Result, available_cores, settled
+from seriatim.run.local import Job, Result, available_cores, in_lanes, settled
 from seriatim.run.manifest import versions
 from seriatim.settings.model import Settings
 
@@ -25,6 +25,7 @@ log = logging.getLogger("seriatim")
 REPLY_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
 _TASKS_IN_FLIGHT = 4096
+_PIECES_IN_A_TASK = 8
 # Polars is among them because its hashes, which find duplicate ids, differ between versions.
 _MUST_MATCH = ("seriatim", "seriatim_source", "polars")
 _AFTERWARDS = "Nothing was published. Then run again with --resume."
@@ -64,12 +65,17 @@ class _Resident:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Resident, (self.job, self._inspect)
 
-    def run(self, piece: Piece | None) -> Any:
+    def run(self, pieces: Sequence[Piece]) -> list[Any]:
+        """Each piece's result, or with no pieces the result of calling the job itself."""
         if not hasattr(self._own, "reader"):
             if problem := self._inspect():  # a worker may have joined since the first check
                 raise ResumableError(f"A worker {problem} {_AFTERWARDS}")
-            self._own.reader = piece and Reader(self.job.sources, self.job.columns)
-        return settled(self.job(self._own.reader.read(piece))) if piece else self.job()
+            self._own.reader = Reader(self.job.sources, self.job.columns) if pieces else None
+        if not pieces:
+            return [self.job()]
+        # One batch's files reach the disk while the next is valued.
+        started = [self.job(self._own.reader.read(piece)) for piece in pieces]
+        return [settled(result) for result in started]
 
 
 class ClusterExecutor:
@@ -92,16 +98,33 @@ class ClusterExecutor:
     def map(
         self, job: Job[Result], pieces: Sequence[Piece]
     ) -> Generator[tuple[Piece, Result], None, None]:
-        yield from self._results(job, pieces)
+        threads: list[str | None] = [
+            address for address, count in self._workers().items() for _ in range(count)
+        ]
+        size = max(1, min(_PIECES_IN_A_TASK, len(pieces) // (8 * len(threads) or 1)))
+        tasks = [pieces[at : at + size] for at in range(0, len(pieces), size)]
+        # A worker keeps to one stretch of the input if it can, so that it skips no rows to read.
+        lanes = list(zip(in_lanes(tasks, len(threads) or 1), threads or [None], strict=False))
+        placed = [
+            (lane[turn], worker)
+            for turn in range(len(tasks))
+            for lane, worker in lanes
+            if turn < len(lane)
+        ]
+        with closing(self._results(job, placed)) as finished:
+            for task, results in finished:
+                yield from zip(task, results, strict=True)
 
     def call(self, task: Callable[[], Result]) -> Result:
-        ((_, result),) = self._results(task, [None])
-        return cast(Result, result)
+        ((_, results),) = self._results(task, [((), None)])
+        return cast(Result, results[0])
 
-    def _results(self, job: Any, pieces: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    def _results(
+        self, job: Any, tasks: Sequence[tuple[Sequence[Piece], str | None]]
+    ) -> Generator[tuple[Sequence[Piece], list[Any]], None, None]:
         import cloudpickle
 
-        waiting = enumerate(pieces)
+        waiting = enumerate(tasks)
         running: dict[Any, Any] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
         try:
@@ -111,11 +134,17 @@ class ClusterExecutor:
                 resident = self._client.submit(pickle.loads, packed, pure=False)
             while True:
                 with self._cluster_errors():
-                    for order, piece in islice(waiting, _TASKS_IN_FLIGHT - len(running)):
+                    for order, (task, worker) in islice(waiting, _TASKS_IN_FLIGHT - len(running)):
                         future = self._client.submit(
-                            _Resident.run, resident, piece, pure=False, priority=-order
+                            _Resident.run,
+                            resident,
+                            task,
+                            pure=False,
+                            priority=-order,
+                            workers=worker,
+                            allow_other_workers=worker is not None,
                         )
-                        running[future] = piece
+                        running[future] = task
                         future.add_done_callback(finished.put)
                 if not running:
                     return
@@ -127,7 +156,7 @@ class ClusterExecutor:
                 if (outcome := self._outcome(future)) is None:
                     future.add_done_callback(finished.put)
                 else:
-                    yield running.pop(future), outcome[0]
+                    yield running.pop(future), outcome
         finally:
             if running and self._client.status == "running":
                 with suppress(Exception):
@@ -135,7 +164,7 @@ class ClusterExecutor:
                         self._client._cancel, list(running), callback_timeout=REPLY_SECONDS
                     )
 
-    def _outcome(self, future: Any) -> tuple[Any] | None:
+    def _outcome(self, future: Any) -> list[Any] | None:
         """The result, or None if its worker died holding it and it is being made again."""
         if future.status == "error":
             error = future.exception(timeout=REPLY_SECONDS)
@@ -145,26 +174,24 @@ class ClusterExecutor:
                 f"Workers died again and again on one batch. Give them more memory. {_AFTERWARDS}"
             )
         with self._cluster_errors(), suppress(TimeoutError):
-            return (future.result(timeout=REPLY_SECONDS),)
+            return list(future.result(timeout=REPLY_SECONDS))
         self._workers()
         return None
 
-    def _workers(self) -> int:
-        """Asks the scheduler, which also shows that it is still there."""
+    def _workers(self) -> dict[str, int]:
+        """Each worker's threads. Asking also shows that the scheduler is still there."""
         with self._cluster_errors():
             if self._client.status != "running":
                 raise OSError("the connection is closed")
-            count = len(
-                self._client.sync(self._client.scheduler.ncores, callback_timeout=REPLY_SECONDS)
-            )
-        if count:
+            found = self._client.sync(self._client.scheduler.ncores, callback_timeout=REPLY_SECONDS)
+        if found:
             self._last_worker_seen = monotonic()
         elif monotonic() - self._last_worker_seen > WORKER_WAIT_SECONDS:
             raise ResumableError(
                 f"The scheduler at {self._address} has had no worker for {WORKER_WAIT_SECONDS} "
                 f"seconds. Start some. {_AFTERWARDS}"
             )
-        return count
+        return dict(found)
 
     @contextmanager
     def _cluster_errors(self) -> Iterator[None]:

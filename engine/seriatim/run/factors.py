@@ -19,7 +19,7 @@ _NOT_SHAPE = ("survivors", "sum_assured", "issue_date", "gross_premium", "cash_v
 SHAPE = (*(name for name in TERMS if name not in _NOT_SHAPE), *BASIS_SETTINGS)
 # The gross premium valuation is sum_assured × gpv + gross_premium × this column.
 PER_PREMIUM = "gpv_per_premium"
-_SHAPES_PER_PART = 65_536
+_SHAPES_PER_PART = 62_500
 
 
 def shape_keys(policies: pl.DataFrame) -> pl.Series:

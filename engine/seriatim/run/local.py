@@ -10,6 +10,7 @@ from typing import Any, Generic, Protocol, TypeVar
 from seriatim.portfolio.reader import RawBatch, Reader
 from seriatim.portfolio.sources import Piece, Source
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
 
@@ -57,6 +58,12 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def in_lanes(items: Sequence[Item], count: int) -> list[Sequence[Item]]:
+    """At most `count` stretches of consecutive items, of about one length."""
+    length = -(-len(items) // count) or 1
+    return [items[at : at + length] for at in range(0, len(items), length)]
+
+
 class _Lane:
     """A stretch of consecutive pieces, with the reader that moves through them."""
 
@@ -79,9 +86,8 @@ class LocalExecutor:
     def map(
         self, job: Job[Result], pieces: Sequence[Piece]
     ) -> Generator[tuple[Piece, Result], None, None]:
-        length = -(-len(pieces) // self.threads) or 1
-        lanes = [_Lane(job, pieces[at : at + length]) for at in range(0, len(pieces), length)]
-        turns = sorted(range(len(pieces)), key=lambda at: at % length)
+        lanes = [(_Lane(job, lane), len(lane)) for lane in in_lanes(pieces, self.threads)]
+        turns = [lane for turn in range(len(pieces)) for lane, length in lanes if turn < length]
 
         def work(lane: _Lane) -> tuple[Piece, Result | Later[Result]]:
             raw = lane.read()
@@ -89,7 +95,7 @@ class LocalExecutor:
 
         pool = ThreadPoolExecutor(self.threads, thread_name_prefix="seriatim")
         try:
-            for finished in as_completed([pool.submit(work, lanes[at // length]) for at in turns]):
+            for finished in as_completed([pool.submit(work, lane) for lane in turns]):
                 piece, result = finished.result()
                 yield piece, settled(result)
         finally:

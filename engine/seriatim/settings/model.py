@@ -145,8 +145,9 @@ class Settings:
     threads: int | None = _setting(
         "Execution", values.whole(1, 1024), "N", "Cores to use. Default: all."
     )
+    # Not a power of two, which would put a policy's results for all methods in one cache set.
     batch_size: int = _setting(
-        "Execution", values.whole(1, 2**20), "N", "Policies in each batch and part file.", 65_536
+        "Execution", values.whole(1, 2**20), "N", "Policies in each batch and part file.", 62_500
     )
     scheduler: Any = _setting(
         "Cluster", values.scheduler, "ADDRESS", "Run on Dask: 'local' or tcp://HOST:PORT."
