@@ -20,7 +20,7 @@ def test_filling_reused_buffers(measure, books):
 
 
 @pytest.fixture
-def fresh(books):
+def fresh(measure, books):
     return lambda name, work: measure(name, work, touches=2 * books.bytes)
 
 

@@ -5,10 +5,12 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from time import perf_counter
 
 import pytest
 
-from workloads import FLAGS, command, value
+from seriatim import read_run
+from workloads import FLAGS, command, plain_write, value
 
 HERE = Path(__file__).parent
 SAMPLE_JOB = ["value", HERE.parent / "sample_portfolios/mixed.parquet", *FLAGS[:2]]
@@ -38,7 +40,6 @@ def test_imports(measure):
     measure("imports", lambda: python("-c", "import numba, polars, pyarrow"))
 
 
-@pytest.mark.slow
 def test_the_first_run(measure, out):
     cold = os.environ | {"SERIATIM_CACHE_DIR": str(out / "cache")}
     measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold))
@@ -51,12 +52,20 @@ def tenfold(books):
     return books.tenfold
 
 
-@pytest.mark.slow
-def test_tenfold(measure, tenfold, out):
-    measure("tenfold", lambda: value(tenfold, out=out, threads=2))
+def test_tenfold(measure, note, tenfold, out):
+    """In a process of its own, for its peak memory. Its time is the run's own, without imports."""
+    job = ["value", tenfold, *FLAGS, "--threads=2", "--out", out]
+    note("tenfold memory", measure("tenfold command", lambda: command(*job)))
+    note("tenfold", read_run(out).summary["seconds"]["elapsed"])
 
 
-@pytest.mark.slow
+def test_tenfold_plain_write(note, books, tenfold, out):
+    """Once only. It shows whether the disk keeps up its pace over so long a write."""
+    began = perf_counter()
+    plain_write(10 * books.bytes, out)
+    note("tenfold plain write", perf_counter() - began)
+
+
 def test_tenfold_on_dask(measure, books, tenfold, out):
     from distributed import Client, LocalCluster
 
@@ -67,10 +76,6 @@ def test_tenfold_on_dask(measure, books, tenfold, out):
     ):
         value(books.frame.head(4000), out=out / "warm", batch_size=100, scheduler=client)
         measure("tenfold on Dask", lambda: value(tenfold, out=out / "run", scheduler=client))
-
-
-def test_tenfold_memory(note, tenfold, out):
-    note("tenfold memory", command("value", tenfold, *FLAGS, "--out", out))
 
 
 def test_tenfold_report_memory(note, tenfold, out):

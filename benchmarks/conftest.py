@@ -15,20 +15,17 @@ HERE = Path(__file__).parent
 
 def pytest_addoption(parser):
     parser.addoption("--policies", type=int, default=1_000_000, help="The size of the usual book.")
-    parser.addoption("--rounds", type=int, default=5)
+    parser.addoption("--rounds", type=int, default=3)
     parser.addoption("--work-dir", default=HERE, help="A folder on the disk to measure.")
     parser.addoption("--publish", action="store_true", help="Rewrite the figures in the docs.")
 
 
 def pytest_generate_tests(metafunc):
     if "measure" in metafunc.fixturenames:
-        rounds = metafunc.config.getoption("rounds")
-        slow = metafunc.definition.get_closest_marker("slow")
-        metafunc.parametrize("round_number", range(min(rounds, 3) if slow else rounds))
+        metafunc.parametrize("round_number", range(metafunc.config.getoption("rounds")))
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: runs in three rounds at most")
     config.samples = results.Samples()
 
 

@@ -141,6 +141,13 @@ TARGETS = [
     ),
     ("Ten times the policies: time", _over("tenfold", "full"), AT_MOST, 11, "×"),
     (
+        "Ten times the policies: time against a plain write",
+        _over("tenfold", "tenfold plain write"),
+        AT_MOST,
+        1.7,
+        "×",
+    ),
+    (
         "Ten times the policies, in one row group: peak memory",
         lambda m: m["tenfold memory"],
         AT_MOST,

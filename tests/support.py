@@ -1,6 +1,7 @@
 """Helpers that the tests share."""
 
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -86,3 +87,9 @@ def wait_for(condition, seconds=120):
 def receipts(out):
     """The finished batches of a run that is under way or has died."""
     return list(out.parent.glob(f".{out.name}.seriatim/*/progress/receipts/*"))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -12,17 +11,22 @@ import pytest
 from distributed import Client
 
 import seriatim
-from support import COMMAND, FLAGS, MIXED, ROOT, assert_same, command, receipts, value, wait_for
+from support import (
+    COMMAND,
+    FLAGS,
+    MIXED,
+    ROOT,
+    assert_same,
+    command,
+    free_port,
+    receipts,
+    value,
+    wait_for,
+)
 
 OUT = Path("out/run")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 class Cluster:

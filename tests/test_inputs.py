@@ -302,6 +302,13 @@ def test_several_files_a_glob_and_a_hive_folder():
         assert_reads_clean(portfolio)
 
 
+def test_a_folders_name_never_quietly_overrules_a_setting():
+    path = write("runs/interest=0.03/p.csv", TEXT)
+    with pytest.raises(SeriatimError, match="interest is also set"):
+        value(path)
+    assert first(value("runs"))["interest"] == 0.03
+
+
 @pytest.mark.parametrize(
     ("row_group_size", "batch_size"), [(10_000, 999), (333, 1000), (5000, 5000)]
 )

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from seriatim.errors import SeriatimError, require_extra
-from seriatim.portfolio.columns import CODES
+from seriatim.settings.columns import CODES
 from seriatim.vocabulary import MAX_AGE, MAX_RATING
 from seriatim_cli.options import Parsed, json_flag, plot_flag, setting_flags, settings_from
 from seriatim_cli.terminal import heading, print_json, print_table, say

@@ -9,7 +9,6 @@ from pathlib import Path
 from seriatim.errors import SeriatimError
 from seriatim.files import workbook
 from seriatim.files.decoding import detect_encoding, reading
-from seriatim.settings.model import Settings
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
@@ -37,7 +36,7 @@ class Grid:
         )
 
 
-def read_grid(path: Path, settings: Settings, recognise: Recogniser) -> Grid:
+def read_grid(path: Path, recognise: Recogniser, code_page: str | None, sheet: str | None) -> Grid:
     """The header is the row near the top with the most known names. Rows above it are a title."""
     with reading(path), path.open("rb") as file:
         signature = file.read(4)
@@ -46,8 +45,8 @@ def read_grid(path: Path, settings: Settings, recognise: Recogniser) -> Grid:
             f"{path} is an old-style or password-protected workbook. Save it as .xlsx or CSV."
         )
     if signature == b"PK\x03\x04" or path.suffix.lower() in WORKBOOK_SUFFIXES:
-        return _sheet_grid(path, settings, recognise)
-    return _text_grid(path, settings, recognise)
+        return _sheet_grid(path, sheet, recognise)
+    return _text_grid(path, code_page, recognise)
 
 
 def _best_header(rows: Iterable[list[str]], recognise: Recogniser) -> tuple[int, int]:
@@ -66,14 +65,12 @@ def _split(path: Path, rows: Iterator[list[str]], at: int) -> Grid:
     return Grid(path, [cell.strip() for cell in header], numbered)
 
 
-def _sheet_grid(path: Path, settings: Settings, recognise: Recogniser) -> Grid:
+def _sheet_grid(path: Path, sheet: str | None, recognise: Recogniser) -> Grid:
     names = workbook.sheet_names(path)
-    if settings.sheet is not None and len(names) > 1:
-        if settings.sheet not in names:
-            raise SeriatimError(
-                f"{path} has no sheet {settings.sheet!r}. Set `sheet` to one of {names}."
-            )
-        names = [settings.sheet]
+    if sheet is not None and len(names) > 1:
+        if sheet not in names:
+            raise SeriatimError(f"{path} has no sheet {sheet!r}. Set `sheet` to one of {names}.")
+        names = [sheet]
     found = {name: _best_header(workbook.sheet_rows(path, name), recognise) for name in names}
     # One known word may be a stray label on a cover sheet. Two make a header.
     likely = [name for name in names if found[name][0] >= 2] or names[:1]
@@ -84,17 +81,17 @@ def _sheet_grid(path: Path, settings: Settings, recognise: Recogniser) -> Grid:
     return grid
 
 
-def _text_grid(path: Path, settings: Settings, recognise: Recogniser) -> Grid:
+def _text_grid(path: Path, code_page: str | None, recognise: Recogniser) -> Grid:
     detected = detect_encoding(path)
     # A byte-order mark or valid UTF-8 outranks the setting, which is for the other files.
-    encoding = detected or settings.encoding or "latin-1"
+    encoding = detected or code_page or "latin-1"
     found = {
         delimiter: _best_header(_records(path, encoding, delimiter, strict=False), recognise)
         for delimiter in _DELIMITERS
     }
     delimiter = max(_DELIMITERS, key=lambda mark: found[mark][0])
     grid = _split(path, _records(path, encoding, delimiter, strict=True), found[delimiter][1])
-    grid.unknown_code_page = not detected and not settings.encoding
+    grid.unknown_code_page = not detected and not code_page
     return grid
 
 

@@ -66,7 +66,7 @@ def read_table_file(path: Path, settings: Settings) -> dict[str, Life]:
         from seriatim.mortality.xtbml import read_xtbml
 
         return read_xtbml(path)
-    grid = read_grid(path, settings, _recognise)
+    grid = read_grid(path, _recognise, settings.encoding, settings.sheet)
     try:
         keys, headings = _layout(grid.header)
         rows, numbers = _numbers(grid, keys, headings, settings)

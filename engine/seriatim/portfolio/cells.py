@@ -14,7 +14,7 @@ from seriatim.faults import Fault, Reason
 from seriatim.files.dates import is_utc_instant, parse_date
 from seriatim.files.numbers import BLANKS, plain_numbers, without_blanks
 from seriatim.policy_time import EARLIEST, LATEST, day_number
-from seriatim.portfolio.columns import CODES, DATES, MONEY, RATINGS, WHOLE_NUMBERS
+from seriatim.settings.columns import CODES, DATES, MONEY, RATINGS, WHOLE_NUMBERS
 from seriatim.settings.values import AMBIGUOUS_INTEREST, HIGHEST_INTEREST, LOWEST_INTEREST
 from seriatim.vocabulary import MAX_MONEY, MAX_RATING
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from seriatim.files.grid import Grid, read_grid
 from seriatim.files.workbook import NUMBER_MARK
-from seriatim.portfolio.columns import COLUMNS, NUMBERS
+from seriatim.settings.columns import COLUMNS, NUMBERS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import fold
 
@@ -24,7 +24,7 @@ def open_grid(path: Path, settings: Settings) -> Grid:
     def recognise(cells: Sequence[str]) -> int:
         return len(known.intersection(map(fold, cells)))
 
-    return read_grid(path, settings, recognise)
+    return read_grid(path, recognise, settings.encoding, settings.sheet)
 
 
 def convert(grid: Grid, used: dict[str, str], target: Path) -> None:

@@ -24,17 +24,20 @@ class InputFile:
     is_parquet: bool
     # The `key=value` folders of a Hive partition, which are columns of every row.
     partition: dict[str, str | None]
+    # Those that the user typed as part of the path, and that may be no partition at all.
+    typed: frozenset[str]
 
 
 def find_files(given: Sequence[str | os.PathLike[str]]) -> list[InputFile]:
     found: dict[Path, InputFile] = {}
     for entry in given:
+        typed = frozenset(k for k, v in _partition(Path(entry)).items() if "*" not in (v or ""))
         for path in _expand(Path(entry)):
             with reading(path), path.open("rb") as file:
                 is_parquet = file.read(4) == b"PAR1" or path.suffix.lower() in _PARQUET_SUFFIXES
             if path.resolve() in found:
                 raise SeriatimError(f"{path} is given twice. Name each file once.")
-            found[path.resolve()] = InputFile(path, is_parquet, _partition(path))
+            found[path.resolve()] = InputFile(path, is_parquet, _partition(path.parent), typed)
     if not found:
         raise SeriatimError("No portfolio was given. Name a file, a glob or a folder.")
     return list(found.values())
@@ -86,8 +89,8 @@ def _folder(folder: Path) -> list[Path]:
     return sorted(parquet or others)
 
 
-def _partition(path: Path) -> dict[str, str | None]:
-    pairs = [part.partition("=") for part in path.parent.parts if "=" in part]
+def _partition(folder: Path) -> dict[str, str | None]:
+    pairs = [part.partition("=") for part in folder.parts if "=" in part]
     return {
         unquote(key): None if value in _NULL_PARTITIONS else unquote(value)
         for key, _, value in pairs

@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seriatim.files.workbook import NUMBER_MARK
-from seriatim.portfolio.columns import CODES, NUMBERS
 from seriatim.portfolio.conversion import RAGGED, ROW
 from seriatim.portfolio.sources import Piece, Source, parquet_errors, readable
+from seriatim.settings.columns import CODES, NUMBERS
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from seriatim.faults import Fault, Reason
 from seriatim.policy_time import age_at, day_number
 from seriatim.portfolio.cells import CellParser, Dialect, as_text, policy_ids
 from seriatim.portfolio.checks import row_checks
-from seriatim.portfolio.columns import COLUMNS
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.rejects import Ledger
 from seriatim.portfolio.schema import RESOLVED, column_type
 from seriatim.portfolio.sources import Source
+from seriatim.settings.columns import COLUMNS
 from seriatim.settings.model import BasisRule, Settings
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE, PRODUCTS
 

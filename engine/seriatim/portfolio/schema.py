@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.portfolio.columns import CODES, DATES, WHOLE_NUMBERS
 from seriatim.portfolio.sources import Source
+from seriatim.settings.columns import CODES, DATES, WHOLE_NUMBERS
 from seriatim.vocabulary import BASIS_SETTINGS
 
 # In the order in which results show them.

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.cells import as_text
-from seriatim.portfolio.columns import match_headers
 from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
+from seriatim.portfolio.headers import match_headers
 from seriatim.settings.model import Settings
+from seriatim.vocabulary import BASIS_SETTINGS
 
 FRAME_NAME = "<frame>"
 
@@ -108,11 +109,24 @@ def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Sour
     ]
 
 
+def _partition_columns(
+    file: InputFile, headers: Sequence[str], settings: Settings
+) -> dict[str, str | None]:
+    columns = {key: value for key, value in file.partition.items() if key not in headers}
+    for key in file.typed.intersection(columns, BASIS_SETTINGS, settings.origins):
+        raise SeriatimError(
+            f"{file.path} is in a folder {key}={columns[key]}, and {key} is also set. If "
+            "the folder "
+            "is a partition, give the folder above it. If not, rename it or run from inside it."
+        )
+    return columns
+
+
 def _parquet(file: InputFile, settings: Settings) -> Source:
     name = str(file.path)
     with parquet_errors(name), pq.ParquetFile(file.path) as opened:
         schema, rows = opened.schema_arrow, opened.metadata.num_rows
-    partition = {key: value for key, value in file.partition.items() if key not in schema.names}
+    partition = _partition_columns(file, schema.names, settings)
     headers, kept = match_headers(
         name, [*schema.names, *partition], settings.columns, settings.keep
     )
@@ -139,7 +153,7 @@ def _converted(file: InputFile, settings: Settings, target: Path) -> Source:
         and not "".join((*settings.columns.values(), *settings.keep)).isascii()
     ):
         raise grid.code_page_error("header")
-    partition = {key: value for key, value in file.partition.items() if key not in grid.header}
+    partition = _partition_columns(file, grid.header, settings)
     headers, kept = match_headers(name, [*grid.header, *partition], settings.columns, settings.keep)
     used = {f"kept {key}": header for key, header in kept.items()} | headers
     convert(

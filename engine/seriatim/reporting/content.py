@@ -12,7 +12,7 @@ from seriatim.reporting.exhibit import Exhibit, Report
 from seriatim.reporting.movement import movement
 from seriatim.reporting.summaries import LARGEST, Summaries, summarise
 from seriatim.run.folder import RunFolder
-from seriatim.valuation.valuer import EXTRA_AMOUNTS
+from seriatim.valuation.conventions import EXTRA_AMOUNTS
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
 _REJECTS_LISTED = 100

@@ -14,7 +14,7 @@ from seriatim.valuation.audit import TOLERANCE, year_table
 from seriatim.valuation.layout import UNKNOWN
 from seriatim.valuation.rules import RULES, UNAVAILABLE
 from seriatim.valuation.textbook import printed_columns
-from seriatim.valuation.valuer import Valued
+from seriatim.valuation.valued import Valued
 from seriatim.vocabulary import BASIS_SETTINGS, TIMINGS
 
 # The retrospective reserve divides by the chance of survival, and has lost its digits below this.

@@ -14,9 +14,11 @@ from seriatim.faults import Fault
 from seriatim.portfolio.schema import TERMS
 from seriatim.run.folder import RunFolder, scan
 from seriatim.valuation.book import array
+from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.layout import Floats
 from seriatim.valuation.projection import FLOWS, roll_forward
-from seriatim.valuation.valuer import Conventions, Valued, moments_of
+from seriatim.valuation.valued import Valued
+from seriatim.valuation.valuer import moments_of
 from seriatim.vocabulary import BASIS_SETTINGS
 
 LINES = {

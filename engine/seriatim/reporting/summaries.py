@@ -10,8 +10,8 @@ from seriatim.errors import SeriatimError, suggestion
 from seriatim.portfolio.schema import TERMS
 from seriatim.run.folder import RunFolder
 from seriatim.valuation.book import array
+from seriatim.valuation.conventions import EXTRA_AMOUNTS
 from seriatim.valuation.projection import run_off
-from seriatim.valuation.valuer import EXTRA_AMOUNTS
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
 
 MAX_GROUPS = 20_000

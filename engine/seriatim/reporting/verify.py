@@ -14,7 +14,7 @@ from seriatim.run.folder import MANIFEST, REJECTS, RunFolder
 from seriatim.run.tally import Tally, combine
 from seriatim.valuation.audit import TOLERANCE, audit_paths
 from seriatim.valuation.book import UnfitError, array
-from seriatim.valuation.valuer import Valued
+from seriatim.valuation.valued import Valued
 from seriatim.vocabulary import FREQUENCIES, MAX_AGE, SURVIVORS
 
 _LISTED_PER_FILE = 5

@@ -19,7 +19,8 @@ from seriatim.run.plan import Plan
 from seriatim.run.tally import Tally
 from seriatim.stopwatch import Stopwatch
 from seriatim.valuation.paths import PathBuffers
-from seriatim.valuation.valuer import Valued, Valuer
+from seriatim.valuation.valued import Valued
+from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import EXPENSES
 
 _MAY_BE_NULL = (

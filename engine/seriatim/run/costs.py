@@ -21,7 +21,8 @@ from seriatim.run.plan import Plan, make_plan
 from seriatim.run.tally import STAGES
 from seriatim.settings.model import Settings
 from seriatim.valuation.paths import PathBuffers
-from seriatim.valuation.valuer import Valued, Valuer
+from seriatim.valuation.valued import Valued
+from seriatim.valuation.valuer import Valuer
 
 
 def spread(samples: Sequence[float]) -> dict[str, float]:

@@ -11,8 +11,10 @@ from seriatim.portfolio.schema import TERMS, restored
 from seriatim.run.parquet import FileSet, Output, from_numpy, part_name
 from seriatim.run.path_tables import ROW_GROUP, path_tables
 from seriatim.run.tally import Files
+from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.paths import PathBuffers
-from seriatim.valuation.valuer import Conventions, Valued, Valuer
+from seriatim.valuation.valued import Valued
+from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS
 
 _NOT_SHAPE = ("survivors", "sum_assured", "issue_date", "gross_premium", "cash_value")

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.valuation.conventions import Conventions
 
 if TYPE_CHECKING:
-    from seriatim.valuation.valuer import Conventions, Valuer
+    from seriatim.valuation.valuer import Valuer
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
@@ -135,9 +136,7 @@ class RunFolder:
         return expand(scan([part] if part else self.parts("policies")), scan(files), self.methods)
 
     @cached_property
-    def conventions(self) -> "Conventions":
-        from seriatim.valuation.valuer import Conventions
-
+    def conventions(self) -> Conventions:
         settings = self.manifest["settings"]
         day = settings["valuation_date"] and date.fromisoformat(settings["valuation_date"])
         report = self.manifest["report_method"]

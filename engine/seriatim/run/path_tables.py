@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from seriatim.run.parquet import arrow_table, from_numpy
 from seriatim.valuation.paths import PathBuffers
-from seriatim.valuation.valuer import PathChunk, Valued
+from seriatim.valuation.valued import PathChunk, Valued
 from seriatim.vocabulary import SURVIVORS
 
 # Rows in a row group, and in each thread's buffers. Smaller ones cost more in calls than they
@@ -52,7 +52,7 @@ def path_frame(valued: Valued, nullable: Collection[str], *, by_state: bool) -> 
     (chunk,) = valued.paths(by_state=by_state)
     ids = valued.policies["policy_id"]
     ids = ids.gather(chunk.policies) if by_state else ids
-    owner = chunk.owner.view(np.uint32)
+    owner = pl.Series(chunk.owner.view(np.uint32))  # Polars' own index type, so not converted
     columns = [ids.gather(owner), pl.Series("t", chunk.t)]
     if by_state:
         columns.append(pl.Series("survivors", SURVIVORS).gather(chunk.states).gather(owner))

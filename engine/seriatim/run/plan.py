@@ -15,14 +15,15 @@ from seriatim.mortality.catalogue import Catalogue
 from seriatim.mortality.tables import Table
 from seriatim.portfolio import duplicates
 from seriatim.portfolio.cells import policy_ids
+from seriatim.portfolio.dialects import settle
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.resolve import Resolver
 from seriatim.portfolio.schema import RESOLVED, id_type, kept_types
 from seriatim.portfolio.sources import Piece, Source, cut
-from seriatim.portfolio.survey import Evidence, settle, survey, survey_columns
+from seriatim.portfolio.survey import Evidence, survey, survey_columns
 from seriatim.run.local import Executor, in_order
 from seriatim.settings.model import Settings
-from seriatim.valuation.valuer import Conventions
+from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import EXPENSES
 
 _INPUTS = {

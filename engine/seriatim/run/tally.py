@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.totals import partial_sum, total
-from seriatim.valuation.valuer import Conventions
 from seriatim.vocabulary import STANDINGS
 
 STAGES = ("reading", "checking", "commutation", "kernels", "writing")

@@ -10,8 +10,8 @@ from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.decoding import check_size, detect_encoding, read_text
-from seriatim.portfolio.columns import CODES, COLUMNS
 from seriatim.settings import values
+from seriatim.settings.columns import CODES, COLUMNS
 from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, fold
 
