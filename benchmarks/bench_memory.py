@@ -8,41 +8,42 @@ from workloads import CORES, fill_fresh, fill_reused, value
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_kernels(measure, books, threads):
-    measure(f"kernels on {threads}", books.kernels(threads))
+    measure(f"kernels on {threads}", books.kernels(threads), large=False)
 
 
 def test_numpy_into_reused_buffers(measure, books):
-    measure("NumPy, reused buffers", lambda: with_numpy.into_reused_buffers(books.table, 2))
+    measure(
+        "NumPy, reused buffers", lambda: with_numpy.into_reused_buffers(books.table, 2), large=False
+    )
 
 
 def test_filling_reused_buffers(measure, books):
-    measure("fill, reused buffers", lambda: fill_reused(books.path_rows * (8 * len(METHODS) + 8)))
+    measure(
+        "fill, reused buffers",
+        lambda: fill_reused(books.path_rows * (8 * len(METHODS) + 8)),
+        large=False,
+    )
 
 
-@pytest.fixture
-def fresh(measure, books):
-    return lambda name, work: measure(name, work, touches=2 * books.bytes)
+def test_the_library_call(measure, books):
+    assert measure("value() in memory", lambda: value(books.frame).paths).height == books.path_rows
 
 
-def test_the_library_call(fresh, books):
-    assert fresh("value() in memory", lambda: value(books.frame).paths).height == books.path_rows
-
-
-def test_filling_fresh_memory(fresh, books):
+def test_filling_fresh_memory(measure, books):
     size = books.path_rows * (8 * len(METHODS) + 4 + 16) + books.policies * 200  # with t and the id
-    fresh("fill, fresh memory", lambda: fill_fresh(size))
+    measure("fill, fresh memory", lambda: fill_fresh(size))
 
 
-def test_numpy(fresh, books):
-    fresh("NumPy in memory", lambda: with_numpy.in_memory(books.table, CORES))
+def test_numpy(measure, books):
+    measure("NumPy in memory", lambda: with_numpy.in_memory(books.table, CORES))
 
 
-def test_polars(fresh, books):
-    fresh("Polars in memory", lambda: with_polars.in_memory(books.frame))
+def test_polars(measure, books):
+    measure("Polars in memory", lambda: with_polars.in_memory(books.frame))
 
 
-def test_duckdb(fresh, books):
-    fresh("DuckDB in memory", lambda: with_duckdb.in_memory(books.table, CORES)).close()
+def test_duckdb(measure, books):
+    measure("DuckDB in memory", lambda: with_duckdb.in_memory(books.table, CORES)).close()
 
 
 @pytest.mark.parametrize("library", ["heavylight", "pyliferisk"])
@@ -50,4 +51,4 @@ def test_a_library(measure, note, books, library):
     book = books.annual
     values = (value(book, paths="none").policies["term"] + 1).sum()
     note("library share", values / (books.path_rows * len(METHODS)))
-    measure(library, lambda: getattr(with_libraries, f"with_{library}")(book))
+    measure(library, lambda: getattr(with_libraries, f"with_{library}")(book), large=False)

@@ -28,7 +28,9 @@ def test_planning(measure, monkeypatch, books, columns):
     settings = load_settings(SETTINGS)
     sources = open_sources(locate(books.usual), settings, books.folder)
     measure(
-        f"first pass, {columns}", lambda: plan.make_plan(sources, settings, LocalExecutor(None))
+        f"first pass, {columns}",
+        lambda: plan.make_plan(sources, settings, LocalExecutor(None)),
+        large=False,
     )
 
 
@@ -57,20 +59,16 @@ def test_two_lives(measure, note, books, out):
 
 
 def test_plain_write(measure, books, out):
-    measure("plain write", lambda: plain_write(books.bytes, out), 2 * books.bytes)
+    measure("plain write", lambda: plain_write(books.bytes, out))
 
 
 def test_numpy_with_pyarrow(measure, books, out):
-    measure(
-        "NumPy with PyArrow",
-        lambda: with_numpy.to_parquet(books.usual, out, CORES),
-        2 * books.bytes,
-    )
+    measure("NumPy with PyArrow", lambda: with_numpy.to_parquet(books.usual, out, CORES))
 
 
 def test_polars(measure, books, out):
-    measure("Polars", lambda: with_polars.to_parquet(books.usual, out), 2 * books.bytes)
+    measure("Polars", lambda: with_polars.to_parquet(books.usual, out))
 
 
 def test_duckdb(measure, books, out):
-    measure("DuckDB", lambda: with_duckdb.to_parquet(books.usual, out, CORES), 2 * books.bytes)
+    measure("DuckDB", lambda: with_duckdb.to_parquet(books.usual, out, CORES))

@@ -25,24 +25,20 @@ def test_the_command(measure, note, books, out):
 
 
 def test_polars_as_a_script(measure, books, out):
-    measure(
-        "Polars script",
-        lambda: python("-m", "rivals.with_polars", books.usual, out),
-        2 * books.bytes,
-    )
+    measure("Polars script", lambda: python("-m", "rivals.with_polars", books.usual, out))
 
 
 def test_the_sample(measure, out):
-    measure("sample", lambda: command(*SAMPLE_JOB, "--out", out))
+    measure("sample", lambda: command(*SAMPLE_JOB, "--out", out), large=False)
 
 
 def test_imports(measure):
-    measure("imports", lambda: python("-c", "import numba, polars, pyarrow"))
+    measure("imports", lambda: python("-c", "import numba, polars, pyarrow"), large=False)
 
 
 def test_the_first_run(measure, out):
     cold = os.environ | {"SERIATIM_CACHE_DIR": str(out / "cache")}
-    measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold))
+    measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold), large=False)
 
 
 @pytest.fixture

@@ -22,7 +22,8 @@ def pytest_addoption(parser):
 
 def pytest_generate_tests(metafunc):
     if "measure" in metafunc.fixturenames:
-        metafunc.parametrize("round_number", range(metafunc.config.getoption("rounds")))
+        rounds = metafunc.config.getoption("rounds") - ("tenfold" in metafunc.fixturenames)
+        metafunc.parametrize("round_number", range(max(rounds, 1)))
 
 
 def pytest_configure(config):
@@ -57,13 +58,13 @@ def note(request):
 
 
 @pytest.fixture
-def measure(benchmark, round_number, note):
-    def once(name, work, touches=0):
-        """`touches` is the memory or page cache that the work will use. It is used once first,
-        untimed, because a virtual machine is slow to hand over memory that has lain idle."""
+def measure(benchmark, round_number, note, books):
+    def once(name, work, *, large=True):
+        """Before large work, memory is used once untimed: a virtual machine is slow to hand over
+        memory that has lain idle, whether for arrays or for the page cache."""
         os.sync()
-        if touches:
-            fill_fresh(touches)
+        if large:
+            fill_fresh(2 * books.bytes)
         result = benchmark.pedantic(work, rounds=1)
         note(name, benchmark.stats.stats.median)
         return result

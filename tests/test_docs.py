@@ -1,0 +1,95 @@
+"""Every example in the README and the docs is run as written, and the docs list every name."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import seriatim
+from seriatim.faults import Reason
+from seriatim.methods import METHODS
+from seriatim.settings.columns import COLUMNS
+from seriatim.settings.loading import load_settings
+from seriatim.settings.model import SCALARS
+from support import MIXED, ROOT, free_port, value, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["files", "settings", "mortality", "portfolio", "valuation", "run", "reporting"]
+
+
+def examples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p, "(?:sh|python|toml)")], ids=lambda p: p.name
+)
+def test_the_examples_run(page, request):
+    """Blocks marked `bash` install or test the project, so they are not run from inside a test."""
+    shutil.copytree(ROOT / "sample_portfolios", "sample_portfolios")
+    script = (
+        "".join(examples(page, "sh"))
+        .replace("8786", str(free_port()))
+        .replace("8787", str(free_port()))
+    )
+    if "tmi4.csv" in script:
+        shutil.copy(request.getfixturevalue("tmi4"), "tmi4.csv")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    }
+    with subprocess.Popen(
+        ["bash", "-e", "-c", script], env=environment, start_new_session=True
+    ) as shell:
+        status = shell.wait()
+    with suppress(ProcessLookupError):
+        os.killpg(shell.pid, signal.SIGKILL)
+    assert status == 0
+    subprocess.run([sys.executable, "-c", "".join(examples(page, "python"))], check=True)
+    for settings in examples(page, "toml"):
+        assert load_settings({}, write("settings.toml", settings)).origins
+
+
+def test_the_sql_join_turns_factors_into_paths():
+    (query,) = examples(ROOT / "docs/run-folder.md", "sql")
+    value(MIXED, out="run", paths="factors")
+    joined = duckdb.sql(query).pl().sort("policy_id", "t")
+    assert joined.equals(value(MIXED).paths.select(joined.columns))
+
+
+def test_the_reference_pages_name_everything():
+    run = seriatim.read_run(ROOT / "tests/data/format_1/factors")
+    stored = [
+        re.sub(f"_({'|'.join(METHODS)})$", "_<method>", name)
+        for name in run.policies.collect_schema()
+    ]
+    for page, names in {
+        "settings.md": SCALARS,
+        "portfolios.md": [*(name for name in COLUMNS if name not in SCALARS), *Reason],
+        "methods.md": METHODS,
+        "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "branch")), *run.summary],
+    }.items():
+        text = (ROOT / "docs" / page).read_text()
+        assert [name for name in names if f"`{name}`" not in text] == [], page
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())
+    ]
+    assert links
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_package_imports_only_from_those_before_it(layer):
+    source = "".join(path.read_text() for path in (ROOT / "engine/seriatim" / layer).glob("*.py"))
+    used = set(re.findall(r"from seriatim\.(\w+)", source))
+    assert used
+    assert not used & set(LAYERS[LAYERS.index(layer) + 1 :])
