@@ -87,7 +87,7 @@ def bench(
     ]
     rows.append(["all together", *_milliseconds(costs["all_methods"]), *[None] * 5])
     print_table(
-        rows, ["method", "alone", "range", "added", "range", "reserve", "less net level", ""]
+        rows, ["method", "alone", "range", "added", "range", "reserve", "less net level", "share"]
     )
     heading(f"A whole run in ms. Reading to writing are summed over {costs['threads']} threads")
     print_table(

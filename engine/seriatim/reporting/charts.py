@@ -165,7 +165,7 @@ def method_costs(methods: list[dict[str, Any]], target: Path) -> None:
     time.set_yticks(places, [method["method"] for method in methods])
     time.set(title="Compute time", xlabel="Milliseconds on one core")
     time.invert_yaxis()
-    time.legend()
+    figure.legend(loc="outside lower left", ncols=2)
     reserve.barh(
         places, [method["against_net_level"] or 0 for method in methods], 0.6, color=ACCENT
     )

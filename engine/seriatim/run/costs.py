@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -68,8 +68,10 @@ class _Meter:
         self._plan, self._methods = plan, plan.conventions.methods
         self._valuer = Valuer(plan.tables)
         self._buffers = PathBuffers.allocate(len(self._methods) + 1, ROW_GROUP)
+        # A large book averages its noise over many batches. A small one takes its best of several.
+        self._tries = 5 if sum(source.rows for source in plan.resolver.sources) < 100_000 else 1
         self.together = np.zeros(repeats)
-        self._alone, self._without = np.zeros((2, len(self._methods), repeats))
+        self._alone, self._added = np.zeros((2, len(self._methods), repeats))
         self._reserves = np.zeros(
             (len(self._methods), 2)
         )  # its own, and net level's for the same policies
@@ -80,12 +82,17 @@ class _Meter:
         valued = self._valuer.value(policies, with_yardstick, discard)
         self._add_reserves(valued)
         for repeat in range(len(self.together)):
-            self.together[repeat] += self._time(valued, self._methods)
             for at, method in enumerate(self._methods):
-                self._alone[at, repeat] += self._time(valued, (method,))
-                self._without[at, repeat] += self._time(
-                    valued, tuple(m for m in self._methods if m != method)
-                )
+                others = tuple(name for name in self._methods if name != method)
+                # The two times whose difference matters are taken side by side.
+                selections = (self._methods, others, (method,))
+                tries = [
+                    [self._time(valued, each) for each in selections] for _ in range(self._tries)
+                ]
+                together, without, alone = np.min(tries, axis=0)
+                self.together[repeat] += together / len(self._methods)
+                self._added[at, repeat] += together - without
+                self._alone[at, repeat] += alone
 
     def _add_reserves(self, valued: Valued) -> None:
         methods = valued.conventions.methods
@@ -106,7 +113,7 @@ class _Meter:
         rules = replace(
             rules, methods=methods, required=(), report_method=rules.report_method and methods[0]
         )
-        began = perf_counter()
+        began = thread_time()
         priced = valued.repriced(rules)
         if rules.report_method:
             priced.at_date()
@@ -114,19 +121,19 @@ class _Meter:
             for by_state in (False, True):
                 for _ in priced.paths(self._buffers, by_state=by_state):
                     pass
-        return perf_counter() - began
+        return thread_time() - began
 
     def rows(self) -> list[dict[str, Any]]:
         return [
             {
                 "method": method,
                 "alone": spread(alone.tolist()),
-                "added": spread((self.together - without).tolist()),
+                "added": spread(added.tolist()),
                 "reserve": reserve,
                 "less_net_level": reserve - yardstick,
                 "against_net_level": reserve / yardstick - 1 if yardstick else None,
             }
-            for method, alone, without, (reserve, yardstick) in zip(
-                self._methods, self._alone, self._without, self._reserves.tolist(), strict=True
+            for method, alone, added, (reserve, yardstick) in zip(
+                self._methods, self._alone, self._added, self._reserves.tolist(), strict=True
             )
         ]
