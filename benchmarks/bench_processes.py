@@ -20,14 +20,6 @@ def python(*arguments):
     subprocess.run([sys.executable, *arguments], check=True, cwd=HERE)
 
 
-def test_the_command(measure, note, books, out):
-    note("memory", measure("command", lambda: command("value", books.usual, *FLAGS, "--out", out)))
-
-
-def test_polars_as_a_script(measure, books, out):
-    measure("Polars script", lambda: python("-m", "rivals.with_polars", books.usual, out))
-
-
 def test_the_sample(measure, out):
     measure("sample", lambda: command(*SAMPLE_JOB, "--out", out), large=False)
 
@@ -39,6 +31,15 @@ def test_imports(measure):
 def test_the_first_run(measure, out):
     cold = os.environ | {"SERIATIM_CACHE_DIR": str(out / "cache")}
     measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold), large=False)
+
+
+# These follow the small cases, which let the disk recover from the large writes before them.
+def test_the_command(measure, note, books, out):
+    note("memory", measure("command", lambda: command("value", books.usual, *FLAGS, "--out", out)))
+
+
+def test_polars_as_a_script(measure, books, out):
+    measure("Polars script", lambda: python("-m", "rivals.with_polars", books.usual, out))
 
 
 @pytest.fixture

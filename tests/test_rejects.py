@@ -42,6 +42,7 @@ from support import MIXED, book, reasons, value
         ("premium_frequency", 5, "invalid_value"),
         ("premium_frequency", 1.2, "invalid_value"),
         ("rating", 0.0, "out_of_range"),
+        ("rating", 100, "out_of_range"),
         ("interest", 5.75, "invalid_value"),
         ("interest", "150%", "out_of_range"),
         ("expense_premium", 1.0, "out_of_range"),

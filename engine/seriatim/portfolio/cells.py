@@ -95,7 +95,7 @@ class CellParser:
             return self._whole(cells, *WHOLE_NUMBERS[name])
         if name in RATINGS:
             number, _ = self._number(cells)
-            remedy = f"Give a multiple above 0 and up to {MAX_RATING}; 1 is standard."
+            remedy = f"Give a multiple above 0 and up to {MAX_RATING}. Standard is 1, or 100%."
             return self._within(number, 1e-100, MAX_RATING, remedy)
         if name in MONEY:
             lowest, words = (1e-100, "above 0") if name == "sum_assured" else (0.0, "from 0")
