@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 from time import perf_counter
+from unittest.mock import patch
 
 import pytest
 
@@ -33,7 +34,6 @@ def test_the_first_run(measure, out):
     measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold), large=False)
 
 
-# These follow the small cases, which let the disk recover from the large writes before them.
 def test_the_command(measure, note, books, out):
     note("memory", measure("command", lambda: command("value", books.usual, *FLAGS, "--out", out)))
 
@@ -63,6 +63,9 @@ def test_tenfold_plain_write(note, books, tenfold, out):
     note("tenfold plain write", perf_counter() - began)
 
 
+# Dask puts its workers' malloc settings in this process's environment, where they would slow
+# every process that a later case starts.
+@patch.dict(os.environ)
 def test_tenfold_on_dask(measure, books, tenfold, out):
     from distributed import Client, LocalCluster
 
