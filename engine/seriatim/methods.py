@@ -17,10 +17,6 @@ class Method:
     def code(self) -> int:
         return list(METHODS).index(self.name)
 
-    @property
-    def takes_parameter(self) -> bool:
-        return self.needs not in (None, "whole_life")
-
 
 METHODS = {
     method.name: method

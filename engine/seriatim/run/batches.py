@@ -110,7 +110,7 @@ class DiskJob(_ValuationJob):
                     part.write(batch.rejects.to_arrow())
             if layout == "full":
                 for folder, by_state in (("paths", False), ("survivor_paths", True)):
-                    if not by_state or batch.valued.path_rows(by_state=True):
+                    if not by_state or batch.valued.has_states:
                         with files.parquet(f"{folder}/{name}", ["policy_id"]) as part:
                             self._write_paths(batch.valued, part, clock, by_state=by_state)
         tally = batch.tally

@@ -8,6 +8,7 @@ import polars as pl
 
 from seriatim.mortality.tables import Table
 from seriatim.portfolio.schema import TERMS, restored
+from seriatim.run.folder import scan
 from seriatim.run.parquet import FileSet, Output, from_numpy, part_name
 from seriatim.run.path_tables import ROW_GROUP, path_tables
 from seriatim.run.tally import Files
@@ -59,7 +60,7 @@ class FactorTask:
 
     def __call__(self) -> Files:
         shapes = (
-            pl.scan_parquet(self.parts, glob=False, hive_partitioning=False)
+            scan(self.parts)
             .select("shape", *SHAPE)
             .filter(pl.col("shape").is_first_distinct())
             .with_columns(sum_assured=1.0, gross_premium=0.0)
@@ -70,7 +71,7 @@ class FactorTask:
         for index, first in enumerate(range(0, max(shapes.height, 1), _SHAPES_PER_PART)):
             valued = valuer.value(shapes.slice(first, _SHAPES_PER_PART), Conventions(self.methods))
             self._write(valued, f"factors/{part_name(index)}", files, by_state=False)
-            if valued.path_rows(by_state=True):
+            if valued.has_states:
                 self._write(valued, f"survivor_factors/{part_name(index)}", files, by_state=True)
         return files.wait()
 

@@ -41,13 +41,10 @@ class Valued:
     quantities: Quantities | None  # for a lone policy
     moments: Records | None
 
-    def path_rows(self, *, by_state: bool = False) -> int:
-        rows = self.book["n"] + 1
-        return (
-            len(SURVIVORS) * int(rows[self.book["years_2"] > 0].sum())
-            if by_state
-            else int(rows.sum())
-        )
+    @property
+    def has_states(self) -> bool:
+        """Whether any policy is on a last survivor."""
+        return bool(self.book["years_2"].any())
 
     def paths(
         self, buffers: PathBuffers | None = None, *, by_state: bool = False
