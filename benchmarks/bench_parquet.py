@@ -5,7 +5,7 @@ import pytest
 from rivals import with_duckdb, with_numpy, with_polars
 from seriatim.portfolio.sample import AS_AT
 from seriatim.portfolio.sources import locate, open_sources
-from seriatim.run import plan
+from seriatim.run import preparation
 from seriatim.run.local import LocalExecutor
 from seriatim.settings.loading import load_settings
 from workloads import CORES, SETTINGS, plain_write, stored, value
@@ -24,12 +24,12 @@ def test_full_paths(measure, note, books, out):
 def test_planning(measure, monkeypatch, books, columns):
     """The difference is what settling each file's spelling and sizing the output cost."""
     if columns == "ids":
-        monkeypatch.setattr(plan, "survey_columns", lambda _: {"policy_id"})
+        monkeypatch.setattr(preparation, "survey_columns", lambda _: {"policy_id"})
     settings = load_settings(SETTINGS)
     sources = open_sources(locate(books.usual), settings, books.folder)
     measure(
         f"first pass, {columns}",
-        lambda: plan.make_plan(sources, settings, LocalExecutor(None)),
+        lambda: preparation.prepare(sources, settings, LocalExecutor(None)),
         large=False,
     )
 

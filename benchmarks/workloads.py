@@ -18,7 +18,7 @@ from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sample import AS_AT, sample_blocks, write_sample
 from seriatim.portfolio.sources import open_sources
 from seriatim.run.local import LocalExecutor, available_cores
-from seriatim.run.plan import make_plan
+from seriatim.run.preparation import prepare
 from seriatim.settings.loading import load_settings
 from seriatim.valuation.paths import PathBuffers
 from seriatim.valuation.valuer import Valuer
@@ -111,22 +111,22 @@ class Books:
     def _resolved(self):
         settings = load_settings(SETTINGS)
         sources = open_sources(self.frame, settings, self.folder)
-        plan, pieces = make_plan(sources, settings, LocalExecutor(None))
+        setup, pieces = prepare(sources, settings, LocalExecutor(None))
         reader = Reader(sources, None)
-        return plan, [plan.resolver.resolve(reader.read(piece))[0] for piece in pieces]
+        return setup, [setup.resolver.resolve(reader.read(piece))[0] for piece in pieces]
 
     def kernels(self, threads: int):
         """From checked policies to paths in reused buffers: columns, premiums and paths."""
-        plan, batches = self._resolved
+        setup, batches = self._resolved
 
         def run():
-            valuer = Valuer(plan.tables)
+            valuer = Valuer(setup.tables)
 
             def work(policies):
                 buffers = PathBuffers.allocate(len(METHODS), BUFFER_ROWS)
                 return sum(
                     len(chunk.t)
-                    for chunk in valuer.value(policies, plan.conventions).paths(buffers)
+                    for chunk in valuer.value(policies, setup.conventions).paths(buffers)
                 )
 
             assert sum(on_threads(work, batches, threads)) == self.path_rows

@@ -15,9 +15,9 @@ import pytest
 import seriatim
 from seriatim import SeriatimError
 from seriatim.reporting.verify import verify
-from seriatim.run import workspace
 from seriatim.run.driver import run_to_disk
 from seriatim.settings.loading import load_settings
+from seriatim.storage import workspace
 from support import (
     BASIS,
     COMMAND,
@@ -39,7 +39,7 @@ SLOW = ["value", MIXED, *FLAGS, "--out", OUT, "--batch-size", "40", "--threads",
 # Runs a valuation, and is killed just before its Nth step that changes the file system.
 KILLED_AT_STEP = """
 import os, signal, sys
-import seriatim, seriatim.run.workspace as workspace
+import seriatim, seriatim.storage.workspace as workspace
 steps = iter(range(1, 10**6))
 def step(event, arguments):
     changes = event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir")

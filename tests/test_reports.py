@@ -19,7 +19,7 @@ from seriatim.reporting.content import build_report
 from seriatim.reporting.explain import explain
 from seriatim.reporting.movement import LINES, movement
 from seriatim.reporting.report import write_report
-from seriatim.run.folder import RunFolder
+from seriatim.reporting.stored_run import StoredRun
 from strategies import METHODS, books, days, frame, policies
 from support import BASIS, MIXED, POLICY, ROOT, book, command, first, value
 
@@ -70,7 +70,7 @@ def test_the_run_off_agrees_with_the_twin(row, share):
     naive = twin.Policy(row)
     now = row["duration"] = int(share * naive.n)
     seriatim.value(frame([row]), out=RUN, overwrite=True, paths="none")
-    projected = build_report(RunFolder(RUN), None, (), Path()).exhibits["run_off"].rows["reserve"]
+    projected = build_report(StoredRun(RUN), None, (), Path()).exhibits["run_off"].rows["reserve"]
 
     def in_force(t):
         return (
@@ -148,7 +148,7 @@ def moved(before, after, opening="2025-12-31", closing="2026-12-31", later=(), *
     common = {**BASIS, "overwrite": True, "paths": "none", **settings}
     seriatim.value(before, out="before", valuation_date=opening, **common)
     seriatim.value(after, out="after", valuation_date=closing, **common | dict(later))
-    lines = movement(RunFolder(Path("before")), RunFolder(Path("after")), Path("scratch"))
+    lines = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
     return dict(zip(LINES, lines["amount"], strict=True))
 
 
@@ -235,7 +235,7 @@ def test_a_stored_reserve_that_the_terms_do_not_give_is_unexplained():
     moved(portfolio, portfolio)
     (part,) = Path("after/policies").iterdir()
     pl.read_parquet(part).with_columns(pl.col("reserve_held") + 5).write_parquet(part)
-    lines = movement(RunFolder(Path("before")), RunFolder(Path("after")), Path("scratch"))
+    lines = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
     assert lines.filter(line="Unexplained")["amount"][0] == approx(5)
     assert "differ from the stored" in command("explain", "after", "P1", status=1).stderr
 

@@ -11,12 +11,12 @@ from seriatim.version import __version__
 
 if TYPE_CHECKING:
     from seriatim.run.driver import value
-    from seriatim.run.folder import Run, read_run
+    from seriatim.storage.folder import Run, read_run
 
 __all__ = ["Run", "SeriatimError", "__version__", "read_run", "value"]
 
 # Imported on first use, so that `seriatim --help` loads neither Numba nor Polars.
-_HOMES = {"value": "run.driver", "read_run": "run.folder", "Run": "run.folder"}
+_HOMES = {"value": "run.driver", "read_run": "storage.folder", "Run": "storage.folder"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,8 +10,8 @@ from seriatim.errors import SeriatimError
 from seriatim.methods import METHODS
 from seriatim.reporting.exhibit import Exhibit, Report
 from seriatim.reporting.movement import movement
+from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.summaries import LARGEST, Summaries, summarise
-from seriatim.run.folder import RunFolder
 from seriatim.valuation.conventions import EXTRA_AMOUNTS
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
@@ -24,13 +24,13 @@ def _words(column: str) -> pl.Expr:
     return (spaced.str.head(1).str.to_uppercase() + spaced.str.slice(1)).alias(column)
 
 
-def _as_at(run: RunFolder) -> str:
+def _as_at(run: StoredRun) -> str:
     day = run.conventions.valuation_date
     return f"{day.day} {day:%B %Y}" if day else "each policy's stated duration"
 
 
 def build_report(
-    run: RunFolder, previous: RunFolder | None, by: Sequence[str], scratch: Path
+    run: StoredRun, previous: StoredRun | None, by: Sequence[str], scratch: Path
 ) -> Report:
     for each in filter(None, (run, previous)):
         if each.conventions.report_method is None:
@@ -63,7 +63,7 @@ def build_report(
     )
 
 
-def _warnings(run: RunFolder, previous: RunFolder | None) -> list[str]:
+def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
     warnings = []
     if rejected := run.manifest["counts"]["rejected"]:
         amount = run.frame("rejects").select(pl.sum("sum_assured")).collect().item()
@@ -82,7 +82,7 @@ def _summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str,
     return {rows.columns[0]: label} | {name: rows[name].sum() for name in columns}
 
 
-def _standards(run: RunFolder, sums: Summaries) -> Exhibit:
+def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
     first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
     basic = sums.standards.sort("first", "table", "interest", "claims", nulls_last=True).select(
         line=pl.lit("Basic reserve"),
@@ -129,7 +129,7 @@ def _methods(sums: Summaries) -> Exhibit:
     return Exhibit("methods", "The methods side by side", note, rows)
 
 
-def _movement(previous: RunFolder, run: RunFolder, scratch: Path) -> Exhibit:
+def _movement(previous: StoredRun, run: StoredRun, scratch: Path) -> Exhibit:
     with previous.reading():
         rows = movement(previous, run, scratch)
     note = (
@@ -173,7 +173,7 @@ def _breakdowns(sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
     ]
 
 
-def _controls(run: RunFolder) -> list[Exhibit]:
+def _controls(run: StoredRun) -> list[Exhibit]:
     manifest, counts = run.manifest, run.manifest["counts"]
     rejects = run.frame("rejects")
     accounted = pl.DataFrame(
@@ -230,7 +230,7 @@ def _controls(run: RunFolder) -> list[Exhibit]:
     ]
 
 
-def _basis(run: RunFolder) -> pl.DataFrame:
+def _basis(run: StoredRun) -> pl.DataFrame:
     settings = run.manifest["settings"]
     rows = [
         (name, str(settings[name]), settings["origins"].get(name, "default"))

@@ -8,8 +8,9 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.schema import TERMS
-from seriatim.run.folder import RunFolder, scan
+from seriatim.reporting.stored_run import StoredRun
 from seriatim.run.path_tables import path_frame
+from seriatim.storage.folder import scan
 from seriatim.valuation.audit import TOLERANCE, year_table
 from seriatim.valuation.layout import UNKNOWN
 from seriatim.valuation.rules import RULES, UNAVAILABLE
@@ -22,7 +23,7 @@ _RETROSPECTIVE_LIMIT = 1e-6
 
 
 def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str, Any]:
-    run = RunFolder(folder)
+    run = StoredRun(folder)
     with run.reading():
         part, stored = _find(run, policy_id)
         valued = run.valuer.value(run.resolved(stored), run.conventions)
@@ -68,7 +69,7 @@ def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str
     }
 
 
-def _find(run: RunFolder, policy_id: str) -> tuple[Path, pl.DataFrame]:
+def _find(run: StoredRun, policy_id: str) -> tuple[Path, pl.DataFrame]:
     wanted = pl.col("policy_id").cast(pl.String) == policy_id
     for part in run.parts("policies"):
         if (found := scan([part]).filter(wanted).collect()).height:
@@ -81,7 +82,7 @@ def _find(run: RunFolder, policy_id: str) -> tuple[Path, pl.DataFrame]:
     )
 
 
-def _chosen_method(run: RunFolder, policy: dict[str, Any], asked: str | None) -> str:
+def _chosen_method(run: StoredRun, policy: dict[str, Any], asked: str | None) -> str:
     usable = [name for name in run.methods if policy[f"alpha_{name}"] is not None]
     if asked and asked not in usable:
         raise SeriatimError(
@@ -102,7 +103,7 @@ def _agree(ours: pl.DataFrame, stored: pl.DataFrame, sum_assured: float) -> bool
     return ours.height == stored.height and all(map(same, ours))
 
 
-def _basis(run: RunFolder, policy: dict[str, Any]) -> list[dict[str, Any]]:
+def _basis(run: StoredRun, policy: dict[str, Any]) -> list[dict[str, Any]]:
     settings, rule = run.manifest["settings"], policy["basis_rule"]
     rows = []
     for bit, name in enumerate(BASIS_SETTINGS):
@@ -116,7 +117,7 @@ def _basis(run: RunFolder, policy: dict[str, Any]) -> list[dict[str, Any]]:
     return rows
 
 
-def _commutation(run: RunFolder, valued: Valued, policy: dict[str, Any]) -> list[dict[str, Any]]:
+def _commutation(run: StoredRun, valued: Valued, policy: dict[str, Any]) -> list[dict[str, Any]]:
     """D, N, C and M at the durations that the premiums use."""
     record = valued.book[0]
     lives = {policy["status"]: (record["start"], policy["issue_age"])}

@@ -12,7 +12,8 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.faults import Fault
 from seriatim.portfolio.schema import TERMS
-from seriatim.run.folder import RunFolder, scan
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.storage.folder import scan
 from seriatim.valuation.book import array
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.layout import Floats
@@ -39,7 +40,7 @@ POLICIES_AT_ONCE = 250_000
 _COLUMNS = ("policy_id", *TERMS, *BASIS_SETTINGS, "standing", "duration", "reserve_held")
 
 
-def movement(previous: RunFolder, current: RunFolder, scratch: Path) -> pl.DataFrame:
+def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataFrame:
     opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
     if opened and closed and opened > closed:
         raise SeriatimError(
@@ -66,7 +67,7 @@ def movement(previous: RunFolder, current: RunFolder, scratch: Path) -> pl.DataF
     )
 
 
-def _grouped(run: RunFolder, groups: int, scratch: Path) -> Iterator[pl.DataFrame]:
+def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[pl.DataFrame]:
     """The policies in groups by a hash of the id, so that two runs join in bounded memory."""
 
     def read(parts: list[Path]) -> pl.DataFrame:
@@ -89,7 +90,7 @@ def _grouped(run: RunFolder, groups: int, scratch: Path) -> Iterator[pl.DataFram
         yield read(files) if files else read(parts[:1]).clear()
 
 
-def _value(run: RunFolder, policies: pl.DataFrame, rules: Conventions) -> Valued:
+def _value(run: StoredRun, policies: pl.DataFrame, rules: Conventions) -> Valued:
     """On the run's own rates, leaving out any policy that they cannot serve."""
 
     def discard(frame: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
@@ -106,13 +107,13 @@ def _before_floors(valued: Valued, otherwise: Floats) -> tuple[Floats, Floats]:
     return reserve, steps["reserve_held"] - steps["before_floor"]
 
 
-def _report_only(run: RunFolder) -> Conventions:
+def _report_only(run: StoredRun) -> Conventions:
     method = (str(run.conventions.report_method),)
     return replace(run.conventions, methods=method, required=method)
 
 
 def _lines(
-    previous: RunFolder, current: RunFolder, old: pl.DataFrame, new: pl.DataFrame
+    previous: StoredRun, current: StoredRun, old: pl.DataFrame, new: pl.DataFrame
 ) -> Iterator[tuple[str, Floats, int | None]]:
     def held(policies: pl.DataFrame) -> Floats:
         return policies["reserve_held"].to_numpy()

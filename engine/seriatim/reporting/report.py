@@ -7,7 +7,8 @@ from tempfile import TemporaryDirectory
 from seriatim.errors import SeriatimError, require_extra
 from seriatim.reporting.content import build_report
 from seriatim.reporting.exhibit import Report
-from seriatim.run.folder import MANIFEST, RunFolder
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.storage.folder import MANIFEST
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 # A report has these only at times, so an earlier one's must not be left beside a later one.
@@ -21,7 +22,7 @@ def write_report(
     from seriatim.reporting.page import write_page
     from seriatim.reporting.spreadsheet import write_workbook
 
-    run, earlier = RunFolder(folder), RunFolder(previous) if previous else None
+    run, earlier = StoredRun(folder), StoredRun(previous) if previous else None
     _check_target(out)
     out.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(

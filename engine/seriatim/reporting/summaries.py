@@ -8,7 +8,7 @@ import polars as pl
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.portfolio.schema import TERMS
-from seriatim.run.folder import RunFolder
+from seriatim.reporting.stored_run import StoredRun
 from seriatim.valuation.book import array
 from seriatim.valuation.conventions import EXTRA_AMOUNTS
 from seriatim.valuation.projection import run_off
@@ -64,7 +64,7 @@ class _Sums:
         return frame.rename(names)
 
 
-def _group_keys(run: RunFolder, by: Sequence[str]) -> dict[str, pl.Expr]:
+def _group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
     allowed = (*run.manifest["kept_columns"], *TERMS, *BASIS_SETTINGS, "duration", "source_file")
     for name in by:
         if name not in allowed:
@@ -75,7 +75,7 @@ def _group_keys(run: RunFolder, by: Sequence[str]) -> dict[str, pl.Expr]:
     return {name: pl.col(name) for name in by}
 
 
-def summarise(run: RunFolder, by: Sequence[str]) -> Summaries:
+def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
     method = str(run.conventions.report_method)
     keys = [_group_keys(run, names) for names in (STANDARD, ["product"], by)]
     keys.insert(2, {"issue_year": pl.col("issue_date").dt.year()})

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.run.block_file import file_hash
-from seriatim.run.folder import MANIFEST, REJECTS, RunFolder
+from seriatim.reporting.stored_run import StoredRun
 from seriatim.run.tally import Tally, combine
+from seriatim.storage.block_file import file_hash
+from seriatim.storage.folder import MANIFEST, REJECTS
 from seriatim.valuation.audit import TOLERANCE, audit_paths
 from seriatim.valuation.book import UnfitError, array
 from seriatim.valuation.valued import Valued
@@ -30,7 +31,7 @@ class Verdict:
 
 
 def verify(folder: Path) -> Verdict:
-    run = RunFolder(folder)
+    run = StoredRun(folder)
     verdict = Verdict()
     verdict.problems += _file_problems(run)
     verdict.files = len(run.manifest["outputs"])
@@ -42,7 +43,7 @@ def verify(folder: Path) -> Verdict:
     return verdict
 
 
-def _file_problems(run: RunFolder) -> Iterator[str]:
+def _file_problems(run: StoredRun) -> Iterator[str]:
     listed = run.manifest["outputs"]
     for name, recorded in listed.items():
         if not (run.path / name).is_file():
@@ -54,7 +55,7 @@ def _file_problems(run: RunFolder) -> Iterator[str]:
             yield f"{name} is not part of the run."
 
 
-def _check_content(run: RunFolder, verdict: Verdict) -> None:
+def _check_content(run: StoredRun, verdict: Verdict) -> None:
     reasons = run.frame("rejects").select("reason").collect()
     tallies: list[Tally] = []
     for part, stored in run.policy_parts():
@@ -115,7 +116,7 @@ def _labels(valued: Valued, by_state: bool) -> pl.DataFrame:
     return labels.with_columns(t=years).drop("status", "n").explode("t")
 
 
-def _audit(run: RunFolder, part: Path, valued: Valued, verdict: Verdict) -> None:
+def _audit(run: StoredRun, part: Path, valued: Valued, verdict: Verdict) -> None:
     stored = {name: run.paths(name, part).collect() for name in ("paths", "survivor_paths")}
     for name, frame in stored.items():
         labels = _labels(valued, by_state=name != "paths")
@@ -148,7 +149,7 @@ def _audit(run: RunFolder, part: Path, valued: Valued, verdict: Verdict) -> None
             )
 
 
-def _total_problems(run: RunFolder, tallies: list[Tally]) -> Iterator[str]:
+def _total_problems(run: StoredRun, tallies: list[Tally]) -> Iterator[str]:
     if not tallies:
         yield f"{MANIFEST} lists no policies file."
         return

@@ -1,1 +1,1 @@
-"""Runs: planning, batches, local and Dask execution, and the run folder."""
+"""Carrying out a run: the first pass, the batches, and the local and Dask executors."""

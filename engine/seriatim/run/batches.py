@@ -13,11 +13,11 @@ from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.sources import Source
 from seriatim.run.factors import shape_keys
 from seriatim.run.local import Later
-from seriatim.run.parquet import FileSet, Output, Part, frame_table, part_name
 from seriatim.run.path_tables import ROW_GROUP, path_frame, path_tables
-from seriatim.run.plan import Plan
+from seriatim.run.preparation import Setup
 from seriatim.run.tally import Tally
 from seriatim.stopwatch import Stopwatch
+from seriatim.storage.parquet import FileSet, Output, Part, frame_table, part_name
 from seriatim.valuation.paths import PathBuffers
 from seriatim.valuation.valued import Valued
 from seriatim.valuation.valuer import Valuer
@@ -41,24 +41,24 @@ class Batch:
 class _ValuationJob:
     columns = None
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self._valuer = Valuer(plan.tables)
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self._valuer = Valuer(setup.tables)
         # Freeing one large block teaches glibc to keep each batch's arrays for the next batch,
         # where it would hand them back to the system and have them cleared again.
         np.empty(31 * 2**20, np.uint8)
 
     @property
     def sources(self) -> Sequence[Source]:
-        return self.plan.resolver.sources
+        return self.setup.resolver.sources
 
     def _value(self, raw: RawBatch, clock: Stopwatch) -> Batch:
         clock.seconds["reading"] = raw.seconds
         with clock("checking"):
-            policies, ledger = self.plan.resolver.resolve(raw)
-        valued = self._valuer.value(policies, self.plan.conventions, ledger.discard, clock)
+            policies, ledger = self.setup.resolver.resolve(raw)
+        valued = self._valuer.value(policies, self.setup.conventions, ledger.discard, clock)
         rejects = ledger.rejects()
-        if rejects.height and self.plan.settings.strict:
+        if rejects.height and self.setup.settings.strict:
             shown = "\n  ".join(rejects["message"].head(_SHOWN_WHEN_STRICT))
             raise SeriatimError(
                 "Rows were rejected and `strict` is set, so nothing was published. Mend them, or "
@@ -66,7 +66,7 @@ class _ValuationJob:
             )
         with clock("kernels"):
             results = valued.results()
-            tally = Tally.of(raw.piece.rows, results, rejects, self.plan.conventions)
+            tally = Tally.of(raw.piece.rows, results, rejects, self.setup.conventions)
         tally.seconds = clock.seconds
         return Batch(valued, results, rejects, tally)
 
@@ -76,29 +76,29 @@ class MemoryJob(_ValuationJob):
         clock = Stopwatch()
         batch = self._value(raw, clock)
         frames = {"policies": batch.policies, "rejects": batch.rejects}
-        if self.plan.settings.paths != "none":
+        if self.setup.settings.paths != "none":
             with clock("kernels"):
                 for name, by_state in (("paths", False), ("survivor_paths", True)):
-                    frames[name] = path_frame(batch.valued, self.plan.nullable, by_state=by_state)
+                    frames[name] = path_frame(batch.valued, self.setup.nullable, by_state=by_state)
         return frames, batch.tally
 
 
 class DiskJob(_ValuationJob):
-    def __init__(self, plan: Plan, output: Output) -> None:
-        super().__init__(plan)
+    def __init__(self, setup: Setup, output: Output) -> None:
+        super().__init__(setup)
         self._output = output
         self._own = threading.local()
-        results = [f"{name}_{m}" for m in plan.nullable for name in ("alpha", "beta", "reserve")]
-        self._nullable = {*_MAY_BE_NULL, *results, *plan.resolver.kept_types}
+        results = [f"{name}_{m}" for m in setup.nullable for name in ("alpha", "beta", "reserve")]
+        self._nullable = {*_MAY_BE_NULL, *results, *setup.resolver.kept_types}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Only the plan travels. Each process builds its own columns and buffers."""
-        return DiskJob, (self.plan, self._output)
+        """Only the setup travels. Each process builds its own columns and buffers."""
+        return DiskJob, (self.setup, self._output)
 
     def __call__(self, raw: RawBatch) -> Later[Tally]:
         clock, files = Stopwatch(), FileSet(self._output)
         batch = self._value(raw, clock)
-        name, layout = part_name(raw.piece.index), self.plan.settings.paths
+        name, layout = part_name(raw.piece.index), self.setup.settings.paths
         with clock("writing"):
             policies = batch.policies
             if layout == "factors":
@@ -118,8 +118,8 @@ class DiskJob(_ValuationJob):
 
     def _write_paths(self, valued: Valued, part: Part, clock: Stopwatch, *, by_state: bool) -> None:
         if not hasattr(self._own, "buffers"):
-            self._own.buffers = PathBuffers.allocate(len(self.plan.conventions.methods), ROW_GROUP)
-        buffers, nullable = self._own.buffers, self.plan.nullable
+            self._own.buffers = PathBuffers.allocate(len(self.setup.conventions.methods), ROW_GROUP)
+        buffers, nullable = self._own.buffers, self.setup.nullable
         tables = path_tables(valued, "policy_id", buffers, nullable, by_state=by_state)
         while True:
             with clock("kernels"):

@@ -16,7 +16,7 @@ from typing import Any, cast
 from seriatim.errors import ResumableError, require_extra
 from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sources import Piece, Source
-from seriatim.run.local import Job, Result, available_cores, in_lanes, settled
+from seriatim.run.local import Job, Result, available_cores, in_turns, settled
 from seriatim.run.manifest import versions
 from seriatim.settings.model import Settings
 
@@ -104,13 +104,8 @@ class ClusterExecutor:
         size = max(1, min(_PIECES_IN_A_TASK, len(pieces) // (8 * len(threads) or 1)))
         tasks = [pieces[at : at + size] for at in range(0, len(pieces), size)]
         # A worker keeps to one stretch of the input if it can, so that it skips no rows to read.
-        lanes = list(zip(in_lanes(tasks, len(threads) or 1), threads or [None], strict=False))
-        placed = [
-            (lane[turn], worker)
-            for turn in range(len(tasks))
-            for lane, worker in lanes
-            if turn < len(lane)
-        ]
+        workers = threads or [None]
+        placed = [(task, workers[number]) for number, task in in_turns(tasks, len(workers))]
         with closing(self._results(job, placed)) as finished:
             for task, results in finished:
                 yield from zip(task, results, strict=True)

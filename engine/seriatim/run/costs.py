@@ -17,7 +17,7 @@ from seriatim.portfolio.sources import locate, open_sources
 from seriatim.run.driver import run_to_disk
 from seriatim.run.local import LocalExecutor
 from seriatim.run.path_tables import ROW_GROUP
-from seriatim.run.plan import Plan, make_plan
+from seriatim.run.preparation import Setup, prepare
 from seriatim.run.tally import STAGES
 from seriatim.settings.model import Settings
 from seriatim.valuation.paths import PathBuffers
@@ -42,10 +42,10 @@ def method_costs(
         if not runs[0]["counts"]["valued"]:
             raise SeriatimError("No policy could be valued. `seriatim value` lists the reasons.")
         sources = open_sources(locate(portfolio), settings, Path(scratch))
-        plan, pieces = make_plan(sources, settings, LocalExecutor(settings.threads))
-        meter, reader = _Meter(plan, repeats), Reader(sources, None)
+        setup, pieces = prepare(sources, settings, LocalExecutor(settings.threads))
+        meter, reader = _Meter(setup, repeats), Reader(sources, None)
         for piece in pieces:
-            policies, ledger = plan.resolver.resolve(reader.read(piece))
+            policies, ledger = setup.resolver.resolve(reader.read(piece))
             meter.add(policies, ledger.discard)
     stages = ("planning", *STAGES, "closing", "elapsed")
     return {
@@ -53,7 +53,7 @@ def method_costs(
         "repeats": repeats,
         "threads": LocalExecutor(settings.threads).threads,
         "reserve_measure": "at the valuation date"
-        if plan.conventions.report_method
+        if setup.conventions.report_method
         else "summed over all durations",
         "all_methods": spread(meter.together.tolist()),
         "methods": meter.rows(),
@@ -64,12 +64,12 @@ def method_costs(
 class _Meter:
     """Times the kernels on one core, a batch at a time, for each selection of methods."""
 
-    def __init__(self, plan: Plan, repeats: int) -> None:
-        self._plan, self._methods = plan, plan.conventions.methods
-        self._valuer = Valuer(plan.tables)
+    def __init__(self, setup: Setup, repeats: int) -> None:
+        self._setup, self._methods = setup, setup.conventions.methods
+        self._valuer = Valuer(setup.tables)
         self._buffers = PathBuffers.allocate(len(self._methods) + 1, ROW_GROUP)
         # A large book averages its noise over many batches. A small one takes its best of several.
-        self._tries = 5 if sum(source.rows for source in plan.resolver.sources) < 100_000 else 1
+        self._tries = 5 if sum(source.rows for source in setup.resolver.sources) < 100_000 else 1
         self.together = np.zeros(repeats)
         self._alone, self._added = np.zeros((2, len(self._methods), repeats))
         self._reserves = np.zeros(
@@ -77,7 +77,7 @@ class _Meter:
         )  # its own, and net level's for the same policies
 
     def add(self, policies: pl.DataFrame, discard: Callable[..., pl.DataFrame]) -> None:
-        rules = self._plan.conventions
+        rules = self._setup.conventions
         with_yardstick = replace(rules, methods=tuple(dict.fromkeys((*self._methods, "net_level"))))
         valued = self._valuer.value(policies, with_yardstick, discard)
         self._add_reserves(valued)
@@ -117,7 +117,7 @@ class _Meter:
         priced = valued.repriced(rules)
         if rules.report_method:
             priced.at_date()
-        if self._plan.settings.paths != "none":
+        if self._setup.settings.paths != "none":
             for by_state in (False, True):
                 for _ in priced.paths(self._buffers, by_state=by_state):
                     pass

@@ -1,4 +1,4 @@
-"""A run from start to end: open the inputs, plan, value each batch, and publish."""
+"""A run from start to end: open the inputs, prepare, value each batch, and publish."""
 
 import logging
 import os
@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,15 +21,15 @@ from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spi
 from seriatim.run import manifest
 from seriatim.run.batches import DiskJob, MemoryJob
 from seriatim.run.factors import FactorTask
-from seriatim.run.folder import MANIFEST, REJECTS, TABLES, Run, read_run, scan
 from seriatim.run.local import Executor, Job, LocalExecutor, in_order
-from seriatim.run.parquet import FileSet, Output
-from seriatim.run.plan import Plan, make_plan
+from seriatim.run.preparation import Setup, prepare
 from seriatim.run.space import check_space
-from seriatim.run.tally import Files, Tally, stage_seconds
-from seriatim.run.workspace import Workspace, workspace
+from seriatim.run.tally import Tally, stage_seconds
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import Settings
+from seriatim.storage.folder import MANIFEST, REJECTS, TABLES, Run, read_run, scan
+from seriatim.storage.parquet import Files, FileSet, Output
+from seriatim.storage.workspace import Workspace, workspace
 
 log = logging.getLogger("seriatim")
 
@@ -66,12 +66,12 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
     began, executor = perf_counter(), LocalExecutor(settings.threads)
     with TemporaryDirectory(prefix="seriatim-") as scratch:
         sources = open_sources(locate(portfolio), settings, Path(scratch))
-        plan, pieces = make_plan(sources, settings, executor)
+        setup, pieces = prepare(sources, settings, executor)
         seconds = {"planning": perf_counter() - began}
-        batches = in_order(executor, MemoryJob(plan), pieces)
+        batches = in_order(executor, MemoryJob(setup), pieces)
     tallies = [tally for _, tally in batches]
     seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
-    asked = manifest.what_was_asked(plan, [{"name": source.name} for source in sources])
+    asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources])
 
     @cache
     def frame(name: str) -> pl.DataFrame:
@@ -99,23 +99,24 @@ def run_to_disk(
             hashed = aside.submit(_describe, inputs, sources)
             if not isinstance(settings.scheduler, str | None):
                 settings = replace(settings, scheduler="a Dask client")
-            plan, pieces = make_plan(sources, settings, executor)
-            asked = manifest.what_was_asked(plan, hashed.result())
+            setup, pieces = prepare(sources, settings, executor)
+            asked = manifest.what_was_asked(setup, hashed.result())
             seconds = {"planning": perf_counter() - began}
 
-            done = space.begin(manifest.fingerprint(asked))
+            receipts = space.begin(manifest.fingerprint(asked))
+            done = {index: Tally(**receipt) for index, receipt in receipts.items()}
             resumed = len(done)
             if resumed:
                 log.info("Resuming: %d of %d batches are already done.", resumed, len(pieces))
             written = sum(file["bytes"] for tally in done.values() for file in tally.files.values())
-            check_space(plan, space.run, space.name, written)
+            check_space(setup, space.run, space.name, written)
             output = Output(space.run, space.scratch, settings.compression)
             rows, in_all = sum(pieces[index].rows for index in done), sum(s.rows for s in sources)
             remaining = [piece for piece in pieces if piece.index not in done]
-            job: Job[Tally] = DiskJob(plan, output)
+            job: Job[Tally] = DiskJob(setup, output)
             with closing(executor.map(job, remaining)) as finished:
                 for piece, tally in finished:
-                    space.record(piece.index, tally)
+                    space.record(piece.index, asdict(tally))
                     done[piece.index] = tally
                     rows += piece.rows
                     if progress:
@@ -123,7 +124,7 @@ def run_to_disk(
 
             tallies = [done[piece.index] for piece in pieces]
             closing_began = perf_counter()
-            files = _closing_files(plan, tallies, output, executor)
+            files = _closing_files(setup, tallies, output, executor)
         unchanged()
         now = perf_counter()
         seconds |= stage_seconds(tallies) | {"closing": now - closing_began, "elapsed": now - began}
@@ -176,23 +177,23 @@ def _watch(inputs: Inputs) -> Callable[[], None]:
 
 
 def _closing_files(
-    plan: Plan, tallies: Sequence[Tally], output: Output, executor: Executor
+    setup: Setup, tallies: Sequence[Tally], output: Output, executor: Executor
 ) -> Files:
     """Writes the files that cover the whole run, and returns the list of all its files."""
     files = {name: file for tally in tallies for name, file in tally.files.items()}
-    if plan.settings.paths == "factors":
+    if setup.settings.paths == "factors":
         parts = [output.folder / name for name in files if name.startswith("policies/")]
-        task = FactorTask(parts, plan.tables, plan.conventions.methods, plan.nullable, output)
+        task = FactorTask(parts, setup.tables, setup.conventions.methods, setup.nullable, output)
         files |= executor.call(task)
     reject_parts = [name for name in files if name.startswith("rejects/")]
     closing_files = FileSet(output)
     with closing_files.parquet(REJECTS, ["source_file", "reason", "column"]) as part:
         if not reject_parts:
-            part.write(pl.DataFrame(schema=rejects_schema(plan.resolver.id_type)).to_arrow())
+            part.write(pl.DataFrame(schema=rejects_schema(setup.resolver.id_type)).to_arrow())
         for name in reject_parts:
             part.write(scan([output.folder / name]).collect().to_arrow())
             del files[name]
-    closing_files.text(TABLES, manifest.to_json([table.to_json() for table in plan.tables]))
+    closing_files.text(TABLES, manifest.to_json([table.to_json() for table in setup.tables]))
     return dict(sorted((files | closing_files.wait()).items()))
 
 

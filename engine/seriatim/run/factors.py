@@ -1,6 +1,5 @@
 """The `factors` layout: one unit path for each distinct shape of policy."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,10 +7,10 @@ import polars as pl
 
 from seriatim.mortality.tables import Table
 from seriatim.portfolio.schema import TERMS, restored
-from seriatim.run.folder import scan
-from seriatim.run.parquet import FileSet, Output, from_numpy, part_name
 from seriatim.run.path_tables import ROW_GROUP, path_tables
-from seriatim.run.tally import Files
+from seriatim.storage.factors import PER_PREMIUM
+from seriatim.storage.folder import scan
+from seriatim.storage.parquet import Files, FileSet, Output, from_numpy, part_name
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.paths import PathBuffers
 from seriatim.valuation.valued import Valued
@@ -20,8 +19,6 @@ from seriatim.vocabulary import BASIS_SETTINGS
 
 _NOT_SHAPE = ("survivors", "sum_assured", "issue_date", "gross_premium", "cash_value")
 SHAPE = (*(name for name in TERMS if name not in _NOT_SHAPE), *BASIS_SETTINGS)
-# The gross premium valuation is sum_assured × gpv + gross_premium × this column.
-PER_PREMIUM = "gpv_per_premium"
 _SHAPES_PER_PART = 62_500
 
 
@@ -32,19 +29,6 @@ def shape_keys(policies: pl.DataFrame) -> pl.Series:
         .hash_rows()
         .reinterpret(signed=True)
         .alias("shape")
-    )
-
-
-def expand(policies: pl.LazyFrame, factors: pl.LazyFrame, methods: Sequence[str]) -> pl.LazyFrame:
-    """Paths as money, in the order and with the very values of the `full` layout."""
-    money = {method: pl.col("sum_assured") * pl.col(method) for method in methods}
-    if "gpv" in money:
-        money["gpv"] += pl.col("gross_premium") * pl.col(PER_PREMIUM)
-    labels = [name for name in ("t", "survivors") if name in factors.collect_schema()]
-    return (
-        policies.select("policy_id", "shape", "sum_assured", "gross_premium")
-        .join(factors, on="shape", maintain_order="left_right")
-        .select("policy_id", *labels, **money)
     )
 
 

@@ -58,13 +58,17 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_lanes(items: Sequence[Item], count: int) -> list[Sequence[Item]]:
-    """At most `count` stretches of consecutive items, of about one length."""
+def in_turns(items: Sequence[Item], count: int) -> list[tuple[int, Item]]:
+    """Cuts the items into `count` stretches of about one length, and takes one from each in turn.
+
+    Each item comes with the number of its stretch.
+    """
     length = -(-len(items) // count) or 1
-    return [items[at : at + length] for at in range(0, len(items), length)]
+    order = sorted(range(len(items)), key=lambda at: at % length)
+    return [(at // length, items[at]) for at in order]
 
 
-class _Lane:
+class _Stretch:
     """A stretch of consecutive pieces, with the reader that moves through them."""
 
     def __init__(self, job: Job[Any], pieces: Sequence[Piece]) -> None:
@@ -78,7 +82,7 @@ class _Lane:
 
 
 class LocalExecutor:
-    """The input is read in as many lanes as there are threads, and any thread serves any lane."""
+    """The input is cut into a stretch for each thread, and any thread serves any stretch."""
 
     def __init__(self, threads: int | None) -> None:
         self.threads = threads or available_cores()
@@ -86,16 +90,20 @@ class LocalExecutor:
     def map(
         self, job: Job[Result], pieces: Sequence[Piece]
     ) -> Generator[tuple[Piece, Result], None, None]:
-        lanes = [(_Lane(job, lane), len(lane)) for lane in in_lanes(pieces, self.threads)]
-        turns = [lane for turn in range(len(pieces)) for lane, length in lanes if turn < length]
+        order = in_turns(pieces, self.threads)
+        stretches = [
+            _Stretch(job, [piece for its, piece in order if its == number])
+            for number in range(self.threads)
+        ]
+        turns = [stretches[number] for number, _ in order]
 
-        def work(lane: _Lane) -> tuple[Piece, Result | Later[Result]]:
-            raw = lane.read()
+        def work(stretch: _Stretch) -> tuple[Piece, Result | Later[Result]]:
+            raw = stretch.read()
             return raw.piece, job(raw)
 
         pool = ThreadPoolExecutor(self.threads, thread_name_prefix="seriatim")
         try:
-            for finished in as_completed([pool.submit(work, lane) for lane in turns]):
+            for finished in as_completed([pool.submit(work, stretch) for stretch in turns]):
                 piece, result = finished.result()
                 yield piece, settled(result)
         finally:

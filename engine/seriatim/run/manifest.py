@@ -16,9 +16,9 @@ import polars as pl
 import pyarrow as pa
 
 from seriatim.files.decoding import reading
-from seriatim.run.folder import FORMAT_VERSION
-from seriatim.run.plan import Plan
+from seriatim.run.preparation import Setup
 from seriatim.run.tally import Tally, combine
+from seriatim.storage.folder import FORMAT_VERSION
 from seriatim.version import __version__
 
 # These change how a run is carried out, and nothing that it stores.
@@ -48,18 +48,20 @@ def describe_input(name: str, path: Path) -> dict[str, Any]:
         return {"name": name, "bytes": file.tell(), "sha256": digest}
 
 
-def what_was_asked(plan: Plan, inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    settings, rules = plan.settings, plan.conventions
-    sources = plan.resolver.sources
+def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    settings, rules = setup.settings, setup.conventions
+    sources = setup.resolver.sources
     described = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
         "settings": asdict(settings),
         "methods": rules.methods,
         "report_method": rules.report_method,
-        "kept_columns": list(plan.resolver.kept_types),
+        "kept_columns": list(setup.resolver.kept_types),
         "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
-        "tables": [{"name": t.name, "source": t.source, "sha256": t.digest()} for t in plan.tables],
+        "tables": [
+            {"name": t.name, "source": t.source, "sha256": t.digest()} for t in setup.tables
+        ],
     }
     return dict(json.loads(to_json(described)))
 

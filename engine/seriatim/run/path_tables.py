@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from seriatim.run.parquet import arrow_table, from_numpy
+from seriatim.storage.parquet import arrow_table, from_numpy
 from seriatim.valuation.paths import PathBuffers
 from seriatim.valuation.valued import PathChunk, Valued
 from seriatim.vocabulary import SURVIVORS

@@ -7,14 +7,12 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.storage.parquet import Files
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.totals import partial_sum, total
 from seriatim.vocabulary import STANDINGS
 
 STAGES = ("reading", "checking", "commutation", "kernels", "writing")
-
-# A stored file's bytes, rows and hash, by its path within the run folder.
-Files = dict[str, dict[str, Any]]
 
 
 @dataclass

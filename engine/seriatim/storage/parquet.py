@@ -14,8 +14,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from seriatim.run.block_file import BlockFile
-from seriatim.run.tally import Files
+from seriatim.storage.block_file import BlockFile
+
+# A stored file's bytes, rows and hash, by its path within the run folder.
+Files = dict[str, dict[str, Any]]
 
 # Without dictionaries, statistics or nulls, PyArrow copies a page of floats and does no more.
 _PLAIN = {

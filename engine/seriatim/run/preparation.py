@@ -34,7 +34,7 @@ _INPUTS = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class Setup:
     resolver: Resolver
     tables: list[Table]
     conventions: Conventions
@@ -70,9 +70,9 @@ class _SuspectIdsJob:
         )
 
 
-def make_plan(
+def prepare(
     sources: list[Source], settings: Settings, executor: Executor
-) -> tuple[Plan, list[Piece]]:
+) -> tuple[Setup, list[Piece]]:
     catalogue = Catalogue(settings)
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
     setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
@@ -117,7 +117,7 @@ def make_plan(
         dated=conventions.report_method is not None,
     )
     nullable = _nullable(conventions, settings, tables)
-    return Plan(resolver, tables, conventions, nullable, overall.size), pieces
+    return Setup(resolver, tables, conventions, nullable, overall.size), pieces
 
 
 def _given(settings: Settings, name: str) -> bool:

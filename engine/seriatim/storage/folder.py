@@ -1,21 +1,16 @@
-"""Reads a run: the public `Run`, and the fuller view of a folder that the reports use."""
+"""Reads a run: the public `Run`, and the files of a run folder."""
 
 import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date
-from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.valuation.conventions import Conventions
-
-if TYPE_CHECKING:
-    from seriatim.valuation.valuer import Valuer
+from seriatim.storage.factors import expand
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
@@ -106,6 +101,10 @@ class RunFolder:
         self.methods: list[str] = manifest["methods"]
         self.layout: str = manifest["settings"]["paths"]
 
+    def document(self, name: str) -> Any:
+        """The content of one of the run's JSON files."""
+        return _load(self.path / name, self.path)
+
     def parts(self, name: str) -> list[Path]:
         listed = sorted(
             n for n in self.manifest["outputs"] if n.startswith((f"{name}/", f"{name}."))
@@ -131,42 +130,7 @@ class RunFolder:
             return self.paths("paths", part).clear().select(*labels, *self.methods)
         if self.layout == "full":
             return scan(files)
-        from seriatim.run.factors import expand
-
         return expand(scan([part] if part else self.parts("policies")), scan(files), self.methods)
-
-    @cached_property
-    def conventions(self) -> Conventions:
-        settings = self.manifest["settings"]
-        day = settings["valuation_date"] and date.fromisoformat(settings["valuation_date"])
-        report = self.manifest["report_method"]
-        return Conventions(
-            tuple(self.methods), (), report, day, settings["timing"], settings["floor"]
-        )
-
-    @cached_property
-    def valuer(self) -> "Valuer":
-        """On the rates that the run itself holds."""
-        from seriatim.mortality.tables import Table
-        from seriatim.valuation.valuer import Valuer
-
-        stored = _load(self.path / TABLES, self.path)
-        try:
-            tables = [Table.from_json(table) for table in stored]
-        except (KeyError, TypeError, ValueError, AttributeError):
-            tables = []
-        if [t.digest() for t in tables] != [t["sha256"] for t in self.manifest["tables"]]:
-            raise SeriatimError(
-                f"{self.name}: {TABLES} does not hold the rates that {MANIFEST} records. "
-                "Restore it."
-            )
-        return Valuer(tables)
-
-    def resolved(self, stored: pl.DataFrame) -> pl.DataFrame:
-        """Stored policies, ready to be valued again."""
-        from seriatim.portfolio.schema import restored
-
-        return restored(stored, [table.name for table in self.valuer.tables])
 
     @contextmanager
     def reading(self) -> Iterator[None]:

@@ -13,19 +13,21 @@ import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
 from seriatim.errors import ResumableError, SeriatimError
-from seriatim.run.block_file import file_hash
-from seriatim.run.durable import exchange, flush_folder
-from seriatim.run.folder import MANIFEST, RunFolder
-from seriatim.run.tally import Tally
+from seriatim.storage.block_file import file_hash
+from seriatim.storage.durable import exchange, flush_folder
+from seriatim.storage.folder import MANIFEST, RunFolder
 
 log = logging.getLogger("seriatim")
+
+# What a finished batch reports, as JSON. Its "files" are those that it wrote.
+Receipt = dict[str, Any]
 
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -74,7 +76,7 @@ class Workspace:
                     "Move it out, or choose another folder."
                 )
 
-    def begin(self, fingerprint: str) -> dict[int, Tally]:
+    def begin(self, fingerprint: str) -> dict[int, Receipt]:
         """Takes over a dead run with this fingerprint, and returns its finished batches."""
         older = [old for old in self.home.iterdir() if old != self._attempt]
         for old in older:
@@ -88,17 +90,16 @@ class Workspace:
         self._receipts.mkdir(exist_ok=True)
         (self._progress / "fingerprint").write_text(fingerprint)
         finished = {}
-        for receipt in self._receipts.iterdir():
-            with suppress(OSError, ValueError, TypeError):  # a torn one: the batch is done again
-                tally = Tally(**json.loads(receipt.read_bytes()))
-                if all(
-                    file_hash(self.run / n) == file["xxh3_128"] for n, file in tally.files.items()
-                ):
-                    finished[int(receipt.stem)] = tally
+        for path in self._receipts.iterdir():
+            with suppress(OSError, ValueError, TypeError, KeyError):  # torn: it is done again
+                receipt = json.loads(path.read_bytes())
+                files = receipt["files"].items()
+                if all(file_hash(self.run / name) == file["xxh3_128"] for name, file in files):
+                    finished[int(path.stem)] = receipt
         return finished
 
-    def record(self, index: int, tally: Tally) -> None:
-        (self._receipts / f"{index}.json").write_text(json.dumps(asdict(tally)))
+    def record(self, index: int, receipt: Receipt) -> None:
+        (self._receipts / f"{index}.json").write_text(json.dumps(receipt))
 
     def publish(self) -> None:
         # Out of `progress` first: after a swap this path holds the old run, which is not resumable.
