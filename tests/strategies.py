@@ -74,3 +74,75 @@ def frame(rows):
 
 def books(size=4, **fixed):
     return st.lists(policies(**fixed), min_size=1, max_size=size)
+
+
+def schedules(lowest, highest, first=None):
+    """A number, a list or steps."""
+    amounts = st.floats(lowest, highest).map(lambda amount: round(amount, 3))
+    first = amounts if first is None else first
+    later = st.lists(amounts, max_size=12)
+    steps = st.dictionaries(st.integers(2, 30), amounts, max_size=4)
+    return (
+        first
+        | st.builds(lambda one, rest: [one, *rest], first, later)
+        | st.builds(lambda one, rest: {1: one, **rest}, first, steps)
+    )
+
+
+@st.composite
+def contracts(draw, **fixed):
+    """A policy, and the plan that it is on."""
+    products = ("whole_life", "term", "term", "endowment", "pure_endowment", "annuity", "annuity")
+    product = fixed.get("product") or draw(st.sampled_from(products))
+    row = draw(policies(**fixed | {"product": product}))
+    optional = {
+        "death": schedules(0, 3),
+        "stages": st.dictionaries(st.integers(1, 25), st.floats(0, 0.5), min_size=1, max_size=3),
+        "premiums": schedules(0, 4, st.sampled_from([1, 0.5, 30]))
+        | st.sampled_from([{1: 1, 3: 0, 6: 2}, [1, 0]]),
+        "policy_fee": st.floats(0, 0.9).map(lambda share: share * row["gross_premium"]),
+        "return_on_death": st.floats(0, 1.5),
+        "cash_values": schedules(0, 1) | st.sampled_from(["net_level", "crvm", "zillmer"]),
+    }
+    if product in ("term", "endowment", "pure_endowment"):
+        optional |= {"maturity": st.floats(0, 2), "return_at_maturity": st.floats(0, 1.5)}
+    plan = draw(st.fixed_dictionaries({}, optional=optional))
+    if "cash_values" in plan and draw(st.booleans()):
+        plan["cash_value_share"] = draw(schedules(0, 1))
+    if product in ("term", "endowment") and draw(st.booleans()):
+        plan["death"], row["loan_rate"] = "loan", draw(st.sampled_from([0.0, 0.06, 0.3]))
+    if product == "term" and draw(st.booleans()):
+        plan = {key: given for key, given in plan.items() if "maturity" not in key}
+        row["term_months"], row["term"] = 12 * row["term"] - draw(st.integers(0, 11)), None
+    elif product == "annuity":
+        terms = draw(
+            st.fixed_dictionaries(
+                {},
+                optional={
+                    "income_frequency": st.sampled_from([1, 2, 4, 12]),
+                    "income_timing": st.sampled_from(["advance", "arrears"]),
+                    "deferral": st.integers(0, 20),
+                    "certain_years": st.integers(0, 20),
+                    "escalation": st.sampled_from([0.03, -0.01]),
+                    "reversion": st.sampled_from([0.0, 0.6]),
+                },
+            )
+        )
+        (row if draw(st.booleans()) else plan).update(terms)
+        begun = terms.get("deferral", 0) + terms.get("certain_years", 0)
+        row["term"] = draw(st.sampled_from([None, row["term"] + begun]))
+    elif row["term"] and draw(st.booleans()):
+        row["term"] = f"to {row['issue_age'] + row['term']}"
+    row["expense_first_premium"] = draw(st.none() | st.floats(0, 0.6))
+    for name in ("expense_initial_policy", "expense_annual_policy"):
+        row[name] = draw(st.none() | st.floats(0, row["sum_assured"] / 200))
+    return row | fixed, plan
+
+
+def book_of_plans(contracts):
+    """The portfolio, and its `plans` setting."""
+    rows = [
+        row | {"plan": f"P{number}", "term": row["term"] and str(row["term"])}
+        for number, (row, _) in enumerate(contracts)
+    ]
+    return frame(rows), {f"P{number}": plan for number, (_, plan) in enumerate(contracts)}

@@ -21,7 +21,18 @@ from seriatim.settings.model import SCALARS
 from support import MIXED, ROOT, free_port, value, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["files", "settings", "mortality", "portfolio", "valuation", "storage", "run", "reporting"]
+LAYERS = [
+    "files",
+    "kernels",
+    "settings",
+    "mortality",
+    "plans",
+    "portfolio",
+    "valuation",
+    "storage",
+    "run",
+    "reporting",
+]
 
 
 def examples(page, language):

@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
-import seriatim
 from seriatim import SeriatimError
 from support import MIXED, assert_same, book, first, reasons, value, write
 
@@ -402,14 +401,3 @@ def test_a_bad_file_gets_one_message_and_no_output(make, names):
     with pytest.raises(SeriatimError, match=names):
         value(make(), out="out/run")
     assert not list(Path("out").glob("*"))
-
-
-def test_too_many_bases_are_refused():
-    rates = pl.int_range(200_001, eager=True)
-    portfolio = (
-        book()
-        .drop("policy_id")
-        .join(pl.DataFrame({"policy_id": rates, "interest": rates / 1e7}), how="cross")
-    )
-    with pytest.raises(SeriatimError, match="limit of 200,000 distinct bases"):
-        seriatim.value(portfolio, table="cso1980", batch_size=2**20, paths="none")

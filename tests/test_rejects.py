@@ -29,7 +29,7 @@ from support import MIXED, book, reasons, value
         ("issue_age", 2**40, "out_of_range"),
         ("issue_age", None, "missing_value"),
         ("issue_age", 100, "outside_table"),
-        ("product", "annuity", "invalid_value"),
+        ("product", "unit linked", "invalid_value"),
         ("product", None, "missing_value"),
         ("sex", None, "missing_value"),
         ("sex", "P", "invalid_value"),

@@ -20,8 +20,9 @@ from seriatim.reporting.explain import explain
 from seriatim.reporting.movement import LINES, movement
 from seriatim.reporting.report import write_report
 from seriatim.reporting.stored_run import StoredRun
-from strategies import METHODS, books, days, frame, policies
+from strategies import METHODS, book_of_plans, books, contracts, days, frame, policies
 from support import BASIS, MIXED, POLICY, ROOT, book, command, first, value
+from twin_plans import Contract
 
 RUN, REPORT = Path("run"), Path("report")
 STATUTORY = ROOT / "sample_portfolios/statutory.toml"
@@ -149,7 +150,8 @@ def moved(before, after, opening="2025-12-31", closing="2026-12-31", later=(), *
     seriatim.value(before, out="before", valuation_date=opening, **common)
     seriatim.value(after, out="after", valuation_date=closing, **common | dict(later))
     lines = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
-    return dict(zip(LINES, lines["amount"], strict=True))
+    amounts = dict(lines.select("line", "amount").rows())
+    return {line: amounts.get(title, 0.0) for line, title in LINES.items()}
 
 
 @given(books(premium_frequency=1, issue_date=date(2015, 12, 31)), st.sampled_from(METHODS))
@@ -186,6 +188,65 @@ def test_nothing_is_unexplained_between_any_two_dates(rows, opening, closing, ti
     lines = moved(frame(rows), frame(rows), opening, closing, timing=timing)
     assert (lines["terms"], lines["basis"], lines["other_exits"]) == (0, 0, 0)
     assert lines["unexplained"] == approx(0, abs=1e-9 * sum(row["sum_assured"] for row in rows))
+
+
+@given(
+    st.lists(contracts(), min_size=1, max_size=4),
+    days(2005, 2020),
+    days(2021, 2040),
+    st.sampled_from(["interpolated", "mean", "terminal"]),
+    st.sampled_from(METHODS),
+)
+def test_nothing_is_unexplained_on_any_plan(drawn, opening, closing, timing, method):
+    rows, plans = book_of_plans(drawn)
+    lines = moved(rows, rows, opening, closing, timing=timing, plans=plans, report_method=method)
+    scale = max(rows["sum_assured"].sum(), *map(abs, lines.values()))
+    assert (lines["terms"], lines["basis"], lines["other_exits"]) == (0, 0, 0)
+    assert lines["unexplained"] == approx(0, abs=1e-9 * scale)
+
+
+def test_stages_and_annuity_payments_have_their_own_line():
+    plans = {
+        "school": {"product": "endowment", "term": 18, "stages": {6: 0.1, 12: 0.2}},
+        "pension": {"product": "annuity", "income_frequency": 12, "escalation": 0.1},
+        "loan": {"product": "term", "death": "loan", "loan_rate": 0.1, "term_months": 75},
+    }
+    rows = book(*({"plan": name} for name in plans), product=None, issue_date=date(2020, 3, 15))
+    lines = moved(rows, rows, plans=plans)
+    pension = 1000 * (2 * 1.1**5 + 10 * 1.1**6) / 12
+    assert lines["survival_payments"] == approx(-100 - pension)
+    assert (lines["maturities"], lines["unexplained"]) == approx((0, 0), abs=1e-9)
+
+
+def test_a_change_of_plan_is_one_of_terms_and_a_longer_table_one_of_basis():
+    rows = book({"plan": "A"}, {"product": "annuity"}, issue_date=date(2020, 3, 15))
+    common = {"plans": {"A": {}}, "table": "cso2017"}
+    lines = moved(rows, rows, later={"table": "cso1980"}, **common)
+    assert lines["terms"] == 0 != lines["basis"]
+    lines = moved(rows, rows, later={"plans": {"A": {"death": 2}}}, **common)
+    held = first(value(rows, valuation_date="2026-12-31", **common))["reserve_crvm"]
+    assert (lines["terms"], lines["basis"]) == approx((held, 0))
+
+
+@given(contracts(), st.floats(0, 0.99), st.sampled_from(["interpolated", "mean"]))
+def test_the_run_off_of_one_life_is_its_later_reserves_times_survival(contract, share, timing):
+    row, plan = contract[0] | {"status": "single", "issue_date": date(2000, 1, 10)}, contract[1]
+    naive = Contract(row, plan)
+    now, alive = int(share * (naive.n - 1)), naive.statuses["joint"].alive
+    rows, plans = book_of_plans([(row, plan)])
+    # On a due date, leap years make no difference to the share of a period that has gone.
+    on_due_date = timing == "mean" or (naive.m, naive.income_m) == (12, 12)
+    day = date(2000 + now, 4 if on_due_date else 1, 10)
+    seriatim.value(rows, plans=plans, out=RUN, overwrite=True, valuation_date=day, timing=timing)
+    projected = build_report(StoredRun(RUN), None, (), Path()).exhibits["run_off"].rows["reserve"]
+    expected = [
+        naive.at_date("crvm", day.replace(year=2000 + t), timing, "zero").get("reserve_crvm", 0)
+        * alive(t)
+        / alive(now)
+        for t in range(now, naive.n)
+    ]
+    padded = [*projected, 0][: len(expected)]
+    assert padded == approx(expected, abs=1e-9 * max(row["sum_assured"], *expected))
 
 
 @pytest.mark.parametrize("at_once", [2, 1000])

@@ -59,7 +59,7 @@ def test_factors_give_the_very_same_paths(rows):
 
 
 def test_a_file_of_many_blocks_and_row_groups(monkeypatch):
-    monkeypatch.setattr("seriatim.run.batches.ROW_GROUP", 1000)
+    monkeypatch.setattr("seriatim.run.path_tables.ROW_GROUP", 1000)
     run = value(MIXED, out=RUN)
     assert_same(run, value(MIXED))
     assert run.summary["outputs"]["paths/part-00000000.parquet"]["bytes"] > 3 * 2**23
@@ -117,8 +117,8 @@ def edit_manifest(change):
 
 def test_a_newer_format_is_refused():
     shutil.copytree(DATA / "format_1/full", RUN)
-    edit_manifest(lambda manifest: manifest.update(format_version=2))
-    with pytest.raises(SeriatimError, match=r"format_version 2.*Upgrade"):
+    edit_manifest(lambda manifest: manifest.update(format_version=3))
+    with pytest.raises(SeriatimError, match=r"format_version 3.*Upgrade"):
         seriatim.read_run(RUN)
     assert "Upgrade" in command("verify", RUN, status=1).stderr
 

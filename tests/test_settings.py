@@ -122,5 +122,6 @@ def test_the_public_api_is_pinned():
         *("timing", "floor", "report_method", "age_basis", "tables", "close_table", "max_age"),
         *("table_unit", "table_kind", "encoding", "decimal", "date_order", "sheet", "timezone"),
         *("keep", "paths", "compression", "strict", "overwrite", "resume", "threads"),
-        *("batch_size", "scheduler"),
+        *("batch_size", "scheduler", "plan_table", "expense_first_premium"),
+        *("expense_initial_policy", "expense_annual_policy"),
     }

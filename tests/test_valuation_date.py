@@ -2,7 +2,6 @@
 
 from datetime import date
 
-import numpy as np
 import polars as pl
 import pytest
 from hypothesis import assume, given
@@ -10,16 +9,16 @@ from hypothesis import strategies as st
 
 import seriatim
 import twin
-from seriatim.policy_time import day_number, elapsed
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.shape_terms import moments_of, timeline_of
 from strategies import METHODS, days, frame, policies
 from support import MIXED, assert_same, book, first, reasons, value, write
 
 
 def position(issue, m, day):
-    found = elapsed(
-        np.array([day_number(issue)], np.int32), np.array([m], np.int32), day_number(day)
-    )
-    return tuple(part[0] for part in found)
+    timeline = timeline_of(pl.DataFrame({"issue_date": [issue], "premium_frequency": [m]}))
+    (moment,) = moments_of(timeline, Conventions((), valuation_date=day))
+    return moment["t"], moment["j"], moment["f"]
 
 
 @given(st.lists(st.tuples(days(), days(), st.sampled_from([1, 2, 3, 4, 6, 12])), min_size=20))

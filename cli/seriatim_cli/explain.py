@@ -61,13 +61,21 @@ def explain(
         _print_issue(found)
         _print_paths(found)
         if found["at_date"]:
-            _print_at_date(found["at_date"])
+            _print_at_date(found["at_date"], found["plan"] or {})
     if not found["matches_stored"]:
         complain("These figures differ from the stored ones. Check the run with `seriatim verify`.")
         raise SystemExit(1)
     if not as_json:
         say()
         say("These figures equal the stored ones.")
+
+
+def _in_words(given: Any) -> str:
+    """A schedule is shown as its steps."""
+    if not isinstance(given, list | tuple):
+        return str(given)
+    steps = [(t + 1, x) for t, x in enumerate(given) if t == 0 or x != given[t - 1]]
+    return ", ".join(f"{amount:g} from year {year}" for year, amount in steps)
 
 
 def _print_issue(found: dict[str, Any]) -> None:
@@ -78,6 +86,9 @@ def _print_issue(found: dict[str, Any]) -> None:
     amounts = ("sum_assured", "gross_premium", "cash_value")
     terms = {name: term for name, term in found["terms"].items() if term is not None}
     print_table((name, money(term) if name in amounts else term) for name, term in terms.items())
+    if found["plan"]:
+        heading("Its plan. A policy's own cell wins over a term here")
+        print_table((key, _in_words(given)) for key, given in found["plan"].items())
     heading("Basis")
     print_table((list(row.values()) for row in found["basis"]), ["setting", "value", "from"])
     say(f"  Rates: {found['table_source']}")
@@ -101,7 +112,10 @@ def _print_issue(found: dict[str, Any]) -> None:
         for name, number in found["quantities"].items()
         if number is not None
     )
-    heading(f"Annual premiums: P = {money(found['net_premium'])}, α in year 1, β to year k")
+    pattern = ", times the plan's pattern" if _has_pattern(found["plan"] or {}) else ""
+    heading(
+        f"Annual premiums: P = {money(found['net_premium'])}, α in year 1, β to year k{pattern}"
+    )
     print_table(
         (
             [
@@ -118,9 +132,22 @@ def _print_issue(found: dict[str, Any]) -> None:
     )
 
 
+def _has_pattern(plan: dict[str, Any]) -> bool:
+    return "premiums" in plan or "premium_rates" in plan
+
+
 def _print_paths(found: dict[str, Any]) -> None:
-    heading(f"Roll-forward under {found['method']}: V(t+1) = (V(t) + π·a1 − c1)·(1 + i)/(1 − q)")
-    amounts = ("premium", "premium_value", "claims_value", "prospective", "retrospective")
+    years, sum_assured = found["roll_forward"][:-1], found["terms"]["sum_assured"]
+    amounts = {"premium": "π", "premium_value": "π·a1", "claims_value": "claims"}
+    if any(year["death_benefit"] not in (0, sum_assured) for year in years):
+        amounts = {"death_benefit": "on death"} | amounts
+    outgo = {"stage": "stage", "income_value": "income"}
+    outgo = {key: name for key, name in outgo.items() if any(year[key] for year in years)}
+    amounts |= outgo | {"prospective": "prospective", "retrospective": "retrospective"}
+    heading(
+        f"Roll-forward under {found['method']}: V(t+1) = "
+        f"(V(t) + π·a1 − {' − '.join(['claims', *outgo.values()])})·(1 + i)/(1 − q)"
+    )
     print_table(
         (
             [
@@ -130,7 +157,7 @@ def _print_paths(found: dict[str, Any]) -> None:
             ]
             for row in found["roll_forward"]
         ),
-        ["t", "q", "π", "π·a1", "c1", "prospective", "retrospective"],
+        ["t", "q", *amounts.values()],
     )
     if found["roll_forward"][-1]["retrospective"] is None:
         say(
@@ -147,7 +174,7 @@ def _print_paths(found: dict[str, Any]) -> None:
         )
 
 
-def _print_at_date(at: dict[str, Any]) -> None:
+def _print_at_date(at: dict[str, Any], plan: dict[str, Any]) -> None:
     heading(f"At {at['valuation_date'] or 'the stated duration'}, under {at['method']}")
     if at["standing"] != "in_force":
         say(f"  The policy's standing is {at['standing']}, so its reserve is 0.")
@@ -157,11 +184,12 @@ def _print_at_date(at: dict[str, Any]) -> None:
         f"{at['timing']} timing"
     )
     steps = (
-        ("V(t)", "start", ""),
+        ("V(t)", "start", "after any stage paid at t" if "stages" in plan else ""),
         ("V(t+1)", "end", ""),
         ("π", "premium", "this policy year's premium"),
         ("before the floor", "before_floor", _FORMULAS[at["timing"]]),
         ("  unearned premium", "unearned_premium", "included above"),
+        *[("  accrued income", "accrued_income", "also included")] * bool(at["accrued_income"]),
         ("  net deferred premium", "net_deferred_premium", "not deducted"),
         (f"reserve_{at['method']}", "reserve", f"floor: {at['floor']}"),
         (
@@ -170,7 +198,11 @@ def _print_at_date(at: dict[str, Any]) -> None:
             f"the unexpired cost is {money(at['unexpired_cost'])}",
         ),
         ("+ deficiency reserve", "deficiency_reserve", "for premiums above the gross premium"),
-        ("+ cash value excess", "cash_value_excess", "up to the cash value"),
+        (
+            "+ cash value excess",
+            "cash_value_excess",
+            f"up to the cash value {money(at['cash_value'])}",
+        ),
         ("= reserve_held", "reserve_held", ""),
     )
     print_table((label, money(at[key]), note) for label, key, note in steps)

@@ -65,7 +65,7 @@ def tables(
     if table is None:
         _list_tables([catalogue.for_setting(name) for name in catalogue.names], as_json)
         return
-    from seriatim.valuation.textbook import table_columns
+    from seriatim.valuation.printed_columns import table_columns
 
     chosen = catalogue.for_setting(table)
     columns = {

@@ -19,6 +19,8 @@ class Reason(StrEnum):
     OUT_OF_RANGE = auto()
     CONFLICTING_VALUES = auto()
     UNKNOWN_TABLE = auto()
+    UNKNOWN_PLAN = auto()
+    NO_PREMIUM_RATE = auto()
     OUTSIDE_TABLE = auto()
     OPEN_TABLE = auto()
     NEEDS_LAW = auto()

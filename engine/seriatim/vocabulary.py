@@ -6,17 +6,22 @@ A word's position in its tuple is its code in the kernels.
 import re
 import unicodedata
 
-PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment")
+PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
 SEXES = ("male", "female")
 STATUSES = ("single", "joint_life", "last_survivor")
 SURVIVORS = ("both", "first", "second")
 FRACTIONALS = ("woolhouse", "woolhouse2", "udd", "exact")
 CLAIMS = ("end_of_year", "end_of_period", "immediate")
 TIMINGS = ("interpolated", "mean", "terminal")
+INCOME_TIMINGS = ("advance", "arrears")
 STANDINGS = ("in_force", "not_yet_issued", "expired")
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 
-EXPENSES = ("expense_initial", "expense_premium", "expense_annual")
+EXPENSES = (
+    *("expense_initial", "expense_premium", "expense_annual"),
+    *("expense_first_premium", "expense_initial_policy", "expense_annual_policy"),
+)
+# A setting's place here is its bit in `own_settings`, so a new one goes last.
 BASIS_SETTINGS = (
     "table",
     "interest",
@@ -32,7 +37,7 @@ MAX_TERM = 200
 MAX_RATING = 20  # low enough that 75 or 100, meant as a percentage, is never taken as a multiple
 MAX_MONEY = 1e18
 MAX_TABLES = 1_000
-MAX_COLUMN_SETS = 200_000
+MAX_PLANS = 20_000
 MAX_SETTINGS_BYTES = 2**20
 MAX_TABLE_BYTES = 16 * 2**20
 MAX_WORKBOOK_BYTES = 4 * 2**30

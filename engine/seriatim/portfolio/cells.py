@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -10,13 +10,24 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from seriatim.days import EARLIEST, LATEST, day_number
+from seriatim.errors import suggestion
 from seriatim.faults import Fault, Reason
 from seriatim.files.dates import is_utc_instant, parse_date
 from seriatim.files.numbers import BLANKS, plain_numbers, without_blanks
-from seriatim.policy_time import EARLIEST, LATEST, day_number
-from seriatim.settings.columns import CODES, DATES, MONEY, RATINGS, WHOLE_NUMBERS
-from seriatim.settings.values import AMBIGUOUS_INTEREST, HIGHEST_INTEREST, LOWEST_INTEREST
-from seriatim.vocabulary import MAX_MONEY, MAX_RATING
+from seriatim.portfolio.schema import PolicyColumns
+from seriatim.settings.columns import (
+    CODES,
+    DATES,
+    FREQUENCY_COLUMNS,
+    MONEY,
+    RATINGS,
+    SHARES,
+    TO_AN_AGE,
+    WHOLE_NUMBERS,
+)
+from seriatim.settings.values import TO_AGE, YEARLY_RATES
+from seriatim.vocabulary import MAX_AGE, MAX_MONEY, MAX_RATING
 
 _EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
 
@@ -75,24 +86,28 @@ def policy_ids(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
 class CellParser:
     """Parses one batch. A cell that fails becomes null, and is listed in `faults`."""
 
-    def __init__(self, dialect: Dialect, tables: Mapping[str, str], table_type: pl.Enum) -> None:
+    def __init__(self, dialect: Dialect, tables: Mapping[str, str], columns: PolicyColumns) -> None:
         self.faults: list[Fault] = []
         self._dialect = dialect
         self._tables = tables
-        self._table_type = table_type
+        self._columns = columns
 
     def parse(self, cells: pl.Series) -> pl.Series:
         name = cells.name
         if name == "table":
-            return self._coded(cells, self._table, self._table_type, Reason.UNKNOWN_TABLE)
-        if name == "premium_frequency":
+            return self._coded(cells, self._table, self._columns.dtype(name), Reason.UNKNOWN_TABLE)
+        if name == "plan":
+            return self._coded(cells, self._plan, self._columns.dtype(name), Reason.UNKNOWN_PLAN)
+        if name == "risk_class":
+            return self._coded(cells, str, pl.String())
+        if name in FREQUENCY_COLUMNS:
             return self._frequency(cells)
         if name in CODES:
             return self._coded(cells, self._word(name), pl.Enum(CODES[name].words))
         if name in DATES:
             return self._date(cells)
         if name in WHOLE_NUMBERS:
-            return self._whole(cells, *WHOLE_NUMBERS[name])
+            return self._whole(cells) if cells.dtype.is_numeric() else self._whole_text(cells)
         if name in RATINGS:
             number, _ = self._number(cells)
             remedy = f"Give a multiple above 0 and up to {MAX_RATING}. Standard is 1, or 100%."
@@ -141,26 +156,44 @@ class CellParser:
         message = "is not a number. Give one, or leave the cell null."
         return self._drop(number, number.is_nan(), Reason.INVALID_VALUE, message), percent
 
-    def _whole(self, cells: pl.Series, lowest: int, highest: int) -> pl.Series:
+    def _whole(self, cells: pl.Series) -> pl.Series:
+        lowest, highest = WHOLE_NUMBERS[cells.name]
+        unit = "months" if cells.name == "term_months" else "years"
         if not cells.dtype.is_integer():
             cells, _ = self._number(cells)
-            message = "is not a whole number, and is never rounded. Give whole years."
+            message = f"is not a whole number, and is never rounded. Give whole {unit}."
             cells = self._drop(cells, cells != cells.floor(), Reason.INVALID_VALUE, message)
-        remedy = f"Give whole years from {lowest} to the limit of {highest}."
+        remedy = f"Give whole {unit} from {lowest} to the limit of {highest}."
         return self._within(cells, lowest, highest, remedy).cast(pl.Int32)
+
+    def _whole_text(self, cells: pl.Series) -> pl.Series:
+        """Reads each distinct cell once. An attained age, as in "to 65", becomes its negative."""
+        numbers, texts = distinct(cells)
+        places = numbers.replace_strict(list(texts), range(len(texts)), default=len(texts))
+        text = pl.Series(cells.name, [*texts.values(), None], pl.String)
+        ages = text.str.strip_chars().str.extract(f"^{TO_AGE}$").cast(pl.Int32)
+        to_age = ages.is_between(1, MAX_AGE).fill_null(False) & (cells.name in TO_AN_AGE)
+        known = len(self.faults)
+        parsed = (-ages).zip_with(to_age, self._whole(text.scatter(to_age.arg_true(), None)))
+        self.faults[known:] = [
+            replace(f, rows=f.rows[places.to_numpy()]) for f in self.faults[known:]
+        ]
+        return parsed.gather(places)
 
     def _rate(self, cells: pl.Series) -> pl.Series:
         rate, percent = self._number(cells)
-        if cells.name != "interest":
+        if cells.name in SHARES:
             remedy = "Give a share from 0 to below 1, like 0.025 or 2.5%."
             return self._within(rate, 0.0, np.nextafter(1.0, 0.0), remedy)
-        bare = rate.abs() >= AMBIGUOUS_INTEREST
+        if cells.name not in YEARLY_RATES:
+            return self._within(rate, 0.0, 1.0, "Give a share from 0 to 1, like 0.6 or 60%.")
+        limits = YEARLY_RATES[cells.name]
+        bare = rate.abs() >= limits.ambiguous
         message = "is ambiguous. Write a rate like 0.0575 or 5.75%."
         rate = self._drop(
             rate, bare if percent is None else bare & ~percent, Reason.INVALID_VALUE, message
         )
-        remedy = "Give an annual effective rate from -5% to 100%."
-        return self._within(rate, LOWEST_INTEREST, HIGHEST_INTEREST, remedy)
+        return self._within(rate, limits.lowest, limits.highest, limits.remedy)
 
     def _table(self, text: str) -> str:
         if text not in self._tables:
@@ -169,6 +202,14 @@ class CellParser:
                 "`seriatim tables` lists the names. Add yours with `tables` or [mortality.NAME]."
             )
         return self._tables[text]
+
+    def _plan(self, text: str) -> str:
+        if (found := self._dialect.codes["plan"].get(text.casefold())) is None:
+            raise ValueError(
+                f"is not a known plan.{suggestion(text, self._columns.plans)} "
+                "Give it as [plans.NAME] or in plan_table."
+            )
+        return found
 
     def _word(self, name: str) -> Callable[[str], str]:
         own = self._dialect.codes.get(name, {})

@@ -1,5 +1,6 @@
 """The checks on a policy as a whole, once its cells are typed and its defaults are in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -27,11 +28,12 @@ def _conflict(column: str, fails: pl.Expr, message: str) -> Check:
 
 
 _FOR_LIFE = pl.col("product") == "whole_life"
+_ANNUITY = pl.col("product") == "annuity"
 _ALWAYS = (
-    _needed("product", "Give whole_life, term, endowment or pure_endowment."),
+    _needed("product", "Give whole_life, term, endowment, pure_endowment or annuity."),
     _needed("issue_age", "Give it, or birth_date and issue_date."),
     _needed("sum_assured", "Give an amount above 0."),
-    _needed("term", "Only whole life goes without one.", ~_FOR_LIFE),
+    _needed("term", "Only whole life and annuities go without one.", ~_FOR_LIFE & ~_ANNUITY),
     _conflict(
         "term",
         _FOR_LIFE & pl.col("term").is_not_null(),
@@ -51,12 +53,41 @@ _ALWAYS = (
     _needed("table", "Give it in the cell, in a [[basis]] rule or as a setting."),
     _needed("interest", "Give it in the cell, in a [[basis]] rule or as a setting."),
 )
+_WITH_MONTHS = (
+    _conflict(
+        "term_months",
+        _FOR_LIFE & pl.col("term_months").is_not_null(),
+        "is given for whole life, which runs to the table's end. Leave it empty.",
+    ),
+    _conflict(
+        "term_months",
+        (pl.col("product") != "term") & (pl.col("term_months") % 12 > 0),
+        "is not whole years, and only term cover can end within a year. Give whole years.",
+    ),
+)
+_WITH_ANNUITIES = (
+    _conflict(
+        "deferral",
+        pl.col("deferral") >= pl.col("term"),
+        "leaves no income, since the term counts from issue. Lengthen the term, or leave it empty.",
+    ),
+    _conflict(
+        "certain_years",
+        pl.col("deferral") + pl.col("certain_years") > pl.col("term"),
+        "runs past the term, which counts from issue. Lengthen the term, or leave it empty.",
+    ),
+)
 
 
-def row_checks(settings: Settings, dated: bool) -> tuple[Check, ...]:
+def row_checks(settings: Settings, dated: bool, optional: Sequence[str]) -> tuple[Check, ...]:
+    checks = (
+        *(_WITH_MONTHS if "term_months" in optional else ()),
+        *_ALWAYS,
+        *(_WITH_ANNUITIES if "deferral" in optional else ()),
+    )
     if settings.valuation_date:
         remedy = "A reserve at a date needs it, or `duration`."
-        return (*_ALWAYS, _needed("issue_date", remedy, pl.col("duration").is_null()))
+        return (*checks, _needed("issue_date", remedy, pl.col("duration").is_null()))
     if dated:
-        return (*_ALWAYS, _needed("duration", "Give it, or give issue_date and `valuation_date`."))
-    return _ALWAYS
+        return (*checks, _needed("duration", "Give it, or give issue_date and `valuation_date`."))
+    return checks

@@ -5,18 +5,19 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
 from seriatim.errors import SeriatimError
-from seriatim.settings.columns import COLUMNS
-from seriatim.vocabulary import (
-    fold,
-)
+from seriatim.settings.columns import COLUMNS, PLAN_COLUMNS
+from seriatim.settings.model import Settings
+from seriatim.vocabulary import fold
 
 log = logging.getLogger("seriatim")
 
 
 def match_headers(
-    name: str, headers: Sequence[str], mapping: Mapping[str, str], keep: Sequence[str]
+    name: str, headers: Sequence[str], settings: Settings
 ) -> tuple[dict[str, str], dict[str, str]]:
     """{our column: their header}, and the same for the columns to keep."""
+    mapping, keep = settings.columns, settings.keep
+    by_name = [ours for ours in COLUMNS if settings.plans or ours not in PLAN_COLUMNS]
 
     def find(wanted: str, among: Sequence[str]) -> str | None:
         found = [header for header in among if fold(header) == fold(wanted)]
@@ -38,13 +39,13 @@ def match_headers(
             )
         matched[ours] = header
     free = [header for header in headers if header not in matched.values()]
-    for ours in COLUMNS:
+    for ours in by_name:
         if ours not in matched and (header := find(ours, free)) is not None:
             matched[ours] = header
     kept = {wanted: header for wanted in keep if (header := find(wanted, headers)) is not None}
-    _check_required(name, headers, matched)
+    _check_required(name, headers, matched, settings)
     unused = [header for header in free if header not in (*matched.values(), *kept.values())]
-    absent = {fold(ours): ours for ours in COLUMNS if ours not in matched and ours[-1] != "2"}
+    absent = {fold(ours): ours for ours in by_name if ours not in matched and ours[-1] != "2"}
     for header in unused:
         for near in get_close_matches(fold(header), absent, n=1, cutoff=0.78):
             log.warning(
@@ -56,10 +57,28 @@ def match_headers(
     return matched, kept
 
 
-def _check_required(name: str, headers: Sequence[str], matched: Mapping[str, str]) -> None:
-    missing = [ours for ours in ("policy_id", "product", "sum_assured") if ours not in matched]
-    if "issue_age" not in matched and not {"birth_date", "issue_date"} <= set(matched):
+def _check_required(
+    name: str, headers: Sequence[str], matched: Mapping[str, str], settings: Settings
+) -> None:
+    has_plans = "plan" in (*matched, *settings.defaults)
+    of_plans = (term for plan in settings.plans.values() for term in plan.terms)
+    given = {*matched, *settings.defaults, *(of_plans if has_plans else ())}
+    missing = [ours for ours in ("policy_id", "product", "sum_assured") if ours not in given]
+    if "issue_age" not in given and not {"birth_date", "issue_date"} <= given:
         missing.append("issue_age")
+    if "plan" in matched and not settings.plans:
+        raise SeriatimError(
+            "[columns] maps plan, and there are no plans. Give them in [plans] or plan_table."
+        )
+    if settings.plans and not has_plans:
+        if "product" in missing:
+            missing[missing.index("product")] = "plan"
+        elif not missing:
+            log.warning(
+                "%s has no column for plan, so its policies are valued as level products and the "
+                "plans are not used. If it has one, say which in [columns].",
+                name,
+            )
     if missing:
         shown = [header[:40] for header in headers[:40]]
         raise SeriatimError(

@@ -1,5 +1,6 @@
 """Keeps account of a batch's rows, so that each one is either valued or rejected."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,11 @@ def rejects_schema(id_type: pl.DataType) -> pl.Schema:
 
 
 class Ledger:
-    def __init__(self, raw: RawBatch, source: Source, id_type: pl.DataType) -> None:
+    def __init__(
+        self, raw: RawBatch, source: Source, id_type: pl.DataType, warnings: Counter[str]
+    ) -> None:
+        self.warnings = warnings  # how many rows each is about
+        self.rows = raw.piece.rows
         self._raw = raw
         self._source = source
         self._left = np.arange(raw.piece.rows)

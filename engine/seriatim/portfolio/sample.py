@@ -9,8 +9,8 @@ import polars as pl
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from seriatim.days import day_number
 from seriatim.errors import SeriatimError
-from seriatim.policy_time import day_number
 from seriatim.vocabulary import PRODUCTS, SEXES, STATUSES
 
 AS_AT = date(2026, 12, 31)

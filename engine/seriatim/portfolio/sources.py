@@ -99,7 +99,7 @@ def parquet_errors(name: str) -> Iterator[None]:
 
 def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Source]:
     if isinstance(inputs, pl.DataFrame):
-        headers, kept = match_headers(FRAME_NAME, inputs.columns, settings.columns, settings.keep)
+        headers, kept = match_headers(FRAME_NAME, inputs.columns, settings)
         return [Source(FRAME_NAME, inputs, inputs.height, headers, kept, dict(inputs.schema))]
     return [
         _parquet(file, settings)
@@ -127,9 +127,7 @@ def _parquet(file: InputFile, settings: Settings) -> Source:
     with parquet_errors(name), pq.ParquetFile(file.path) as opened:
         schema, rows = opened.schema_arrow, opened.metadata.num_rows
     partition = _partition_columns(file, schema.names, settings)
-    headers, kept = match_headers(
-        name, [*schema.names, *partition], settings.columns, settings.keep
-    )
+    headers, kept = match_headers(name, [*schema.names, *partition], settings)
     dtypes: dict[str, pl.DataType] = dict.fromkeys(partition, pl.String())
     for header in {*headers.values(), *kept.values()} - set(partition):
         dtypes[header] = pl.Series(readable(pa.nulls(0, schema.field(header).type))).dtype
@@ -154,7 +152,7 @@ def _converted(file: InputFile, settings: Settings, target: Path) -> Source:
     ):
         raise grid.code_page_error("header")
     partition = _partition_columns(file, grid.header, settings)
-    headers, kept = match_headers(name, [*grid.header, *partition], settings.columns, settings.keep)
+    headers, kept = match_headers(name, [*grid.header, *partition], settings)
     used = {f"kept {key}": header for key, header in kept.items()} | headers
     convert(
         grid, {ours: header for ours, header in used.items() if header not in partition}, target

@@ -5,6 +5,7 @@ It gathers evidence of each file's dialect, finds the tables that cells name, an
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,17 +14,18 @@ from numpy.typing import NDArray
 
 from seriatim.files.dates import is_utc_instant, readings
 from seriatim.files.numbers import MarkEvidence, without_blanks
-from seriatim.portfolio.cells import CellParser, Dialect, as_text, distinct, policy_ids
+from seriatim.portfolio.cells import as_text, distinct, policy_ids
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.sources import Source
-from seriatim.settings.columns import DATES, NUMBERS
+from seriatim.settings.columns import CODES, DATES, NUMBERS
 from seriatim.settings.model import Settings
-from seriatim.vocabulary import EXPENSES, SEXES, STATUSES, fold
+from seriatim.vocabulary import EXPENSES, SEXES, fold
 
 # Whether these hold anything decides which methods run, and whether there is a valuation date.
 _OPTIONAL_INPUTS = ("gross_premium", "zillmer_rate", *EXPENSES, "duration")
-_ALWAYS = ("policy_id", "sex", "sex_2", "table", "term", "issue_age", "status", *_OPTIONAL_INPUTS)
-_TYPICAL_AGE = 40
+_ALWAYS = ("policy_id", "product", "sex", "sex_2", "table", *_OPTIONAL_INPUTS)
+# Beside the names of columns, `Evidence.filled` may hold these.
+ANNUITIES, MONTHS_ALONE, MONTHS_AND_YEARS = "annuities", "months alone", "months and years"
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Evidence:
     marks: dict[str, MarkEvidence] = field(default_factory=dict)
     # The first cell of each kind: "dmy", "mdy", "either order", "instant", and "sex l" and so on.
     examples: dict[str, Example] = field(default_factory=dict)
-    # For sizing the output: paths, those of them for whole life, and their terms and ages.
+    # For sizing the output: see `run.space`.
     size: Counter[str] = field(default_factory=Counter)
 
     def add(self, later: "Evidence") -> None:
@@ -64,6 +66,7 @@ def _is_stored_as_number(dtype: pl.DataType) -> bool:
 def survey_columns(sources: list[Source]) -> set[str]:
     wanted = set(_ALWAYS)
     for source in sources:
+        wanted |= {"term", "term_months"} if "term_months" in source.headers else set()
         for name, header in source.headers.items():
             dtype = source.dtypes[header]
             in_doubt = (name in NUMBERS and not _is_stored_as_number(dtype)) or (
@@ -89,11 +92,32 @@ def survey(
         elif name == "table":
             texts = distinct(cells)[1].values()
             seen.table_cells = {text.strip() for text in texts}
+        elif name == "product" and _has_annuities(cells, settings):
+            seen.filled.add(ANNUITIES)
         if name in _OPTIONAL_INPUTS:
             cells = cells.fill_nan(None) if name == "duration" and cells.dtype.is_float() else cells
             seen.filled |= {name} if cells.null_count() < len(cells) else set()
-    seen.size = _size(raw, settings)
+    if "term_months" in raw.cells:
+        months = _is_given(raw.cells["term_months"])
+        years = _is_given(raw.cells["term"]) if "term" in raw.cells else months & False
+        seen.filled |= {MONTHS_ALONE} if (months & ~years).any() else set()
+        seen.filled |= {MONTHS_AND_YEARS} if (months & years).any() else set()
     return seen, policy_ids(raw.cells["policy_id"], id_type).hash().to_numpy()
+
+
+def _is_given(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).is_not_null()
+    return (cells if cells.dtype.is_numeric() else without_blanks(as_text(cells))).is_not_null()
+
+
+def _has_annuities(products: pl.Series, settings: Settings) -> bool:
+    own = settings.codes.get("product", {})
+    for text in distinct(products)[1].values():
+        with suppress(ValueError):
+            if (own.get(text.strip().casefold()) or CODES["product"].parse(text)) == "annuity":
+                return True
+    return False
 
 
 def _note(
@@ -138,28 +162,9 @@ def _note_dates(cells: pl.Series, rows: pl.Series, seen: Evidence) -> None:
             seen.examples.setdefault("instant", Example(rows[timed[0]], cells.name, shown))
 
 
-def _size(raw: RawBatch, settings: Settings) -> Counter[str]:
-    parser = CellParser(Dialect(codes=own_codes(settings)), {}, pl.Enum([]))
-
-    def numbers(name: str, otherwise: int) -> NDArray[np.integer]:
-        if name not in raw.cells:
-            return np.full(raw.piece.rows, otherwise)
-        return parser.parse(raw.cells[name]).to_physical().fill_null(otherwise).to_numpy()
-
-    term, age = numbers("term", 0), numbers("issue_age", _TYPICAL_AGE)
-    paths = 1 + 3 * (numbers("status", 0) == STATUSES.index("last_survivor"))
-    for_life = paths * (term == 0)
-    return Counter(
-        paths=int(paths.sum()),
-        whole_life=int(for_life.sum()),
-        terms=int((paths * term).sum()),
-        whole_life_ages=int((for_life * age).sum()),
-    )
-
-
 def own_codes(settings: Settings) -> dict[str, dict[str, str]]:
-    """The user's codes. Those for `sex` serve the second life too."""
+    """The user's codes. Those for `sex` serve the second life too, and a plan's is its name."""
     codes = {name: dict(mapping) for name, mapping in settings.codes.items()}
     if "sex" in codes:
         codes["sex_2"] = codes["sex"] | codes.get("sex_2", {})
-    return codes
+    return codes | {"plan": {name.casefold(): name for name in settings.plans}}

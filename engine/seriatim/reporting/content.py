@@ -53,10 +53,13 @@ def build_report(
     exhibits += [*_breakdowns(sums, by), *_controls(run)]
     rules = run.conventions
     timing = rules.timing if rules.valuation_date else "terminal"
+    has_annuities = "annuity" in sums.products["product"]
     return Report(
         f"Life reserves at {_as_at(run)}",
         f"{METHODS[str(rules.report_method)].title}, {timing} reserves. "
-        "Amounts are in the portfolio's currency.",
+        "Amounts are in the portfolio's currency."
+        + " An annuity's sum assured is its yearly income."
+        * has_annuities,
         figures,
         _warnings(run, previous),
         {exhibit.name: exhibit for exhibit in exhibits},
@@ -75,7 +78,7 @@ def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
         warnings.append(
             f"The previous run has rejects too ({earlier:,}), which its reserve leaves out."
         )
-    return warnings
+    return [*warnings, *run.manifest.get("warnings", ())]
 
 
 def _summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str, Any]:
@@ -156,6 +159,8 @@ def _breakdowns(sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
         breakdown("products", "Reserves by product", sums.products.with_columns(_words("product"))),
         breakdown("issue_years", "Reserves by issue year", sums.issue_years),
     ]
+    if sums.plans is not None:
+        exhibits.insert(1, breakdown("plans", "Reserves by plan", sums.plans, 1))
     if sums.groups is not None:
         names = list(dict.fromkeys(by))
         exhibits.append(
@@ -210,7 +215,7 @@ def _controls(run: StoredRun) -> list[Exhibit]:
             ),
             Exhibit("rejects", "Rejected rows", note, listed),
         ]
-    inputs = pl.DataFrame(manifest["inputs"]).select(
+    inputs = pl.DataFrame([*manifest["inputs"], *manifest.get("plan_files", ())]).select(
         file="name", rows="rows", bytes="bytes", sha256="sha256"
     )
     tables = pl.DataFrame(
@@ -235,8 +240,10 @@ def _basis(run: StoredRun) -> pl.DataFrame:
     rows = [
         (name, str(settings[name]), settings["origins"].get(name, "default"))
         for name in (*_CONVENTIONS, *BASIS_SETTINGS)
-        if settings[name] is not None
+        if settings.get(name) is not None
     ]
+    for name, given in settings.get("defaults", {}).items():
+        rows.append((f"default {name}", str(given), settings["origins"]["defaults"]))
     for number, rule in enumerate(settings["basis"], 1):
         tests = {**rule, "product": " or ".join(rule["product"])}
         matches = ", ".join(f"{k} {v}" for k, v in tests.items() if k != "gives" and v)

@@ -1,5 +1,6 @@
 """One policy, step by step. Every figure comes from the kernels that made the run."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -7,15 +8,19 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.kernels.audit import TOLERANCE, YEAR_TABLE, year_table
+from seriatim.kernels.pricing import SHOWN_AT_ISSUE
+from seriatim.kernels.records import Records
+from seriatim.methods import BRANCHES, METHODS, UNAVAILABLE
+from seriatim.plans.plan_set import NO_PLAN
 from seriatim.portfolio.schema import TERMS
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.run.path_tables import path_frame
-from seriatim.storage.folder import scan
-from seriatim.valuation.audit import TOLERANCE, year_table
-from seriatim.valuation.layout import UNKNOWN
-from seriatim.valuation.rules import RULES, UNAVAILABLE
-from seriatim.valuation.textbook import printed_columns
-from seriatim.valuation.valued import Valued
+from seriatim.storage.folder import PATH_KINDS, scan
+from seriatim.valuation.paths import path_frame
+from seriatim.valuation.portion import Portion
+from seriatim.valuation.printed_columns import printed_columns
+from seriatim.valuation.results import steps_at_date
+from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, TIMINGS
 
 # The retrospective reserve divides by the chance of survival, and has lost its digits below this.
@@ -26,47 +31,57 @@ def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str
     run = StoredRun(folder)
     with run.reading():
         part, stored = _find(run, policy_id)
-        valued = run.valuer.value(run.resolved(stored), run.conventions)
-        results = valued.results()
-        policy = results.row(0, named=True)
-        paths = path_frame(valued, run.methods, by_state=False)
-        states = path_frame(valued, run.methods, by_state=True)
+        valuer, portions = Valuer(run.pools, run.conventions), list[Portion]()
+        results = valuer.value(run.resolved(stored), also=[portions.append])
+        (portion,), policy = portions, results.row(0, named=True)
+        paths = {
+            kind: path_frame(
+                portion, stored["policy_id"], run.methods, run.methods, by_state=by_state
+            )
+            for kind, by_state in PATH_KINDS.items()
+        }
         pairs = [(results.select(run.conventions.result_columns), stored)]
         if run.layout != "none":
-            its_rows = pl.col("policy_id") == policy["policy_id"]
-            for name, ours in (("paths", paths), ("survivor_paths", states)):
-                pairs.append((ours, run.paths(name, part).filter(its_rows).collect()))
+            pairs += [(ours, run.paths_of(kind, part, stored)) for kind, ours in paths.items()]
     method = _chosen_method(run, policy, method)
-    assert valued.quantities is not None
+    prices = portion.units.prices[portion.policies.shape[0], : len(run.methods)]
+    quantities = zip(SHOWN_AT_ISSUE, valuer.cache.store.work.quantities.tolist(), strict=True)
+    kept = stored.select(run.manifest["kept_columns"]).to_dicts()
+    terms = {run.columns.stored_names.get(n, n): policy[n] for n in run.columns.among(TERMS)}
     return {
         "policy_id": policy["policy_id"],
         "source": {"file": policy["source_file"], "row": policy["source_row"]},
-        "terms": {name: policy[name] for name in (*TERMS, *run.manifest["kept_columns"])},
+        "terms": terms | (kept[0] if kept else {}),
+        "plan": _plan(run, policy),
         "basis": _basis(run, policy),
-        "table_source": next(t.source for t in run.valuer.tables if t.name == policy["table"]),
-        "commutation": _commutation(run, valued, policy),
-        "quantities": _quantities(valued),
+        "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
+        "commutation": _commutation(valuer, portion, policy, prices),
+        "quantities": {name: _finite(number) for name, number in quantities},
         "net_premium": policy["net_premium"],
         "methods": [
             {
                 "method": name,
                 "alpha": policy[f"alpha_{name}"],
                 "beta": policy[f"beta_{name}"],
-                "k": None if rule == UNAVAILABLE else int(k),
-                "rule": RULES[rule],
+                "k": None if price["branch"] == UNAVAILABLE else int(price["k"]),
+                "rule": BRANCHES[price["branch"]],
                 "reserve": policy.get(f"reserve_{name}"),
             }
-            for name, k, rule in zip(
-                run.methods, valued.pricing.k[:, 0], valued.pricing.rule[:, 0], strict=True
-            )
+            for name, price in zip(run.methods, prices, strict=True)
         ],
         "method": method,
-        "roll_forward": _roll_forward(valued, policy, method, paths[method].to_list()),
-        "paths": paths.drop("policy_id").to_dict(as_series=False),
-        "survivor_paths": states.select("t", "survivors", reserve=method).to_dicts(),
-        "at_date": _at_date(valued, policy) if run.conventions.report_method else None,
+        "roll_forward": _roll_forward(run, portion, policy, method, paths["paths"][method]),
+        "paths": paths["paths"].drop("policy_id").to_dict(as_series=False),
+        "survivor_paths": paths["survivor_paths"]
+        .select("t", "survivors", reserve=method)
+        .to_dicts(),
+        "at_date": _at_date(run, portion, policy) if run.conventions.report_method else None,
         "matches_stored": all(_agree(*pair, policy["sum_assured"]) for pair in pairs),
     }
+
+
+def _finite(number: float) -> float | None:
+    return number if np.isfinite(number) else None
 
 
 def _find(run: StoredRun, policy_id: str) -> tuple[Path, pl.DataFrame]:
@@ -103,6 +118,16 @@ def _agree(ours: pl.DataFrame, stored: pl.DataFrame, sum_assured: float) -> bool
     return ours.height == stored.height and all(map(same, ours))
 
 
+def _plan(run: StoredRun, policy: dict[str, Any]) -> dict[str, Any] | None:
+    """The keys that the policy's plan gives."""
+    if policy.get("plan") is None:
+        return None
+    plan, usual = asdict(run.plans.plans[policy["plan"]]), asdict(NO_PLAN)
+    return {"name": policy["plan"], **plan.pop("terms")} | {
+        key: given for key, given in plan.items() if given != usual[key]
+    }
+
+
 def _basis(run: StoredRun, policy: dict[str, Any]) -> list[dict[str, Any]]:
     settings, rule = run.manifest["settings"], policy["basis_rule"]
     rows = []
@@ -112,27 +137,25 @@ def _basis(run: StoredRun, policy: dict[str, Any]) -> list[dict[str, Any]]:
             origin = "the policy's own cell"
         elif rule and name in settings["basis"][rule - 1]["gives"]:
             origin = f"[[basis]] rule {rule}"
-        if policy[name] is not None:
+        if policy.get(name) is not None:
             rows.append({"setting": name, "value": policy[name], "from": origin})
     return rows
 
 
-def _commutation(run: StoredRun, valued: Valued, policy: dict[str, Any]) -> list[dict[str, Any]]:
+def _commutation(
+    valuer: Valuer, portion: Portion, policy: dict[str, Any], prices: Records
+) -> list[dict[str, Any]]:
     """D, N, C and M at the durations that the premiums use."""
-    record = valued.book[0]
-    lives = {policy["status"]: (record["start"], policy["issue_age"])}
-    if record["years_2"]:
-        lives = {
-            "first": (record["start"], policy["issue_age"]),
-            "second": (record["start_2"], policy["issue_age_2"]),
-            "joint": (record["start_joint"], policy["issue_age"]),
-        }
-    durations = sorted(
-        {0, 1, 20, policy["premium_term"], policy["term"], *valued.pricing.k[:, 0].tolist()}
-    )
+    lives = {policy["status"]: policy["issue_age"]}
+    if policy["status"] == "last_survivor":
+        lives = {"first": policy["issue_age"], "second": policy["issue_age_2"]}
+        lives["joint"] = policy["issue_age"]
+    durations = sorted({0, 1, 20, policy["premium_term"], policy["term"], *prices["k"].tolist()})
     rows = []
-    for life, (start, age) in lives.items():
-        columns = printed_columns(run.valuer.store, int(start), age).drop("annuity", "insurance")
+    for (life, age), start in zip(lives.items(), portion.of_shapes("start")[0], strict=False):
+        columns = printed_columns(valuer.cache.columns, int(start), age).drop(
+            "annuity", "insurance"
+        )
         rows += [
             {"life": life, "t": t, **columns.row(t, named=True)}
             for t in durations
@@ -141,52 +164,44 @@ def _commutation(run: StoredRun, valued: Valued, policy: dict[str, Any]) -> list
     return rows
 
 
-def _quantities(valued: Valued) -> dict[str, float | None]:
-    q = valued.quantities
-    assert q is not None
-    shown = {
-        "B(0)": q.benefits,
-        "ä(0,h)": q.first_year + q.renewals,
-        "ä₁": q.first_year,
-        "P": q.P,
-        "c": q.c,
-        "ĉ": q.c / q.first_year,
-        "F": q.F,
-        "L": q.L,
-        "Pₓ": q.Px,
-    }
-    return {name: number if np.isfinite(number) else None for name, number in shown.items()}
-
-
 def _roll_forward(
-    valued: Valued, policy: dict[str, Any], method: str, path: list[float]
+    run: StoredRun, portion: Portion, policy: dict[str, Any], method: str, path: pl.Series
 ) -> list[dict[str, Any]]:
-    years = np.empty((policy["term"], 4))
-    year_table(valued.store, valued.book, valued.only(method), UNKNOWN, years)
+    """Each year's terms of Fackler's recursion, and the reserve that they build up from V(0)."""
+    years = np.empty((policy["term"], len(YEAR_TABLE)))
+    year_table(portion.units, portion.policies, run.methods.index(method), years)
     amount, growth = policy["sum_assured"], 1 + policy["interest"]
-    has_expenses = method in ("gpv", "premium_sufficiency")
-    fund = path[0] - (amount * (policy["expense_initial"] or 0.0) if has_expenses else 0.0)
+    fund = retrospective = path[0]
+    if METHODS[method].has_expenses:
+        fund -= amount * float(portion.of_shapes("expense_initial")[0])
     rows: list[dict[str, Any]] = []
-    retrospective, discounted = path[0], 1.0
+    discounted = 1.0
     for t, prospective in enumerate(path):
-        row = dict.fromkeys(("q", "premium", "premium_value", "claims_value"))
         shown = retrospective if discounted > _RETROSPECTIVE_LIMIT else None
+        row = dict.fromkeys(rows[0] if rows else ())
         if t < len(years):
-            a1, c1, p, premium = years[t].tolist()
-            row = dict(
-                zip(row, (1 - p, amount * premium, amount * premium * a1, amount * c1), strict=True)
-            )
-            discounted *= p / growth
+            year = dict(zip(YEAR_TABLE, years[t].tolist(), strict=True))
+            gain = year["premium"] * year["a1"] - year["claims"] - year["income"] - year["stage"]
+            row |= {
+                "t": t,
+                "q": 1 - year["p"],
+                "premium": amount * year["premium"],
+                "premium_value": amount * year["premium"] * year["a1"],
+                "claims_value": amount * year["claims"],
+                "death_benefit": amount * year["death"],
+                "stage": amount * year["stage"],
+                "income_value": amount * year["income"],
+            }
+            discounted *= year["p"] / growth
             if discounted > _RETROSPECTIVE_LIMIT:
-                fund = retrospective = (fund + amount * (premium * a1 - c1)) * growth / p
-        rows.append({"t": t, **row, "prospective": prospective, "retrospective": shown})
+                fund = retrospective = (fund + amount * gain) * growth / year["p"]
+        rows.append(row | {"t": t, "prospective": prospective, "retrospective": shown})
     return rows
 
 
-def _at_date(valued: Valued, policy: dict[str, Any]) -> dict[str, Any]:
-    assert valued.moments is not None
-    moment, rules = valued.moments[0], valued.conventions
-    _, steps = valued.at_date()
+def _at_date(run: StoredRun, portion: Portion, policy: dict[str, Any]) -> dict[str, Any]:
+    assert portion.moments is not None
+    moment, rules = portion.moments[0], run.conventions
     return {
         "valuation_date": rules.valuation_date,
         "method": rules.report_method,
@@ -196,7 +211,7 @@ def _at_date(valued: Valued, policy: dict[str, Any]) -> dict[str, Any]:
         "t": policy["duration"],
         "j": int(moment["j"]),
         "f": float(moment["f"]),
-        "s": float((moment["j"] + moment["f"]) / moment["m"]),
+        "s": float(moment["s"]),
         "reserve": policy[f"reserve_{rules.report_method}"],
-        **{name: float(values[0]) for name, values in steps.items()},
+        **{name: _finite(float(step[0])) for name, step in steps_at_date(portion, rules).items()},
     }

@@ -2,24 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.faults import Fault
+from seriatim.faults import Mask
+from seriatim.kernels.projection import FLOWS, roll_forward
+from seriatim.kernels.records import Floats, Records
 from seriatim.portfolio.schema import TERMS
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import scan
-from seriatim.valuation.book import array
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.layout import Floats
-from seriatim.valuation.projection import FLOWS, roll_forward
-from seriatim.valuation.valued import Valued
-from seriatim.valuation.valuer import moments_of
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.results import steps_at_date
+from seriatim.valuation.shape_terms import moments_of, timeline_of
+from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS
 
 LINES = {
@@ -28,6 +30,7 @@ LINES = {
     "net_premiums": "Net premiums",
     "tabular_interest": "Tabular interest",
     "tabular_cost": "Tabular cost",
+    "survival_payments": "Stages and annuity payments",
     "maturities": "Maturities",
     "other_exits": "Other exits",
     "terms": "Changes to policy terms",
@@ -37,7 +40,7 @@ LINES = {
     "closing": "Closing reserve",
 }
 POLICIES_AT_ONCE = 250_000
-_COLUMNS = ("policy_id", *TERMS, *BASIS_SETTINGS, "standing", "duration", "reserve_held")
+_RESULTS = ("standing", "duration", "reserve_held")
 
 
 def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataFrame:
@@ -60,8 +63,9 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataF
     total["unexplained"] = total["closing"] - math.fsum(
         v for k, v in total.items() if k != "closing"
     )
+    shown = [line for line in LINES if line != "survival_payments" or total[line]]
     return pl.DataFrame(
-        [(title, counts.get(line), total[line]) for line, title in LINES.items()],
+        [(LINES[line], counts.get(line), total[line]) for line in shown],
         {"line": pl.String, "policies": pl.Int64, "amount": pl.Float64},
         orient="row",
     )
@@ -70,12 +74,15 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataF
 def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[pl.DataFrame]:
     """The policies in groups by a hash of the id, so that two runs join in bounded memory."""
 
+    terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS))
+    names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
+
     def read(parts: list[Path]) -> pl.DataFrame:
-        return scan(parts).select(_COLUMNS).cast({"policy_id": pl.String}).collect()
+        return scan(parts).select(names).cast({"policy_id": pl.String}).collect()
 
     parts = run.parts("policies")
     if groups == 1:
-        yield read(parts)
+        yield run.resolved(read(parts))
         return
     for group in range(groups):
         (scratch / str(group)).mkdir(parents=True)
@@ -87,24 +94,37 @@ def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[pl.DataFram
             )
     for group in range(groups):
         files = sorted((scratch / str(group)).iterdir())
-        yield read(files) if files else read(parts[:1]).clear()
+        yield run.resolved(read(files) if files else read(parts[:1]).clear())
 
 
-def _value(run: StoredRun, policies: pl.DataFrame, rules: Conventions) -> Valued:
-    """On the run's own rates, leaving out any policy that they cannot serve."""
+class _Reserves(NamedTuple):
+    before_floor: Floats  # NaN for a policy that cannot be valued so
+    extras: Floats  # what floors and extra amounts add
+    for_life: Mask  # whether its cover runs to the table's end
 
-    def discard(frame: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
-        return frame.filter(~np.any([fault.rows for fault in faults], axis=0))
-
-    return run.valuer.value(run.resolved(policies).with_row_index(), rules, discard)
+    def or_else(self, otherwise: Floats) -> Floats:
+        return np.where(np.isnan(self.before_floor), otherwise, self.before_floor)
 
 
-def _before_floors(valued: Valued, otherwise: Floats) -> tuple[Floats, Floats]:
-    """Each policy's reserve before any floor, and what floors and extra amounts add to it."""
-    steps = valued.at_date()[1]
-    reserve = otherwise.copy()
-    reserve[valued.policies["index"].to_numpy()] = steps["before_floor"]
-    return reserve, steps["reserve_held"] - steps["before_floor"]
+def _reserves(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> _Reserves:
+    count = policies.height
+    found = _Reserves(np.full(count, np.nan), np.zeros(count), np.zeros(count, np.bool_))
+    for portion in Valuer(pools, rules).portions(policies):
+        steps = steps_at_date(portion, rules)
+        found.before_floor[portion.rows] = steps["before_floor"]
+        found.extras[portion.rows] = steps["reserve_held"] - steps["before_floor"]
+        found.for_life[portion.rows] = portion.of_shapes("n") == portion.of_shapes("whole_life")
+    return found
+
+
+def _flows(pools: Pools, policies: pl.DataFrame, rules: Conventions, closing: Records) -> Floats:
+    flows = np.zeros((len(FLOWS), policies.height))
+    for portion in Valuer(pools, rules).portions(policies):
+        assert portion.moments is not None
+        own = np.zeros((len(FLOWS), len(portion)))
+        roll_forward(portion.units, portion.policies, portion.moments, closing[portion.rows], own)
+        flows[:, portion.rows] = own
+    return flows
 
 
 def _report_only(run: StoredRun) -> Conventions:
@@ -131,52 +151,50 @@ def _lines(
         if closing.valuation_date and opening.valuation_date
         else 0
     )
-    both = old.join(new, on="policy_id", how="left", suffix=" now", maintain_order="left")
+    # Each old policy's row among the new ones, and how it stands there.
+    link = old.select("policy_id").join(
+        new.select("policy_id", "standing", "duration").with_row_index("row"),
+        on="policy_id",
+        how="left",
+        maintain_order="left",
+    )
     # Without dates, a policy's new duration says how far it has come.
-    reached = pl.col("duration now").fill_null(pl.col("duration") + int((days + 1) / 365.25))
-    both = both.with_columns(reached=pl.max_horizontal("duration", reached))
-    ahead = previous.resolved(both.with_columns(duration="reached"))
-    ended = pl.Series(moments_of(ahead, closing)["t"].copy()) >= both["term"]
-    exits = both["standing now"].is_null() & ~ended
-    yield "other_exits", -held(both.filter(exits)), int(exits.sum())
+    reached = link["duration"].fill_null(old["duration"] + int((days + 1) / 365.25))
+    ahead = old.with_columns(duration=pl.max_horizontal("duration", reached))
+    moments = moments_of(timeline_of(ahead), closing)
+    ended = (moments["t"] >= old["term"].to_numpy()) | moments["past_term"]
+    exits = link["row"].is_null().to_numpy() & ~ended
+    yield "other_exits", -held(old)[exits], int(exits.sum())
 
-    both, ahead, ended = both.filter(~exits), ahead.filter(~exits), ended.filter(~exits)
-    start = _value(previous, both, opening)
-    if start.policies.height != both.height:
+    old, ahead, link = (frame.filter(~exits) for frame in (old, ahead, link))
+    at_opening = _reserves(previous.pools, old, opening)
+    if np.isnan(at_opening.before_floor).any():
         raise SeriatimError(
             f"{previous.name} cannot be valued again. Check it with `seriatim verify`."
         )
-    assert start.moments is not None
-    flows = np.zeros((len(FLOWS), both.height))
-    interest = array(both, "interest").copy()
-    roll_forward(
-        start.store,
-        start.book,
-        start.pricing,
-        interest,
-        start.moments,
-        moments_of(ahead, closing),
-        flows,
-    )
+    flows = _flows(previous.pools, old, opening, moments[~exits])
     for line, values in zip(FLOWS, flows, strict=True):
         yield line, values, int(ended.sum()) if line == "maturities" else None
-    at_opening, extras_before = _before_floors(start, np.zeros(both.height))
-    rolled, _ = _before_floors(_value(previous, ahead, closing), at_opening + flows.sum(axis=0))
+    rolled = _reserves(previous.pools, ahead, closing)
+    for_terms = -rolled.or_else(at_opening.before_floor + flows.sum(axis=0))
 
     # The same policies at the closing date: old terms, then new terms, then the new basis too.
-    stays = (both["standing now"] == "in_force").fill_null(False).to_numpy()
-    now = both.filter(stays).select(**{name: f"{name} now" for name in _COLUMNS[1:]})
-    at_closing, extras_after = _before_floors(
-        _value(current, now, _report_only(current)), np.zeros(now.height)
-    )
-    pays_for_life = (pl.col("product") == "whole_life") & (pl.col("premium_term") == pl.col("term"))
-    on_old_basis = now.with_columns(
-        *both.filter(stays).select(BASIS_SETTINGS),
+    stays = link["standing"].eq_missing("in_force").to_numpy()
+    now = new[link["row"].filter(stays)]
+    at_closing = _reserves(current.pools, now, _report_only(current))
+    on_new_basis = at_closing.or_else(np.zeros(now.height))
+    lifelong = pl.col("product").is_in(["whole_life", "annuity"]) & pl.Series(at_closing.for_life)
+    pays_for_life = lifelong & (pl.col("premium_term") == pl.col("term"))
+    old_basis = old.filter(stays).select(previous.columns.among(BASIS_SETTINGS))
+    new_terms = now.drop(BASIS_SETTINGS, strict=False).with_columns(
+        *old_basis,
+        term=pl.when(~lifelong).then("term"),
         premium_term=pl.when(~pays_for_life).then("premium_term"),
     )
-    altered, _ = _before_floors(_value(previous, on_old_basis, closing), at_closing)
-    for_terms = -rolled
-    for_terms[stays] += altered
+    pools = Pools(previous.tables, current.plans)
+    on_old_basis = _reserves(pools, new_terms, closing).or_else(on_new_basis)
+    for_terms[stays] += on_old_basis
+    for_basis = on_new_basis - on_old_basis
     yield "terms", for_terms, int(np.count_nonzero(for_terms))
-    yield "basis", at_closing - altered, int(np.count_nonzero(at_closing - altered))
-    yield "floors", np.concatenate([extras_after, -extras_before]), None
+    yield "basis", for_basis, int(np.count_nonzero(for_basis))
+    yield "floors", np.concatenate([at_closing.extras, -at_opening.extras]), None

@@ -7,11 +7,15 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError, suggestion
+from seriatim.kernels.compiling import read_only
+from seriatim.kernels.projection import run_off
+from seriatim.kernels.records import Floats, Records
 from seriatim.portfolio.schema import TERMS
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.valuation.book import array
-from seriatim.valuation.conventions import EXTRA_AMOUNTS
-from seriatim.valuation.projection import run_off
+from seriatim.valuation.conventions import EXTRA_AMOUNTS, Conventions
+from seriatim.valuation.portion import Portion
+from seriatim.valuation.shape_terms import moments_of, timeline_of
+from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
 
 MAX_GROUPS = 20_000
@@ -26,6 +30,7 @@ class Summaries:
     standards: pl.DataFrame
     products: pl.DataFrame
     issue_years: pl.DataFrame
+    plans: pl.DataFrame | None
     groups: pl.DataFrame | None
     methods: pl.DataFrame
     run_off: pl.DataFrame
@@ -65,7 +70,8 @@ class _Sums:
 
 
 def _group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
-    allowed = (*run.manifest["kept_columns"], *TERMS, *BASIS_SETTINGS, "duration", "source_file")
+    terms = run.columns.among((*TERMS, *BASIS_SETTINGS))
+    allowed = (*run.manifest["kept_columns"], *terms, "duration", "source_file")
     for name in by:
         if name not in allowed:
             raise SeriatimError(
@@ -75,46 +81,63 @@ def _group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
     return {name: pl.col(name) for name in by}
 
 
+def _run_off_moments(policies: pl.DataFrame, rules: Conventions) -> Records:
+    """Where each policy is now, and where it would be if this year were as long as its last."""
+    timeline = timeline_of(policies)
+    years, now = policies["term"].to_numpy(), moments_of(timeline, rules)
+    last_year = timeline.term_months - 12 * (years - 1)
+    shortened = np.where((last_year > 0) & (last_year < 12), 12 * now["t"] + last_year, 0)
+    last = moments_of(timeline._replace(term_months=read_only(shortened, np.int32)), rules)
+    return np.stack([now, last], axis=1, dtype=now.dtype)
+
+
+def _value_again(valuer: Valuer, policies: pl.DataFrame, projected: Floats) -> pl.DataFrame:
+    """Adds the policies' run-off to `projected`, and returns their results."""
+    rules = valuer.conventions
+    moments, floor = _run_off_moments(policies, rules), rules.lowest_reserve
+
+    def project(portion: Portion) -> None:
+        run_off(portion.units, portion.policies, moments[portion.rows], floor, projected)
+
+    return valuer.value(policies, also=[project])
+
+
 def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
     method = str(run.conventions.report_method)
-    keys = [_group_keys(run, names) for names in (STANDARD, ["product"], by)]
-    keys.insert(2, {"issue_year": pl.col("issue_date").dt.year()})
-    sums = [_Sums(each, method) for each in keys if each]
+    plan = pl.col(run.columns.stored_names.get("plan", "plan"))
+    keys = {
+        "standards": _group_keys(run, STANDARD),
+        "products": _group_keys(run, ["product"]),
+        "issue_years": {"issue_year": pl.col("issue_date").dt.year()},
+        "plans": {"plan": plan} if run.plans.plans else {},
+        "groups": _group_keys(run, by),
+    }
+    sums = {name: _Sums(each, method) for name, each in keys.items() if each}
     # Net level is the yardstick, so it is valued here if the run left it out.
     rules = replace(run.conventions, methods=tuple(dict.fromkeys((method, "net_level"))))
-    compared = list(dict.fromkeys(("net_level", *run.methods)))
+    valuer, compared = Valuer(run.pools, rules), list(dict.fromkeys(("net_level", *run.methods)))
     by_method, projected = np.zeros((len(compared), 3)), np.zeros((MAX_AGE + 2, 3))
     largest = []
     for _, stored in run.policy_parts():
         policies = stored.filter(standing="in_force")
-        for each in sums:
+        for each in sums.values():
             each.add(policies)
         shown = ("policy_id", "product", "issue_age", "duration", "sum_assured", "reserve_held")
         largest.append(policies.select(shown).top_k(LARGEST, by="reserve_held"))
-        valued = run.valuer.value(run.resolved(policies), rules)
-        assert valued.moments is not None
-        interest, floor = array(policies, "interest").copy(), rules.lowest_reserve
-        run_off(
-            valued.store,
-            valued.book,
-            valued.only(method),
-            interest,
-            valued.moments,
-            floor,
-            projected,
-        )
+        again = _value_again(valuer, run.resolved(policies), projected)
         if "net_level" not in run.methods:
-            policies = policies.with_columns(valued.results()["reserve_net_level"])
+            policies = policies.with_columns(again["reserve_net_level"])
         for totals, name in zip(by_method, compared, strict=True):
             reserve = policies[f"reserve_{name}"]
             yardstick = policies["reserve_net_level"].filter(reserve.is_not_null())
             totals += (len(yardstick), float(reserve.sum()), float(yardstick.sum()))
     years = int(np.count_nonzero(projected[:, 0])) + 1
     return Summaries(
-        sums[0].result(with_years=True),
-        sums[1].result(),
-        sums[2].result(),
-        sums[3].result() if by else None,
+        sums["standards"].result(with_years=True),
+        sums["products"].result(),
+        sums["issue_years"].result(),
+        sums["plans"].result() if "plans" in sums else None,
+        sums["groups"].result() if "groups" in sums else None,
         pl.DataFrame(by_method, ["policies", "reserve", "net_level"], orient="row").select(
             method=pl.Series(compared),
             policies=pl.col("policies").cast(pl.Int64),

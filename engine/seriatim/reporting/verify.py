@@ -1,24 +1,27 @@
 """Rechecks a run folder: its hashes, its counts and totals, and every stored value."""
 
 import math
+import threading
+from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.kernels.audit import TOLERANCE
+from seriatim.reporting.path_audit import LISTED_PER_FILE, PathAudit, row_groups
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.run.local import available_cores
 from seriatim.run.tally import Tally, combine
 from seriatim.storage.block_file import file_hash
-from seriatim.storage.folder import MANIFEST, REJECTS
-from seriatim.valuation.audit import TOLERANCE, audit_paths
-from seriatim.valuation.book import UnfitError, array
-from seriatim.valuation.valued import Valued
-from seriatim.vocabulary import FREQUENCIES, MAX_AGE, SURVIVORS
-
-_LISTED_PER_FILE = 5
+from seriatim.storage.factors import FirstSight
+from seriatim.storage.folder import MANIFEST, PATH_KINDS, REJECTS, scan
+from seriatim.valuation.shape_terms import shape_keys
+from seriatim.valuation.valuer import UnfitError, Valuer
 
 
 @dataclass
@@ -29,128 +32,132 @@ class Verdict:
     path_values: int = 0
     largest_error: float = 0.0  # in Fackler's recursion, per unit sum assured
 
+    def add(self, other: "Verdict") -> None:
+        self.problems += [problem for problem in other.problems if problem not in self.problems]
+        self.files += other.files
+        self.policies += other.policies
+        self.path_values += other.path_values
+        self.largest_error = max(self.largest_error, other.largest_error)
+
 
 def verify(folder: Path) -> Verdict:
-    run = StoredRun(folder)
-    verdict = Verdict()
-    verdict.problems += _file_problems(run)
-    verdict.files = len(run.manifest["outputs"])
-    try:
-        with run.reading():
-            _check_content(run, verdict)
-    except SeriatimError as error:
-        verdict.problems.append(f"The audit could not finish: {error}")
+    run, verdict = StoredRun(folder), Verdict()
+    checker = _Checker(run)
+    # A part's files are hashed and audited together, while they are in the system's cache.
+    together = defaultdict(list)
+    for name in run.manifest["outputs"]:
+        together[PurePosixPath(name).name].append(name)
+    with ThreadPoolExecutor(available_cores()) as pool:
+        for found in pool.map(checker.check, together.values()):
+            verdict.add(found)
+    for path in sorted(run.path.glob("*/*.parquet")):
+        if (name := path.relative_to(run.path).as_posix()) not in run.manifest["outputs"]:
+            verdict.problems.append(f"{name} is not part of the run.")
+    if checker.finished:
+        verdict.problems += _total_problems(run, checker.tallies)
     return verdict
 
 
-def _file_problems(run: StoredRun) -> Iterator[str]:
-    listed = run.manifest["outputs"]
-    for name, recorded in listed.items():
-        if not (run.path / name).is_file():
-            yield f"{name} is missing."
-        elif file_hash(run.path / name) != recorded["xxh3_128"]:
-            yield f"{name} does not match its recorded hash."
-    for path in sorted(run.path.glob("*/*.parquet")):
-        if (name := path.relative_to(run.path).as_posix()) not in listed:
-            yield f"{name} is not part of the run."
+class _Checker:
+    """Shared by the threads."""
 
+    def __init__(self, run: StoredRun) -> None:
+        self._run, self._own = run, threading.local()
+        self._sight, self._sight_lock = FirstSight(), threading.Lock()
+        self.tallies: list[Tally] = []
+        self.finished = True
 
-def _check_content(run: StoredRun, verdict: Verdict) -> None:
-    reasons = run.frame("rejects").select("reason").collect()
-    tallies: list[Tally] = []
-    for part, stored in run.policy_parts():
-        rejects = reasons.clear() if tallies else reasons
-        tallies.append(Tally.of(stored.height + rejects.height, stored, rejects, run.conventions))
-        verdict.policies += stored.height
-        name = f"policies/{part.name}"
+    def check(self, names: list[str]) -> Verdict:
+        run, verdict = self._run, Verdict(files=len(names))
+        for name in names:
+            if not (run.path / name).is_file():
+                verdict.problems.append(f"{name} is missing.")
+            elif file_hash(run.path / name) != run.manifest["outputs"][name]["xxh3_128"]:
+                verdict.problems.append(f"{name} does not match its recorded hash.")
         try:
-            valued = run.valuer.value(run.resolved(_checked(stored)), run.conventions)
-        except (UnfitError, ValueError) as error:
+            with run.reading():
+                for name in names:
+                    if name.startswith("policies/"):
+                        self._check_part(name, verdict)
+                    elif name == REJECTS:
+                        rejects = run.frame("rejects").select("reason").collect()
+                        self.tallies.append(
+                            Tally.of(rejects.height, None, rejects, run.conventions)
+                        )
+        except SeriatimError as error:
+            verdict.problems.append(f"The audit could not finish: {error}")
+            self.finished = False
+        return verdict
+
+    def _check_part(self, name: str, verdict: Verdict) -> None:
+        run = self._run
+        (part,) = run.present([name])
+        stored = scan([part]).collect()
+        self.tallies.append(Tally.of(stored.height, stored, None, run.conventions))
+        verdict.policies = stored.height
+        if not hasattr(self._own, "valuer"):
+            self._own.valuer = Valuer(run.pools, run.conventions)
+        try:
+            policies = run.resolved(stored)
+            audits = self._audits(part, policies) if run.layout == "full" else {}
+            again = self._own.valuer.value(policies, also=list(audits.values()))
+        except UnfitError as error:
             verdict.problems.append(f"{name} holds a policy that cannot be valued: {error}")
+            return
+        verdict.problems += _result_problems(name, stored, again, run)
+        if run.layout == "factors":
+            audits = self._audit_factors(part, policies)
+        for kind, audit in audits.items():
+            audit.finish()
+            if not audit.has_right_rows:
+                verdict.problems.append(f"{kind} of {part.name} does not have its policies' rows.")
+            failures = [f"Paths of {part.name}: {failure}" for failure in audit.failures]
+            verdict.add(Verdict(failures, 0, 0, audit.values, audit.largest_error))
+
+    def _audits(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
+        run, audits = self._run, {}
+        for kind, by_state in PATH_KINDS.items():
+            if run.layout == "full":
+                stored = row_groups(run.present([f"{kind}/{part.name}"]))
+            else:
+                stored = iter(run.paths_of(kind, part, policies).to_arrow().to_batches())
+            audits[kind] = PathAudit(stored, policies["policy_id"], run.methods, by_state=by_state)
+        return audits
+
+    def _audit_factors(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
+        """Policies with the same terms and the same key have the same factors, so one will do.
+        It needs a gross premium to put that column of the factors to the test."""
+        ours = shape_keys(policies, self._run.pools, self._run.methods).alias("ours")
+        alike = policies.select("shape", pl.col("gross_premium") > 0, ours).hash_rows()
+        with self._sight_lock:
+            policies = policies[self._sight.new_rows(alike.reinterpret(signed=True))]
+        audits = self._audits(part, policies)
+        for portion in self._own.valuer.portions(policies):
+            for audit in audits.values():
+                audit(portion)
+        return audits
+
+
+def _result_problems(
+    name: str, stored: pl.DataFrame, again: pl.DataFrame, run: StoredRun
+) -> Iterator[str]:
+    allowed = TOLERANCE * stored["sum_assured"].to_numpy()
+    for column in ("term", "premium_term", *run.conventions.result_columns):
+        ours, theirs = again[column].cast(stored[column].dtype), stored[column]
+        if ours.equals(theirs):
             continue
-        verdict.problems += _result_problems(name, stored, valued)
-        if run.layout != "none":
-            _audit(run, part, valued, verdict)
-    verdict.problems += _total_problems(run, tallies)
-
-
-def _checked(stored: pl.DataFrame) -> pl.DataFrame:
-    """Kernels trust their input, so altered terms must not reach them."""
-    ages = (pl.col("issue_age"), pl.col("issue_age_2").fill_null(0))
-    sound = pl.all_horizontal(
-        *(age.is_between(0, MAX_AGE) for age in ages),
-        pl.col("term", "premium_term").is_between(1, MAX_AGE + 1),
-        pl.col("zillmer_years").fill_null(1).is_between(1, MAX_AGE),
-        pl.col("premium_frequency").is_in(FREQUENCIES),
-        pl.col("issue_date").dt.year().fill_null(2000).is_between(1800, 2399),
-    )
-    if not stored.select(sound.fill_null(False).all()).item():
-        raise ValueError("an age, term, frequency or date is out of range.")
-    return stored
-
-
-def _result_problems(name: str, stored: pl.DataFrame, valued: Valued) -> Iterator[str]:
-    again = valued.results()
-    for column in ("term", "premium_term", *valued.conventions.result_columns):
-        ours, theirs = again[column], stored[column]
+        same = ours.eq_missing(theirs).to_numpy()
         if ours.dtype.is_float():
-            close = (ours - theirs).abs() <= TOLERANCE * stored["sum_assured"]
-            same = close.fill_null(ours.is_null() & theirs.is_null())
-        else:
-            same = ours.cast(theirs.dtype).eq_missing(theirs)
-        for row in (~same).arg_true().head(_LISTED_PER_FILE):
+            same = same | (np.abs(ours.to_numpy() - theirs.to_numpy()) <= allowed)
+        for row in np.flatnonzero(~same)[:LISTED_PER_FILE].tolist():
             yield (
                 f"{name}: policy {stored['policy_id'][row]!r} has {column} = {theirs[row]}, "
                 f"but its terms give {ours[row]}."
             )
 
 
-def _labels(valued: Valued, by_state: bool) -> pl.DataFrame:
-    """The ids, durations and states that the stored rows must have."""
-    labels = valued.policies.select("policy_id", "status", n=pl.Series(valued.book["n"].copy()))
-    if by_state:
-        states = pl.DataFrame({"survivors": SURVIVORS})
-        pairs = labels.filter(status="last_survivor")
-        labels = pairs.join(states, how="cross", maintain_order="left_right")
-    years = pl.int_ranges(pl.col("n") + 1, dtype=pl.Int32)
-    return labels.with_columns(t=years).drop("status", "n").explode("t")
-
-
-def _audit(run: StoredRun, part: Path, valued: Valued, verdict: Verdict) -> None:
-    stored = {name: run.paths(name, part).collect() for name in ("paths", "survivor_paths")}
-    for name, frame in stored.items():
-        labels = _labels(valued, by_state=name != "paths")
-        if not frame.select(labels.columns).equals(labels):
-            verdict.problems.append(f"{name} of {part.name} does not have its policies' rows.")
-            return
-    interest, count = array(valued.policies, "interest").copy(), len(valued.book)
-    for column, method in enumerate(run.methods):
-        paths, states = (frame[method].to_numpy(writable=True) for frame in stored.values())
-        worst, worst_t = np.zeros(count), np.zeros(count, np.int16)
-        audit_paths(
-            valued.store,
-            valued.book,
-            valued.pricing,
-            interest,
-            column,
-            paths,
-            states,
-            worst,
-            worst_t,
-        )
-        verdict.path_values += len(paths) + len(states)
-        verdict.largest_error = max(verdict.largest_error, min(float(worst.max(initial=0)), 1e300))
-        for row in np.flatnonzero(worst > TOLERANCE)[:_LISTED_PER_FILE].tolist():
-            verdict.problems.append(
-                f"Paths of {part.name}: policy {valued.policies['policy_id'][row]!r}, "
-                f"{method}, fails "
-                f"Fackler's recursion at t = {worst_t[row]}, by {worst[row]:.3g} of the "
-                "sum assured."
-            )
-
-
 def _total_problems(run: StoredRun, tallies: list[Tally]) -> Iterator[str]:
-    if not tallies:
+    if not any(name.startswith("policies/") for name in run.manifest["outputs"]):
         yield f"{MANIFEST} lists no policies file."
         return
     read = sum(file["rows"] for file in run.manifest["inputs"])

@@ -1,7 +1,8 @@
 """The work on one batch: resolve, value, and then keep the results in memory or write them."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,29 +11,33 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.reader import RawBatch
+from seriatim.portfolio.rejects import Ledger
+from seriatim.portfolio.schema import OPTIONAL
 from seriatim.portfolio.sources import Source
-from seriatim.run.factors import shape_keys
 from seriatim.run.local import Later
-from seriatim.run.path_tables import ROW_GROUP, path_frame, path_tables
-from seriatim.run.preparation import Setup
+from seriatim.run.path_tables import path_buffer, path_writer
+from seriatim.run.setup import Setup
 from seriatim.run.tally import Tally
 from seriatim.stopwatch import Stopwatch
-from seriatim.storage.parquet import FileSet, Output, Part, frame_table, part_name
-from seriatim.valuation.paths import PathBuffers
-from seriatim.valuation.valued import Valued
+from seriatim.storage.folder import PATH_KINDS
+from seriatim.storage.parquet import FileSet, Output, frame_table, part_name
+from seriatim.valuation.paths import path_frame
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.portion import Portion
+from seriatim.valuation.shape_terms import shape_keys
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import EXPENSES
 
 _MAY_BE_NULL = (
     *("sex", "issue_age_2", "sex_2", "rating_2", "survivors", "issue_date", "duration"),
     *("gross_premium", "cash_value", "zillmer_rate", "zillmer_years", *EXPENSES, "basis_rule"),
+    *OPTIONAL,
 )
 _SHOWN_WHEN_STRICT = 5
 
 
 @dataclass(frozen=True)
-class Batch:
-    valued: Valued
+class _Valued:
     policies: pl.DataFrame
     rejects: pl.DataFrame
     tally: Tally
@@ -43,7 +48,8 @@ class _ValuationJob:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._valuer = Valuer(setup.tables)
+        self._pools = Pools(setup.tables, setup.plans)
+        self._own = threading.local()
         # Freeing one large block teaches glibc to keep each batch's arrays for the next batch,
         # where it would hand them back to the system and have them cleared again.
         np.empty(31 * 2**20, np.uint8)
@@ -52,11 +58,21 @@ class _ValuationJob:
     def sources(self) -> Sequence[Source]:
         return self.setup.resolver.sources
 
-    def _value(self, raw: RawBatch, clock: Stopwatch) -> Batch:
+    def _resolve(self, raw: RawBatch, clock: Stopwatch) -> tuple[pl.DataFrame, Ledger]:
         clock.seconds["reading"] = raw.seconds
         with clock("checking"):
-            policies, ledger = self.setup.resolver.resolve(raw)
-        valued = self._valuer.value(policies, self.setup.conventions, ledger.discard, clock)
+            return self.setup.resolver.resolve(raw)
+
+    def _value(
+        self,
+        policies: pl.DataFrame,
+        ledger: Ledger,
+        also: Sequence[Callable[[Portion], object]],
+        clock: Stopwatch,
+    ) -> _Valued:
+        if not hasattr(self._own, "valuer"):
+            self._own.valuer = Valuer(self._pools, self.setup.conventions)
+        results = self._own.valuer.value(policies, ledger.discard, also, clock)
         rejects = ledger.rejects()
         if rejects.height and self.setup.settings.strict:
             shown = "\n  ".join(rejects["message"].head(_SHOWN_WHEN_STRICT))
@@ -65,65 +81,87 @@ class _ValuationJob:
                 f"run without it to list them all. Among them:\n  {shown}"
             )
         with clock("kernels"):
-            results = valued.results()
-            tally = Tally.of(raw.piece.rows, results, rejects, self.setup.conventions)
-        tally.seconds = clock.seconds
-        return Batch(valued, results, rejects, tally)
+            tally = Tally.of(ledger.rows, results, rejects, self.setup.conventions)
+        tally.seconds, tally.warnings = clock.seconds, dict(ledger.warnings)
+        return _Valued(results, rejects, tally)
 
 
 class MemoryJob(_ValuationJob):
-    def __call__(self, raw: RawBatch) -> tuple[dict[str, pl.DataFrame], Tally]:
-        clock = Stopwatch()
-        batch = self._value(raw, clock)
-        frames = {"policies": batch.policies, "rejects": batch.rejects}
-        if self.setup.settings.paths != "none":
-            with clock("kernels"):
-                for name, by_state in (("paths", False), ("survivor_paths", True)):
-                    frames[name] = path_frame(batch.valued, self.setup.nullable, by_state=by_state)
-        return frames, batch.tally
+    def __call__(self, raw: RawBatch) -> tuple[dict[str, list[pl.DataFrame]], Tally]:
+        clock, setup = Stopwatch(), self.setup
+        policies, ledger = self._resolve(raw, clock)
+        frames: dict[str, list[pl.DataFrame]] = {name: [] for name in PATH_KINDS}
+
+        def keep_paths(portion: Portion) -> None:
+            ids, methods = policies["policy_id"], setup.conventions.methods
+            for name, by_state in PATH_KINDS.items():
+                if not (by_state and frames[name]) or (portion.of_shapes("lives") > 1).any():
+                    paths = path_frame(portion, ids, methods, setup.nullable, by_state=by_state)
+                    frames[name].append(paths)
+
+        valued = self._value(
+            policies, ledger, [keep_paths] * (setup.settings.paths != "none"), clock
+        )
+        stored = setup.resolver.columns.to_store(valued.policies)
+        return frames | {"policies": [stored], "rejects": [valued.rejects]}, valued.tally
 
 
 class DiskJob(_ValuationJob):
     def __init__(self, setup: Setup, output: Output) -> None:
         super().__init__(setup)
         self._output = output
-        self._own = threading.local()
         results = [f"{name}_{m}" for m in setup.nullable for name in ("alpha", "beta", "reserve")]
-        self._nullable = {*_MAY_BE_NULL, *results, *setup.resolver.kept_types}
+        renamed = setup.resolver.columns.stored_names.values()
+        self._nullable = {*_MAY_BE_NULL, *results, *setup.resolver.kept_types, *renamed}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Only the setup travels. Each process builds its own columns and buffers."""
+        """Only the set-up travels. Each thread builds its own shapes and buffers."""
         return DiskJob, (self.setup, self._output)
 
     def __call__(self, raw: RawBatch) -> Later[Tally]:
-        clock, files = Stopwatch(), FileSet(self._output)
-        batch = self._value(raw, clock)
-        name, layout = part_name(raw.piece.index), self.setup.settings.paths
+        clock, files, setup = Stopwatch(), FileSet(self._output), self.setup
+        name, layout = part_name(raw.piece.index), setup.settings.paths
+        policies, ledger = self._resolve(raw, clock)
         with clock("writing"):
-            policies = batch.policies
-            if layout == "factors":
-                policies = policies.with_columns(shape_keys(policies))
-            with files.parquet(f"policies/{name}") as part:
-                part.write(frame_table(policies, self._nullable))
-            if batch.rejects.height:
-                with files.parquet(f"rejects/{name}", ["source_file", "reason"]) as part:
-                    part.write(batch.rejects.to_arrow())
             if layout == "full":
-                for folder, by_state in (("paths", False), ("survivor_paths", True)):
-                    if not by_state or batch.valued.has_states:
-                        with files.parquet(f"{folder}/{name}", ["policy_id"]) as part:
-                            self._write_paths(batch.valued, part, clock, by_state=by_state)
-        tally = batch.tally
+                valued = self._value_with_paths(policies, ledger, files, name, clock)
+            else:
+                valued = self._value(policies, ledger, (), clock)
+            results = valued.policies
+            if layout == "factors":
+                results = results.hstack(
+                    [shape_keys(results, self._pools, setup.conventions.methods)]
+                )
+            with files.parquet(f"policies/{name}") as part:
+                part.write(frame_table(setup.resolver.columns.to_store(results), self._nullable))
+            if valued.rejects.height:
+                with files.parquet(f"rejects/{name}", ["source_file", "reason"]) as part:
+                    part.write(valued.rejects.to_arrow())
+        tally = valued.tally
         return Later(lambda: replace(tally, files=files.wait()))
 
-    def _write_paths(self, valued: Valued, part: Part, clock: Stopwatch, *, by_state: bool) -> None:
+    def _value_with_paths(
+        self, policies: pl.DataFrame, ledger: Ledger, files: FileSet, name: str, clock: Stopwatch
+    ) -> _Valued:
+        methods, ids = self.setup.conventions.methods, policies["policy_id"]
         if not hasattr(self._own, "buffers"):
-            self._own.buffers = PathBuffers.allocate(len(self.setup.conventions.methods), ROW_GROUP)
-        buffers, nullable = self._own.buffers, self.setup.nullable
-        tables = path_tables(valued, "policy_id", buffers, nullable, by_state=by_state)
-        while True:
-            with clock("kernels"):
-                table = next(tables, None)
-            if table is None:
-                return
-            part.write(table)
+            self._own.buffers = {folder: path_buffer(methods) for folder in PATH_KINDS}
+        has_states = (policies["status"] == "last_survivor").any()
+        with ExitStack() as opened:
+            writers = [
+                path_writer(
+                    opened.enter_context(files.parquet(f"{folder}/{name}", ["policy_id"])),
+                    ids,
+                    methods,
+                    self.setup.nullable,
+                    self._own.buffers[folder],
+                    clock,
+                    by_state=by_state,
+                )
+                for folder, by_state in PATH_KINDS.items()
+                if has_states or not by_state
+            ]
+            valued = self._value(policies, ledger, writers, clock)
+            for writer in writers:
+                writer.flush()
+        return valued

@@ -1,6 +1,6 @@
 """What each method costs on a portfolio, in compute time and in the reserve it ties up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -12,16 +12,20 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.kernels.records import Floats
+from seriatim.plans.plan_table import with_plan_table
 from seriatim.portfolio.reader import Reader
-from seriatim.portfolio.sources import locate, open_sources
+from seriatim.portfolio.sources import Piece, locate, open_sources
 from seriatim.run.driver import run_to_disk
 from seriatim.run.local import LocalExecutor
-from seriatim.run.path_tables import ROW_GROUP
-from seriatim.run.preparation import Setup, prepare
+from seriatim.run.path_tables import path_buffer
+from seriatim.run.preparation import prepare
+from seriatim.run.setup import Setup
 from seriatim.run.tally import STAGES
 from seriatim.settings.model import Settings
-from seriatim.valuation.paths import PathBuffers
-from seriatim.valuation.valued import Valued
+from seriatim.valuation.paths import PathFiller
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.results import Results
 from seriatim.valuation.valuer import Valuer
 
 
@@ -41,12 +45,10 @@ def method_costs(
         ][1:]
         if not runs[0]["counts"]["valued"]:
             raise SeriatimError("No policy could be valued. `seriatim value` lists the reasons.")
+        settings = with_plan_table(settings)
         sources = open_sources(locate(portfolio), settings, Path(scratch))
         setup, pieces = prepare(sources, settings, LocalExecutor(settings.threads))
-        meter, reader = _Meter(setup, repeats), Reader(sources, None)
-        for piece in pieces:
-            policies, ledger = setup.resolver.resolve(reader.read(piece))
-            meter.add(policies, ledger.discard)
+        meter = _Meter(setup, pieces, Path(scratch), repeats)
     stages = ("planning", *STAGES, "closing", "elapsed")
     return {
         "counts": runs[0]["counts"],
@@ -62,66 +64,77 @@ def method_costs(
 
 
 class _Meter:
-    """Times the kernels on one core, a batch at a time, for each selection of methods."""
+    """Times the valuation on one core, without reading or writing, for selections of methods."""
 
-    def __init__(self, setup: Setup, repeats: int) -> None:
+    def __init__(self, setup: Setup, pieces: Sequence[Piece], scratch: Path, repeats: int) -> None:
         self._setup, self._methods = setup, setup.conventions.methods
-        self._valuer = Valuer(setup.tables)
-        self._buffers = PathBuffers.allocate(len(self._methods) + 1, ROW_GROUP)
+        self._pools = Pools(setup.tables, setup.plans)
+        self._buffer = path_buffer([*self._methods, "net_level"])
+        # For each method: its own reserve, and net level's for the same policies.
+        self._reserves = np.zeros((len(self._methods), 2))
+        self._batches = list(self._valued_batches(pieces, scratch))
         # A large book averages its noise over many batches. A small one takes its best of several.
-        self._tries = 5 if sum(source.rows for source in setup.resolver.sources) < 100_000 else 1
+        tries = 5 if sum(piece.rows for piece in pieces) < 100_000 else 1
         self.together = np.zeros(repeats)
         self._alone, self._added = np.zeros((2, len(self._methods), repeats))
-        self._reserves = np.zeros(
-            (len(self._methods), 2)
-        )  # its own, and net level's for the same policies
-
-    def add(self, policies: pl.DataFrame, discard: Callable[..., pl.DataFrame]) -> None:
-        rules = self._setup.conventions
-        with_yardstick = replace(rules, methods=tuple(dict.fromkeys((*self._methods, "net_level"))))
-        valued = self._valuer.value(policies, with_yardstick, discard)
-        self._add_reserves(valued)
-        for repeat in range(len(self.together)):
+        for repeat in range(repeats):
             for at, method in enumerate(self._methods):
                 others = tuple(name for name in self._methods if name != method)
                 # The two times whose difference matters are taken side by side.
                 selections = (self._methods, others, (method,))
-                tries = [
-                    [self._time(valued, each) for each in selections] for _ in range(self._tries)
-                ]
-                together, without, alone = np.min(tries, axis=0)
+                times = [[self._time(each) for each in selections] for _ in range(tries)]
+                together, without, alone = np.min(times, axis=0)
                 self.together[repeat] += together / len(self._methods)
-                self._added[at, repeat] += together - without
-                self._alone[at, repeat] += alone
+                self._added[at, repeat], self._alone[at, repeat] = together - without, alone
 
-    def _add_reserves(self, valued: Valued) -> None:
-        methods = valued.conventions.methods
-        if valued.moments is not None:
-            blocks: Any = [valued.at_date()[0]]
-        else:
-            blocks = (chunk.values for chunk in valued.paths(self._buffers))
-        for block in blocks:
-            yardstick = block[methods.index("net_level")]
-            for totals, values in zip(self._reserves, block, strict=False):
-                totals += (np.nansum(values), yardstick[~np.isnan(values)].sum())
+    def _filler(self, columns: int, take: Any, *, by_state: bool) -> PathFiller:
+        buffer = self._buffer._replace(values=self._buffer.values[:columns])
+        return PathFiller(buffer, take, by_state=by_state)
 
-    def _time(self, valued: Valued, methods: tuple[str, ...]) -> float:
-        """Premiums, any reserve at a date, and any paths. Finding the columns is not included."""
+    def _valued_batches(self, pieces: Sequence[Piece], scratch: Path) -> Iterator[Path]:
+        """Adds up the reserves, and sets aside the policies that can be valued, to be timed."""
+        rules, resolver = self._setup.conventions, self._setup.resolver
+        methods = tuple(dict.fromkeys((*self._methods, "net_level")))
+        valuer, reader = (
+            Valuer(self._pools, replace(rules, methods=methods)),
+            Reader(resolver.sources, None),
+        )
+
+        def add(values: Floats) -> None:
+            yardstick = values[methods.index("net_level")]
+            for totals, own in zip(self._reserves, values, strict=False):
+                totals += (np.nansum(own), yardstick[~np.isnan(own)].sum())
+
+        paths = self._filler(len(methods), lambda chunk: add(chunk.values), by_state=False)
+        for piece in pieces:
+            policies, ledger = resolver.resolve(reader.read(piece))
+            results = valuer.value(policies, ledger.discard, [] if rules.report_method else [paths])
+            paths.flush()
+            if rules.report_method:
+                add(results.select(f"reserve_{method}" for method in methods).to_numpy().T)
+            results.select(policies.columns).write_ipc(path := scratch / f"{piece.index}.arrow")
+            yield path
+
+    def _time(self, methods: tuple[str, ...]) -> float:
+        """Finding and valuing the shapes, premiums, any reserve at a date, and any paths."""
         if not methods:
             return 0.0
-        rules = valued.conventions
+        rules = self._setup.conventions
         rules = replace(
             rules, methods=methods, required=(), report_method=rules.report_method and methods[0]
         )
-        began = thread_time()
-        priced = valued.repriced(rules)
-        if rules.report_method:
-            priced.at_date()
-        if self._setup.settings.paths != "none":
-            for by_state in (False, True):
-                for _ in priced.paths(self._buffers, by_state=by_state):
-                    pass
-        return thread_time() - began
+        valuer, spent = Valuer(self._pools, rules), 0.0
+        kinds = () if self._setup.settings.paths == "none" else (False, True)
+        for path in self._batches:
+            policies = pl.read_ipc(path.read_bytes())
+            began = thread_time()
+            results = Results(policies.height, rules)
+            for portion in valuer.portions(policies):
+                results.add(portion)
+                for by_state in kinds:
+                    self._filler(len(methods), lambda _: None, by_state=by_state)(portion)
+            spent += thread_time() - began
+        return spent
 
     def rows(self) -> list[dict[str, Any]]:
         return [

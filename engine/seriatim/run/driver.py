@@ -16,18 +16,20 @@ from typing import Any
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.plans.plan_table import with_plan_table
 from seriatim.portfolio.rejects import rejects_schema
 from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
 from seriatim.run.batches import DiskJob, MemoryJob
 from seriatim.run.factors import FactorTask
 from seriatim.run.local import Executor, Job, LocalExecutor, in_order
-from seriatim.run.preparation import Setup, prepare
+from seriatim.run.preparation import prepare
+from seriatim.run.setup import Setup
 from seriatim.run.space import check_space
 from seriatim.run.tally import Tally, stage_seconds
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import Settings
-from seriatim.storage.folder import MANIFEST, REJECTS, TABLES, Run, read_run, scan
+from seriatim.storage.folder import MANIFEST, PLANS, REJECTS, TABLES, Run, read_run, scan
 from seriatim.storage.parquet import Files, FileSet, Output
 from seriatim.storage.workspace import Workspace, workspace
 
@@ -64,6 +66,7 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
             "A run on a cluster needs `out`: a folder that the workers can write to."
         )
     began, executor = perf_counter(), LocalExecutor(settings.threads)
+    settings = with_plan_table(settings)
     with TemporaryDirectory(prefix="seriatim-") as scratch:
         sources = open_sources(locate(portfolio), settings, Path(scratch))
         setup, pieces = prepare(sources, settings, executor)
@@ -76,19 +79,20 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
     @cache
     def frame(name: str) -> pl.DataFrame:
         """With words as plain text, as a run folder has them."""
-        parts = [frames[name] for frames, _ in batches]
+        parts = [part for frames, _ in batches for part in frames[name]]
         coded = [column for column, dtype in parts[0].schema.items() if dtype == pl.Enum]
         if coded:
             parts = [part.cast(dict.fromkeys(coded, pl.String)) for part in parts]
         return pl.concat(parts, rechunk=False)
 
-    return Run(manifest.summary(asked, tallies, seconds), frame)
+    return _with_warnings_said(Run(manifest.summary(asked, tallies, seconds), frame))
 
 
 def run_to_disk(
     portfolio: Any, out: Path, settings: Settings, progress: Progress | None = None
 ) -> Run:
     began, inputs = perf_counter(), locate(portfolio)
+    settings = with_plan_table(settings)
     with workspace(out, overwrite=settings.overwrite, resume=settings.resume) as space:
         unchanged = _watch(inputs)
         sources = [spill(s, space.scratch) for s in open_sources(inputs, settings, space.scratch)]
@@ -131,7 +135,13 @@ def run_to_disk(
         summary = manifest.summary(asked, tallies, seconds)
         summary |= {"batches": len(pieces), "batches_resumed": resumed, "outputs": files}
         _publish(space, output, summary)
-        return read_run(space.out)
+        return _with_warnings_said(read_run(space.out))
+
+
+def _with_warnings_said(run: Run) -> Run:
+    for warning in run.summary["warnings"]:
+        log.warning(warning)
+    return run
 
 
 @contextmanager
@@ -183,7 +193,7 @@ def _closing_files(
     files = {name: file for tally in tallies for name, file in tally.files.items()}
     if setup.settings.paths == "factors":
         parts = [output.folder / name for name in files if name.startswith("policies/")]
-        task = FactorTask(parts, setup.tables, setup.conventions.methods, setup.nullable, output)
+        task = FactorTask(parts, setup, output)
         files |= executor.call(task)
     reject_parts = [name for name in files if name.startswith("rejects/")]
     closing_files = FileSet(output)
@@ -194,6 +204,8 @@ def _closing_files(
             part.write(scan([output.folder / name]).collect().to_arrow())
             del files[name]
     closing_files.text(TABLES, manifest.to_json([table.to_json() for table in setup.tables]))
+    if setup.plans.plans:
+        closing_files.text(PLANS, manifest.to_json(setup.plans.to_json()))
     return dict(sorted((files | closing_files.wait()).items()))
 
 

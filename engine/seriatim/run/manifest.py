@@ -1,10 +1,10 @@
-"""run.json and tables.json: what was run, on what, and what came out."""
+"""run.json: what was run, on what, and what came out."""
 
 import hashlib
 import json
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -16,9 +16,9 @@ import polars as pl
 import pyarrow as pa
 
 from seriatim.files.decoding import reading
-from seriatim.run.preparation import Setup
-from seriatim.run.tally import Tally, combine
-from seriatim.storage.folder import FORMAT_VERSION
+from seriatim.run.setup import Setup
+from seriatim.run.tally import Tally, combine, warnings_of
+from seriatim.storage.folder import format_version
 from seriatim.version import __version__
 
 # These change how a run is carried out, and nothing that it stores.
@@ -50,14 +50,18 @@ def describe_input(name: str, path: Path) -> dict[str, Any]:
 
 def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
     settings, rules = setup.settings, setup.conventions
-    sources = setup.resolver.sources
+    sources, optional = setup.resolver.sources, setup.resolver.columns.optional
+    plan_files = filter(None, (settings.plan_table, *setup.plans.rates))
     described = {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(optional),
         "versions": versions(),
-        "settings": asdict(settings),
+        "settings": asdict(replace(settings, plans={})) | {"plans": list(settings.plans)},
         "methods": rules.methods,
         "report_method": rules.report_method,
         "kept_columns": list(setup.resolver.kept_types),
+        "optional_columns": optional,
+        "plans_sha256": setup.plans.digest() if settings.plans else None,
+        "plan_files": [describe_input(name, Path(name)) for name in plan_files],
         "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
         "tables": [
             {"name": t.name, "source": t.source, "sha256": t.digest()} for t in setup.tables
@@ -77,4 +81,5 @@ def summary(
 ) -> dict[str, Any]:
     created = datetime.now(UTC).isoformat(timespec="seconds")
     rounded = {stage: round(spent, 4) for stage, spent in seconds.items()}
-    return {**asked, "created": created, **combine(tallies), "seconds": rounded}
+    found = {**combine(tallies), "warnings": warnings_of(tallies)}
+    return {**asked, "created": created, **found, "seconds": rounded}

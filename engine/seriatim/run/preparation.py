@@ -1,6 +1,6 @@
 """Settles, before any policy is valued, everything that all batches must agree on."""
 
-from collections import Counter
+import logging
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,18 +13,33 @@ from seriatim.errors import SeriatimError
 from seriatim.methods import METHODS
 from seriatim.mortality.catalogue import Catalogue
 from seriatim.mortality.tables import Table
+from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio import duplicates
 from seriatim.portfolio.cells import policy_ids
 from seriatim.portfolio.dialects import settle
+from seriatim.portfolio.layers import Layers
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.resolve import Resolver
-from seriatim.portfolio.schema import RESOLVED, id_type, kept_types
+from seriatim.portfolio.schema import ALWAYS, OPTIONAL, PolicyColumns
+from seriatim.portfolio.source_types import id_type, kept_types
 from seriatim.portfolio.sources import Piece, Source, cut
-from seriatim.portfolio.survey import Evidence, survey, survey_columns
+from seriatim.portfolio.survey import (
+    ANNUITIES,
+    MONTHS_ALONE,
+    MONTHS_AND_YEARS,
+    Evidence,
+    survey,
+    survey_columns,
+)
 from seriatim.run.local import Executor, in_order
+from seriatim.run.setup import Setup
+from seriatim.run.space import SIZE_COLUMNS, path_sizes
+from seriatim.settings.columns import ANNUITY_TERMS
 from seriatim.settings.model import Settings
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import EXPENSES
+
+log = logging.getLogger("seriatim")
 
 _INPUTS = {
     "zillmer_rate": ("zillmer_rate",),
@@ -34,28 +49,17 @@ _INPUTS = {
 
 
 @dataclass(frozen=True)
-class Setup:
-    resolver: Resolver
-    tables: list[Table]
-    conventions: Conventions
-    # Methods that some policy may lack an input for. Columns without nulls are faster to write.
-    nullable: frozenset[str]
-    size: Counter[str]
-
-    @property
-    def settings(self) -> Settings:
-        return self.resolver.settings
-
-
-@dataclass(frozen=True)
 class _SurveyJob:
     sources: Sequence[Source]
     columns: Collection[str]
     id_type: pl.DataType
-    settings: Settings
+    layers: Layers
 
     def __call__(self, raw: RawBatch) -> tuple[Evidence, NDArray[np.uint64]]:
-        return survey(raw, self.id_type, self.settings)
+        evidence, hashes = survey(raw, self.id_type, self.layers.settings)
+        if self.layers.settings.paths == "full":
+            evidence.size = path_sizes(raw.cells, self.layers)
+        return evidence, hashes
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ class _SuspectIdsJob:
 def prepare(
     sources: list[Source], settings: Settings, executor: Executor
 ) -> tuple[Setup, list[Piece]]:
-    catalogue = Catalogue(settings)
+    catalogue, layers = Catalogue(settings), Layers(settings, PlanSet.load(settings))
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
     setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
     for source in sources:
@@ -81,9 +85,8 @@ def prepare(
     ids, kept = id_type(sources), kept_types(sources, settings.keep)
 
     pieces = cut(sources, settings.batch_size)
-    surveyed = in_order(
-        executor, _SurveyJob(sources, survey_columns(sources), ids, settings), pieces
-    )
+    wanted = survey_columns(sources) | set(SIZE_COLUMNS if settings.paths == "full" else ())
+    surveyed = in_order(executor, _SurveyJob(sources, wanted, ids, layers), pieces)
     by_source, overall = [Evidence() for _ in sources], Evidence()
     for piece, (evidence, _) in zip(pieces, surveyed, strict=True):
         by_source[piece.source].add(evidence)
@@ -101,33 +104,64 @@ def prepare(
             cell_tables[text] = catalogue.for_cell(text).name
     tables = catalogue.used
     conventions = _conventions(settings, overall.filled)
-    if clashes := set(kept) & {*RESOLVED, *conventions.result_columns, "shape"}:
+    optional = _optional_columns(sources, settings, overall.filled)
+    columns = PolicyColumns([t.name for t in tables], list(settings.plans), optional, list(kept))
+    taken = {*ALWAYS, *conventions.result_columns, "shape"}
+    if clashes := set(kept) & (taken | set(columns.stored_names.values()) - set(OPTIONAL)):
         raise SeriatimError(
             f"`keep` names {min(clashes)!r}, which is also a result column. Rename it in the input."
         )
+    for source, seen in zip(sources, by_source, strict=True):
+        if MONTHS_AND_YEARS in seen.filled and "term_months" not in settings.columns:
+            log.warning(
+                "%s: column %r is ignored on rows that have a term. If it is the term in months, "
+                "say so in [columns] as term_months, and it will win.",
+                source.name,
+                source.headers["term_months"],
+            )
+    unused = set(OPTIONAL) - set(optional)
     resolver = Resolver(
-        settings,
-        sources,
+        layers,
+        [
+            replace(s, headers={k: v for k, v in s.headers.items() if k not in unused})
+            for s in sources
+        ],
         dialects,
+        columns,
         ids,
         kept,
-        pl.Enum([table.name for table in tables]),
         cell_tables,
         setting_tables,
         dated=conventions.report_method is not None,
     )
-    nullable = _nullable(conventions, settings, tables)
+    nullable = _nullable(conventions, settings, tables, columns)
     return Setup(resolver, tables, conventions, nullable, overall.size), pieces
 
 
 def _given(settings: Settings, name: str) -> bool:
-    in_rule = any(name in rule.gives for rule in settings.basis)
-    return in_rule or getattr(settings, name, None) is not None
+    from_rates = name == "gross_premium" and any(p.premium_rates for p in settings.plans.values())
+    return from_rates or bool(settings.values_of(name))
+
+
+def _optional_columns(sources: Sequence[Source], settings: Settings, filled: set[str]) -> list[str]:
+    """Those that the run uses."""
+    used = {name for name in (*EXPENSES, "term_months") if name in filled or _given(settings, name)}
+    if MONTHS_ALONE in filled or "term_months" in settings.columns:
+        used.add("term_months")
+    if ANNUITIES in filled or "annuity" in settings.values_of("product"):
+        used.update(ANNUITY_TERMS)
+    if settings.plans:
+        used.add("plan")
+    if any(plan.is_loan for plan in settings.plans.values()):
+        used.update(("term_months", "loan_rate"))
+    if _given(settings, "risk_class") or any("risk_class" in source.headers for source in sources):
+        used.add("risk_class")
+    return [name for name in OPTIONAL if name in used]
 
 
 def _check_source(source: Source, settings: Settings, tables: list[Table]) -> None:
     """Refuses a file of which every row would be rejected for one reason."""
-    has = source.headers
+    has = {*source.headers, *filter(settings.values_of, ("sex", "issue_date", "duration"))}
     for name, example in (("table", "tmpi_2023"), ("interest", "5.75%")):
         if name not in has and not _given(settings, name):
             raise SeriatimError(
@@ -151,7 +185,9 @@ def _conventions(settings: Settings, filled: set[str]) -> Conventions:
         inputs = _INPUTS.get(METHODS[method].needs or "", ())
         return not inputs or any(name in filled or _given(settings, name) for name in inputs)
 
-    dated = settings.valuation_date is not None or "duration" in filled
+    dated = (
+        settings.valuation_date is not None or "duration" in filled or _given(settings, "duration")
+    )
     required = settings.methods
     if dated or "report_method" in settings.origins:
         required = tuple(dict.fromkeys((*required, settings.report_method)))
@@ -170,7 +206,9 @@ def _conventions(settings: Settings, filled: set[str]) -> Conventions:
     )
 
 
-def _nullable(conventions: Conventions, settings: Settings, tables: list[Table]) -> frozenset[str]:
+def _nullable(
+    conventions: Conventions, settings: Settings, tables: list[Table], columns: PolicyColumns
+) -> frozenset[str]:
     assured = {
         None,
         *(
@@ -181,5 +219,7 @@ def _nullable(conventions: Conventions, settings: Settings, tables: list[Table])
     }
     if not any(table.is_open for table in tables):
         assured.add("whole_life")
+    if "expense_first_premium" in columns.optional:  # expenses may take all the premiums
+        assured.discard("expenses")
     optional = set(conventions.methods) - set(conventions.required)
     return frozenset(method for method in optional if METHODS[method].needs not in assured)

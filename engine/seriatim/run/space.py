@@ -2,17 +2,52 @@
 
 import logging
 import shutil
+from collections import Counter
 from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.errors import ResumableError
 from seriatim.mortality.laws import Law
 from seriatim.mortality.tables import Table
-from seriatim.run.preparation import Setup
+from seriatim.portfolio.cells import CellParser, Dialect
+from seriatim.portfolio.layers import Layers, Terms
+from seriatim.portfolio.schema import PolicyColumns
+from seriatim.portfolio.survey import own_codes
+from seriatim.run.setup import Setup
+from seriatim.vocabulary import STATUSES
 
 log = logging.getLogger("seriatim")
 
+SIZE_COLUMNS = ("policy_id", "plan", "product", "status", "issue_age", "term", "term_months")
+_SAMPLED = 4096
+_TYPICAL_AGE = 40
 _TERMS_BYTES = 90  # one policy's id, terms and basis
 _PATH_LABEL_BYTES = 4.5  # one path row's t and id
+
+
+def path_sizes(cells: pl.DataFrame, layers: Layers) -> Counter[str]:
+    """From a sample of a batch: its paths, those of them for life, and their terms and ages."""
+    settings = layers.settings
+    sample = cells.select(name for name in SIZE_COLUMNS if name in cells)
+    sample = sample.gather_every(cells.height // _SAMPLED + 1)
+    columns = PolicyColumns(plans=list(settings.plans))
+    parser = CellParser(Dialect(codes=own_codes(settings)), {}, columns)
+    terms = Terms(layers, sample, parser, months_mapped="term_months" in settings.columns).columns
+
+    def numbers(name: str, otherwise: int) -> NDArray[np.integer]:
+        if name not in terms:
+            return np.full(sample.height, otherwise)
+        return terms[name].to_physical().fill_null(otherwise).to_numpy()
+
+    term, age = numbers("term", 0), numbers("issue_age", _TYPICAL_AGE)
+    paths = 1 + 3 * (numbers("status", 0) == STATUSES.index("last_survivor"))
+    for_life = paths * (term == 0)
+    sums = {"paths": paths, "for_life": for_life, "terms": paths * term, "ages": for_life * age}
+    scale = cells.height / max(sample.height, 1)
+    return Counter({name: round(scale * each.sum()) for name, each in sums.items()})
 
 
 def _last_age(table: Table) -> int:
@@ -30,7 +65,7 @@ def estimated_bytes(setup: Setup) -> int:
     size = policies * (_TERMS_BYTES + 8.0 * len(setup.conventions.result_columns))
     if setup.settings.paths == "full" and setup.tables:
         seen, last_age = setup.size, min(map(_last_age, setup.tables))
-        for_life = max(0, seen["whole_life"] * (last_age + 1) - seen["whole_life_ages"])
+        for_life = max(0, seen["for_life"] * (last_age + 1) - seen["ages"])
         rows = seen["paths"] + seen["terms"] + for_life
         size += rows * (_PATH_LABEL_BYTES + 8 * len(setup.conventions.methods))
     return int(size)

@@ -11,11 +11,12 @@ from typing import Any
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.decoding import check_size, detect_encoding, read_text
 from seriatim.settings import values
-from seriatim.settings.columns import CODES, COLUMNS
+from seriatim.settings.columns import CODES, COLUMNS, TERM_PARSERS
 from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
+from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, fold
 
-_SECTIONS = ("columns", "codes", "basis", "mortality")
+_SECTIONS = ("columns", "codes", "basis", "mortality", "plans", "defaults")
 _RULE_TESTS = {
     "issued_from": values.day,
     "issued_before": values.day,
@@ -30,6 +31,11 @@ def load_settings(
     direct = _Reader("", None).settings({k: v for k, v in given.items() if v is not None})
     origins = dict.fromkeys(from_file, "settings file") | dict.fromkeys(direct, origin)
     return Settings(**(from_file | direct), origins=origins)
+
+
+def read_plan(given: Mapping[str, Any], label: str, folder: Path) -> Plan:
+    """One plan from elsewhere than the settings. `label` begins each message about it."""
+    return _Reader("", folder).plan(label, given)
 
 
 def is_table_file(table: str) -> bool:
@@ -74,7 +80,7 @@ class _Reader:
             if key not in (known or ()):
                 where = f" in {section}" if section else ""
                 hint = suggestion(str(key), known or ())
-                if not hint and section and key in SCALARS:
+                if section and key in SCALARS:
                     hint = " A top-level setting must come before the first section."
                 raise SeriatimError(f"{self.place}unknown setting {key!r}{where}.{hint}")
 
@@ -82,11 +88,14 @@ class _Reader:
         try:
             return parse(value)
         except ValueError as error:
-            raise SeriatimError(f"{self.place}{label} {str(value)!r} {error}") from None
+            shown = str(value) if len(str(value)) <= 200 else f"{str(value)[:60]}…"
+            raise SeriatimError(f"{self.place}{label} {shown!r} {error}") from None
 
     def _scalar(self, key: str, value: Any, section: str = "") -> Any:
         parsed = self._parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
-        if self.folder and (key == "tables" or (key == "table" and is_table_file(parsed))):
+        if self.folder and (
+            key in ("tables", "plan_table") or (key == "table" and is_table_file(parsed))
+        ):
             return str(self.folder / parsed)
         return parsed
 
@@ -132,6 +141,47 @@ class _Reader:
                 )
             rules.append(parsed)
         return tuple(rules)
+
+    def _terms(
+        self, label: str, given: Any, parsers: Mapping[str, values.Parser]
+    ) -> dict[str, Any]:
+        self._keys(label, given)
+        for key in given:
+            if key in BASIS_SETTINGS:
+                raise SeriatimError(
+                    f"{self.place}{label} {key} is part of the valuation basis. Give it before "
+                    "the first section, or in a [[basis]] rule."
+                )
+        self._keys(label, given, parsers)
+        return {
+            key: self._parse(f"{label} {key}", parsers[key], value)
+            for key, value in given.items()
+            if value is not None
+        }
+
+    def _defaults(self, given: Any) -> dict[str, Any]:
+        return self._terms("[defaults]", given, TERM_PARSERS | {"plan": values.code})
+
+    def plan(self, label: str, given: Any) -> Plan:
+        parsed = self._terms(label, given, TERM_PARSERS | PLAN_KEYS)
+        if self.folder and "premium_rates" in parsed:
+            parsed["premium_rates"] = str(self.folder / parsed["premium_rates"])
+        terms = {key: parsed.pop(key) for key in list(parsed) if key in TERM_PARSERS}
+        plan = Plan(terms, **parsed)
+        if found := contradiction(plan):
+            raise SeriatimError(f"{self.place}{label} {' '.join(found)}")
+        return plan
+
+    def _plans(self, given: Any) -> dict[str, Plan]:
+        self._keys("[plans]", given)
+        plans, taken = {}, set()
+        for written, section in given.items():
+            name, label = self._parse("[plans]", values.code, written), f"[plans.{written}]"
+            if name.casefold() in taken:
+                raise SeriatimError(f"{self.place}{label} is named like another. Rename one.")
+            taken.add(name.casefold())
+            plans[name] = self.plan(label, section)
+        return plans
 
     def _mortality(self, given: Any) -> dict[str, NamedTable]:
         self._keys("[mortality]", given)

@@ -6,7 +6,8 @@ from datetime import date
 from typing import Any
 
 from seriatim.settings import values
-from seriatim.vocabulary import CLAIMS, FRACTIONALS, MAX_AGE, MAX_TERM, TIMINGS
+from seriatim.settings.plan_keys import Plan
+from seriatim.vocabulary import BASIS_SETTINGS, CLAIMS, FRACTIONALS, MAX_AGE, MAX_TERM, TIMINGS
 
 TABLE_UNITS = ("one", "per_thousand")
 TABLE_KINDS = ("qx", "px", "lx")
@@ -57,7 +58,10 @@ class Settings:
         "Basis", values.text, "TABLE", "Mortality: a name, a file or a law. See `seriatim tables`."
     )
     interest: float | None = _setting(
-        "Basis", values.interest, "RATE", "Annual effective rate, as 0.0575 or 5.75%."
+        "Basis",
+        values.yearly_rate("interest"),
+        "RATE",
+        "Annual effective rate, as 0.0575 or 5.75%.",
     )
     fractional: str = _one_of("Basis", FRACTIONALS, "How instalments within a year are valued.")
     claims: str = _one_of("Basis", CLAIMS, "When death claims are paid.")
@@ -78,6 +82,15 @@ class Settings:
     )
     expense_annual: float | None = _setting(
         "Basis", values.share, "RATE", "Expense each year in force, per unit sum assured."
+    )
+    expense_first_premium: float | None = _setting(
+        "Basis", values.share, "RATE", "A further share of the first year's premiums."
+    )
+    expense_initial_policy: float | None = _setting(
+        "Basis", values.money, "AMOUNT", "Expense at issue, as money for each policy."
+    )
+    expense_annual_policy: float | None = _setting(
+        "Basis", values.money, "AMOUNT", "Expense each year in force, as money for each policy."
     )
 
     methods: tuple[str, ...] = _setting(
@@ -129,6 +142,9 @@ class Settings:
     timezone: str | None = _setting(
         "Portfolio", values.timezone, "ZONE", "The zone in which UTC timestamps become dates."
     )
+    plan_table: str | None = _setting(
+        "Portfolio", values.text, "FILE", "A CSV or Excel file with a row for each plan."
+    )
     keep: tuple[str, ...] = _setting(
         "Portfolio",
         values.several(values.text),
@@ -157,9 +173,22 @@ class Settings:
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     basis: tuple[BasisRule, ...] = ()
     mortality: Mapping[str, NamedTable] = field(default_factory=dict)
+    plans: Mapping[str, Plan] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
 
     # For each setting that was given: "flag", "keyword" or "settings file".
     origins: Mapping[str, str] = field(default_factory=dict)
+
+    def values_of(self, name: str) -> list[Any]:
+        """What the settings give for a column: at the top, in rules, in plans and as a default."""
+        places = (
+            self.defaults,
+            *(r.gives for r in self.basis),
+            *(p.terms for p in self.plans.values()),
+        )
+        given = [place[name] for place in places if name in place]
+        at_top = getattr(self, name) if name in BASIS_SETTINGS else None
+        return given if at_top is None else [at_top, *given]
 
 
 SCALARS: dict[str, Field[Any]] = {item.name: item for item in fields(Settings) if item.metadata}

@@ -6,20 +6,31 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from seriatim.errors import suggestion
 from seriatim.methods import METHODS
-from seriatim.vocabulary import fold
+from seriatim.vocabulary import MAX_MONEY, MAX_RATING, MAX_TERM, fold
 
 Parser = Callable[[Any], Any]
 
-# Below this, D grows so fast that differences of N and M lose the digits the audit asks for.
-LOWEST_INTEREST = -0.05
-HIGHEST_INTEREST = 1.0
-# Valuation rates of 0.25% and 0.9% are in real use, and rates of 25% and 90% are not.
-AMBIGUOUS_INTEREST = 0.25
+
+class RateLimits(NamedTuple):
+    lowest: float
+    highest: float
+    ambiguous: float  # from here up, a number with no % sign could be a percentage
+    remedy: str
+
+
+YEARLY_RATES = {
+    # Below -5%, D grows so fast that sums of it lose the digits that the audit asks for.
+    # Valuation rates of 0.25% and 0.9% are in real use, and rates of 25% and 90% are not.
+    "interest": RateLimits(-0.05, 1.0, 0.25, "Give an annual effective rate from -5% to 100%."),
+    "escalation": RateLimits(-0.2, 0.25, 0.25, "Give a yearly growth from -20% to 25%."),
+    "loan_rate": RateLimits(0.0, 1.0, 0.5, "Give a nominal yearly rate from 0 to 100%."),
+}
+TO_AGE = r"(?i)to[\s_-]*(?:age[\s_-]*)?([0-9]{1,3})"
 
 
 def _number(value: Any) -> tuple[float, bool]:
@@ -35,13 +46,18 @@ def _number(value: Any) -> tuple[float, bool]:
     return float(number / 100 if percent else number) + 0.0, percent
 
 
-def interest(value: Any) -> float:
-    rate, percent = _number(value)
-    if not percent and abs(rate) >= AMBIGUOUS_INTEREST:
-        raise ValueError(f"is ambiguous. Write {rate:g}% or {rate / 100:g}.")
-    if not LOWEST_INTEREST <= rate <= HIGHEST_INTEREST:
-        raise ValueError("is out of range. Give an annual effective rate from -5% to 100%.")
-    return rate
+def yearly_rate(name: str) -> Parser:
+    limits = YEARLY_RATES[name]
+
+    def parse(value: Any) -> float:
+        rate, percent = _number(value)
+        if not percent and abs(rate) >= limits.ambiguous:
+            raise ValueError(f"is ambiguous. Write {rate:g}% or {rate / 100:g}.")
+        if not limits.lowest <= rate <= limits.highest:
+            raise ValueError(f"is out of range. {limits.remedy}")
+        return rate
+
+    return parse
 
 
 def share(value: Any) -> float:
@@ -49,6 +65,64 @@ def share(value: Any) -> float:
     if not 0 <= rate < 1:
         raise ValueError("is out of range. Give a share from 0 to below 1, like 0.025 or 2.5%.")
     return rate
+
+
+def multiple(highest_bare: float) -> Parser:
+    """From 0 up. A large one needs its % sign, or it could be a percentage without it."""
+
+    def parse(value: Any) -> float:
+        number, percent = _number(value)
+        if not 0 <= number <= 1e12:
+            raise ValueError("is out of range. Give a multiple from 0, like 0.5 or 50%.")
+        if number > highest_bare and not percent:
+            raise ValueError(
+                f"is ambiguous. It is a multiple, so a tenth is 0.1 or 10%. If you do mean "
+                f"{number:g} times, write {number * 100:g}%."
+            )
+        return number
+
+    return parse
+
+
+def rating(value: Any) -> float:
+    number, _ = _number(value)
+    if not 0 < number <= MAX_RATING:
+        raise ValueError(f"is out of range. Give a multiple above 0 and up to {MAX_RATING}.")
+    return number
+
+
+def fraction(value: Any) -> float:
+    number, _ = _number(value)
+    if not 0 <= number <= 1:
+        raise ValueError("is out of range. Give a share from 0 to 1, like 0.6 or 60%.")
+    return number
+
+
+def money(value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}([.,][0-9]{3})+.*", value.strip()):
+        raise ValueError("is ambiguous. Write it with no thousands separator, like 1500 or 1.5.")
+    try:
+        amount, percent = _number(value)
+    except ValueError:
+        amount, percent = -1.0, False
+    if percent or not 0 <= amount <= MAX_MONEY:
+        raise ValueError("is not an amount of money. Give one from 0, like 65 or 12.50.")
+    return amount
+
+
+def years_or_age(highest: int) -> Parser:
+    """Whole years, or an attained age as "to 65"."""
+
+    def parse(value: Any) -> int | str:
+        age = re.fullmatch(TO_AGE, str(value).strip())
+        try:
+            return f"to {whole(1, MAX_TERM)(age[1])}" if age else int(whole(1, highest)(value))
+        except ValueError:
+            raise ValueError(
+                f'is not allowed. Give whole years from 1 to {highest}, or an age as "to 65".'
+            ) from None
+
+    return parse
 
 
 def whole(lowest: int, highest: int) -> Parser:
@@ -109,6 +183,11 @@ def text(value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError("is not a name. Give it as text, in quotes in a settings file.")
     return str(value).strip()
+
+
+def code(value: Any) -> str:
+    """One of the user's own codes, which may be a number."""
+    return str(value) if type(value) is int else text(value)
 
 
 def switch(value: Any) -> bool:

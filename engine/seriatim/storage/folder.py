@@ -2,23 +2,31 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import polars as pl
+import pyarrow as pa
 
 from seriatim.errors import SeriatimError
 from seriatim.storage.factors import expand
 
-FORMAT_VERSION = 1
+NEWEST_FORMAT = 2
 MANIFEST = "run.json"
 TABLES = "tables.json"
+PLANS = "plans.json"
 REJECTS = "rejects.parquet"
+PATH_KINDS = {"paths": False, "survivor_paths": True}  # whether each is by state
 _REQUIRED_KEYS = ("settings", "methods", "report_method", "counts", "totals", "outputs", "tables")
 
 Frame = pl.DataFrame | pl.LazyFrame
+
+
+def format_version(optional_columns: Sequence[str]) -> int:
+    """The oldest that can hold a run. A reader of version 1 would take a plan for level cover."""
+    return 2 if optional_columns else 1
 
 
 class Run:
@@ -86,12 +94,12 @@ class RunFolder:
         self.path = path.absolute()
         manifest = _load(self.path / MANIFEST, path)
         version = manifest.get("format_version") if isinstance(manifest, dict) else None
-        if isinstance(version, int) and version > FORMAT_VERSION:
+        if isinstance(version, int) and version > NEWEST_FORMAT:
             raise SeriatimError(
                 f"{path} has format_version {version}, and this Seriatim reads up to "
-                f"{FORMAT_VERSION}. Upgrade Seriatim to open it."
+                f"{NEWEST_FORMAT}. Upgrade Seriatim to open it."
             )
-        if version != FORMAT_VERSION or not all(key in manifest for key in _REQUIRED_KEYS):
+        if version not in (1, 2) or not all(key in manifest for key in _REQUIRED_KEYS):
             raise SeriatimError(f"{path / MANIFEST} is not a Seriatim run's. Check the folder.")
         if any(
             ".." in (p := PurePosixPath(n)).parts or p.is_absolute() for n in manifest["outputs"]
@@ -100,43 +108,70 @@ class RunFolder:
         self.manifest: dict[str, Any] = manifest
         self.methods: list[str] = manifest["methods"]
         self.layout: str = manifest["settings"]["paths"]
+        self._keys_by_file: dict[Path, pl.Series] = {}
 
     def document(self, name: str) -> Any:
         """The content of one of the run's JSON files."""
         return _load(self.path / name, self.path)
 
+    def present(self, names: Iterable[str]) -> list[Path]:
+        """The files of those names that the run lists. Each must be there."""
+        listed = [name for name in names if name in self.manifest["outputs"]]
+        for name in listed:
+            if not (self.path / name).is_file():
+                raise SeriatimError(f"{self.name} has lost {name}. Restore it, or value again.")
+        return [self.path / name for name in listed]
+
     def parts(self, name: str) -> list[Path]:
-        listed = sorted(
-            n for n in self.manifest["outputs"] if n.startswith((f"{name}/", f"{name}."))
-        )
-        for part in listed:
-            if not (self.path / part).is_file():
-                raise SeriatimError(f"{self.name} has lost {part}. Restore it, or value again.")
-        return [self.path / part for part in listed]
+        outputs = self.manifest["outputs"]
+        return self.present(sorted(n for n in outputs if n.startswith((f"{name}/", f"{name}."))))
 
     def frame(self, name: str) -> pl.LazyFrame:
-        if name.endswith("paths"):
-            return self.paths(name)
-        return scan(self.parts(name))
-
-    def paths(self, name: str, part: Path | None = None) -> pl.LazyFrame:
-        """`paths` or `survivor_paths`, of the whole run or of one part of its policies."""
-        stored = name.replace("paths", "factors") if self.layout == "factors" else name
-        files = self.parts(stored)
-        if part and self.layout == "full":
-            files = [file for file in files if file.name == part.name]
-        if not files:
+        if name not in PATH_KINDS:
+            return scan(self.parts(name))
+        if not (files := self.parts(self._folder_of(name))):
             labels = [pl.col("policy_id", "t"), pl.lit(None, pl.String).alias("survivors")]
-            return self.paths("paths", part).clear().select(*labels, *self.methods)
+            return self.frame("paths").clear().select(*labels, *self.methods)
         if self.layout == "full":
             return scan(files)
-        return expand(scan([part] if part else self.parts("policies")), scan(files), self.methods)
+        return expand(self.frame("policies"), scan(files), self.methods)
+
+    def _folder_of(self, kind: str) -> str:
+        return kind.replace("paths", "factors") if self.layout == "factors" else kind
+
+    def paths_of(self, kind: str, part: Path, policies: pl.DataFrame) -> pl.DataFrame:
+        """The `paths` or `survivor_paths` of some policies of one part, from just their files."""
+        key = "policy_id" if self.layout == "full" else "shape"
+        wanted = policies[key].implode()
+        if self.layout == "full":
+            files = self.present([f"{kind}/{part.name}"])
+        else:
+            files = [
+                f for f in self.parts(self._folder_of(kind)) if self._keys(f).is_in(wanted).any()
+            ]
+        if not files:
+            return self.frame(kind).clear().collect()
+        rows = scan(files).filter(pl.col(key).is_in(wanted))
+        rows = rows if self.layout == "full" else expand(policies.lazy(), rows, self.methods)
+        return rows.collect()
+
+    def _keys(self, factors: Path) -> pl.Series:
+        if factors not in self._keys_by_file:
+            keys = scan([factors]).filter(t=0).select("shape").collect().to_series()
+            self._keys_by_file[factors] = keys
+        return self._keys_by_file[factors]
 
     @contextmanager
     def reading(self) -> Iterator[None]:
         try:
             yield
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        except (
+            pl.exceptions.PolarsError,
+            pl.exceptions.PanicException,
+            pa.ArrowException,
+            OSError,
+            KeyError,
+        ) as error:
             cause = str(error).partition("\n")[0]
             raise SeriatimError(
                 f"{self.name} has a damaged file ({cause}). `seriatim verify` will name it."

@@ -1,1 +1,1 @@
-"""The mathematics. Kernels work on arrays, and `valuer` connects them to frames."""
+"""Between frames and kernels: from policies to their shapes, and from unit results to frames."""

@@ -1,115 +1,119 @@
 """Values a frame of resolved policies. Every command and every executor comes through here."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from seriatim.faults import Fault, Reason
-from seriatim.methods import METHODS
-from seriatim.mortality.tables import Table
-from seriatim.policy_time import day_number, elapsed
+from seriatim.errors import SeriatimError
+from seriatim.faults import Fault
+from seriatim.kernels.compiling import read_only
+from seriatim.kernels.records import (
+    DEAD_SURVIVOR,
+    FIRST,
+    FIRST_LIFE,
+    LACKS_INPUT,
+    SECOND,
+    SECOND_LIFE,
+    SOUND,
+    UNKNOWN,
+    Policies,
+)
 from seriatim.stopwatch import Stopwatch
-from seriatim.valuation.bases import ColumnStore
-from seriatim.valuation.book import OPEN_TABLE_REMEDY, UnfitError, array, place, refuse
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.dated import TERMINAL
-from seriatim.valuation.layout import FIRST, MOMENT, SECOND, UNKNOWN, Pricing, Records
-from seriatim.valuation.rules import UNAVAILABLE
-from seriatim.valuation.valued import Valued, price_book
-from seriatim.vocabulary import TIMINGS
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.portion import Portion
+from seriatim.valuation.refusals import faults_of
+from seriatim.valuation.results import Results
+from seriatim.valuation.shape_cache import ShapeCache
+from seriatim.valuation.shape_terms import moments_of, money, policy_fees, shape_terms, timeline_of
 
-_LACKS = {
-    "whole_life": (
-        Reason.OPEN_TABLE,
-        "table",
-        "is open, and {} needs a whole life premium. " + OPEN_TABLE_REMEDY,
-    ),
-    "zillmer_rate": (Reason.MISSING_VALUE, "zillmer_rate", "is missing, and {} needs it. Give it."),
-    "gross_premium": (
-        Reason.MISSING_VALUE,
-        "gross_premium",
-        "is missing, and {} needs it. Give it.",
-    ),
-    "expenses": (
-        Reason.MISSING_VALUE,
-        "expense_initial",
-        "is missing, and {} needs an expense. Give one.",
-    ),
-}
-
+# Given policies and what is wrong with some of them, it returns the others.
 Discard = Callable[[pl.DataFrame, Sequence[Fault]], pl.DataFrame]
 
 
-def moments_of(policies: pl.DataFrame, conventions: Conventions) -> Records:
-    """Where each policy stands: from its issue date where that can be used, else its duration."""
-    moments = np.zeros(policies.height, MOMENT)
-    frequency = array(policies, "premium_frequency")
-    moments["m"], moments["state"] = (
-        frequency,
-        array(
-            policies.select(pl.col("survivors").to_physical().cast(pl.Int8)), "survivors", UNKNOWN
-        ),
-    )
-    moments["t"], moments["timing"] = array(policies, "duration"), TERMINAL
-    if conventions.valuation_date:
-        dates = policies["issue_date"]
-        rows = np.flatnonzero(dates.is_not_null().to_numpy()) if dates.has_nulls() else slice(None)
-        day = day_number(conventions.valuation_date)
-        since = elapsed(array(policies, "issue_date")[rows], frequency[rows], day)
-        moments["t"][rows], moments["j"][rows], moments["f"][rows] = since
-        moments["timing"][rows] = TIMINGS.index(conventions.timing)
-    return moments
+class UnfitError(SeriatimError):
+    """A policy cannot be valued, where every one had to be."""
+
+
+def _refuse(_policies: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
+    fault = next(fault for fault in faults if fault.rows.any())
+    raise UnfitError(f"{fault.column} {fault.message}")
 
 
 class Valuer:
-    """One for a whole run, shared by its threads, so that each basis is built once."""
+    """For one thread. It keeps the shapes that it has valued, for the frames that follow."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
-        self.tables = tables
-        self.store = ColumnStore(tables)
+    def __init__(self, pools: Pools, conventions: Conventions) -> None:
+        self.pools, self.conventions = pools, conventions
+        self.cache = ShapeCache(pools, conventions)
 
     def value(
         self,
         policies: pl.DataFrame,
-        conventions: Conventions,
-        discard: Discard | None = None,
+        discard: Discard = _refuse,
+        also: Iterable[Callable[[Portion], object]] = (),
         clock: Stopwatch | None = None,
-    ) -> Valued:
-        """Policies that cannot be valued go to `discard`, which returns the rest."""
-        while True:
-            try:
-                return self._attempt(policies, conventions, clock or Stopwatch())
-            except UnfitError as unfit:
-                if discard is None:
-                    raise
-                policies = discard(policies, unfit.faults)
-
-    def _attempt(
-        self, policies: pl.DataFrame, conventions: Conventions, clock: Stopwatch
-    ) -> Valued:
+    ) -> pl.DataFrame:
+        """The policies with their results. Each portion is `also` given to those functions."""
+        results, clock = Results(policies.height, self.conventions), clock or Stopwatch()
+        refusals = np.full(policies.height, SOUND, np.int8)
         with clock("commutation"):
-            book = place(policies, self.tables, self.store)
+            for portion in self.portions(policies, refusals):
+                with clock("kernels"):
+                    for take in (results.add, *also):
+                        take(portion)
+        if refusals.any():
+            faults = faults_of(refusals, policies, self.pools, self.conventions)
+            policies = discard(policies, list(faults))
         with clock("kernels"):
-            store = self.store.columns
-            pricing, quantities = price_book(store, book, conventions.methods)
-            moments = moments_of(policies, conventions) if conventions.report_method else None
-            refuse([*_lacking(pricing, conventions), *_impossible_states(book, moments)])
-        return Valued(policies, conventions, store, book, pricing, quantities, moments)
+            return results.beside(policies)
 
+    def portions(
+        self, policies: pl.DataFrame, refusals: NDArray[np.int8] | None = None
+    ) -> Iterator[Portion]:
+        """One at least, in order. They leave out policies that cannot be valued, and `refusals`
+        is given the code of each."""
+        rules, count = self.conventions, policies.height
+        keys = self.cache.keys(shape_terms(policies, self.pools, rules.methods), count)
+        numbers = np.empty(count, np.int32)
+        own = Policies(
+            read_only(numbers),
+            money(policies, "sum_assured"),
+            money(policies, "gross_premium"),
+            policy_fees(policies, self.pools),
+            money(policies, "cash_value"),
+        )
+        moments = moments_of(timeline_of(policies), rules) if rules.report_method else None
+        whole, first = Portion(self.cache.units, own, np.arange(count), moments), 0
+        while True:
+            last = self.cache.find(keys, first, numbers)
+            portion = whole.only(slice(first, last))
+            if (refused := self._refusals(portion)).any():
+                portion = portion.only(refused == SOUND)
+                if refusals is not None:
+                    refusals[first:last] = refused
+            yield portion
+            if (first := last) == count:
+                return
 
-def _lacking(pricing: Pricing, conventions: Conventions) -> Iterator[Fault]:
-    for method in conventions.required:
-        if need := METHODS[method].needs:
-            reason, column, message = _LACKS[need]
-            rows = pricing.rule[conventions.methods.index(method)] == UNAVAILABLE
-            yield Fault(rows, reason, column, message.format(method))
-
-
-def _impossible_states(book: Records, moments: Records | None) -> Iterator[Fault]:
-    if moments is not None and (moments["state"] != UNKNOWN).any():
-        t, state = moments["t"], moments["state"]
-        dead = (state != SECOND) & (t >= book["years"]) | (state != FIRST) & (t >= book["years_2"])
-        message = "names a life that is past the table's last age by now. Check it and the ages."
-        rows = dead & (state != UNKNOWN) & (t < book["n"])
-        yield Fault(rows, Reason.CONFLICTING_VALUES, "survivors", message)
+    def _refusals(self, portion: Portion) -> NDArray[np.int8]:
+        """A shape's own refusal comes first, then a missing gross premium, then a survivor who
+        must have died."""
+        refused = np.full(len(portion), SOUND, np.int8)
+        if portion.moments is not None and (portion.moments["state"] != UNKNOWN).any():
+            t, state, years = (
+                *(portion.moments[n] for n in ("t", "state")),
+                portion.of_shapes("years"),
+            )
+            dead = (state != SECOND) & (t >= years[:, FIRST_LIFE])
+            dead |= (state != FIRST) & (t >= years[:, SECOND_LIFE])
+            refused[dead & (state != UNKNOWN) & (t < portion.of_shapes("n"))] = DEAD_SURVIVOR
+        if "gpv" in self.conventions.required:
+            lacking = np.isnan(portion.policies.gross_premium)
+            refused[lacking] = LACKS_INPUT + self.conventions.methods.index("gpv")
+        if self.cache.store.used["refused"]:
+            own = portion.of_shapes("refusal")
+            refused = np.where(own == SOUND, refused, own)
+        return refused

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from seriatim.valuation.jit import kernel
-from seriatim.valuation.layout import Floats
+from seriatim.kernels.compiling import kernel, read_only
+from seriatim.kernels.records import Floats
 
 
 @kernel
@@ -23,9 +21,7 @@ def _two_sum(values: Floats) -> tuple[float, float]:
 
 def partial_sum(values: Floats) -> tuple[float, float]:
     """A sum, and what rounding took from it. Nulls, as NaN, count as nothing."""
-    frozen = np.ascontiguousarray(values).view()
-    frozen.flags.writeable = False  # one signature, so that it compiles once
-    return _two_sum(frozen)
+    return _two_sum(read_only(values))
 
 
 def total(partials: Iterable[Sequence[float]]) -> float:

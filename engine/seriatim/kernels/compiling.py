@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 log = logging.getLogger("seriatim")
 
@@ -27,9 +28,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 int64 = cast(Callable[[Any], int], np.int64)
 
 
+def read_only(values: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
+    """An input in one form, so that a kernel compiles once for Polars' arrays and NumPy's."""
+    view = np.ascontiguousarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
 def _source_hash() -> str:
     here = Path(__file__).parent
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for path in (
         *sorted(here.glob("*.py")),
         here.parent / "methods.py",
@@ -90,6 +98,11 @@ def kernel(function: Function) -> Function:
 def formula(function: Function) -> Function:
     """A function that only kernels call. It compiles once for any constant arguments."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """A formula that is long, or has several callers, and so is called and not copied in."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -1,0 +1,101 @@
+"""Calendar arithmetic on day numbers: ages, and where a date falls in a policy's life."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seriatim.kernels.compiling import formula, int64, kernel
+from seriatim.kernels.records import Ints, Record, Records
+from seriatim.vocabulary import TIMINGS
+
+INTERPOLATED, MEAN, TERMINAL = range(len(TIMINGS))
+NO_DATE = -(2**31)
+
+_MONTH_START = np.arange("1798-01", "2402-01", dtype="M8[M]").astype("M8[D]").astype(np.int32)
+
+
+class Timeline(NamedTuple):
+    """What places each policy in time."""
+
+    issue_day: Ints  # or NO_DATE, where `duration` is used
+    duration: Ints
+    m: Ints
+    income_frequency: Ints  # 0 for all but annuities
+    term_months: Ints  # 0 where not given
+    state: Ints
+
+
+@formula
+def _month_and_day(day: int) -> tuple[int, int]:
+    """A day's month, counted from the calendar's first, and the days since that month began."""
+    month = (day - _MONTH_START[0]) * 4800 // 146_097  # the months and days of 400 years
+    month += int64(_MONTH_START[month + 1] <= day) - int64(_MONTH_START[month] > day)
+    return month, day - _MONTH_START[month]
+
+
+@formula
+def _day_in(month: int, day_of_month: int) -> int:
+    """That day of a month, moved back to the month's end where it does not exist."""
+    return int64(min(_MONTH_START[month] + day_of_month, _MONTH_START[month + 1] - 1))
+
+
+@formula
+def _completed_months(month: int, day_of_month: int, day: int) -> int:
+    """From a day of a month up to `day`. It is negative if that is earlier."""
+    now = _month_and_day(day)[0]
+    return now - month - int64(_day_in(now, day_of_month) > day)
+
+
+@kernel
+def ages_at(born: Ints, days: Ints, nearest: bool, ages: Ints) -> None:
+    """Age last birthday, or nearest: one more from six months after the birthday."""
+    for index in range(len(ages)):
+        month, day_of_month = _month_and_day(int64(born[index]))
+        months = _completed_months(month, day_of_month, int64(days[index]))
+        ages[index] = (months + (6 if nearest else 0)) // 12
+
+
+@formula
+def _period(
+    anniversary: int, day_of_month: int, months_in: int, m: int, year_months: int, day: int
+) -> tuple[int, float, int]:
+    """Of a policy year cut into m periods: those completed, the share of this one's days that
+    has gone, and its months. The last period of a short year ends with the year."""
+    step = 12 // m
+    j = months_in * m // 12
+    months = min(step, year_months - j * step)
+    began = _day_in(anniversary + j * step, day_of_month)
+    ends = _day_in(anniversary + j * step + months, day_of_month)
+    return j, (day - began) / (ends - began), months
+
+
+@kernel
+def place_in_time(timeline: Timeline, day: int, timing: int, moments: Records) -> None:
+    """Each policy's moment on `day`. One with no issue date is at the start of year `duration`."""
+    for index in range(len(moments)):
+        moment: Record = moments[index]
+        m, term_months = int64(timeline.m[index]), int64(timeline.term_months[index])
+        dated = timeline.issue_day[index] != NO_DATE and day != NO_DATE
+        month = day_of_month = 0
+        months = 12 * int64(timeline.duration[index])
+        if dated:
+            month, day_of_month = _month_and_day(int64(timeline.issue_day[index]))
+            months = _completed_months(month, day_of_month, day)
+        t = months // 12
+        year_months = min(12, term_months - 12 * t) if term_months else 12
+        moment.t, moment.state = t, timeline.state[index]
+        moment.timing = timing if dated else TERMINAL
+        moment.past_term = 0 < term_months <= months
+        moment.instalments = max(1, (year_months * m + 11) // 12)
+        moment.j = moment.income_j = 0
+        moment.f = moment.s = moment.period = moment.income_f = 0.0
+        if not dated or t < 0 or moment.past_term:
+            continue
+        anniversary, months_in = month + 12 * t, months - 12 * t
+        j, f, length = _period(anniversary, day_of_month, months_in, m, year_months, day)
+        moment.j, moment.f, moment.period = j, f, length / year_months
+        moment.s = (j * (12 // m) + f * length) / year_months
+        frequency = int64(timeline.income_frequency[index])
+        if frequency:
+            j, f, _ = _period(anniversary, day_of_month, months_in, frequency, 12, day)
+            moment.income_j, moment.income_f = j, f

@@ -1,0 +1,52 @@
+"""Numbers distinct keys in order of first sight. A key is a row of floats, compared bit for bit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seriatim.kernels.compiling import formula, int64
+from seriatim.kernels.records import Floats, Ints
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
+
+
+class KeyIndex(NamedTuple):
+    """Open addressing. `slots` holds a key's number plus one, and is at most a quarter full."""
+
+    slots: Ints
+    keys: Floats  # [number, part]
+
+    @classmethod
+    def allocate(cls, room: int, parts: int) -> "KeyIndex":
+        slots = np.zeros(4 << (room - 1).bit_length(), np.int32)
+        return cls(slots, np.empty((room + 1, parts)))
+
+
+@formula
+def _bits(value: float) -> Any:
+    return np.float64(value).view(np.uint64)
+
+
+@formula
+def number_of(index: KeyIndex, count: int) -> int:
+    """The number of the key that has been put in row `count`, after the known ones.
+
+    A new key stays there and gets the number `count`.
+    """
+    keys, slots = index.keys, index.slots
+    mixed = np.uint64(0)
+    for part in range(keys.shape[1]):
+        mixed = (mixed ^ _bits(keys[count, part])) * _ODD
+        mixed ^= mixed >> _HALF
+    slot = int64((mixed * _ODD) >> _HALF) & (len(slots) - 1)
+    while slots[slot]:
+        number = int64(slots[slot] - 1)
+        difference = np.uint64(0)
+        for part in range(keys.shape[1]):
+            difference |= _bits(keys[number, part]) ^ _bits(keys[count, part])
+        if not difference:
+            return number
+        slot = (slot + 1) & (len(slots) - 1)
+    slots[slot] = count + 1
+    return count

@@ -1,0 +1,156 @@
+"""Moves reserves through time: the flows between two dates, and the run-off of a book.
+
+Both kernels work on the first of the methods.
+"""
+
+from seriatim.kernels.commutation import instalments_certain
+from seriatim.kernels.compiling import formula, int64, kernel
+from seriatim.kernels.dated import (
+    EXPIRED,
+    IN_FORCE,
+    Progress,
+    Year,
+    between,
+    policy_year,
+    progress,
+    standing_of,
+    state_at_year_end,
+    unit_premium,
+    unit_reserve,
+)
+from seriatim.kernels.lives import Weights, has_survivors, outlook, weights_at
+from seriatim.kernels.promises import year_values
+from seriatim.kernels.records import (
+    BOTH,
+    FIRST,
+    SECOND,
+    Floats,
+    Policies,
+    Record,
+    Records,
+    Units,
+)
+from seriatim.kernels.unit_paths import state_start
+
+FLOWS = ("net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "maturities")
+_PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES = range(len(FLOWS))
+
+
+@formula
+def _expected_reserve(units: Units, number: int, gross: float, w: Weights, t: int) -> float:
+    """V(t) in each state, times the chance of that state."""
+    shape: Record = units.shapes[number]
+    if shape.lives == 1 or t == shape.n:
+        return unit_reserve(units, number, 0, gross, t)
+    chances = (-w.joint, w.first + w.joint, w.second + w.joint)
+    expected = 0.0
+    for state in (BOTH, FIRST, SECOND):
+        place = state_start(shape, state) + t
+        expected += chances[state] * unit_reserve(units, number, 0, gross, place)
+    return expected
+
+
+@formula
+def _uneven(gone: Progress, premium: float, income: float) -> float:
+    """What a reserve holds for premiums and income, beyond their accruing evenly over the year.
+
+    It is 0 but for a short last period, and for income periods of unequal days.
+    """
+    return premium * (gone.unexpired + gone.run - gone.paid) + income * (
+        gone.income_accrued + gone.income_paid - gone.run
+    )
+
+
+@kernel
+def roll_forward(
+    units: Units, policies: Policies, opening: Records, closing: Records, flows: Floats
+) -> None:
+    """Adds each policy's FLOWS, as money, to `flows` [flow, policy].
+
+    Interest is i·V(t), and a year's interest on each premium and income payment from when it is
+    due. Cost is the claims, and the premiums and income that deaths end, with interest, less the
+    reserve that deaths release. Both accrue evenly over a policy year, as the timings assume.
+    """
+    for index in range(len(policies.shape)):
+        number, amount = int64(policies.shape[index]), policies.sum_assured[index]
+        shape: Record = units.shapes[number]
+        since: Record = opening[index]
+        until: Record = closing[index]
+        state, gross = int64(since.state), policies.gross_premium[index] / amount
+        growth = 1.0 + shape.interest
+        certain = instalments_certain(shape.interest, int64(shape.m))[0]
+        income_certain = shape.certain_a1 if shape.is_annuity else 0.0
+        last = int64(shape.n if standing_of(shape, until) == EXPIRED else until.t)
+        for t in range(since.t, min(last + 1, shape.n)):
+            if not has_survivors(units.ages, shape, state, t):
+                break
+            before = (
+                progress(shape, since, t) if t == since.t else Progress(0.0, 0.0, 0.0, 0.0, 0.0)
+            )
+            after = progress(shape, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
+            later = state_at_year_end(units.ages, shape, state, t)
+            year = policy_year(units, number, 0, gross, state, later, t)
+            w = weights_at(units.ages, shape, state, t)
+            values = year_values(units.ages, shape, units.years[shape.first_year + t], w, t)
+            income = values.yearly_income
+            w, survival = outlook(units.ages, shape, state, t, t + 1)
+            # For one life this is q·V(t + 1).
+            released = year.end - growth * survival * _expected_reserve(
+                units, number, gross, w, t + 1
+            )
+            earned = shape.interest * year.start + year.premium * (growth * certain - 1.0)
+            earned -= income * (growth * income_certain - 1.0)
+            lost = year.premium * (certain - values.a1) + values.income - income * income_certain
+            cost = (growth * (values.claims + lost) - released) * (after.run - before.run)
+            cost -= _uneven(after, year.premium, income) - _uneven(before, year.premium, income)
+            paid_out = income * (after.income_paid - before.income_paid)
+            if t < last and t + 1 < shape.n:
+                paid_out += units.years[shape.first_year + t + 1]["survival"]
+            elif t < last:
+                flows[_MATURITIES, index] -= amount * year.end
+            flows[_PREMIUMS, index] += amount * year.premium * (after.paid - before.paid)
+            flows[_INTEREST, index] += amount * earned * (after.run - before.run)
+            flows[_COST, index] -= amount * cost
+            flows[_SURVIVAL_PAYMENTS, index] -= amount * paid_out
+
+
+@kernel
+def run_off(
+    units: Units, policies: Policies, moments: Records, floor: float, totals: Floats
+) -> None:
+    """Adds to `totals` [year, ...] the expected count, sum assured and reserve, year by year.
+
+    `moments` is [policy, 2]: where a policy is now, and where it is on this date in its last year.
+    The two differ within the year only if that one is short.
+    """
+    for index in range(len(policies.shape)):
+        number, amount = int64(policies.shape[index]), policies.sum_assured[index]
+        shape: Record = units.shapes[number]
+        if standing_of(shape, moments[index, 0]) != IN_FORCE:
+            continue
+        now, state = int64(moments[index, 0]["t"]), int64(moments[index, 0]["state"])
+        gross = policies.gross_premium[index] / amount
+        later = state_at_year_end(units.ages, shape, state, now)
+        year = policy_year(units, number, 0, gross, state, later, now)
+        accumulation = 1.0
+        for t in range(now, shape.n):
+            moment: Record = moments[index, int64(t > now and t == shape.n - 1)]
+            if moment.past_term:
+                break
+            promised: Record = units.years[shape.first_year + t]
+            w, survival = outlook(units.ages, shape, state, now, t)
+            if t > now:
+                accumulation *= 1.0 + shape.interest
+                start = _expected_reserve(units, number, gross, w, t) - promised.survival
+                ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
+                end = promised.death + promised.owed
+                if lasting > 0.0 or t + 1 == shape.n:
+                    end = _expected_reserve(units, number, gross, ahead, t + 1)
+                    end += promised.owed if t + 1 == shape.n else 0.0
+                year = Year(start, end, unit_premium(units, number, 0, gross, t))
+            income = year_values(units.ages, shape, promised, w, t).yearly_income
+            reserve = max(between(progress(shape, moment, t), year, income), floor)
+            in_force = survival * accumulation
+            totals[t - now, 0] += in_force
+            totals[t - now, 1] += in_force * amount
+            totals[t - now, 2] += in_force * amount * reserve

@@ -1,0 +1,181 @@
+"""The arrays that kernels share. Amounts are per unit sum assured unless they are called money."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seriatim.vocabulary import SURVIVORS
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Records = NDArray[np.void]
+Record = Any
+
+# Which lives are known to be alive. Only a last-survivor policy has states.
+BOTH, FIRST, SECOND = range(len(SURVIVORS))
+UNKNOWN = -1
+
+# A last survivor is valued on three sets of columns. Any other status has only the first.
+FIRST_LIFE, SECOND_LIFE, JOINT_LIFE = range(3)
+
+
+def record(**kinds: Any) -> np.dtype[np.void]:
+    return np.dtype(list(kinds.items()), align=True)
+
+
+# All that a unit path depends on. Policies with the same terms have the same shape. Words are
+# their codes, and NaN is a blank.
+TERM_NAMES = (
+    *("product", "status", "term", "term_months", "premium_term", "premium_frequency"),
+    *("issue_age", "sex", "rating", "issue_age_2", "sex_2", "rating_2"),
+    *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
+    *("expense_initial", "expense_premium", "expense_first_premium", "expense_annual"),
+    *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
+    "loan_rate",
+    "promises",  # its plan's place in PlanPool.promises
+    "pattern",  # the schedule g
+    "gross",  # G, where premiums are returned
+    "fee",  # the policy fee, where it changes a path
+)
+TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
+
+# One sex's rates in one table, or one select issue age's.
+RATE_SERIES = record(first_age="i4", start="i4", years="i4", hazards="i4")
+
+
+class RatePool(NamedTuple):
+    """Every table's rates."""
+
+    series_of: Ints  # [table, sex, issue age], or -1. No sex has the code after the last sex.
+    series: Records
+    rates: Floats
+    hazards: Floats  # for laws: [age, part of the year]
+
+
+SCHEDULE = record(start="i4", years="i4")
+# What a plan promises. A schedule is its place in PlanPool.schedules, or -1 where none is given.
+PROMISES = record(
+    maturity="f8",  # NaN where none is given
+    return_on_death="f8",
+    return_at_maturity="f8",
+    death="i4",
+    stages="i4",
+    cash_values="i4",
+    cash_value_share="i4",
+    cash_method="i4",  # a method's code, or -1
+    loan="?",
+)
+
+
+class PlanPool(NamedTuple):
+    """Every plan's promises and schedules."""
+
+    promises: Records
+    schedules: Records
+    values: Floats
+
+
+# One age of a set of commutation columns. R is 1/D, or 0 where D is 0. `income_a1` is a1 at an
+# annuity's own frequency. A set of n years has n + 1 ages, and its last has only D, R and mu.
+AGE = record(**dict.fromkeys(("D", "R", "a1", "c1", "N", "M", "q", "p", "mu", "income_a1"), "f8"))
+
+# What a shape promises in the policy year from t to t + 1, and at t itself.
+YEAR = record(
+    death="f8",  # b(t), with any return of premiums
+    survival="f8",  # paid at t to those alive: the stage S(t), or at n the maturity B(n)
+    pattern="f8",  # g(t)
+    income="f8",  # an annuity's yearly income I
+    owed="f8",  # the value at t + 1 of the certain income that is still to come
+)
+
+# Why a shape cannot be valued. LACKS_INPUT plus a column means that its method lacks an input.
+(
+    SOUND,
+    OUTSIDE_TABLE,
+    OUTSIDE_TABLE_2,
+    RATED_TO_DEATH,
+    RATED_TO_DEATH_2,
+    NEEDS_LAW,
+    OPEN_FOR_LIFE,
+    OPEN_BEYOND_END,
+    DEAD_SURVIVOR,
+    LACKS_INPUT,
+) = range(10)
+
+SHAPE = record(
+    n="i2",
+    h="i2",
+    lives="i1",  # 3 for a last survivor, else 1
+    refusal="i1",
+    has_cash_values="?",
+    is_annuity="?",
+    first_year="i4",  # its place in Units.years
+    start=("i4", 3),  # each life's place in Units.ages at issue
+    years=("i2", 3),  # and the years that it runs from there
+    whole_life="i2",  # the whole life term, or 0 on an open table
+    m="i1",
+    income_frequency="i1",
+    in_arrears="?",
+    certain_until="i2",  # income is certain in the years before this, once it has begun
+    net_premium="f8",
+    interest="f8",
+    last_share="f8",  # of a year's instalments, the share that falls due in the last year
+    expense_initial="f8",
+    certain_a1="f8",  # the value of a year's certain income of 1
+    reversion="f8",
+)
+
+# One method on one shape. Methods with the same premiums share their arrays.
+PRICE = record(
+    alpha="f8",
+    beta="f8",
+    path="i4",  # V(t) in Units.paths: weighted, and for a last survivor then in each state
+    premiums="i4",  # π(t) in Units.premiums
+    k="i2",
+    branch="i1",
+    has_expenses="?",
+    on_gross_premium="?",
+)
+# After the run's methods, a shape has two more columns of prices: the part of `gpv` that goes with
+# the gross premium, per unit of it, and the plan's cash values.
+PER_PREMIUM, CASH_VALUES = range(2)
+EXTRA_COLUMNS = 2
+
+
+class Units(NamedTuple):
+    """The results for a unit sum assured of each shape."""
+
+    methods: Ints
+    shapes: Records
+    prices: Records  # [shape, column]
+    ages: Records
+    years: Records
+    paths: Floats
+    premiums: Floats
+
+
+class Policies(NamedTuple):
+    """What is each policy's own. Amounts are money, and NaN where not given."""
+
+    shape: Ints
+    sum_assured: Floats
+    gross_premium: Floats
+    policy_fee: Floats
+    cash_value: Floats
+
+
+# A point in a policy's life: t whole years, j whole premium periods, and a share f of the next.
+MOMENT = record(
+    f="f8",
+    s="f8",  # the share of the policy year that has run
+    period="f8",  # the share of that year that this premium period is
+    income_f="f8",  # f and j for an annuity's own periods
+    t="i2",
+    j="i1",
+    income_j="i1",
+    instalments="i1",  # those due in this year: m, or fewer in a short last year
+    timing="i1",
+    state="i1",
+    past_term="?",  # whether `term_months` have run out
+)

@@ -1,0 +1,197 @@
+"""Finds each policy's shape in a store of bounded size, and values a shape when it is new."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seriatim.kernels.compiling import formula, int64, kernel, routine
+from seriatim.kernels.key_index import KeyIndex, number_of
+from seriatim.kernels.placing import ColumnStore, given, place
+from seriatim.kernels.pricing import (
+    DURATIONS,
+    Workings,
+    set_price,
+    value_benefits,
+    values_at_issue,
+)
+from seriatim.kernels.promises import write_years
+from seriatim.kernels.records import (
+    CASH_VALUES,
+    EXTRA_COLUMNS,
+    LACKS_INPUT,
+    PER_PREMIUM,
+    SOUND,
+    Floats,
+    Ints,
+    PlanPool,
+    RatePool,
+    Record,
+    Records,
+    Units,
+    record,
+)
+from seriatim.kernels.unit_paths import (
+    cash_values,
+    net_premiums,
+    path_count,
+    premiums_less_expenses,
+    reserves,
+    settle_at_issue,
+)
+from seriatim.kernels.vectors import WIDTH
+from seriatim.methods import UNAVAILABLE
+
+# How much of each of the store's arrays is in use, and how many shapes were refused.
+USED = record(shapes="i8", years="i8", paths="i8", premiums="i8", refused="i8", full="?")
+MOST_PATHS = 4 * DURATIONS + WIDTH  # for one column of one shape, and the scaling loop's overrun
+
+
+class ShapeStore(NamedTuple):
+    """A shape's key is the terms that differ among policies. The others stand in `terms`."""
+
+    index: KeyIndex  # type: ignore[assignment]
+    varying: Ints  # each part of the key's place among the terms
+    terms: Records  # one record
+    term_values: Floats  # the same memory, by place
+    required: NDArray[np.bool_]  # for each column: whether to refuse a shape that lacks its input
+    units: Units
+    used: Records  # one record
+    work: Workings
+
+
+@formula
+def _has_room(units: Units, used: Record) -> bool:
+    """For the largest shape that there can be."""
+    columns = len(units.methods) + EXTRA_COLUMNS
+    return bool(
+        used.shapes < len(units.shapes)
+        and used.years + DURATIONS <= len(units.years)
+        and used.premiums + columns * DURATIONS <= len(units.premiums)
+        and used.paths + columns * MOST_PATHS <= len(units.paths)
+    )
+
+
+@formula
+def _reserve_room(used: Record, shape: Record, price: Record) -> None:
+    price.path, price.premiums = used.paths, used.premiums
+    used.paths += path_count(shape) * (shape.n + 1)
+    used.premiums += shape.n
+
+
+@formula
+def _same_premiums(one: Record, other: Record) -> bool:
+    net = not (one.has_expenses or other.has_expenses)
+    return bool(net and one.alpha == other.alpha and one.beta == other.beta and one.k == other.k)
+
+
+@routine
+def _write_paths(
+    terms: Record,
+    shape: Record,
+    price: Record,
+    years: Records,
+    work: Workings,
+    premiums: Floats,
+    path: Floats,
+) -> None:
+    """One method's π(t) and V(t). `gpv` has here all but the part that goes with G."""
+    if price.branch == UNAVAILABLE:
+        for t in range(shape.n):
+            premiums[t] = math.nan
+    elif price.has_expenses:
+        fee = given(terms.fee, 0.0) if price.on_gross_premium else 0.0
+        annual = given(terms.expense_annual, 0.0)
+        premiums_less_expenses(terms, shape, years, price.alpha, fee, annual, premiums)
+    else:
+        net_premiums(shape, years, price, premiums)
+    maturity = math.nan if price.branch == UNAVAILABLE else years[shape.n]["survival"]
+    reserves(shape, work, premiums, 1.0, maturity, path)
+    settle_at_issue(shape, price, path)
+
+
+@formula
+def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
+    """Every method on a shape that has been placed. Returns SOUND, or which lacks an input."""
+    units, work, count = store.units, store.work, len(store.units.methods)
+    terms: Record = store.terms[0]
+    used: Record = store.used[0]
+    shape: Record = units.shapes[number]
+    promises: Record = plans.promises[int64(terms.promises)]
+    shape.first_year = used.years
+    used.years += shape.n + 1
+    years = units.years[shape.first_year :]
+    cover = write_years(plans, terms, shape, years)
+    value_benefits(units.ages, shape, years, work)
+    at = values_at_issue(units.ages, terms, shape, years, cover, work)
+    shape.net_premium, shape.expense_initial = at.P, given(terms.expense_initial, 0.0)
+    shape.has_cash_values = promises.cash_method >= 0 or promises.cash_values >= 0
+
+    for column in range(count + EXTRA_COLUMNS):
+        price: Record = units.prices[number, column]
+        for_cash = column == count + CASH_VALUES
+        code = units.methods[column] if column < count else promises.cash_method if for_cash else -1
+        if code < 0:
+            continue
+        set_price(int64(code), at, shape, price)
+        if price.branch == UNAVAILABLE and store.required[column]:
+            return LACKS_INPUT + column
+        twin = 0
+        while twin < column < count and not _same_premiums(price, units.prices[number, twin]):
+            twin += 1
+        if twin < column < count:
+            earlier: Record = units.prices[number, twin]
+            price.path, price.premiums = earlier.path, earlier.premiums
+            continue
+        _reserve_room(used, shape, price)
+        premiums, path = units.premiums[price.premiums :], units.paths[price.path :]
+        _write_paths(terms, shape, price, years, work, premiums, path)
+        if price.on_gross_premium:
+            price = units.prices[number, count + PER_PREMIUM]
+            _reserve_room(used, shape, price)
+            price.on_gross_premium = False
+            premiums, path = units.premiums[price.premiums :], units.paths[price.path :]
+            premiums_less_expenses(terms, shape, years, 1.0, 0.0, 0.0, premiums)
+            reserves(shape, work, premiums, 0.0, 0.0, path)
+    if shape.has_cash_values:
+        price = units.prices[number, count + CASH_VALUES]
+        if promises.cash_method < 0:
+            _reserve_room(used, shape, price)
+        cash_values(plans, promises, shape, units.paths[price.path :])
+    return SOUND
+
+
+@kernel
+def find_shapes(
+    store: ShapeStore,
+    columns: ColumnStore,
+    rates: RatePool,
+    plans: PlanPool,
+    keys: Floats,
+    first: int,
+    numbers: Ints,
+) -> int:
+    """Numbers the policies' shapes from row `first` on. `keys` is [part, policy].
+
+    Returns the row at which it stopped: the end, or sooner if a store has filled.
+    """
+    used: Record = store.used[0]
+    for row in range(first, len(numbers)):
+        for part in range(len(store.varying)):
+            store.index.keys[used.shapes, part] = keys[part, row]
+        number = numbers[row] = number_of(store.index, used.shapes)
+        if number < used.shapes:
+            continue
+        used.shapes += 1
+        for part in range(len(store.varying)):
+            store.term_values[store.varying[part]] = keys[part, row]
+        shape: Record = store.units.shapes[number]
+        shape.refusal = place(columns, rates, store.terms[0], shape)
+        if shape.refusal == SOUND:
+            shape.refusal = _value_shape(store, plans, number)
+        used.refused += shape.refusal != SOUND
+        used.full = columns.used[0]["full"] or not _has_room(store.units, used)
+        if used.full:
+            return row + 1
+    return len(numbers)

@@ -1,0 +1,139 @@
+"""All of a run's plans, and what they give each policy."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.errors import SeriatimError
+from seriatim.plans.premium_rates import CHOSEN_BY, PremiumRates, read_premium_rates
+from seriatim.settings.model import Settings
+from seriatim.settings.plan_keys import Plan
+from seriatim.settings.schedules import Schedule
+from seriatim.vocabulary import MAX_AGE, SEXES
+
+NO_PLAN = Plan()
+
+
+def _as_parsed(stored: Any) -> Any:
+    return tuple(stored) if isinstance(stored, list) else stored
+
+
+@dataclass(frozen=True)
+class PlanSet:
+    plans: Mapping[str, Plan] = field(default_factory=dict)
+    rates: Mapping[str, PremiumRates] = field(default_factory=dict)  # by `premium_rates`
+
+    @classmethod
+    def load(cls, settings: Settings) -> "PlanSet":
+        usual = settings.defaults.get("plan")
+        if usual and not cls(settings.plans).named(usual):
+            raise SeriatimError(
+                f"[defaults] plan {usual!r} is not a plan. Add it to [plans] or plan_table."
+            )
+        rates = {}
+        for name, plan in settings.plans.items():
+            if plan.premium_rates and plan.premium_rates not in rates:
+                try:
+                    rates[plan.premium_rates] = read_premium_rates(
+                        Path(plan.premium_rates), settings
+                    )
+                except SeriatimError as error:
+                    raise SeriatimError(f"Plan {name}, premium_rates: {error}") from None
+        return cls(settings.plans, rates)
+
+    def to_json(self) -> dict[str, Any]:
+        stored = {
+            "plans": {name: asdict(plan) for name, plan in self.plans.items()},
+            "premium_rates": {file: rates.to_json() for file, rates in self.rates.items()},
+        }
+        return dict(json.loads(json.dumps(stored, default=str)))
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "PlanSet":
+        plans = {
+            name: Plan(**{key: _as_parsed(given) for key, given in plan.items()})
+            for name, plan in stored["plans"].items()
+        }
+        files = stored["premium_rates"].items()
+        return cls(plans, {file: PremiumRates.from_json(rates) for file, rates in files})
+
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.to_json()).encode()).hexdigest()
+
+    @cached_property
+    def dtype(self) -> pl.Enum:
+        return pl.Enum(list(self.plans))
+
+    def named(self, code: str | None) -> str | None:
+        """The plan that a code names, in either case of letters."""
+        return next((n for n in self.plans if code and n.casefold() == code.casefold()), None)
+
+    @cached_property
+    def in_order(self) -> list[Plan]:
+        """By number. The last stands for a policy that has no plan."""
+        return [*self.plans.values(), NO_PLAN]
+
+    def numbers(self, policies: pl.DataFrame) -> NDArray[np.intp]:
+        """Each policy's place in `in_order`."""
+        if "plan" not in policies:
+            return np.full(policies.height, len(self.plans))
+        codes = policies["plan"].to_physical().cast(pl.Int64)
+        return codes.fill_null(len(self.plans)).to_numpy()
+
+    def each(self, numbers: NDArray[np.intp], trait: Callable[[Plan], Any]) -> NDArray[Any]:
+        """Something about each policy's plan."""
+        return np.array([trait(plan) for plan in self.in_order]).take(numbers)
+
+    @cached_property
+    def scales(self) -> list[Schedule]:
+        """Every file's scales of rates, by number."""
+        return [scale for rates in self.rates.values() for scale in rates.scales.values()]
+
+    @cached_property
+    def first_rates(self) -> NDArray[np.float64]:
+        """Each scale's rate in year 1, and last a NaN for no scale."""
+        return np.array([*(scale[0] for scale in self.scales), np.nan])
+
+    @cached_property
+    def _classes(self) -> list[str]:
+        with_classes = (rates for rates in self.rates.values() if "risk_class" in rates.by)
+        return sorted({key[-1] for rates in with_classes for key in rates.scales})
+
+    @cached_property
+    def _scale_table(self) -> NDArray[np.int32]:
+        """[file, issue age, sex, class]. The last of each stands for none, or one not known."""
+        shape = (len(self.rates) + 1, MAX_AGE + 2, len(SEXES) + 1, len(self._classes) + 1)
+        table, number = np.full(shape, -1, np.int32), 0
+        for file, rates in zip(table, self.rates.values(), strict=False):
+            for key in rates.scales:
+                given, every = dict(zip(rates.by, key, strict=True)), slice(None)
+                sex = SEXES.index(given["sex"]) if "sex" in given else every
+                kind = self._classes.index(given["risk_class"]) if "risk_class" in given else every
+                file[given.get("issue_age", every), sex, kind] = number
+                number += 1
+        return table
+
+    def scale_numbers(self, policies: pl.DataFrame, numbers: NDArray[np.intp]) -> NDArray[np.int32]:
+        """Each policy's place in `scales`, or -1 if its plan has no rates, or none for it."""
+        files = {file: at for at, file in enumerate(self.rates)}
+        file = self.each(numbers, lambda plan: files.get(plan.premium_rates or "", -1))
+        classes = pl.lit(-1)
+        if self._classes and "risk_class" in policies:
+            found = policies["risk_class"].unique().drop_nulls().cast(pl.String)
+            known = {
+                t: self._classes.index(c) for t in found if (c := t.casefold()) in self._classes
+            }
+            classes = pl.col("risk_class").replace_strict(known, default=-1, return_dtype=pl.Int32)
+        places = policies.with_columns(risk_class=classes).select(
+            pl.col(CHOSEN_BY).to_physical().cast(pl.Int32).fill_null(-1)
+        )
+        age, sex, risk_class = (cells.to_numpy() for cells in places)
+        return np.asarray(self._scale_table[file, age.clip(-1, MAX_AGE), sex, risk_class])

@@ -1,0 +1,74 @@
+"""Reads the plan table: a CSV file or a workbook with a row for each plan."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from seriatim.errors import SeriatimError, suggestion
+from seriatim.files.small_table import SmallTable
+from seriatim.files.workbook import NUMBER_MARK
+from seriatim.settings.columns import MONEY, TERM_PARSERS
+from seriatim.settings.loading import read_plan
+from seriatim.settings.model import Settings
+from seriatim.settings.plan_keys import PLAN_KEYS
+from seriatim.vocabulary import BASIS_SETTINGS, MAX_PLANS
+
+_KEYS = ("plan", *TERM_PARSERS, *PLAN_KEYS)
+_SCHEDULES = ("death", "stages", "premiums", "cash_values", "cash_value_share")
+# A comma with no space after it may be a decimal comma, so alone it does not part two values.
+_BETWEEN_VALUES = re.compile(r"\s*[;|\n]\s*|,\s+")
+
+
+def with_plan_table(settings: Settings) -> Settings:
+    """The settings, with the table's plans after those of their own."""
+    if settings.plan_table is None:
+        return settings
+    path = Path(settings.plan_table)
+    table = SmallTable(path, (*_KEYS, *BASIS_SETTINGS), settings.encoding, MAX_PLANS)
+    for header in table.unknown:
+        raise SeriatimError(
+            f"{path}: column {header!r} is not a plan's key.{suggestion(header, _KEYS)} "
+            "Rename or remove it. Notes can go in a column named description."
+        )
+    if "plan" not in table.cells:
+        raise SeriatimError(f"{path} has no column named plan. Add one, with each plan's code.")
+    amounts = table.numbers(
+        [key for key in (*MONEY, "policy_fee") if key in table.cells], settings.decimal
+    )
+    plans = dict(settings.plans)
+    places = {name.casefold(): f"in [plans.{name}]" for name in plans}
+    for at, row in enumerate(table.rows):
+        cells = {key: column[at] for key, column in table.cells.items() if column[at] is not None}
+        name = (cells.pop("plan", None) or "").removeprefix(NUMBER_MARK)
+        if not name:
+            raise SeriatimError(f"{path}, row {row}: plan is blank. Give its code, or remove it.")
+        if name.casefold() in places:
+            raise SeriatimError(
+                f"{path}, row {row}: plan {name} is also {places[name.casefold()]}. Give it once."
+            )
+        places[name.casefold()] = f"on row {row}"
+        given = {
+            key: amounts[key][at] if key in amounts else _meaning(key, str(cell), settings)
+            for key, cell in cells.items()
+        }
+        plans[name] = read_plan(given, f"{path}, row {row}: plan {name},", path.parent)
+    return replace(settings, plans=plans)
+
+
+def _meaning(key: str, cell: str, settings: Settings) -> Any:
+    """A cell as a settings file would give it: `1=0.5; 21=1` is steps, and `0.3; 0.7; 1` a list.
+
+    TOML's own brackets and commas are read too.
+    """
+    cell = cell.removeprefix(NUMBER_MARK)
+    if key not in _SCHEDULES:
+        return settings.codes.get(key, {}).get(cell.casefold(), cell)
+    bare = cell.strip("[]{} ;")
+    is_toml = cell[0] in "[{" and ";" not in cell
+    items = bare.split(",") if is_toml else _BETWEEN_VALUES.split(bare)
+    pairs = [re.split(r"[=:]", item.replace('"', "").strip(), maxsplit=1) for item in items]
+    if all(len(pair) == 2 for pair in pairs):
+        # Spaces keep a repeated year from overwriting the other, so that it is refused.
+        return {year + " " * at: value for at, (year, value) in enumerate(pairs)}
+    return ["=".join(pair) for pair in pairs] if len(pairs) > 1 else pairs[0][0]

@@ -1,0 +1,121 @@
+"""A plan: the terms that it gives its policies, and what it promises them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from seriatim.settings import values
+from seriatim.settings.columns import ANNUITY_TERMS
+from seriatim.settings.schedules import Schedule, payments, schedule
+
+LOAN = "loan"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A `[plans.NAME]` section, or a row of the plan table. None is the product's usual."""
+
+    terms: Mapping[str, Any] = field(default_factory=dict)
+    description: str | None = None
+    death: Schedule | str | None = None
+    stages: Schedule | None = None
+    maturity: float | None = None
+    premiums: Schedule | None = None
+    premium_rates: str | None = None
+    policy_fee: float = 0.0
+    return_on_death: float = 0.0
+    return_at_maturity: float = 0.0
+    cash_values: Schedule | str | None = None
+    cash_value_share: Schedule | None = None
+
+    @property
+    def is_loan(self) -> bool:
+        return self.death == LOAN
+
+    @property
+    def returns_premiums(self) -> bool:
+        return bool(self.return_on_death or self.return_at_maturity)
+
+    @property
+    def pays_at_maturity(self) -> bool:
+        return bool(self.maturity or self.return_at_maturity)
+
+    def unfit_key(self, product: str) -> str | None:
+        """A key that only a product with an end of term can have, if this one has none."""
+        if product not in ("whole_life", "annuity"):
+            return None
+        unfit = {
+            "maturity": self.maturity,
+            "return_at_maturity": self.return_at_maturity,
+            "death": self.is_loan,
+        }
+        return next((key for key, is_set in unfit.items() if is_set), None)
+
+
+# Above these, a number with no % sign is more likely a percentage or a rate per 1,000.
+_benefit, _share = values.multiple(20), values.multiple(5)
+
+
+def _is_word(given: Any) -> bool:
+    return isinstance(given, str) and given.strip()[:1].isalpha()
+
+
+def _death(given: Any) -> Schedule | str:
+    parse = values.choice([LOAN]) if _is_word(given) else schedule(_benefit)
+    found: Schedule | str = parse(given)
+    return found
+
+
+def _cash_values(given: Any) -> Schedule | str:
+    found: Schedule | str = (values.method if _is_word(given) else schedule(_benefit))(given)
+    if found == "gpv":
+        raise ValueError("would differ with each policy's premium. Name another method.")
+    return found
+
+
+def _premiums(given: Any) -> Schedule:
+    found: Schedule = schedule(values.multiple(1e12))(given)
+    if not found[0]:
+        raise ValueError("is 0 in year 1. The first year must have a premium.")
+    return found
+
+
+PLAN_KEYS: dict[str, values.Parser] = {
+    "description": str,
+    "death": _death,
+    "stages": payments(_share),
+    "maturity": _benefit,
+    "premiums": _premiums,
+    "premium_rates": values.text,
+    "policy_fee": values.money,
+    "return_on_death": _share,
+    "return_at_maturity": _share,
+    "cash_values": _cash_values,
+    "cash_value_share": schedule(_share),
+}
+
+
+def contradiction(plan: Plan) -> tuple[str, str] | None:
+    """A key that does not go with the plan's others, and what to do about it."""
+    terms, product = plan.terms, plan.terms.get("product")
+    if plan.premiums and plan.premium_rates:
+        return "premiums", "cannot go with premium_rates, which gives the pattern. Remove one."
+    if plan.cash_value_share and plan.cash_values is None:
+        return "cash_value_share", "has nothing to multiply. Give cash_values too."
+    if "loan_rate" in terms and not plan.is_loan:
+        return "loan_rate", f'is used only with death = "{LOAN}". Add that, or remove it.'
+    if product and (key := plan.unfit_key(product)):
+        return key, f"as given needs a term and a maturity, and {product} has none. Remove it."
+    for key in ANNUITY_TERMS if product not in (None, "annuity") else ():
+        if key in terms:
+            return key, f"is for annuities, and the product is {product}. Remove it."
+    for key in ("term", "term_months") if product == "whole_life" else ():
+        if key in terms:
+            return key, "is given for whole life, which runs to the table's end. Remove it."
+    years = -(-terms["term_months"] // 12) if "term_months" in terms else terms.get("term")
+    paying = terms.get("premium_term")
+    if isinstance(years, int) and isinstance(paying, int) and paying > years:
+        return "premium_term", "is longer than the term. Shorten it, or leave it out."
+    if isinstance(years, int) and plan.stages and any(plan.stages[years - 1 :]):
+        return "stages", f"must fall before year {years}, the last. What is paid then is maturity."
+    return None

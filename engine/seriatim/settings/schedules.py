@@ -1,0 +1,68 @@
+"""Parsers for amounts that go by policy year. Each raises ValueError with the remedy."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from seriatim.settings import values
+from seriatim.vocabulary import MAX_AGE
+
+# A value for each policy year from the first. The last one goes on.
+Schedule = tuple[float, ...]
+
+_LAST_YEAR = MAX_AGE + 1
+_year = values.whole(1, _LAST_YEAR)
+
+
+def _by_year(given: Iterable[tuple[Any, Any]], parse_one: values.Parser) -> dict[int, float]:
+    found: dict[int, float] = {}
+    for written, value in given:
+        try:
+            year = _year(written)
+        except ValueError:
+            raise ValueError(
+                f"has the year {written!r}. Policy years run from 1 to {_LAST_YEAR}."
+            ) from None
+        if year in found:
+            raise ValueError(f"gives year {year} twice. Remove one.")
+        try:
+            found[year] = parse_one(value)
+        except ValueError as error:
+            raise ValueError(f"has {value!r} in year {year}, which {error}") from None
+    if not found:
+        raise ValueError("is empty. Give a value, or leave the key out.")
+    return found
+
+
+def stepped(steps: Mapping[int, float]) -> Schedule:
+    """Each value holds from its year until the next one listed."""
+    if 1 not in steps:
+        raise ValueError(f"starts in year {min(steps)}. Give a value for year 1 too.")
+    years = [steps[1]]
+    for year in range(2, max(steps) + 1):
+        years.append(steps.get(year, years[-1]))
+    return tuple(years)
+
+
+def schedule(parse_one: values.Parser) -> values.Parser:
+    """A number, a list by policy year, or steps as {year: value}."""
+
+    def parse(given: Any) -> Schedule:
+        if isinstance(given, Mapping):
+            return stepped(_by_year(given.items(), parse_one))
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            return stepped(_by_year(enumerate(given, 1), parse_one))
+        return (parse_one(given),)
+
+    return parse
+
+
+def payments(parse_one: values.Parser) -> values.Parser:
+    """Amounts in the years named, as {year: amount}, and nothing in any other."""
+
+    def parse(given: Any) -> Schedule:
+        if not isinstance(given, Mapping):
+            raise ValueError("does not name its years. Write it like { 6 = 0.1, 12 = 0.2 }.")
+        amounts = _by_year(given.items(), parse_one)
+        return tuple(amounts.get(year, 0.0) for year in range(1, max(amounts) + 2))
+
+    return parse

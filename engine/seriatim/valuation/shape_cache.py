@@ -1,0 +1,115 @@
+"""Keeps valued shapes from batch to batch, in bounded memory. When it fills, it starts again."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from seriatim.kernels.key_index import KeyIndex
+from seriatim.kernels.placing import ColumnStore
+from seriatim.kernels.pricing import Workings
+from seriatim.kernels.records import (
+    EXTRA_COLUMNS,
+    PRICE,
+    SHAPE,
+    TERM_NAMES,
+    TERMS,
+    YEAR,
+    Floats,
+    Ints,
+    Units,
+)
+from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes
+from seriatim.methods import METHODS
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.shape_terms import Term
+
+# The bounds, for each thread. Memory is taken from the system only as it is used.
+SHAPES = 20_000
+COLUMN_BYTES = 64 * 2**20
+_USUAL_YEARS = 50
+_USUAL_PATHS = 5  # of one shape. Methods often agree, and then share a path.
+
+
+class ShapeCache:
+    """For one thread. A shape's key is only the terms that have been seen to differ."""
+
+    def __init__(self, pools: Pools, conventions: Conventions) -> None:
+        self._pools = pools
+        methods = conventions.methods
+        width = len(methods) + EXTRA_COLUMNS
+        values = SHAPES * _USUAL_YEARS * min(width, _USUAL_PATHS) + width * MOST_PATHS
+        self.columns = ColumnStore.allocate(COLUMN_BYTES)
+        self.units = Units(
+            np.array([METHODS[method].code for method in methods], np.int32),
+            np.empty(SHAPES, SHAPE),
+            np.empty((SHAPES, width), PRICE),
+            self.columns.ages,
+            np.empty(SHAPES * _USUAL_YEARS + MOST_PATHS, YEAR),
+            np.empty(values),
+            np.empty(values),
+        )
+        # A plan's cash values are needed only at a date.
+        required = [method in conventions.required for method in methods]
+        self._required = np.array([*required, False, conventions.report_method is not None])
+        self._varying: list[str] = []
+        self._constants: dict[str, float] = {}
+        self.store = self._empty_store()
+
+    def _empty_store(self) -> ShapeStore:
+        values = np.array([self._constants.get(name, np.nan) for name in TERM_NAMES])
+        return ShapeStore(
+            KeyIndex.allocate(SHAPES, len(self._varying)),
+            np.array([TERM_NAMES.index(name) for name in self._varying], np.int32),
+            values.view(TERMS),
+            values,
+            self._required,
+            self.units,
+            np.zeros(1, USED),
+            Workings.allocate(),
+        )
+
+    def keys(self, terms: Mapping[str, Term], count: int) -> Floats:
+        """The policies' keys, as [part, policy]. If the key needs another part, the shapes known
+        so far are dropped. That can happen only once for each term."""
+        known = (len(self._constants), len(self._varying))
+        for name, term in terms.items():
+            if name not in self._varying:
+                value = _only_value(term)
+                before = self._constants.setdefault(name, math.nan if value is None else value)
+                if value is None or not (
+                    before == value or (math.isnan(before) and math.isnan(value))
+                ):
+                    self._varying.append(name)
+        if known != (len(self._constants), len(self._varying)):
+            self.store = self._empty_store()
+        keys = np.empty((len(self._varying), count))
+        for row, name in zip(keys, self._varying, strict=True):
+            term = terms[name]
+            row[:] = term.to_numpy() if isinstance(term, pl.Series) else term
+        return keys
+
+    def find(self, keys: Floats, first: int, numbers: Ints) -> int:
+        """Fills `numbers` from `first` on, for as many policies as there is room for, and returns
+        where it stopped. The numbers are good until the next call."""
+        if self.store.used["full"]:
+            self.store = self._empty_store()
+            if self.columns.used["full"]:
+                self.columns.index.slots[:] = 0
+                self.columns.used[:] = 0
+        pools = self._pools
+        return find_shapes(self.store, self.columns, pools.rates, pools.plans, keys, first, numbers)
+
+
+def _only_value(term: Term) -> float | None:
+    """A term's value if all the policies have the same."""
+    if not isinstance(term, pl.Series):
+        return term
+    if term.null_count() == len(term):
+        return math.nan
+    if term.has_nulls():
+        return None
+    values = term.to_numpy()
+    return float(values[0]) if (values == values[0]).all() else None
