@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import seriatim
-from seriatim.portfolio.sample import sample_blocks
+from seriatim.samples.writing import sample_blocks
 from seriatim_cli.main import cli
 from support import COMMAND, FLAGS, MIXED, assert_same, book, command, command_json, value
 

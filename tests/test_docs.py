@@ -32,6 +32,7 @@ LAYERS = [
     "storage",
     "run",
     "reporting",
+    "samples",
 ]
 
 

@@ -137,16 +137,23 @@ def verify(run: Path, as_json: bool) -> None:
     metavar="SHARE",
     help="The share on two lives.",
 )
+@click.option(
+    "--plans",
+    is_flag=True,
+    help="A book of plans and annuities, with its settings and premium rates beside it.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
 @json_flag
 def sample(
-    count: int, out: Path, seed: int, two_lives: float, overwrite: bool, as_json: bool
+    count: int, out: Path, seed: int, two_lives: float, plans: bool, overwrite: bool, as_json: bool
 ) -> None:
     """Write N made-up policies, all in force at 31 December 2026."""
-    from seriatim.portfolio.sample import write_sample
+    from seriatim.samples.writing import write_sample
 
-    write_sample(out, count, seed, two_lives, overwrite=overwrite)
+    settings = write_sample(out, count, seed, two_lives, plans=plans, overwrite=overwrite)
     if as_json:
-        print_json({"file": out, "policies": count, "seed": seed})
+        print_json({"file": out, "policies": count, "seed": seed, "settings": settings})
     else:
         say(f"Wrote {count:,} policies to {out}.")
+        if settings:
+            say(f"Value them with: seriatim value {out} --config {settings} --out run")

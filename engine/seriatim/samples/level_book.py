@@ -1,23 +1,20 @@
-"""Seeded, realistic portfolios of any size."""
+"""A realistic book of the four level products."""
 
-from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from seriatim.days import day_number
-from seriatim.errors import SeriatimError
 from seriatim.vocabulary import PRODUCTS, SEXES, STATUSES
 
 AS_AT = date(2026, 12, 31)
-_ROWS_AT_ONCE = 131_072
+CHANNELS = {"agency": 0.45, "bank": 0.3, "broker": 0.15, "direct": 0.1}
 
 # Product, term (0 for life), premium term (0 for the whole term), and share of the book.
-_PLANS = np.array(
+_MIX = np.array(
     [
         (0, 0, 0, 20), (0, 0, 20, 13), (0, 0, 10, 9), (0, 0, 1, 4),
         (1, 10, 0, 5), (1, 20, 0, 12), (1, 30, 0, 10),
@@ -27,10 +24,18 @@ _PLANS = np.array(
 )  # fmt: skip
 
 
-def _rough_premium(
+def policy_ids(first: int, rows: int) -> pl.Series:
+    return "P" + pl.Series(np.arange(rows) + first + 1).cast(pl.String).str.zfill(9)
+
+
+def issue_dates(years_in: NDArray[np.float64]) -> pl.Series:
+    return pl.Series((day_number(AS_AT) - years_in * 365.25).astype(np.int32)).cast(pl.Date)
+
+
+def rough_premium(
     product: NDArray[np.int_],
     age: NDArray[np.int_],
-    term: NDArray[np.int_],
+    term: NDArray[Any],
     paying: NDArray[np.int_],
 ) -> NDArray[np.float64]:
     """A pricing rule of thumb at 4%, per unit sum: it makes gross premiums of a likely size."""
@@ -44,10 +49,10 @@ def _rough_premium(
     return np.asarray(value / annuity)
 
 
-def _block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFrame:
+def level_block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFrame:
     random = np.random.default_rng([seed, first])
-    plans = _PLANS[random.choice(len(_PLANS), rows, p=_PLANS[:, 3] / _PLANS[:, 3].sum())]
-    product, term, paying = plans[:, 0], plans[:, 1], plans[:, 2]
+    mix = _MIX[random.choice(len(_MIX), rows, p=_MIX[:, 3] / _MIX[:, 3].sum())]
+    product, term, paying = mix[:, 0], mix[:, 1], mix[:, 2]
     age = random.triangular(18, 34, 66, rows).astype(int)
     amount = np.maximum(np.round(random.lognormal(11.5, 0.8, rows) / 5000), 2) * 5000
     rating = random.choice([1.0, 1.5, 2.0], rows, p=[0.94, 0.04, 0.02])
@@ -55,7 +60,7 @@ def _block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFrame:
         paying == 1, 1, random.choice([1, 2, 4, 12], rows, p=[0.45, 0.05, 0.1, 0.4])
     )
     years_in = random.random(rows) ** 1.25 * np.where(term > 0, np.minimum(term, 25) - 0.01, 25)
-    premium = _rough_premium(product, age, term, paying) * rating**0.5
+    premium = rough_premium(product, age, term, paying) * rating**0.5
     premium *= amount * random.normal(1.15, 0.1, rows).clip(0.8)
     paid_in = np.minimum(np.floor(years_in), np.where(paying > 0, paying, 99))
     cash = np.minimum(0.7 * premium * np.maximum(paid_in - 1, 0), 0.8 * amount)
@@ -64,7 +69,7 @@ def _block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFrame:
     partner = (age + random.normal(0, 3, rows).round()).clip(18, 70).astype(int)
     frame = pl.DataFrame(
         {
-            "policy_id": "P" + pl.Series(np.arange(rows) + first + 1).cast(pl.String).str.zfill(9),
+            "policy_id": policy_ids(first, rows),
             "product": pl.Series(PRODUCTS).gather(product),
             "issue_age": age.astype(np.int32),
             "sex": pl.Series(SEXES).gather(sex),
@@ -73,15 +78,13 @@ def _block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFrame:
             "premium_term": pl.Series(paying, dtype=pl.Int32).replace(0, None),
             "premium_frequency": frequency.astype(np.int32),
             "rating": rating,
-            "issue_date": pl.Series((day_number(AS_AT) - years_in * 365.25).astype(np.int32)).cast(
-                pl.Date
-            ),
+            "issue_date": issue_dates(years_in),
             "gross_premium": (premium * np.choose(status, [1.0, 1.3, 0.75])).round(2),
             "cash_value": np.where(product == 1, 0.0, cash * np.choose(status, [1, 1, 0.7])).round(
                 2
             ),
-            "channel": pl.Series(["agency", "bank", "broker", "direct"]).gather(
-                random.choice(4, rows, p=[0.45, 0.3, 0.15, 0.1])
+            "channel": pl.Series(list(CHANNELS)).gather(
+                random.choice(len(CHANNELS), rows, p=list(CHANNELS.values()))
             ),
         }
     )
@@ -92,32 +95,3 @@ def _block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFrame:
         issue_age_2=pl.when(pl.Series(status > 0)).then(pl.Series(partner, dtype=pl.Int32)),
         sex_2=pl.when(pl.Series(status > 0)).then(pl.Series(SEXES).gather(1 - sex)),
     )
-
-
-def sample_blocks(count: int, seed: int = 0, two_lives: float = 0.0) -> Iterator[pl.DataFrame]:
-    """A book in force at AS_AT. `two_lives` is the share of policies on two lives."""
-    for first in range(0, max(count, 1), _ROWS_AT_ONCE):
-        yield _block(first, min(_ROWS_AT_ONCE, count - first), seed, two_lives)
-
-
-def write_sample(
-    path: Path, count: int, seed: int = 0, two_lives: float = 0.0, *, overwrite: bool = False
-) -> None:
-    if path.suffix.lower() not in (".parquet", ".csv"):
-        raise SeriatimError(f"Cannot tell the format of {path}. End its name in .parquet or .csv.")
-    if path.exists() and not overwrite:
-        raise SeriatimError(
-            f"{path} exists. Add --overwrite to replace it, or choose another name."
-        )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    blocks = sample_blocks(count, seed, two_lives)
-    with path.open("wb") as file:
-        if path.suffix.lower() == ".csv":
-            for number, block in enumerate(blocks):
-                block.write_csv(file, include_header=number == 0)
-            return
-        first = next(blocks).to_arrow()
-        with pq.ParquetWriter(file, first.schema, store_schema=False) as writer:
-            writer.write_table(first)
-            for block in blocks:
-                writer.write_table(block.to_arrow())

@@ -1,0 +1,1 @@
+"""Seeded, made-up portfolios of any size."""
