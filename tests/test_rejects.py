@@ -97,11 +97,9 @@ def test_every_row_with_a_repeated_id_is_rejected():
     assert run.summary["counts"] == {"read": 10_002, "valued": 9998, "rejected": 4}
 
 
-@pytest.mark.parametrize("at_once", [2, 100])
-def test_ids_that_only_share_a_hash_are_not_duplicates(monkeypatch, at_once):
-    monkeypatch.setattr(duplicates, "_SORTED_AT_ONCE", at_once)
+def test_ids_that_only_share_a_hash_are_not_duplicates():
     pieces = [Piece(0, 0, 0, 3), Piece(1, 0, 3, 2)]
-    hashes = [np.array(each, np.uint64) for each in ([2**64 - 1, 9, 1], [1, 2**64 - 1])]
+    hashes = [np.array(each, np.uint64) for each in ([2**64 - 1, 2**40 + 1, 1], [1, 2**64 - 1])]
     suspected = duplicates.suspects(pieces, hashes)
     assert [piece.duplicates.tolist() for piece in suspected] == [[0, 2], [0, 1]]
     real = duplicates.confirmed(suspected, [pl.Series(["a", "b"]), pl.Series(["c", "a"])])

@@ -40,9 +40,8 @@ def _day_in(month: int, day_of_month: int) -> int:
 
 
 @formula
-def _completed_months(month: int, day_of_month: int, day: int) -> int:
-    """From a day of a month up to `day`. It is negative if that is earlier."""
-    now = _month_and_day(day)[0]
+def _completed_months(month: int, day_of_month: int, now: int, day: int) -> int:
+    """From a day of a month up to `day`, in the month `now`. It is negative if that is earlier."""
     return now - month - int64(_day_in(now, day_of_month) > day)
 
 
@@ -51,7 +50,8 @@ def ages_at(born: Ints, days: Ints, nearest: bool, ages: Ints) -> None:
     """Age last birthday, or nearest: one more from six months after the birthday."""
     for index in range(len(ages)):
         month, day_of_month = _month_and_day(int64(born[index]))
-        months = _completed_months(month, day_of_month, int64(days[index]))
+        day = int64(days[index])
+        months = _completed_months(month, day_of_month, _month_and_day(day)[0], day)
         ages[index] = (months + (6 if nearest else 0)) // 12
 
 
@@ -72,6 +72,7 @@ def _period(
 @kernel
 def place_in_time(timeline: Timeline, day: int, timing: int, moments: Records) -> None:
     """Each policy's moment on `day`. One with no issue date is at the start of year `duration`."""
+    now = _month_and_day(day)[0] if day != NO_DATE else 0
     for index in range(len(moments)):
         moment: Record = moments[index]
         m, term_months = int64(timeline.m[index]), int64(timeline.term_months[index])
@@ -80,7 +81,7 @@ def place_in_time(timeline: Timeline, day: int, timing: int, moments: Records) -
         months = 12 * int64(timeline.duration[index])
         if dated:
             month, day_of_month = _month_and_day(int64(timeline.issue_day[index]))
-            months = _completed_months(month, day_of_month, day)
+            months = _completed_months(month, day_of_month, now, day)
         t = months // 12
         year_months = min(12, term_months - 12 * t) if term_months else 12
         moment.t, moment.state = t, timeline.state[index]

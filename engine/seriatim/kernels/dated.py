@@ -13,6 +13,7 @@ from seriatim.kernels.promises import gross_in_year, year_values
 from seriatim.kernels.records import (
     BOTH,
     CASH_VALUES,
+    FIRST_LIFE,
     PER_PREMIUM,
     Floats,
     Policies,
@@ -20,7 +21,9 @@ from seriatim.kernels.records import (
     Records,
     Units,
 )
+from seriatim.kernels.scaling import prefetch_prices, shape_ahead
 from seriatim.kernels.unit_paths import state_start
+from seriatim.kernels.vectors import AHEAD, prefetch
 from seriatim.vocabulary import STANDINGS
 
 IN_FORCE, NOT_YET_ISSUED, EXPIRED = range(len(STANDINGS))
@@ -61,6 +64,17 @@ class Year(NamedTuple):
     start: float  # V(t) − S(t), and at issue without e₀
     end: float  # V(t + 1)
     premium: float  # π
+
+
+class YearPlaces(NamedTuple):
+    """What that year has in common under every method."""
+
+    t: int
+    start: int  # its places in a method's paths. The end is -1 if nobody can be alive then.
+    end: int
+    stage: float
+    initial_expense: float
+    paid_at_end: float  # and not in V(t + 1)
 
 
 @formula
@@ -127,26 +141,51 @@ def unit_premium(units: Units, number: int, column: int, gross: float, t: int) -
 
 
 @formula
-def policy_year(
-    units: Units, number: int, column: int, gross: float, state: int, later: int, t: int
-) -> Year:
+def year_places(units: Units, shape: Record, state: int, later: int, t: int) -> YearPlaces:
     """For a policy in `state` at t and `later` at t + 1.
 
     A year that nobody can survive ends at its death benefit. Where the table ends before an
     annuity's certain years do, the last year ends at the income still owed.
     """
-    shape: Record = units.shapes[number]
     year: Record = units.years[shape.first_year + t]
-    start = unit_reserve(units, number, column, gross, state_start(shape, state) + t)
-    start -= year.survival
-    if t == 0 and units.prices[number, column]["has_expenses"]:
-        start -= shape.expense_initial
-    if later == NOBODY:
-        end = year.death + year.owed
-    else:
-        end = unit_reserve(units, number, column, gross, state_start(shape, later) + t + 1)
-        end += year.owed if t + 1 == shape.n else 0.0
-    return Year(start, end, unit_premium(units, number, column, gross, t))
+    at_end = year.death + year.owed if later == NOBODY else year.owed * (t + 1 == shape.n)
+    end = -1 if later == NOBODY else state_start(shape, later) + t + 1
+    initial = shape.expense_initial if t == 0 else 0.0
+    return YearPlaces(t, state_start(shape, state) + t, end, year.survival, initial, at_end)
+
+
+@formula
+def _stored_year(units: Units, price: Record, places: YearPlaces) -> Year:
+    end = units.paths[price.path + places.end] if places.end >= 0 else 0.0
+    return Year(units.paths[price.path + places.start], end, units.premiums[price.premiums + places.t])
+
+
+@formula
+def policy_year(units: Units, number: int, column: int, gross: float, places: YearPlaces) -> Year:
+    """One method's year, for a policy whose gross premium per unit sum is `gross`."""
+    price: Record = units.prices[number, column]
+    start, end, premium = _stored_year(units, price, places)
+    if price.has_expenses:
+        start -= places.initial_expense
+        if price.on_gross_premium:
+            price = units.prices[number, len(units.methods) + PER_PREMIUM]
+            part = _stored_year(units, price, places)
+            start += gross * part.start
+            end += gross * part.end
+            premium += gross * part.premium
+    return Year(start - places.stage, end + places.paid_at_end, premium)
+
+
+@formula
+def _prefetch_year(units: Units, number: int, t: int) -> None:
+    shape: Record = units.shapes[number]
+    prefetch(units.years, shape.first_year + t)
+    prefetch(units.ages, shape.start[FIRST_LIFE] + t)
+    for column in range(len(units.methods)):
+        price: Record = units.prices[number, column]
+        prefetch(units.paths, price.path + t)
+        prefetch(units.paths, price.path + t + 1)
+        prefetch(units.premiums, price.premiums + t)
 
 
 @routine
@@ -205,6 +244,9 @@ def value_at_date(
     for, to the reserve with premiums capped at the gross ones, and to the cash value.
     """
     for index in range(len(policies.shape)):
+        prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
+        soon = min(index + AHEAD, len(moments) - 1)
+        _prefetch_year(units, shape_ahead(policies, soon), int64(moments[soon]["t"]))
         number, amount = int64(policies.shape[index]), policies.sum_assured[index]
         shape: Record = units.shapes[number]
         moment: Record = moments[index]
@@ -220,15 +262,15 @@ def value_at_date(
         gross, fee = policies.gross_premium[index] / amount, policies.policy_fee[index] / amount
         gone, w = progress(shape, moment, t), weights_at(units.ages, shape, state, t)
         values = year_values(units.ages, shape, units.years[shape.first_year + t], w, t)
-        year, raw, basic = Year(0.0, 0.0, 0.0), 0.0, 0.0
+        places = year_places(units, shape, state, later, t)
         for column in range(len(units.methods)):
-            its_year = policy_year(units, number, column, gross, state, later, t)
-            unfloored = between(gone, its_year, values.yearly_income)
-            floored = floor if unfloored < floor else unfloored  # NaN stays
-            reserves[column, at + index] = amount * floored
-            if column == report:
-                year, raw, basic = its_year, unfloored, floored
+            year = policy_year(units, number, column, gross, places)
+            raw = between(gone, year, values.yearly_income)
+            reserves[column, at + index] = amount * (floor if raw < floor else raw)  # NaN stays
 
+        year = policy_year(units, number, report, gross, places)
+        raw = between(gone, year, values.yearly_income)
+        basic = floor if raw < floor else raw
         cost, so_far = 0.0, basic
         if moment.timing != TERMINAL:
             to_run = 0.5 if moment.timing == MEAN else moment.period * (1.0 - moment.f)

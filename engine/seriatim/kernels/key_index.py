@@ -9,6 +9,7 @@ from seriatim.kernels.records import Floats, Ints
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
+EMPTY_HASH = np.uint64(0)
 
 
 class KeyIndex(NamedTuple):
@@ -29,17 +30,24 @@ def _bits(value: float) -> Any:
 
 
 @formula
-def number_of(index: KeyIndex, count: int) -> int:
+def mix(mixed: Any, part: float) -> Any:
+    """Adds one part of a key to its hash, which starts at EMPTY_HASH."""
+    mixed = (mixed ^ _bits(part)) * _ODD
+    return mixed ^ (mixed >> _HALF)
+
+
+@formula
+def first_slot(index: KeyIndex, mixed: Any) -> int:
+    return int64((mixed * _ODD) >> _HALF) & (len(index.slots) - 1)
+
+
+@formula
+def number_of(index: KeyIndex, count: int, slot: int) -> int:
     """The number of the key that has been put in row `count`, after the known ones.
 
     A new key stays there and gets the number `count`.
     """
     keys, slots = index.keys, index.slots
-    mixed = np.uint64(0)
-    for part in range(keys.shape[1]):
-        mixed = (mixed ^ _bits(keys[count, part])) * _ODD
-        mixed ^= mixed >> _HALF
-    slot = int64((mixed * _ODD) >> _HALF) & (len(slots) - 1)
     while slots[slot]:
         number = int64(slots[slot] - 1)
         difference = np.uint64(0)

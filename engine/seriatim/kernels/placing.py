@@ -7,7 +7,7 @@ import numpy as np
 
 from seriatim.kernels.commutation import COLUMN_SET, EXACT, build_columns
 from seriatim.kernels.compiling import formula, int64, kernel, routine
-from seriatim.kernels.key_index import KeyIndex, number_of
+from seriatim.kernels.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
 from seriatim.kernels.records import (
     AGE,
     FIRST_LIFE,
@@ -77,10 +77,11 @@ def whole(cell: float, otherwise: int) -> int:
 
 @formula
 def _set_number(store: ColumnStore, key: tuple[float, float, float, float]) -> int:
-    count = store.used[0]["sets"]
+    count, mixed = store.used[0]["sets"], EMPTY_HASH
     for part in range(_KEY_PARTS):
         store.index.keys[count, part] = key[part]
-    return number_of(store.index, count)
+        mixed = mix(mixed, key[part])
+    return number_of(store.index, count, first_slot(store.index, mixed))
 
 
 @formula

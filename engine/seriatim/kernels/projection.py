@@ -17,6 +17,7 @@ from seriatim.kernels.dated import (
     state_at_year_end,
     unit_premium,
     unit_reserve,
+    year_places,
 )
 from seriatim.kernels.lives import Weights, has_survivors, outlook, weights_at
 from seriatim.kernels.promises import year_values
@@ -89,7 +90,7 @@ def roll_forward(
             )
             after = progress(shape, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
             later = state_at_year_end(units.ages, shape, state, t)
-            year = policy_year(units, number, 0, gross, state, later, t)
+            year = policy_year(units, number, 0, gross, year_places(units, shape, state, later, t))
             w = weights_at(units.ages, shape, state, t)
             values = year_values(units.ages, shape, units.years[shape.first_year + t], w, t)
             income = values.yearly_income
@@ -131,7 +132,7 @@ def run_off(
         now, state = int64(moments[index, 0]["t"]), int64(moments[index, 0]["state"])
         gross = policies.gross_premium[index] / amount
         later = state_at_year_end(units.ages, shape, state, now)
-        year = policy_year(units, number, 0, gross, state, later, now)
+        year = policy_year(units, number, 0, gross, year_places(units, shape, state, later, now))
         accumulation = 1.0
         for t in range(now, shape.n):
             moment: Record = moments[index, int64(t > now and t == shape.n - 1)]

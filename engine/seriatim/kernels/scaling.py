@@ -19,7 +19,7 @@ from seriatim.kernels.records import (
     Units,
 )
 from seriatim.kernels.unit_paths import state_start
-from seriatim.kernels.vectors import WIDTH, scale_eight
+from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch, scale_eight
 
 
 class PathRows(NamedTuple):
@@ -37,6 +37,19 @@ class PathRows(NamedTuple):
         return cls(np.empty((columns, rows)), *(np.empty(rows, np.int32) for _ in range(3)))
 
 
+@formula
+def shape_ahead(policies: Policies, index: int) -> int:
+    return int64(policies.shape[min(index, len(policies.shape) - 1)])
+
+
+@formula
+def prefetch_prices(units: Units, number: int) -> None:
+    prefetch(units.shapes, number)
+    prefetch(units.shapes, number + 1)  # a record may end in the next one's cache line
+    for column in range(0, len(units.methods) + 1, 2):
+        prefetch(units.prices, number * units.prices.shape[1] + column)
+
+
 @kernel
 def scale_premiums(
     units: Units, policies: Policies, at: int, years: Ints, premiums: Floats
@@ -44,6 +57,7 @@ def scale_premiums(
     """From column `at` on, gives `years` each policy's n and h, and `premiums` its P and then each
     method's α and β."""
     for index in range(len(policies.shape)):
+        prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
         number, amount = policies.shape[index], policies.sum_assured[index]
         shape: Record = units.shapes[number]
         years[0, at + index], years[1, at + index] = shape.n, shape.h
@@ -88,7 +102,11 @@ def scale_paths(
     owner = out.owner[at - 1] + 1 if at else 0
     lowest, highest = (BOTH, SECOND) if by_state else (UNKNOWN, UNKNOWN)
     for index in range(first, len(policies.shape)):
-        shape: Record = units.shapes[policies.shape[index]]
+        prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
+        shape: Record = units.shapes[shape_ahead(policies, index + AHEAD)]
+        for place in range(shape.paths_start, shape.paths_end, WIDTH):
+            prefetch(units.paths, place)
+        shape = units.shapes[policies.shape[index]]
         length = int64(shape.n) + 1
         if at + (highest - lowest + 1) * length + WIDTH > len(out.t):
             return index, at

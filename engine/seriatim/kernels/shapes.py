@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import formula, int64, kernel, routine
-from seriatim.kernels.key_index import KeyIndex, number_of
+from seriatim.kernels.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
 from seriatim.kernels.placing import ColumnStore, given, place
 from seriatim.kernels.pricing import (
     DURATIONS,
@@ -40,12 +40,12 @@ from seriatim.kernels.unit_paths import (
     reserves,
     settle_at_issue,
 )
-from seriatim.kernels.vectors import WIDTH
+from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch
 from seriatim.methods import UNAVAILABLE
 
 # How much of each of the store's arrays is in use, and how many shapes were refused.
-USED = record(shapes="i8", years="i8", paths="i8", premiums="i8", refused="i8", full="?")
-MOST_PATHS = 4 * DURATIONS + WIDTH  # for one column of one shape, and the scaling loop's overrun
+USED = record(most_shapes="i8", shapes="i8", years="i8", paths="i8", premiums="i8", refused="i8", full="?")
+MOST_PATHS = 4 * DURATIONS + 2 * WIDTH  # for one column of one shape, with padding and overrun
 
 
 class ShapeStore(NamedTuple):
@@ -66,7 +66,7 @@ def _has_room(units: Units, used: Record) -> bool:
     """For the largest shape that there can be."""
     columns = len(units.methods) + EXTRA_COLUMNS
     return bool(
-        used.shapes < len(units.shapes)
+        used.shapes < used.most_shapes
         and used.years + DURATIONS <= len(units.years)
         and used.premiums + columns * DURATIONS <= len(units.premiums)
         and used.paths + columns * MOST_PATHS <= len(units.paths)
@@ -76,7 +76,7 @@ def _has_room(units: Units, used: Record) -> bool:
 @formula
 def _reserve_room(used: Record, shape: Record, price: Record) -> None:
     price.path, price.premiums = used.paths, used.premiums
-    used.paths += path_count(shape) * (shape.n + 1)
+    used.paths += (path_count(shape) * (shape.n + 1) + WIDTH - 1) // WIDTH * WIDTH
     used.premiums += shape.n
 
 
@@ -121,6 +121,7 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
     promises: Record = plans.promises[int64(terms.promises)]
     shape.first_year = used.years
     used.years += shape.n + 1
+    shape.paths_start = used.paths
     years = units.years[shape.first_year :]
     cover = write_years(plans, terms, shape, years)
     value_benefits(units.ages, shape, years, work)
@@ -154,6 +155,7 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
             premiums, path = units.premiums[price.premiums :], units.paths[price.path :]
             premiums_less_expenses(terms, shape, years, 1.0, 0.0, 0.0, premiums)
             reserves(shape, work, premiums, 0.0, 0.0, path)
+    shape.paths_end = used.paths
     if shape.has_cash_values:
         price = units.prices[number, count + CASH_VALUES]
         if promises.cash_method < 0:
@@ -163,12 +165,23 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
 
 
 @kernel
+def hash_keys(keys: Floats, hashes: NDArray[np.uint64]) -> None:
+    """`keys` is [part, policy]."""
+    for row in range(len(hashes)):
+        hashes[row] = EMPTY_HASH
+    for part in range(len(keys)):
+        for row in range(len(hashes)):
+            hashes[row] = mix(hashes[row], keys[part, row])
+
+
+@kernel
 def find_shapes(
     store: ShapeStore,
     columns: ColumnStore,
     rates: RatePool,
     plans: PlanPool,
     keys: Floats,
+    hashes: NDArray[np.uint64],
     first: int,
     numbers: Ints,
 ) -> int:
@@ -177,10 +190,15 @@ def find_shapes(
     Returns the row at which it stopped: the end, or sooner if a store has filled.
     """
     used: Record = store.used[0]
+    index, last = store.index, len(numbers) - 1
     for row in range(first, len(numbers)):
+        prefetch(index.slots, first_slot(index, hashes[min(row + 2 * AHEAD, last)]))
+        likely = index.slots[first_slot(index, hashes[min(row + AHEAD, last)])] - 1
+        prefetch(index.keys, likely * len(store.varying))
+        prefetch(index.keys, (likely + 1) * len(store.varying) - 1)
         for part in range(len(store.varying)):
-            store.index.keys[used.shapes, part] = keys[part, row]
-        number = numbers[row] = number_of(store.index, used.shapes)
+            index.keys[used.shapes, part] = keys[part, row]
+        number = numbers[row] = number_of(index, used.shapes, first_slot(index, hashes[row]))
         if number < used.shapes:
             continue
         used.shapes += 1

@@ -1,4 +1,4 @@
-"""Copies and scales floats eight at a time, in single instructions where the processor has them.
+"""Two processor instructions that Numba has no words for: scaling eight floats, and prefetching.
 
 Left to itself the compiler vectorises a loop too, but a path is so short that its overlap checks
 and remainder loops then cost as much as the arithmetic. Each product rounds as a scalar one does.
@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH = 8
+# A look-up in a large store waits on memory, so loops ask for it this many policies ahead.
+AHEAD = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT = ir.IntType(32)
 
@@ -42,7 +44,10 @@ def _scale_eight(_typing: Any, target: Any, to: Any, source: Any, start: Any, fa
 
 
 def _prefetch(_typing: Any, array: Any, at: Any) -> Any:
-    """Asks for array[at] to be brought into the processor's cache. It reads nothing."""
+    """Asks for a place in an array, counted as if it were flat, to be brought into the cache.
+
+    It reads nothing, so the place may be out of bounds.
+    """
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data

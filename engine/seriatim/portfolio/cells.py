@@ -9,12 +9,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.days import EARLIEST, LATEST, day_number
 from seriatim.errors import suggestion
 from seriatim.faults import Fault, Reason
 from seriatim.files.dates import is_utc_instant, parse_date
 from seriatim.files.numbers import BLANKS, plain_numbers, without_blanks
+from seriatim.kernels.compiling import read_only
+from seriatim.kernels.repeats import number_codes
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.columns import (
     CODES,
@@ -27,7 +30,7 @@ from seriatim.settings.columns import (
     WHOLE_NUMBERS,
 )
 from seriatim.settings.values import TO_AGE, YEARLY_RATES
-from seriatim.vocabulary import MAX_AGE, MAX_MONEY, MAX_RATING
+from seriatim.vocabulary import FREQUENCIES, MAX_AGE, MAX_MONEY, MAX_RATING
 
 _EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
 
@@ -56,16 +59,21 @@ def as_text(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String)
 
 
-def distinct(cells: pl.Series) -> tuple[pl.Series, dict[int, str]]:
-    """A number for each cell, and the text that each number stands for."""
+def distinct(cells: pl.Series) -> tuple[NDArray[np.uint32], list[str | None]]:
+    """Each cell's place in a list of the texts that occur. Null is one of them."""
     if cells.dtype.is_integer():
-        found = cells.unique().drop_nulls().sort()
-        numbers = found.search_sorted(cells).cast(pl.UInt32)
-        return numbers.scatter(cells.is_null().arg_true(), None), dict(enumerate(as_text(found)))
+        found = cells.unique().sort()
+        return found.search_sorted(cells).to_numpy(), as_text(found).to_list()
     if cells.dtype not in (pl.Categorical, pl.Enum):
         cells = as_text(cells).cast(pl.Categorical)
-    found = cells.unique().drop_nulls()
-    return cells.to_physical(), dict(zip(found.to_physical(), found, strict=True))
+    physical = cells.to_physical()
+    if physical.has_nulls():
+        physical = (physical.cast(pl.UInt32) + 1).fill_null(0)
+    codes = read_only(physical.to_numpy(), np.uint32)
+    known = np.full(int(codes.max(initial=0)) + 1, -1, np.int32)
+    firsts, places = np.empty_like(known), np.empty(len(codes), np.uint32)
+    count = number_codes(codes, known, firsts, places)
+    return places, cells.gather(firsts[:count].view(np.uint32)).to_list()
 
 
 def policy_ids(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
@@ -168,15 +176,14 @@ class CellParser:
 
     def _whole_text(self, cells: pl.Series) -> pl.Series:
         """Reads each distinct cell once. An attained age, as in "to 65", becomes its negative."""
-        numbers, texts = distinct(cells)
-        places = numbers.replace_strict(list(texts), range(len(texts)), default=len(texts))
-        text = pl.Series(cells.name, [*texts.values(), None], pl.String)
+        places, texts = distinct(cells)
+        text = pl.Series(cells.name, texts, pl.String)
         ages = text.str.strip_chars().str.extract(f"^{TO_AGE}$").cast(pl.Int32)
         to_age = ages.is_between(1, MAX_AGE).fill_null(False) & (cells.name in TO_AN_AGE)
         known = len(self.faults)
         parsed = (-ages).zip_with(to_age, self._whole(text.scatter(to_age.arg_true(), None)))
         self.faults[known:] = [
-            replace(f, rows=f.rows[places.to_numpy()]) for f in self.faults[known:]
+            replace(f, rows=f.rows[places]) for f in self.faults[known:]
         ]
         return parsed.gather(places)
 
@@ -223,9 +230,8 @@ class CellParser:
         return word
 
     def _frequency(self, cells: pl.Series) -> pl.Series:
-        name, words = cells.name, CODES[cells.name].words
-        plain = cells.dtype.is_integer() and name not in self._dialect.codes
-        if plain and set(map(str, cells.unique().drop_nulls())) <= set(words):
+        name = cells.name
+        if cells.dtype.is_integer() and name not in self._dialect.codes and cells.is_in(FREQUENCIES).all():
             return cells.cast(pl.Int32)
         meaning = self._word(name)
         return self._coded(cells, lambda text: int(meaning(text)), pl.Int32())
@@ -238,21 +244,20 @@ class CellParser:
         reason: Reason = Reason.INVALID_VALUE,
     ) -> pl.Series:
         """Reads each distinct cell once. `meaning` raises ValueError with the remedy."""
-        numbers, texts = distinct(cells)
-        meanings: list[Any] = [None] * (max(texts, default=0) + 1)
+        places, texts = distinct(cells)
+        meanings: list[Any] = [None] * len(texts)
         refused: dict[str, list[int]] = {}
         own = self._dialect.codes.get(cells.name, {})
-        for number, text in texts.items():
-            folded = text.strip().casefold()
+        for place, text in enumerate(texts):
+            folded = (text or "").strip().casefold()
             try:
-                if folded not in BLANKS or folded in own:
-                    meanings[number] = meaning(text.strip())
+                if text is not None and (folded not in BLANKS or folded in own):
+                    meanings[place] = meaning(text.strip())
             except ValueError as error:
-                refused.setdefault(str(error), []).append(number)
-        parsed = pl.Series(cells.name, meanings, dtype).gather(numbers)
+                refused.setdefault(str(error), []).append(place)
         for message, listed in refused.items():
-            self._drop(parsed, numbers.is_in(listed), reason, message)
-        return parsed
+            self.faults.append(Fault(np.isin(places, listed), reason, cells.name, message))
+        return pl.Series(cells.name, meanings, dtype).gather(places)
 
     def _date(self, cells: pl.Series) -> pl.Series:
         if isinstance(cells.dtype, pl.Datetime):

@@ -7,20 +7,23 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.kernels.compiling import read_only
+from seriatim.kernels.repeats import mark_hashes, seen_again
 from seriatim.portfolio.sources import Piece
-
-_SORTED_AT_ONCE = 4_000_000
 
 
 def _repeated(hashes: Sequence[NDArray[np.uint64]]) -> NDArray[np.uint64]:
-    """In ranges of hash, so that sorting needs little more memory than the hashes themselves."""
-    ranges = min(sum(map(len, hashes)) // _SORTED_AT_ONCE + 1, 64)
-    width, found = np.uint64((2**64 - 1) // ranges + (ranges > 1)), []
-    for number in range(ranges):
-        inside = hashes if ranges == 1 else [own[own // width == number] for own in hashes]
-        ordered = pl.Series(np.concatenate(inside)).sort().to_numpy()
-        found.append(ordered[1:][ordered[1:] == ordered[:-1]])
-    return np.concatenate(found)
+    """In order. Only those that share their ending are sorted, which is about one in ten."""
+    marks = np.zeros(2 << sum(map(len, hashes)).bit_length(), np.uint8)
+    for own in hashes:
+        mark_hashes(read_only(own), marks)
+    likely = []
+    for own in hashes:
+        again = np.empty(len(own), np.bool_)
+        seen_again(read_only(own), marks, again)
+        likely.append(own[again])
+    ordered = pl.Series(np.concatenate(likely)).sort().to_numpy()
+    return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
 def suspects(pieces: Sequence[Piece], hashes: Sequence[NDArray[np.uint64]]) -> list[Piece]:

@@ -70,7 +70,7 @@ class Terms:
         if self._plans.plans:
             usual = self._plans.named(layers.settings.defaults.get("plan"))
             self._fill("plan", pl.Series([usual], dtype=self._plans.dtype))
-        self._plan = self._plans.numbers(pl.DataFrame([self._get("plan")]))
+            self._plan = self._plans.numbers(self.columns["plan"].to_frame())
         for name in TERM_PARSERS.keys() - {*_READ_LATER, *_WORKED_OUT}:
             self._from_plan(name)
             self._from_defaults(name)

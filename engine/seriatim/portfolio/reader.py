@@ -135,5 +135,6 @@ class _Cursor:
         chunks = chunks or [pa.nulls(0, self._schema.field(name).type)]
         for chunk in chunks:
             chunk.validate(full=True)  # Polars trusts text to be valid UTF-8
-        series = pl.concat([pl.Series(name, readable(chunk)) for chunk in chunks], rechunk=True)
+        parts = [pl.Series(name, readable(chunk)) for chunk in chunks]
+        series = parts[0] if len(parts) == 1 else pl.concat(parts, rechunk=True)
         return series.dt.replace_time_zone("UTC") if name in self._instants else series

@@ -1,5 +1,6 @@
 """Opens each input as a Source: its rows counted, its headers mapped, and cut into batches."""
 
+import math
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,6 +36,7 @@ class Source:
     dtypes: Mapping[str, pl.DataType]  # by header
     partition: Mapping[str, str | None] = field(default_factory=dict)
     converted: bool = False  # from a CSV file or a workbook
+    filled: frozenset[str] = frozenset()  # headers that the file's footer shows to hold a number
 
 
 @dataclass(frozen=True)
@@ -126,12 +128,27 @@ def _parquet(file: InputFile, settings: Settings) -> Source:
     name = str(file.path)
     with parquet_errors(name), pq.ParquetFile(file.path) as opened:
         schema, rows = opened.schema_arrow, opened.metadata.num_rows
+        filled = _filled(opened.metadata)
     partition = _partition_columns(file, schema.names, settings)
     headers, kept = match_headers(name, [*schema.names, *partition], settings)
     dtypes: dict[str, pl.DataType] = dict.fromkeys(partition, pl.String())
     for header in {*headers.values(), *kept.values()} - set(partition):
         dtypes[header] = pl.Series(readable(pa.nulls(0, schema.field(header).type))).dtype
-    return Source(name, file.path.absolute(), rows, headers, kept, dtypes, partition)
+    return Source(name, file.path.absolute(), rows, headers, kept, dtypes, partition, filled=filled)
+
+
+def _filled(footer: pq.FileMetaData) -> frozenset[str]:
+    """A column's lowest value is recorded only if it has one that is neither null nor NaN."""
+    first = [footer.row_group(0)] if footer.num_row_groups else []
+    columns = (group.column(at) for group in first for at in range(group.num_columns))
+    return frozenset(
+        column.path_in_schema
+        for column in columns
+        if column.physical_type in ("DOUBLE", "INT32", "INT64")
+        and column.is_stats_set
+        and column.statistics.has_min_max
+        and not math.isnan(column.statistics.min_raw)
+    )
 
 
 def readable(cells: Any) -> Any:

@@ -63,8 +63,13 @@ def _is_stored_as_number(dtype: pl.DataType) -> bool:
     return dtype.is_numeric() or dtype == pl.Null
 
 
+def known_to_be_filled(sources: list[Source]) -> set[str]:
+    """The optional inputs that need not be read to learn that they hold something."""
+    return {n for s in sources for n in _OPTIONAL_INPUTS if s.headers.get(n) in s.filled}
+
+
 def survey_columns(sources: list[Source]) -> set[str]:
-    wanted = set(_ALWAYS)
+    wanted = set(_ALWAYS) - known_to_be_filled(sources)
     for source in sources:
         wanted |= {"term", "term_months"} if "term_months" in source.headers else set()
         for name, header in source.headers.items():
@@ -90,8 +95,7 @@ def survey(
         elif name in ("sex", "sex_2"):
             _note(cells, raw.rows, seen, _sex_kind(settings, name))
         elif name == "table":
-            texts = distinct(cells)[1].values()
-            seen.table_cells = {text.strip() for text in texts}
+            seen.table_cells = {text.strip() for text in distinct(cells)[1] if text}
         elif name == "product" and _has_annuities(cells, settings):
             seen.filled.add(ANNUITIES)
         if name in _OPTIONAL_INPUTS:
@@ -113,7 +117,7 @@ def _is_given(cells: pl.Series) -> pl.Series:
 
 def _has_annuities(products: pl.Series, settings: Settings) -> bool:
     own = settings.codes.get("product", {})
-    for text in distinct(products)[1].values():
+    for text in filter(None, distinct(products)[1]):
         with suppress(ValueError):
             if (own.get(text.strip().casefold()) or CODES["product"].parse(text)) == "annuity":
                 return True
@@ -123,14 +127,16 @@ def _has_annuities(products: pl.Series, settings: Settings) -> bool:
 def _note(
     cells: pl.Series, rows: pl.Series, seen: Evidence, kind_of: Callable[[str], str | None]
 ) -> None:
-    numbers, texts = distinct(cells)
+    places, texts = distinct(cells)
     kinds: dict[str, list[int]] = {}
-    for number, text in texts.items():
-        if kind := kind_of(text):
-            kinds.setdefault(kind, []).append(number)
+    for place, text in enumerate(texts):
+        if text and (kind := kind_of(text)):
+            kinds.setdefault(kind, []).append(place)
     for kind, listed in kinds.items():
-        at = int(numbers.is_in(listed).arg_max() or 0)
-        seen.examples.setdefault(kind, Example(rows[at], cells.name, texts[numbers[at]]))
+        wanted = np.zeros(len(texts), np.bool_)
+        wanted[listed] = True
+        at = int(wanted.take(places).argmax())
+        seen.examples.setdefault(kind, Example(rows[at], cells.name, str(texts[places[at]])))
 
 
 def _sex_kind(settings: Settings, name: str) -> Callable[[str], str | None]:

@@ -28,6 +28,7 @@ from seriatim.portfolio.survey import (
     MONTHS_ALONE,
     MONTHS_AND_YEARS,
     Evidence,
+    known_to_be_filled,
     survey,
     survey_columns,
 )
@@ -87,7 +88,7 @@ def prepare(
     pieces = cut(sources, settings.batch_size)
     wanted = survey_columns(sources) | set(SIZE_COLUMNS if settings.paths == "full" else ())
     surveyed = in_order(executor, _SurveyJob(sources, wanted, ids, layers), pieces)
-    by_source, overall = [Evidence() for _ in sources], Evidence()
+    by_source, overall = [Evidence() for _ in sources], Evidence(known_to_be_filled(sources))
     for piece, (evidence, _) in zip(pieces, surveyed, strict=True):
         by_source[piece.source].add(evidence)
         overall.add(evidence)

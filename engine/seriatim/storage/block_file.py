@@ -21,8 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128
 
+from seriatim.memory import HUGE_PAGE, aligned_empty
+
 BLOCK = 2**23
-_HUGE_PAGE = 2**21
 
 Block = NDArray[np.uint8]
 _spare: LifoQueue[Block] = LifoQueue()
@@ -34,8 +35,7 @@ def _block() -> Block:
     """Aligned, as direct writes require, and reused from file to file."""
     with suppress(Empty):
         return _spare.get_nowait()
-    memory = np.empty(BLOCK + _HUGE_PAGE, np.uint8)
-    return memory[-memory.ctypes.data % _HUGE_PAGE :][:BLOCK]
+    return aligned_empty(BLOCK, np.uint8, HUGE_PAGE)
 
 
 def file_hash(path: Path) -> str:

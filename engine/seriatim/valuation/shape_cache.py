@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from seriatim.memory import aligned_empty
 from seriatim.kernels.key_index import KeyIndex
 from seriatim.kernels.placing import ColumnStore
 from seriatim.kernels.pricing import Workings
@@ -20,7 +23,7 @@ from seriatim.kernels.records import (
     Ints,
     Units,
 )
-from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes
+from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes, hash_keys
 from seriatim.methods import METHODS
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
@@ -29,8 +32,16 @@ from seriatim.valuation.shape_terms import Term
 # The bounds, for each thread. Memory is taken from the system only as it is used.
 SHAPES = 20_000
 COLUMN_BYTES = 64 * 2**20
+# Where shapes rarely repeat, keeping many is of no use, and a few stay in the processor's cache.
+_FEW_SHAPES = 1_500
+_RARELY = 1.25  # policies for each shape
 _USUAL_YEARS = 50
 _USUAL_PATHS = 5  # of one shape. Methods often agree, and then share a path.
+
+
+class Keys(NamedTuple):
+    parts: Floats  # [part, policy]
+    hashes: NDArray[np.uint64]
 
 
 class ShapeCache:
@@ -48,7 +59,7 @@ class ShapeCache:
             np.empty((SHAPES, width), PRICE),
             self.columns.ages,
             np.empty(SHAPES * _USUAL_YEARS + MOST_PATHS, YEAR),
-            np.empty(values),
+            aligned_empty(values, np.float64),
             np.empty(values),
         )
         # A plan's cash values are needed only at a date.
@@ -56,23 +67,26 @@ class ShapeCache:
         self._required = np.array([*required, False, conventions.report_method is not None])
         self._varying: list[str] = []
         self._constants: dict[str, float] = {}
-        self.store = self._empty_store()
+        self.store = self._empty_store(SHAPES)
 
-    def _empty_store(self) -> ShapeStore:
+    def _empty_store(self, shapes: int) -> ShapeStore:
+        self._served = 0
+        used = np.zeros(1, USED)
+        used["most_shapes"] = shapes
         values = np.array([self._constants.get(name, np.nan) for name in TERM_NAMES])
         return ShapeStore(
-            KeyIndex.allocate(SHAPES, len(self._varying)),
+            KeyIndex.allocate(shapes, len(self._varying)),
             np.array([TERM_NAMES.index(name) for name in self._varying], np.int32),
             values.view(TERMS),
             values,
             self._required,
             self.units,
-            np.zeros(1, USED),
+            used,
             Workings.allocate(),
         )
 
-    def keys(self, terms: Mapping[str, Term], count: int) -> Floats:
-        """The policies' keys, as [part, policy]. If the key needs another part, the shapes known
+    def keys(self, terms: Mapping[str, Term], count: int) -> Keys:
+        """The policies' keys. If the key needs another part, the shapes known
         so far are dropped. That can happen only once for each term."""
         known = (len(self._constants), len(self._varying))
         for name, term in terms.items():
@@ -84,23 +98,31 @@ class ShapeCache:
                 ):
                     self._varying.append(name)
         if known != (len(self._constants), len(self._varying)):
-            self.store = self._empty_store()
+            self.store = self._empty_store(SHAPES)
         keys = np.empty((len(self._varying), count))
         for row, name in zip(keys, self._varying, strict=True):
             term = terms[name]
-            row[:] = term.to_numpy() if isinstance(term, pl.Series) else term
-        return keys
+            if isinstance(term, pl.Series):
+                row[:] = term.to_numpy() if term.null_count() < count else np.nan
+            else:
+                row[:] = term
+        hashes = np.empty(count, np.uint64)
+        hash_keys(keys, hashes)
+        return Keys(keys, hashes)
 
-    def find(self, keys: Floats, first: int, numbers: Ints) -> int:
+    def find(self, keys: Keys, first: int, numbers: Ints) -> int:
         """Fills `numbers` from `first` on, for as many policies as there is room for, and returns
         where it stopped. The numbers are good until the next call."""
         if self.store.used["full"]:
-            self.store = self._empty_store()
+            repeat = self._served >= _RARELY * self.store.used["shapes"][0]
+            self.store = self._empty_store(SHAPES if repeat else min(SHAPES, _FEW_SHAPES))
             if self.columns.used["full"]:
                 self.columns.index.slots[:] = 0
                 self.columns.used[:] = 0
         pools = self._pools
-        return find_shapes(self.store, self.columns, pools.rates, pools.plans, keys, first, numbers)
+        last = find_shapes(self.store, self.columns, pools.rates, pools.plans, *keys, first, numbers)
+        self._served += last - first
+        return last
 
 
 def _only_value(term: Term) -> float | None:

@@ -21,11 +21,17 @@ Term = pl.Series | float
 _OWN_COLUMNS = tuple(n for n in TERM_NAMES if n not in ("promises", "pattern", "gross", "fee"))
 
 
+def _physical(cells: pl.Series) -> pl.Series:
+    """Words and dates as their numbers. Asking Polars takes time, even where there are none."""
+    as_it_is = cells.dtype.is_numeric() or cells.null_count() == len(cells)
+    return cells if as_it_is else cells.to_physical()
+
+
 def numbers(policies: pl.DataFrame, name: str, blank: float, dtype: Any) -> NDArray[Any]:
     """A column's numbers or codes, with `blank` for null and for a column that is not there."""
     if name not in policies or policies[name].null_count() == policies.height:
         return read_only(np.full(policies.height, blank, dtype))
-    cells = policies[name].to_physical()
+    cells = _physical(policies[name])
     if cells.has_nulls():
         cells = cells.cast(pl.Float64 if dtype is float else pl.Int32).fill_null(blank)
     return read_only(cells.to_numpy(), dtype)
@@ -46,7 +52,7 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     """Each of TERM_NAMES. Money is in them, per unit sum, only where a path depends on it."""
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
     terms |= {"promises": float(pools.promises_of[-1]), "pattern": float(NO_SCHEDULE)}
-    terms |= {name: policies[name].to_physical() for name in _OWN_COLUMNS if name in policies}
+    terms |= {name: _physical(policies[name]) for name in _OWN_COLUMNS if name in policies}
     amount = policies["sum_assured"]
     for name in ("expense_initial", "expense_annual"):
         if f"{name}_policy" in policies:

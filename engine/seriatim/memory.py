@@ -1,0 +1,15 @@
+"""Arrays that start on a boundary in memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+CACHE_LINE = 64
+HUGE_PAGE = 2**21
+
+
+def aligned_empty(count: int, dtype: Any, boundary: int = CACHE_LINE) -> NDArray[Any]:
+    size = count * np.dtype(dtype).itemsize
+    memory = np.empty(size + boundary, np.uint8)
+    return memory[-memory.ctypes.data % boundary :][:size].view(dtype)
