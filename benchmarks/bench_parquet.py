@@ -2,11 +2,13 @@
 
 import pytest
 
-from rivals import with_duckdb, with_numpy, with_polars
-from seriatim.portfolio.sample import AS_AT
+import seriatim
+from rivals import METHODS, with_duckdb, with_numpy, with_polars
 from seriatim.portfolio.sources import locate, open_sources
+from seriatim.reporting.verify import verify
 from seriatim.run import preparation
 from seriatim.run.local import LocalExecutor
+from seriatim.samples.level_book import AS_AT
 from seriatim.settings.loading import load_settings
 from workloads import CORES, SETTINGS, plain_write, stored, value
 
@@ -25,11 +27,12 @@ def test_planning(measure, monkeypatch, books, columns):
     """The difference is what settling each file's spelling and sizing the output cost."""
     if columns == "ids":
         monkeypatch.setattr(preparation, "survey_columns", lambda _: {"policy_id"})
+        monkeypatch.setattr(preparation, "SIZE_COLUMNS", ())
     settings = load_settings(SETTINGS)
     sources = open_sources(locate(books.usual), settings, books.folder)
     measure(
         f"first pass, {columns}",
-        lambda: preparation.prepare(sources, settings, LocalExecutor(None)),
+        lambda: preparation.prepare(sources, settings, LocalExecutor(None), to_disk=True),
         large=False,
     )
 
@@ -45,6 +48,32 @@ def test_at_a_date(measure, note, books, out, paths):
         f"dated, {paths}", lambda: value(books.usual, out=out, paths=paths, valuation_date=AS_AT)
     )
     note(f"dated, {paths} bytes", stored(run, "bytes"))
+
+
+def test_polars_rewriting_the_input(measure, books, out):
+    measure("Polars rewrite", lambda: with_polars.rewrite(books.usual, out), large=False)
+
+
+def test_plans(measure, note, books, out):
+    book, config = books.plans, books.plans.with_suffix(".toml")
+    run = measure("plans", lambda: seriatim.value(book, config=config, methods=METHODS, out=out))
+    note("plans rows", stored(run, "rows", "paths", "survivor_paths"))
+
+
+@pytest.mark.parametrize("paths", ["full", "none"])
+@pytest.mark.parametrize("book", ["own_shapes", "many_rates"])
+def test_shapes_that_do_not_repeat(measure, books, out, book, paths):
+    portfolio = getattr(books, book)
+    measure(
+        f"{book.replace('_', ' ')}, {paths}",
+        lambda: value(portfolio, out=out, paths=paths, valuation_date=AS_AT),
+    )
+
+
+@pytest.mark.parametrize("paths", ["full", "factors", "none"])
+def test_verify(measure, books, out, paths):
+    value(books.usual, out=out, paths=paths, valuation_date=AS_AT if paths == "none" else None)
+    assert measure(f"verify {paths}", lambda: verify(out)).problems == []
 
 
 def test_many_bases(measure, books, out):

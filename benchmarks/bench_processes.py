@@ -11,6 +11,7 @@ from unittest.mock import patch
 import pytest
 
 from seriatim import read_run
+from seriatim.samples.writing import write_sample
 from workloads import FLAGS, command, plain_write, value
 
 HERE = Path(__file__).parent
@@ -38,6 +39,12 @@ def test_the_command(measure, note, books, out):
     note("memory", measure("command", lambda: command("value", books.usual, *FLAGS, "--out", out)))
 
 
+@pytest.mark.parametrize("book", ["own_shapes", "many_rates"])
+def test_memory_where_shapes_do_not_repeat(note, books, out, book):
+    job = ["value", getattr(books, book), *FLAGS, "--threads=2", "--out", out]
+    note(f"{book.replace('_', ' ')} memory", command(*job))
+
+
 def test_polars_as_a_script(measure, books, out):
     measure("Polars script", lambda: python("-m", "rivals.with_polars", books.usual, out))
 
@@ -54,6 +61,12 @@ def test_tenfold(measure, note, tenfold, out):
     job = ["value", tenfold, *FLAGS, "--threads=2", "--out", out]
     note("tenfold memory", measure("tenfold command", lambda: command(*job)))
     note("tenfold", read_run(out).summary["seconds"]["elapsed"])
+
+
+def test_tenfold_plans_memory(note, books, tenfold, out):
+    write_sample(book := out / "plans.parquet", 10 * books.policies, plans=True)
+    job = ["value", book, "--config", book.with_suffix(".toml"), FLAGS[2], "--threads=2"]
+    note("tenfold plans memory", command(*job, "--out", out / "run"))
 
 
 def test_tenfold_plain_write(note, books, tenfold, out):

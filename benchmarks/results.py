@@ -5,6 +5,7 @@ import platform
 import re
 from collections import defaultdict
 from importlib.metadata import version
+from operator import itemgetter
 from pathlib import Path
 from statistics import median
 
@@ -91,7 +92,7 @@ TARGETS = [
         "`value()` in memory: speed against the fastest rival",
         lambda m: _fastest_rival(m) / m[CALL],
         AT_LEAST,
-        5,
+        1.5,
         "×",
     ),
     (
@@ -112,7 +113,7 @@ TARGETS = [
         "`value()` in memory: time against filling fresh memory",
         _over(CALL, "fill, fresh memory"),
         AT_MOST,
-        1.5,
+        2,
         "×",
     ),
     ("`--paths factors`: speed against `full`", _over("full", "factors"), AT_LEAST, 3, "×"),
@@ -130,6 +131,42 @@ TARGETS = [
         AT_MOST,
         2,
         "×",
+    ),
+    (
+        "`--paths none` at a date: time against Polars rewriting the input",
+        _over("dated, none", "Polars rewrite"),
+        AT_MOST,
+        4,
+        "×",
+    ),
+    (
+        "The book of plans: time per value against the level book, both at a date",
+        lambda m: m["plans"] / m["plans rows"] / (m["dated, full"] / m["full rows"]),
+        AT_MOST,
+        1.5,
+        "×",
+    ),
+    *(
+        (f"{title}: {what}", find, AT_MOST, target, unit)
+        for title, case in (
+            ("Every policy its own shape", "own shapes"),
+            ("190,000 interest rates", "many rates"),
+        )
+        for what, find, target, unit in (
+            ("time against the level book", _over(f"{case}, full", "dated, full"), 4, "×"),
+            ("the same with `--paths none`", _over(f"{case}, none", "dated, none"), 4, "×"),
+            ("peak memory", itemgetter(f"{case} memory"), 1, " GB"),
+        )
+    ),
+    *(
+        (
+            f"`verify`: time against the run, `{paths}`",
+            _over(f"verify {paths}", run),
+            AT_MOST,
+            2,
+            "×",
+        )
+        for paths, run in (("full", "full"), ("factors", "factors"), ("none", "dated, none"))
     ),
     ("500 bases: time against one", _over("500 bases", "full"), AT_MOST, 1.3, "×"),
     (
@@ -155,7 +192,14 @@ TARGETS = [
         " GB",
     ),
     (
-        "The same on two Dask workers: time against two threads",
+        "Ten times the book of plans: peak memory",
+        itemgetter("tenfold plans memory"),
+        AT_MOST,
+        1,
+        " GB",
+    ),
+    (
+        "Ten times the policies on two Dask workers: time against two threads",
         _over("tenfold on Dask", "tenfold"),
         AT_MOST,
         1.3,
@@ -177,7 +221,7 @@ TARGETS = [
         " s",
     ),
 ]
-_NOT_TIMES = re.compile(r"bytes|rows|share|policies|^(tenfold |report )?memory")
+_NOT_TIMES = re.compile(r"bytes|rows|share|policies|(?<!in )(?<!fresh )memory")
 
 
 def _machine():

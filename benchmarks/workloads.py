@@ -14,13 +14,16 @@ import pyarrow.parquet as pq
 
 import seriatim
 from rivals import INTEREST, METHODS, TABLE, flush
+from seriatim.kernels.scaling import PathRows
 from seriatim.portfolio.reader import Reader
-from seriatim.portfolio.sample import AS_AT, sample_blocks, write_sample
 from seriatim.portfolio.sources import open_sources
 from seriatim.run.local import LocalExecutor, available_cores
 from seriatim.run.preparation import prepare
+from seriatim.samples.level_book import AS_AT
+from seriatim.samples.writing import sample_blocks, write_sample
 from seriatim.settings.loading import load_settings
-from seriatim.valuation.paths import PathBuffers
+from seriatim.valuation.paths import PathFiller
+from seriatim.valuation.pools import Pools
 from seriatim.valuation.valuer import Valuer
 
 CORES = available_cores()
@@ -97,6 +100,23 @@ class Books:
         return self._saved("bases.parquet", self.frame.with_columns(interest=0.01 + basis / 10_000))
 
     @cached_property
+    def plans(self) -> Path:
+        write_sample(self.folder / "plans.parquet", self.policies, plans=True)
+        return self.folder / "plans.parquet"
+
+    @cached_property
+    def own_shapes(self) -> Path:
+        """The usual book, with a Zillmer rate that no two policies share."""
+        rates = np.random.default_rng(0).random(self.policies) / 50
+        return self._saved("own.parquet", self.frame.with_columns(zillmer_rate=rates))
+
+    @cached_property
+    def many_rates(self) -> Path:
+        """190,000 interest rates, so that nearly every policy also needs columns of its own."""
+        rates = 0.01 + np.random.default_rng(0).permutation(self.policies) % 190_000 / 3e6
+        return self._saved("rates.parquet", self.frame.with_columns(interest=rates))
+
+    @cached_property
     def tenfold(self) -> Path:
         """In one row group."""
         frame = pl.concat(sample_blocks(10 * self.policies, seed=1))
@@ -116,20 +136,22 @@ class Books:
         return setup, [setup.resolver.resolve(reader.read(piece))[0] for piece in pieces]
 
     def kernels(self, threads: int):
-        """From checked policies to paths in reused buffers: columns, premiums and paths."""
+        """From checked policies to paths in reused buffers: shapes, columns, premiums and paths."""
         setup, batches = self._resolved
 
+        def work(some):
+            valuer, rows = Valuer(Pools(setup.tables, setup.plans), setup.conventions), []
+            buffer = PathRows.allocate(len(METHODS), BUFFER_ROWS)
+            filler = PathFiller(buffer, lambda chunk: rows.append(len(chunk.t)), by_state=False)
+            for policies in some:
+                for portion in valuer.portions(policies):
+                    filler(portion)
+            filler.flush()
+            return sum(rows)
+
         def run():
-            valuer = Valuer(setup.tables)
-
-            def work(policies):
-                buffers = PathBuffers.allocate(len(METHODS), BUFFER_ROWS)
-                return sum(
-                    len(chunk.t)
-                    for chunk in valuer.value(policies, setup.conventions).paths(buffers)
-                )
-
-            assert sum(on_threads(work, batches, threads)) == self.path_rows
+            shares = [batches[thread::threads] for thread in range(threads)]
+            assert sum(on_threads(work, shares, threads)) == self.path_rows
 
         return run
 

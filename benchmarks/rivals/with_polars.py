@@ -122,5 +122,12 @@ def to_parquet(portfolio: Path, out: Path) -> None:
     flush(out)
 
 
+def rewrite(portfolio: Path, out: Path) -> None:
+    """No valuation at all: it only reads the book, and writes a row for each policy."""
+    out.mkdir()
+    pl.read_parquet(portfolio).write_parquet(out / "book.parquet", compression="uncompressed")
+    flush(out)
+
+
 if __name__ == "__main__":
     to_parquet(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -12,4 +12,4 @@ HUGE_PAGE = 2**21
 def aligned_empty(count: int, dtype: Any, boundary: int = CACHE_LINE) -> NDArray[Any]:
     size = count * np.dtype(dtype).itemsize
     memory = np.empty(size + boundary, np.uint8)
-    return memory[-memory.ctypes.data % boundary :][:size].view(dtype)
+    return np.asarray(memory[-memory.ctypes.data % boundary :][:size].view(dtype))

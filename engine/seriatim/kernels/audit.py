@@ -24,8 +24,12 @@ from seriatim.kernels.records import (
     Record,
     Units,
 )
+from seriatim.kernels.scaling import prefetch_prices, shape_ahead
+from seriatim.kernels.vectors import WIDTH, prefetch
 
 TOLERANCE = 1e-9
+AUDIT_ROWS = 4
+_A1, _OUTGO, _DISCOUNT, _PREMIUM = range(AUDIT_ROWS)
 YEAR_TABLE = ("a1", "claims", "income", "p", "stage", "premium", "death")
 
 
@@ -63,59 +67,117 @@ def _error(difference: float, reserve: float, amount: float) -> float:
     return math.inf if math.isnan(difference) else abs(difference) / max(amount, abs(reserve))
 
 
+@formula
+def _prefetch_years(units: Units, number: int) -> None:
+    shape: Record = units.shapes[number]
+    for t in range(shape.n):
+        prefetch(units.years, shape.first_year + t)
+    first = units.prices[number, 0]["premiums"]
+    for place in range(first, first + shape.paths_end - shape.paths_start, WIDTH):
+        prefetch(units.premiums, place)
+
+
+@formula
+def _clearly_holds(
+    path: Floats, premiums: Floats, years: Floats, n: int, amount: float, limit: float
+) -> bool:
+    """Whether no step after the first is out by more than `limit`, as money. It has no branches,
+    so the processor takes many steps at once."""
+    a1, outgo, discount = years[_A1, 1:], years[_OUTGO, 1:], years[_DISCOUNT, 1:]
+    now, ahead, premiums = path[1:], path[2:], premiums[1:]
+    within = 0
+    for t in range(n - 1):
+        difference = now[t] + amount * (premiums[t] * a1[t] - outgo[t]) - discount[t] * ahead[t]
+        within += abs(difference) <= limit
+    return within == n - 1
+
+
+@formula
+def _step_error(
+    units: Units,
+    number: int,
+    column: int,
+    policy: tuple[float, float],
+    state: int,
+    t: int,
+    path: Floats,
+    years: Floats,
+) -> float:
+    """The error in the step from t to t + 1, or at n in the maturity. Where a state cannot occur,
+    or a method lacks an input, the reserve must be null."""
+    shape: Record = units.shapes[number]
+    price: Record = units.prices[number, column]
+    (amount, gross), n, reserve = policy, int64(shape.n), path[t]
+    premium = unit_premium(units, number, column, gross, min(t, n - 1))
+    if math.isnan(premium) or not can_occur(units.ages, shape, state, t):
+        return 0.0 if math.isnan(reserve) else math.inf
+    if t == n:
+        maturity = units.years[shape.first_year + n]["survival"]
+        return _error(reserve - amount * maturity, reserve, amount)
+    ahead = _weighted(years[_DISCOUNT, t], path[t + 1])
+    if state == BOTH:  # each state follows with its own chance
+        one = age_of(units.ages, shape, FIRST_LIFE, t).p
+        two = age_of(units.ages, shape, SECOND_LIFE, t).p
+        ahead = (
+            _weighted(one * two, path[t + 1])
+            + _weighted(one * (1.0 - two), path[FIRST * (n + 1) + t + 1])
+            + _weighted((1.0 - one) * two, path[SECOND * (n + 1) + t + 1])
+        ) / (1.0 + shape.interest)
+    net = premium * years[_A1, t] - years[_OUTGO, t]
+    if t == 0 and price.has_expenses:
+        net -= shape.expense_initial
+    error = _error(reserve + amount * net - ahead, reserve, amount)
+    return (
+        max(error, _error(reserve, 0.0, amount)) if t == 0 and not price.on_gross_premium else error
+    )
+
+
 @kernel
 def audit_paths(
     units: Units,
     policies: Policies,
     by_state: bool,
     stored: Floats,
+    years: Floats,
+    largest: float,
     worst: Floats,
     worst_t: NDArray[np.int16],
-) -> None:
-    """Each policy's largest error in each method's stored paths, and the t at which it falls.
+) -> float:
+    """Finds each policy's largest error in each method's stored paths, and the t at which it falls,
+    if that is above TOLERANCE. Given the `largest` error so far, it returns that figure anew.
 
     `stored` is [method, row], laid out as `scale_paths` would. The results are [policy, method].
+    `years` is AUDIT_ROWS rows of room for one policy's years.
     """
     at = 0
     lowest, highest = (BOTH, SECOND) if by_state else (UNKNOWN, UNKNOWN)
     for index in range(len(policies.shape)):
+        prefetch_prices(units, shape_ahead(policies, index + 2))
+        _prefetch_years(units, shape_ahead(policies, index + 1))
         number, amount = int64(policies.shape[index]), policies.sum_assured[index]
         shape: Record = units.shapes[number]
         n, v = int64(shape.n), 1.0 / (1.0 + shape.interest)
-        gross = policies.gross_premium[index] / amount
+        policy = (amount, policies.gross_premium[index] / amount)
         for state in range(lowest, highest + 1):
-            for t in range(n + 1):
+            for t in range(n):
                 year: Record = units.years[shape.first_year + t]
-                occurs = can_occur(units.ages, shape, state, t)
-                values = year_values(
-                    units.ages, shape, year, weights_at(units.ages, shape, state, t), t
-                )
-                outgo = year.survival + values.claims + values.income
-                for column in range(len(units.methods)):
-                    price: Record = units.prices[number, column]
-                    reserve = stored[column, at + t]
-                    premium = unit_premium(units, number, column, gross, min(t, n - 1))
-                    if not occurs or math.isnan(premium + price.alpha):
-                        error = 0.0 if math.isnan(reserve) else math.inf
-                    elif t == n:
-                        error = _error(reserve - amount * year.survival, reserve, amount)
-                    else:
-                        ahead = _weighted(values.p, stored[column, at + t + 1])
-                        if state == BOTH:  # each state follows with its own chance
-                            one = age_of(units.ages, shape, FIRST_LIFE, t).p
-                            two = age_of(units.ages, shape, SECOND_LIFE, t).p
-                            following = stored[column, at + t + 1 :]
-                            ahead = (
-                                _weighted(one * two, following[0])
-                                + _weighted(one * (1.0 - two), following[FIRST * (n + 1)])
-                                + _weighted((1.0 - one) * two, following[SECOND * (n + 1)])
-                            )
-                        net = premium * values.a1 - outgo
-                        if t == 0 and price.has_expenses:
-                            net -= shape.expense_initial
-                        error = _error(reserve + amount * net - v * ahead, reserve, amount)
-                        if t == 0 and not price.on_gross_premium:
-                            error = max(error, _error(reserve, 0.0, amount))
+                w = weights_at(units.ages, shape, state, t)
+                values = year_values(units.ages, shape, year, w, t)
+                years[_A1, t], years[_DISCOUNT, t] = values.a1, v * values.p
+                years[_OUTGO, t] = year.survival + values.claims + values.income
+            for column in range(len(units.methods)):
+                price: Record = units.prices[number, column]
+                path, premiums = stored[column, at:], units.premiums[price.premiums :]
+                if price.on_gross_premium:
+                    premiums = years[_PREMIUM]
+                    for t in range(n):
+                        premiums[t] = unit_premium(units, number, column, policy[1], t)
+                limit = amount * min(largest, TOLERANCE)
+                ends_only = not by_state and _clearly_holds(path, premiums, years, n, amount, limit)
+                for t in range(0, n + 1, n if ends_only else 1):
+                    error = _step_error(units, number, column, policy, state, t, path, years)
+                    largest = max(largest, error)
                     if error > worst[index, column]:
                         worst[index, column], worst_t[index, column] = error, t
             at += n + 1
+    return largest

@@ -157,7 +157,9 @@ def year_places(units: Units, shape: Record, state: int, later: int, t: int) -> 
 @formula
 def _stored_year(units: Units, price: Record, places: YearPlaces) -> Year:
     end = units.paths[price.path + places.end] if places.end >= 0 else 0.0
-    return Year(units.paths[price.path + places.start], end, units.premiums[price.premiums + places.t])
+    return Year(
+        units.paths[price.path + places.start], end, units.premiums[price.premiums + places.t]
+    )
 
 
 @formula

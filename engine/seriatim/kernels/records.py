@@ -160,6 +160,7 @@ class Units(NamedTuple):
 class Policies(NamedTuple):
     """What is each policy's own. Amounts are money, and NaN where not given."""
 
+    row: Ints  # in its frame
     shape: Ints
     sum_assured: Floats
     gross_premium: Floats

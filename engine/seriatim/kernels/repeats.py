@@ -8,7 +8,9 @@ from seriatim.kernels.records import Ints
 
 
 @kernel
-def number_codes(codes: NDArray[np.uint32], known: Ints, firsts: Ints, places: NDArray[np.uint32]) -> int:
+def number_codes(
+    codes: NDArray[np.uint32], known: Ints, firsts: Ints, places: NDArray[np.uint32]
+) -> int:
     """Numbers small codes in order of first sight, and returns how many there are.
 
     `known` starts as -1 for each possible code. `firsts` gets each one's first row.
@@ -33,7 +35,9 @@ def mark_hashes(hashes: NDArray[np.uint64], marks: NDArray[np.uint8]) -> None:
 
 
 @kernel
-def seen_again(hashes: NDArray[np.uint64], marks: NDArray[np.uint8], again: NDArray[np.bool_]) -> None:
+def seen_again(
+    hashes: NDArray[np.uint64], marks: NDArray[np.uint8], again: NDArray[np.bool_]
+) -> None:
     """Whether each hash shares its ending with another."""
     for row in range(len(hashes)):
         ending = int64(hashes[row]) & (4 * len(marks) - 1)

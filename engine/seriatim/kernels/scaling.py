@@ -1,16 +1,16 @@
 """From unit results to money: a look-up, a multiplication and a store for each value of a run."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import formula, int64, kernel
 from seriatim.kernels.lives import can_occur
 from seriatim.kernels.records import (
     BOTH,
     PER_PREMIUM,
-    SECOND,
     UNKNOWN,
     Floats,
     Ints,
@@ -20,6 +20,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.kernels.unit_paths import state_start
 from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch, scale_eight
+from seriatim.vocabulary import SURVIVORS
 
 
 class PathRows(NamedTuple):
@@ -27,14 +28,15 @@ class PathRows(NamedTuple):
     next path overwrites the surplus, so there are WIDTH spare rows at the end."""
 
     values: Floats  # [column, row]. NaN stands for null.
-    owner: Ints  # each row's policy, counted from the first that is here
     t: Ints
-    state: Ints  # filled only for paths by state
+    policies: Ints  # for each policy that is here: its row in its frame, and the rows that it has
+    lengths: Ints
 
     @classmethod
     def allocate(cls, columns: int, rows: int) -> "PathRows":
+        by_policy = (np.empty(rows // 2, np.int32) for _ in range(2))  # a path has two rows or more
         rows += WIDTH
-        return cls(np.empty((columns, rows)), *(np.empty(rows, np.int32) for _ in range(3)))
+        return cls(np.empty((columns, rows)), np.empty(rows, np.int32), *by_policy)
 
 
 @formula
@@ -70,57 +72,59 @@ def scale_premiums(
             premiums[1 + 2 * column, at + index], premiums[2 + 2 * column, at + index] = alpha, beta
 
 
-@formula
-def _scale_path(
-    units: Units, policies: Policies, index: int, state: int, out: PathRows, at: int
-) -> None:
-    """sum assured × V(t), and for `gpv` also gross premium × the path per unit of that."""
-    number, amount = policies.shape[index], policies.sum_assured[index]
-    shape: Record = units.shapes[number]
-    start, rows = state_start(shape, state), out.values.shape[1]
-    for t in range(0, shape.n + 1, WIDTH):
-        for column in range(len(out.values)):
-            source = units.prices[number, column]["path"] + start + t
-            scale_eight(out.values, column * rows + at + t, units.paths, source, amount)
-    for column in range(len(units.methods)):
-        if units.prices[number, column]["on_gross_premium"]:
-            source = units.prices[number, len(units.methods) + PER_PREMIUM]["path"] + start
-            values, per_premium = out.values[column, at:], units.paths[source:]
-            for t in range(shape.n + 1):
-                values[t] += policies.gross_premium[index] * per_premium[t]
-
-
 @kernel
 def scale_paths(
-    units: Units, policies: Policies, by_state: bool, first: int, out: PathRows, at: int
+    units: Units, policies: Policies, by_state: bool, first: int, out: PathRows, count: int, at: int
 ) -> tuple[int, int]:
-    """Writes t = 0..n for the policies from `first` on, starting at row `at`: the weighted paths,
-    or with `by_state` each state of the last survivors, who must be the only policies.
+    """Writes sum assured × V(t) for t = 0..n, for the policies from `first` on: each one's weighted
+    path, or with `by_state` its three states in turn, for which all must be last survivors. `gpv`
+    adds the gross premium × the path per unit of that.
 
-    Returns the policy and the row at which it stopped: the end, or sooner if `out` has filled.
+    `out` already holds `count` policies in `at` rows. Returns those two figures once the policies
+    have run out, or the room has.
     """
-    owner = out.owner[at - 1] + 1 if at else 0
-    lowest, highest = (BOTH, SECOND) if by_state else (UNKNOWN, UNKNOWN)
+    states, rows = len(SURVIVORS) if by_state else 1, out.values.shape[1]
     for index in range(first, len(policies.shape)):
         prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
-        shape: Record = units.shapes[shape_ahead(policies, index + AHEAD)]
-        for place in range(shape.paths_start, shape.paths_end, WIDTH):
+        soon: Record = units.shapes[shape_ahead(policies, index + AHEAD)]
+        for place in range(soon.paths_start, soon.paths_end, WIDTH):
             prefetch(units.paths, place)
-        shape = units.shapes[policies.shape[index]]
-        length = int64(shape.n) + 1
-        if at + (highest - lowest + 1) * length + WIDTH > len(out.t):
-            return index, at
-        for state in range(lowest, highest + 1):
-            _scale_path(units, policies, index, state, out, at)
-            owners, years = out.owner[at:], out.t[at:]
+        number, amount = policies.shape[index], policies.sum_assured[index]
+        shape: Record = units.shapes[number]
+        length, start = int64(shape.n) + 1, state_start(shape, BOTH if by_state else UNKNOWN)
+        if at + states * length + WIDTH > rows:
+            break
+        out.policies[count], out.lengths[count] = policies.row[index], states * length
+        count += 1
+        for t in range(0, states * length, WIDTH):
+            for column in range(len(out.values)):
+                source = units.prices[number, column]["path"] + start + t
+                scale_eight(out.values, column * rows + at + t, units.paths, source, amount)
+        for column in range(len(units.methods)):
+            if units.prices[number, column]["on_gross_premium"]:
+                source = units.prices[number, len(units.methods) + PER_PREMIUM]["path"] + start
+                values, per_premium = out.values[column, at:], units.paths[source:]
+                gross = policies.gross_premium[index]
+                for t in range(states * length):
+                    values[t] += gross * per_premium[t]
+        for state in range(states):
+            years = out.t[at:]
             for t in range((length + WIDTH - 1) // WIDTH * WIDTH):
-                owners[t] = owner
                 years[t] = t
             for t in range(length if by_state else 0):
-                out.state[at + t] = state
                 if not can_occur(units.ages, shape, state, t):
                     for column in range(len(out.values)):
                         out.values[column, at + t] = math.nan
             at += length
-        owner += 1
-    return len(policies.shape), at
+    return count, at
+
+
+@kernel
+def repeat(values: NDArray[Any], times: Ints, out: NDArray[Any]) -> None:
+    """As `numpy.repeat`, but other threads can run meanwhile."""
+    at = 0
+    for index in range(len(values)):
+        value, rows = values[index], out[at : at + times[index]]
+        for row in range(len(rows)):
+            rows[row] = value
+        at += len(rows)

@@ -44,7 +44,9 @@ from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch
 from seriatim.methods import UNAVAILABLE
 
 # How much of each of the store's arrays is in use, and how many shapes were refused.
-USED = record(most_shapes="i8", shapes="i8", years="i8", paths="i8", premiums="i8", refused="i8", full="?")
+USED = record(
+    most_shapes="i8", shapes="i8", years="i8", paths="i8", premiums="i8", refused="i8", full="?"
+)
 MOST_PATHS = 4 * DURATIONS + 2 * WIDTH  # for one column of one shape, with padding and overrun
 
 

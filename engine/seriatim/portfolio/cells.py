@@ -182,9 +182,7 @@ class CellParser:
         to_age = ages.is_between(1, MAX_AGE).fill_null(False) & (cells.name in TO_AN_AGE)
         known = len(self.faults)
         parsed = (-ages).zip_with(to_age, self._whole(text.scatter(to_age.arg_true(), None)))
-        self.faults[known:] = [
-            replace(f, rows=f.rows[places]) for f in self.faults[known:]
-        ]
+        self.faults[known:] = [replace(f, rows=f.rows[places]) for f in self.faults[known:]]
         return parsed.gather(places)
 
     def _rate(self, cells: pl.Series) -> pl.Series:
@@ -231,7 +229,11 @@ class CellParser:
 
     def _frequency(self, cells: pl.Series) -> pl.Series:
         name = cells.name
-        if cells.dtype.is_integer() and name not in self._dialect.codes and cells.is_in(FREQUENCIES).all():
+        if (
+            cells.dtype.is_integer()
+            and name not in self._dialect.codes
+            and cells.is_in(FREQUENCIES).all()
+        ):
             return cells.cast(pl.Int32)
         meaning = self._word(name)
         return self._coded(cells, lambda text: int(meaning(text)), pl.Int32())

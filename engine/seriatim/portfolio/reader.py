@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from seriatim.files.workbook import NUMBER_MARK
 from seriatim.portfolio.conversion import RAGGED, ROW
 from seriatim.portfolio.sources import Piece, Source, parquet_errors, readable
-from seriatim.settings.columns import CODES, NUMBERS, TO_AN_AGE
+from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,7 @@ class _Cursor:
         coded = [
             header
             for name, header in source.headers.items()
-            if name in (*CODES, "table", "plan", "risk_class", *TO_AN_AGE)
-            and header in columns
-            and source.dtypes[header] == pl.String
+            if name in WORD_COLUMNS and header in columns and source.dtypes[header] == pl.String
         ]
         file = pq.ParquetFile(
             path,

@@ -20,6 +20,7 @@ from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
 from seriatim.portfolio.headers import match_headers
+from seriatim.settings.columns import WORD_COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
@@ -102,6 +103,11 @@ def parquet_errors(name: str) -> Iterator[None]:
 def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Source]:
     if isinstance(inputs, pl.DataFrame):
         headers, kept = match_headers(FRAME_NAME, inputs.columns, settings)
+        words = {h for name, h in headers.items() if name in WORD_COLUMNS} - {
+            *kept.values(),
+            headers["policy_id"],
+        }
+        inputs = inputs.cast({h: pl.Categorical for h in words if inputs.schema[h] == pl.String})
         return [Source(FRAME_NAME, inputs, inputs.height, headers, kept, dict(inputs.schema))]
     return [
         _parquet(file, settings)

@@ -9,19 +9,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from seriatim.kernels.audit import TOLERANCE, audit_paths
-from seriatim.valuation.paths import path_lengths
+from seriatim.kernels.audit import AUDIT_ROWS, TOLERANCE, audit_paths
+from seriatim.kernels.pricing import DURATIONS
+from seriatim.valuation.paths import path_lengths, repeated
 from seriatim.valuation.portion import Portion
 from seriatim.vocabulary import SURVIVORS
 
-_ROWS_AT_ONCE = 65_000
+_ROWS_AT_ONCE = 125_000
 LISTED_PER_FILE = 5
 
 
 def row_groups(files: Iterable[Path]) -> Iterator[pa.RecordBatch]:
     for path in files:
         words = [c.name for c in pq.read_metadata(path).schema if c.physical_type == "BYTE_ARRAY"]
-        with pq.ParquetFile(path, pre_buffer=False, read_dictionary=words) as file:
+        with pq.ParquetFile(path, read_dictionary=words, memory_map=True, pre_buffer=False) as file:
             for group in range(file.num_row_groups):
                 yield from file.iter_batches(2**18, [group], use_threads=False)
 
@@ -39,7 +40,7 @@ class PathAudit:
     ) -> None:
         self._stored, self._ids, self._methods, self._by_state = (
             iter(stored),
-            ids,
+            ids.rechunk(),
             methods,
             by_state,
         )
@@ -80,9 +81,12 @@ class PathAudit:
             np.concatenate(parts, out=values)
         shape = (len(portion), len(self._methods))
         worst, worst_t = np.zeros(shape), np.zeros(shape, np.int16)
-        audit_paths(portion.units, portion.policies, self._by_state, stored, worst, worst_t)
+        units, policies, years = portion.units, portion.policies, np.empty((AUDIT_ROWS, DURATIONS))
+        largest = audit_paths(
+            units, policies, self._by_state, stored, years, self.largest_error, worst, worst_t
+        )
         self.values += stored.size
-        self.largest_error = max(self.largest_error, min(float(worst.max()), 1e300))
+        self.largest_error = min(largest, 1e300)
         room = max(0, LISTED_PER_FILE * len(self._methods) - len(self.failures))
         self.failures += [
             f"policy {self._ids[int(portion.rows[at])]!r}, {self._methods[column]}, fails "
@@ -99,7 +103,7 @@ class PathAudit:
         labels = {"policy_id": self._ids.gather(portion.rows.repeat(each))}
         if self._by_state:
             labels["survivors"] = pl.Series(SURVIVORS * len(portion))
-        durations = np.arange(lengths.sum(), dtype=np.int32) - starts.repeat(lengths)
+        durations = np.arange(lengths.sum(), dtype=np.int32) - repeated(starts, lengths)
         return np.array_equal(stored["t"].to_numpy(), durations) and all(
             _repeats(stored[name].combine_chunks(), wanted, starts, lengths)
             for name, wanted in labels.items()
@@ -118,4 +122,6 @@ def _repeats(
         codes, firsts = cells.to_numpy(), cells.take(starts)
     else:
         return pl.Series(cells).equals(wanted.gather(np.arange(len(wanted)).repeat(lengths)))
-    return np.array_equal(codes, codes[starts].repeat(lengths)) and pl.Series(firsts).equals(wanted)
+    return np.array_equal(codes, repeated(codes[starts], lengths)) and pl.Series(firsts).equals(
+        wanted
+    )

@@ -103,7 +103,7 @@ def run_to_disk(
             hashed = aside.submit(_describe, inputs, sources)
             if not isinstance(settings.scheduler, str | None):
                 settings = replace(settings, scheduler="a Dask client")
-            setup, pieces = prepare(sources, settings, executor)
+            setup, pieces = prepare(sources, settings, executor, to_disk=True)
             asked = manifest.what_was_asked(setup, hashed.result())
             seconds = {"planning": perf_counter() - began}
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Sequence
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from seriatim.kernels.scaling import PathRows
 from seriatim.stopwatch import Stopwatch
 from seriatim.storage.parquet import Part, arrow_table, from_numpy
-from seriatim.valuation.paths import PathChunk, PathFiller
+from seriatim.valuation.paths import PathChunk, PathFiller, repeated
 from seriatim.vocabulary import SURVIVORS
 
 # Rows in a row group, and in each thread's buffers. Smaller ones cost more in calls than they
@@ -36,8 +37,8 @@ def path_writer(
     def write(chunk: PathChunk) -> None:
         with clock("writing"):
             table = {keys.name: _keys(keys, chunk), "t": from_numpy(chunk.t)}
-            if chunk.state is not None:
-                table["survivors"] = _coded(from_numpy(chunk.state), pl.Series(SURVIVORS))
+            if by_state:
+                table["survivors"] = _coded(from_numpy(chunk.states()), pl.Series(SURVIVORS))
             for name, values in zip(columns, chunk.values, strict=True):
                 table[name] = from_numpy(values, nan_is_null=name in nullable)
             part.write(arrow_table(table, nullable))
@@ -51,5 +52,6 @@ def _coded(indices: pa.Array, words: pl.Series) -> pa.Array:
 
 def _keys(keys: pl.Series, chunk: PathChunk) -> pa.Array:
     if keys.dtype != pl.String:
-        return from_numpy(keys.to_numpy().take(chunk.policies).take(chunk.owner))
-    return _coded(from_numpy(chunk.owner), keys.gather(chunk.policies))
+        return from_numpy(repeated(keys.to_numpy().take(chunk.policies), chunk.lengths))
+    places = repeated(np.arange(len(chunk.policies), dtype=np.int32), chunk.lengths)
+    return _coded(from_numpy(places), keys.gather(chunk.policies))

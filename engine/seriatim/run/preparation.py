@@ -55,10 +55,11 @@ class _SurveyJob:
     columns: Collection[str]
     id_type: pl.DataType
     layers: Layers
+    sizing: bool
 
     def __call__(self, raw: RawBatch) -> tuple[Evidence, NDArray[np.uint64]]:
         evidence, hashes = survey(raw, self.id_type, self.layers.settings)
-        if self.layers.settings.paths == "full":
+        if self.sizing:
             evidence.size = path_sizes(raw.cells, self.layers)
         return evidence, hashes
 
@@ -76,7 +77,7 @@ class _SuspectIdsJob:
 
 
 def prepare(
-    sources: list[Source], settings: Settings, executor: Executor
+    sources: list[Source], settings: Settings, executor: Executor, *, to_disk: bool = False
 ) -> tuple[Setup, list[Piece]]:
     catalogue, layers = Catalogue(settings), Layers(settings, PlanSet.load(settings))
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
@@ -86,8 +87,9 @@ def prepare(
     ids, kept = id_type(sources), kept_types(sources, settings.keep)
 
     pieces = cut(sources, settings.batch_size)
-    wanted = survey_columns(sources) | set(SIZE_COLUMNS if settings.paths == "full" else ())
-    surveyed = in_order(executor, _SurveyJob(sources, wanted, ids, layers), pieces)
+    sizing = to_disk and settings.paths == "full"
+    wanted = survey_columns(sources) | set(SIZE_COLUMNS if sizing else ())
+    surveyed = in_order(executor, _SurveyJob(sources, wanted, ids, layers, sizing), pieces)
     by_source, overall = [Evidence() for _ in sources], Evidence(known_to_be_filled(sources))
     for piece, (evidence, _) in zip(pieces, surveyed, strict=True):
         by_source[piece.source].add(evidence)

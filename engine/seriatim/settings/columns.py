@@ -95,6 +95,8 @@ DATES = ("issue_date", "birth_date", "birth_date_2")
 # A run without plans does not look for these: a file may use their names for other things.
 PLAN_COLUMNS = ("plan", "risk_class", "loan_rate")
 COLUMNS = ("policy_id", "table", *CODES, *NUMBERS, *DATES, "plan", "risk_class")
+# As text, these have few distinct values, and are fastest read as a dictionary.
+WORD_COLUMNS = (*CODES, "table", "plan", "risk_class", *TO_AN_AGE)
 
 # An annuity's own terms, and what each is where nothing gives it.
 ANNUITY_TERMS = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import read_only
-from seriatim.kernels.records import Policies, Records, Units
+from seriatim.kernels.records import Ints, Policies, Records, Units
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,12 @@ class Portion:
 
     units: Units
     policies: Policies
-    rows: NDArray[np.intp]  # each policy's row in the frame
     moments: Records | None
+
+    @property
+    def rows(self) -> Ints:
+        """Each policy's row in the frame."""
+        return self.policies.row
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -33,7 +37,6 @@ class Portion:
         return Portion(
             self.units,
             Policies._make(read_only(values[chosen]) for values in self.policies),
-            self.rows[chosen],
             None if self.moments is None else self.moments[chosen],
         )
 

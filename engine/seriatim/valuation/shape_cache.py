@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.memory import aligned_empty
 from seriatim.kernels.key_index import KeyIndex
 from seriatim.kernels.placing import ColumnStore
 from seriatim.kernels.pricing import Workings
@@ -24,6 +23,7 @@ from seriatim.kernels.records import (
     Units,
 )
 from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes, hash_keys
+from seriatim.memory import aligned_empty
 from seriatim.methods import METHODS
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
@@ -120,7 +120,9 @@ class ShapeCache:
                 self.columns.index.slots[:] = 0
                 self.columns.used[:] = 0
         pools = self._pools
-        last = find_shapes(self.store, self.columns, pools.rates, pools.plans, *keys, first, numbers)
+        last = find_shapes(
+            self.store, self.columns, pools.rates, pools.plans, *keys, first, numbers
+        )
         self._served += last - first
         return last
 

@@ -79,6 +79,7 @@ class Valuer:
         keys = self.cache.keys(shape_terms(policies, self.pools, rules.methods), count)
         numbers = np.empty(count, np.int32)
         own = Policies(
+            read_only(np.arange(count, dtype=np.int32)),
             read_only(numbers),
             money(policies, "sum_assured"),
             money(policies, "gross_premium"),
@@ -86,7 +87,7 @@ class Valuer:
             money(policies, "cash_value"),
         )
         moments = moments_of(timeline_of(policies), rules) if rules.report_method else None
-        whole, first = Portion(self.cache.units, own, np.arange(count), moments), 0
+        whole, first = Portion(self.cache.units, own, moments), 0
         while True:
             last = self.cache.find(keys, first, numbers)
             portion = whole.only(slice(first, last))
