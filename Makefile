@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+KERNEL_TESTS = $(patsubst %,tests/test_%.py,bounds release values plan_values valuation_date reports)
 
 .PHONY: demo test lint bench clean
 
@@ -9,6 +10,7 @@ demo: $(VENV)/.all
 
 test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 $(KERNEL_TESTS)
 
 lint: $(VENV)/.lint $(VENV)/.all
 	$(BIN)/ruff check .

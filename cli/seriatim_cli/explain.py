@@ -70,10 +70,12 @@ def explain(
         say("These figures equal the stored ones.")
 
 
-def _in_words(given: Any) -> str:
+def _in_words(key: str, given: Any) -> str:
     """A schedule is shown as its steps."""
     if not isinstance(given, list | tuple):
         return str(given)
+    if key == "stages":
+        return ", ".join(f"{x:g} at the end of year {t}" for t, x in enumerate(given, 1) if x)
     steps = [(t + 1, x) for t, x in enumerate(given) if t == 0 or x != given[t - 1]]
     return ", ".join(f"{amount:g} from year {year}" for year, amount in steps)
 
@@ -88,7 +90,7 @@ def _print_issue(found: dict[str, Any]) -> None:
     print_table((name, money(term) if name in amounts else term) for name, term in terms.items())
     if found["plan"]:
         heading("Its plan. A policy's own cell wins over a term here")
-        print_table((key, _in_words(given)) for key, given in found["plan"].items())
+        print_table((key, _in_words(key, given)) for key, given in found["plan"].items())
     heading("Basis")
     print_table((list(row.values()) for row in found["basis"]), ["setting", "value", "from"])
     say(f"  Rates: {found['table_source']}")

@@ -15,8 +15,9 @@ class ResumableError(SeriatimError):
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence naming the nearest choice, with a leading space, or nothing."""
-    nearest = [] if word.isdigit() else get_close_matches(word.lower(), list(choices), n=1)
-    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+    known = {choice.lower(): choice for choice in choices}
+    nearest = [] if word.isdigit() else get_close_matches(word.lower(), known, n=1)
+    return f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:

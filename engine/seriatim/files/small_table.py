@@ -1,6 +1,7 @@
 """A short CSV file or workbook, read whole, with its columns found by name."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -17,10 +18,16 @@ class SmallTable:
     """`cells` has a list for each of `names` that is there, with None for a blank, and `rows` the
     number that a spreadsheet shows for each. `unknown` is the other headers that have cells."""
 
-    def __init__(self, path: Path, names: Sequence[str], code_page: str | None, most: int) -> None:
+    def __init__(
+        self, path: Path, names: Sequence[str], most: int, code_page: str | None, sheet: str | None
+    ) -> None:
         check_size(path, MAX_TABLE_BYTES)
         known = {fold(name): name for name in names}
-        grid = read_grid(path, lambda row: len(known.keys() & map(fold, row)), code_page, None)
+        read = partial(read_grid, path, lambda row: len(known.keys() & map(fold, row)), code_page)
+        try:
+            grid = read(None)  # `sheet` is more often meant for the portfolio
+        except SeriatimError:
+            grid = read(sheet)
         records = list(islice(grid.rows, most + 1))
         if not 0 < len(records) <= most:
             raise SeriatimError(f"{path} must have from 1 to {most:,} rows below its header.")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
+from seriatim.files.numbers import BLANKS
 from seriatim.files.small_table import SmallTable
 from seriatim.files.workbook import NUMBER_MARK
 from seriatim.settings.columns import MONEY, TERM_PARSERS
@@ -25,7 +26,9 @@ def with_plan_table(settings: Settings) -> Settings:
     if settings.plan_table is None:
         return settings
     path = Path(settings.plan_table)
-    table = SmallTable(path, (*_KEYS, *BASIS_SETTINGS), settings.encoding, MAX_PLANS)
+    table = SmallTable(
+        path, (*_KEYS, *BASIS_SETTINGS), MAX_PLANS, settings.encoding, settings.sheet
+    )
     for header in table.unknown:
         raise SeriatimError(
             f"{path}: column {header!r} is not a plan's key.{suggestion(header, _KEYS)} "
@@ -33,6 +36,8 @@ def with_plan_table(settings: Settings) -> Settings:
         )
     if "plan" not in table.cells:
         raise SeriatimError(f"{path} has no column named plan. Add one, with each plan's code.")
+    for key in table.cells.keys() - {"plan"}:
+        table.cells[key] = [None if (c or "").casefold() in BLANKS else c for c in table.cells[key]]
     amounts = table.numbers(
         [key for key in (*MONEY, "policy_fee") if key in table.cells], settings.decimal
     )
@@ -48,11 +53,15 @@ def with_plan_table(settings: Settings) -> Settings:
                 f"{path}, row {row}: plan {name} is also {places[name.casefold()]}. Give it once."
             )
         places[name.casefold()] = f"on row {row}"
-        given = {
-            key: amounts[key][at] if key in amounts else _meaning(key, str(cell), settings)
-            for key, cell in cells.items()
-        }
-        plans[name] = read_plan(given, f"{path}, row {row}: plan {name},", path.parent)
+        label, given = f"{path}, row {row}: plan {name},", {}
+        for key, cell in cells.items():
+            try:
+                given[key] = (
+                    amounts[key][at] if key in amounts else _meaning(key, str(cell), settings)
+                )
+            except ValueError as error:
+                raise SeriatimError(f"{label} {key} {cell!r} {error}") from None
+        plans[name] = read_plan(given, label, path.parent)
     return replace(settings, plans=plans)
 
 
@@ -65,8 +74,11 @@ def _meaning(key: str, cell: str, settings: Settings) -> Any:
     if key not in _SCHEDULES:
         return settings.codes.get(key, {}).get(cell.casefold(), cell)
     bare = cell.strip("[]{} ;")
-    is_toml = cell[0] in "[{" and ";" not in cell
-    items = bare.split(",") if is_toml else _BETWEEN_VALUES.split(bare)
+    items = _BETWEEN_VALUES.split(bare)
+    if cell[0] in "[{" and "." in cell:  # its decimal mark is a point, so any comma parts values
+        items = [value for item in items for value in item.split(",")]
+    elif cell[0] in "[{" and len(items) == 1 and "," in bare:
+        raise ValueError("may have a decimal comma, or several values. Part values with ;")
     pairs = [re.split(r"[=:]", item.replace('"', "").strip(), maxsplit=1) for item in items]
     if all(len(pair) == 2 for pair in pairs):
         # Spaces keep a repeated year from overwriting the other, so that it is refused.

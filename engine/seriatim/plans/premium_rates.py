@@ -35,7 +35,7 @@ class PremiumRates:
 
 
 def read_premium_rates(path: Path, settings: Settings) -> PremiumRates:
-    table = SmallTable(path, _COLUMNS, settings.encoding, _MAX_ROWS)
+    table = SmallTable(path, _COLUMNS, _MAX_ROWS, settings.encoding, settings.sheet)
     for header in table.unknown:
         raise SeriatimError(
             f"{path}: column {header!r} is not one of {', '.join(_COLUMNS)}."

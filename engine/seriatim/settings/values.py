@@ -72,6 +72,8 @@ def multiple(highest_bare: float) -> Parser:
 
     def parse(value: Any) -> float:
         number, percent = _number(value)
+        if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", str(value).strip()):
+            raise ValueError("is ambiguous. Write it with no comma, like 1500 or 1.5.")
         if not 0 <= number <= 1e12:
             raise ValueError("is out of range. Give a multiple from 0, like 0.5 or 50%.")
         if number > highest_bare and not percent:
