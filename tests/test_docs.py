@@ -15,10 +15,11 @@ import pytest
 import seriatim
 from seriatim.faults import Reason
 from seriatim.methods import METHODS
-from seriatim.settings.columns import COLUMNS
+from seriatim.settings.columns import ANNUITY_TERMS, COLUMNS
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import SCALARS
-from support import MIXED, ROOT, free_port, value, write
+from seriatim.settings.plan_keys import PLAN_KEYS
+from support import FLAGS, MIXED, ROOT, book, command, free_port, value, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
@@ -75,8 +76,23 @@ def test_the_sql_join_turns_factors_into_paths():
     assert joined.equals(value(MIXED).paths.select(joined.columns))
 
 
+def test_the_method_on_the_architecture_page_needs_nothing_else():
+    (added,) = examples(ROOT / "docs/architecture.md", "py")
+    shutil.copytree(ROOT / "engine/seriatim", "own/seriatim")
+    with Path("own/seriatim/methods.py").open("a", encoding="utf-8") as file:
+        file.write(added)
+    book(premium_term=10).write_parquet("p.parquet")
+    own = os.environ | {"PYTHONPATH": "own", "SERIATIM_CACHE_DIR": "cache"}
+    command("value", "p.parquet", *FLAGS, "--methods", "ten_year,crvm", "--out", "run", env=own)
+    paths = seriatim.read_run("run").paths.collect()
+    assert paths["ten_year"].to_list() == pytest.approx(paths["crvm"].to_list())
+
+
 def test_the_reference_pages_name_everything():
-    run = seriatim.read_run(ROOT / "tests/data/format_1/factors")
+    samples = ROOT / "sample_portfolios"
+    run = value(
+        samples / "plans.parquet", config=samples / "plans.toml", out="run", paths="factors"
+    )
     stored = [
         re.sub(f"_({'|'.join(METHODS)})$", "_<method>", name)
         for name in run.policies.collect_schema()
@@ -85,7 +101,8 @@ def test_the_reference_pages_name_everything():
         "settings.md": SCALARS,
         "portfolios.md": [*(name for name in COLUMNS if name not in SCALARS), *Reason],
         "methods.md": METHODS,
-        "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "branch")), *run.summary],
+        "plans.md": [*PLAN_KEYS, *ANNUITY_TERMS],
+        "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "channel")), *run.summary],
     }.items():
         text = (ROOT / "docs" / page).read_text()
         assert [name for name in names if f"`{name}`" not in text] == [], page

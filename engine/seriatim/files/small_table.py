@@ -13,10 +13,12 @@ from seriatim.files.grid import read_grid
 from seriatim.files.numbers import MarkEvidence, doubt_message, plain_numbers, proven_mark
 from seriatim.vocabulary import MAX_TABLE_BYTES, fold
 
+_FREE_TEXT = ("description", "notes", "remarks", "comments")
+
 
 class SmallTable:
     """`cells` has a list for each of `names` that is there, with None for a blank, and `rows` the
-    number that a spreadsheet shows for each. `unknown` is the other headers that have cells."""
+    number that a spreadsheet shows for each. `unknown` is the other columns, but for notes."""
 
     def __init__(
         self, path: Path, names: Sequence[str], most: int, code_page: str | None, sheet: str | None
@@ -52,7 +54,7 @@ class SmallTable:
                 raise SeriatimError(f"{path} has two columns for {name}. Remove one.")
             if name:
                 self.cells[name] = column
-            elif any(column):
+            elif any(column) and fold(header) not in _FREE_TEXT:
                 self.unknown.append(header)
 
     def error(self, at: int, name: str, problem: str) -> SeriatimError:

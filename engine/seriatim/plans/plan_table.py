@@ -32,7 +32,7 @@ def with_plan_table(settings: Settings) -> Settings:
     for header in table.unknown:
         raise SeriatimError(
             f"{path}: column {header!r} is not a plan's key.{suggestion(header, _KEYS)} "
-            "Rename or remove it. Notes can go in a column named description."
+            "Rename it. Free text can go in a column named notes."
         )
     if "plan" not in table.cells:
         raise SeriatimError(f"{path} has no column named plan. Add one, with each plan's code.")

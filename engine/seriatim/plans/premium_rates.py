@@ -39,7 +39,8 @@ def read_premium_rates(path: Path, settings: Settings) -> PremiumRates:
     for header in table.unknown:
         raise SeriatimError(
             f"{path}: column {header!r} is not one of {', '.join(_COLUMNS)}."
-            f"{suggestion(header, _COLUMNS)} Rename or remove it."
+            f"{suggestion(header, _COLUMNS)} If the rates go by it, make it part of "
+            "risk_class, or give each of its values a plan and a file."
         )
     if not {"year", "rate"} <= table.cells.keys():
         raise SeriatimError(f"{path} needs the columns year and rate. Add or rename them.")
@@ -60,11 +61,13 @@ def read_premium_rates(path: Path, settings: Settings) -> PremiumRates:
         if rate is None or not 0 <= rate <= _HIGHEST_RATE or (rate == 0 and years[at] == 1):
             raise table.error(at, "rate", "is not a rate per 1,000, above 0 in year 1. Correct it.")
         if years[at] in steps.setdefault(key, {}):
-            raise table.error(at, "year", "is given twice for the same policies. Remove one.")
+            problem = "is given twice. Remove one, or add the column that tells them apart."
+            raise table.error(at, "year", problem)
         steps[key][years[at]] = rate
     for key, scale in steps.items():
         if 1 not in scale:
-            raise table.error(first_rows[key], "year", "has no year 1 to follow. Give its rate.")
+            problem = f"has no year 1 before it for the same {', '.join(by) or 'plan'}. Give one."
+            raise table.error(first_rows[key], "year", problem)
     return PremiumRates(by, {key: stepped(scale) for key, scale in steps.items()})
 
 

@@ -1,8 +1,8 @@
 """From a raw batch to resolved policies: typed, filled in, given a basis, and checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,6 @@ _USUAL = {"status": "single", "rating": 1.0, "premium_frequency": 1}
 _SECOND_LIFE = ("issue_age_2", "sex_2", "rating_2", "survivors")
 
 
-@lru_cache(maxsize=64)
-def _constant(name: str, value: Any, dtype: pl.DataType, count: int) -> pl.Series:
-    """Batches are mostly of one size, so they can share a column that never varies."""
-    return pl.Series(name, [value], dtype).new_from_index(0, count)
-
-
 @dataclass(frozen=True)
 class Resolver:
     layers: Layers
@@ -42,6 +36,7 @@ class Resolver:
     cell_tables: Mapping[str, str]
     setting_tables: Mapping[str, str]
     dated: bool
+    _constants: dict[str, tuple[Any, pl.Series]] = field(default_factory=dict, init=False)
 
     @property
     def settings(self) -> Settings:
@@ -56,7 +51,9 @@ class Resolver:
         faults = [*_row_faults(raw, ids), *terms.faults]
         columns = terms.columns | {
             "policy_id": ids,
-            "source_file": _constant("source_file", source.name, pl.Enum([source.name]), count),
+            "source_file": self._constant(
+                "source_file", source.name, count, pl.Enum([source.name])
+            ),
             "source_row": raw.rows,
         }
         self._add_basis(columns, count, faults)
@@ -76,6 +73,14 @@ class Resolver:
     def _checks(self) -> tuple[Check, ...]:
         return row_checks(self.settings, self.dated, self.columns.optional)
 
+    def _constant(self, name: str, value: Any, count: int, dtype: pl.DataType) -> pl.Series:
+        """Batches are mostly of one size, so they can share a column that never varies."""
+        made_for, column = self._constants.get(name, (None, None))
+        if column is None or made_for != (value, count):
+            column = pl.Series(name, [value], dtype).new_from_index(0, count)
+            self._constants[name] = (value, count), column
+        return column
+
     def _setting(self, name: str, value: Any) -> Any:
         return self.setting_tables[value] if name == "table" and value is not None else value
 
@@ -86,7 +91,7 @@ class Resolver:
             for bit, name in enumerate(BASIS_SETTINGS)
             if name in columns
         ]
-        columns["own_settings"] = sum(bits, _constant("own_settings", 0, pl.Int32(), count))
+        columns["own_settings"] = sum(bits, self._constant("own_settings", 0, count, pl.Int32()))
         if not (rules := self.settings.basis):
             return
         numbers = first_rule(columns, count, rules)
@@ -108,7 +113,7 @@ class Resolver:
         if name in BASIS_SETTINGS:
             usual = self._setting(name, getattr(self.settings, name))
         if name not in columns:
-            return _constant(name, usual, self.columns.dtype(name), count)
+            return self._constant(name, usual, count, self.columns.dtype(name))
         cells = columns[name].alias(name)
         return cells.fill_null(usual) if usual is not None and cells.has_nulls() else cells
 
