@@ -114,8 +114,46 @@ def test_what_looks_like_a_slip_with_annuities_gets_a_warning(caplog):
         "2 annuities have a reversion that is",
         "3 annuities have no premium_term of ",
         "3 annuities have no term of their ow",
+        "3 annuities still pay premiums after",
     ]
     assert run.summary["warnings"][0] in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("terms", "plan", "warning"),
+    [
+        ({"premium_term": 1, "premium_frequency": 12}, {}, "1 policies pay premiums for one year"),
+        ({"product": "annuity", "premium_term": 10}, {}, "1 annuities still pay premiums"),
+        ({"product": "annuity", "deferral": 120}, {}, "1 annuities have no income"),
+        ({"product": "annuity", "gross_premium": 9.0}, {"return_on_death": 1}, "is never paid"),
+        ({"product": "term", "term": 120, "loan_rate": 0.1}, {"death": "loan"}, "1 loans outlast"),
+        ({"Policy Fee": 65}, {}, "'Policy Fee' is ignored. policy_fee is never a column"),
+        ({}, {"cash_values": [0, 5, 12]}, "Plan X has cash_values of over twice"),
+    ],
+)
+def test_terms_that_are_possible_but_unlikely(terms, plan, warning, caplog):
+    assert value(book(terms, plan="X"), plans={"X": plan}).policies.height == 1
+    assert warning in caplog.text
+
+
+def test_a_deferral_to_an_age():
+    rows = book(
+        {"deferral": "to 65"}, {"plan": "D"}, {"plan": "D", "issue_age": 60}, product="annuity"
+    )
+    assert terms(value(rows, plans={"D": {"deferral": "to 60"}}), "deferral") == [
+        (30,),
+        (25,),
+        (0,),
+    ]
+
+
+def test_a_number_in_a_workbook_does_not_depend_on_the_decimal_mark():
+    made = Workbook()
+    for row in (["year", "rate"], [1, 2.125], [2, "2,5"]):
+        made.active.append(row)
+    made.save("r.xlsx")
+    run = value(book(plan="R"), plans={"R": {"premium_rates": "r.xlsx"}}, decimal="comma")
+    assert first(run)["gross_premium"] == 2.125
 
 
 def test_a_released_program_may_use_the_new_names_for_other_things():
@@ -198,7 +236,7 @@ def test_rows_that_do_not_fit_their_plan_are_rejected():
         ({"death": {0: 1}}, "death .* has the year 0"),
         ({"death": [1, -1]}, "death .* -1 in year 2, which is out of range"),
         ({"death": []}, "death .* is empty"),
-        ({"death": "lone"}, "death .* Did you mean 'loan'"),
+        ({"death": "lone"}, "death .* Give .loan. for"),
         ({"death": True}, "death .* is not a number"),
         ({"maturity": 70}, "maturity '70' is ambiguous"),
         ({"stages": {6: 10}}, "stages .* is ambiguous"),

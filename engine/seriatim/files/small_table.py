@@ -11,9 +11,15 @@ from seriatim.errors import SeriatimError
 from seriatim.files.decoding import check_size
 from seriatim.files.grid import read_grid
 from seriatim.files.numbers import MarkEvidence, doubt_message, plain_numbers, proven_mark
+from seriatim.files.workbook import NUMBER_MARK
 from seriatim.vocabulary import MAX_TABLE_BYTES, fold
 
 _FREE_TEXT = ("description", "notes", "remarks", "comments")
+
+
+def _trimmed(cell: str) -> str | None:
+    """Python takes a workbook's number mark for a space, and it must stay."""
+    return cell if cell.startswith(NUMBER_MARK) else cell.strip() or None
 
 
 class SmallTable:
@@ -48,7 +54,7 @@ class SmallTable:
         self.cells: dict[str, list[str | None]] = {}
         self.unknown: list[str] = []
         for at, header in enumerate(grid.header):
-            column = ["".join(cells[at : at + 1]).strip() or None for _, cells in records]
+            column = [_trimmed("".join(cells[at : at + 1])) for _, cells in records]
             name = known.get(fold(header))
             if name in self.cells:
                 raise SeriatimError(f"{path} has two columns for {name}. Remove one.")

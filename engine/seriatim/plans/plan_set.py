@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -18,6 +19,8 @@ from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import MAX_AGE, SEXES
+
+log = logging.getLogger("seriatim")
 
 NO_PLAN = Plan()
 
@@ -40,6 +43,12 @@ class PlanSet:
             )
         rates = {}
         for name, plan in settings.plans.items():
+            if plan.has_outsize_cash_values:
+                log.warning(
+                    "Plan %s has cash_values of over twice its benefits. They are multiples of the "
+                    "sum assured, so 12 per 1,000 is 0.012.",
+                    name,
+                )
             if plan.premium_rates and plan.premium_rates not in rates:
                 try:
                     rates[plan.premium_rates] = read_premium_rates(

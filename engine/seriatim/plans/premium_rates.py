@@ -37,9 +37,10 @@ class PremiumRates:
 def read_premium_rates(path: Path, settings: Settings) -> PremiumRates:
     table = SmallTable(path, _COLUMNS, _MAX_ROWS, settings.encoding, settings.sheet)
     for header in table.unknown:
+        hint = " If it is the age at issue, name it issue_age." * ("age" in header.casefold())
         raise SeriatimError(
             f"{path}: column {header!r} is not one of {', '.join(_COLUMNS)}."
-            f"{suggestion(header, _COLUMNS)} If the rates go by it, make it part of "
+            f"{hint or suggestion(header, _COLUMNS)} If it is a class, make it part of "
             "risk_class, or give each of its values a plan and a file."
         )
     if not {"year", "rate"} <= table.cells.keys():

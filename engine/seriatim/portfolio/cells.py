@@ -158,6 +158,8 @@ class CellParser:
             number = plain.cast(pl.Float64, strict=False).alias(name)
             unreadable = number.is_null() & text.is_not_null()
             message = "is not a number. Write digits, with the file's usual decimal mark."
+            if name in TO_AN_AGE:
+                message = 'is not a number. Give whole years from issue, or an age as "to 65".'
             self._drop(number, unreadable, Reason.INVALID_VALUE, message)
         if name in WHOLE_NUMBERS:  # NaN is how pandas stores a missing whole number
             return number.fill_nan(None), None

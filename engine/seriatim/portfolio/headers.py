@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from seriatim.errors import SeriatimError
 from seriatim.settings.columns import COLUMNS, PLAN_COLUMNS
 from seriatim.settings.model import Settings
+from seriatim.settings.plan_keys import PLAN_KEYS
 from seriatim.vocabulary import fold
 
 log = logging.getLogger("seriatim")
@@ -46,7 +47,16 @@ def match_headers(
     _check_required(name, headers, matched, settings)
     unused = [header for header in free if header not in (*matched.values(), *kept.values())]
     absent = {fold(ours): ours for ours in by_name if ours not in matched and ours[-1] != "2"}
+    plan_keys = {fold(key): key for key in PLAN_KEYS if key != "description"}
     for header in unused:
+        if fold(header) in plan_keys:
+            log.warning(
+                "%s: column %r is ignored. %s is never a column: give it in the policies' plan.",
+                name,
+                header,
+                plan_keys[fold(header)],
+            )
+            continue
         for near in get_close_matches(fold(header), absent, n=1, cutoff=0.78):
             log.warning(
                 "%s: column %r is ignored. If it is %s, say so in [columns].",
@@ -79,6 +89,11 @@ def _check_required(
                 "plans are not used. If it has one, say which in [columns].",
                 name,
             )
+    if "product" in missing and not settings.plans and "plan" in map(fold, headers):
+        raise SeriatimError(
+            f"{name} has a column for plan and none for product, and no plans are set. Give them "
+            "in a settings file (--config), as [plans.NAME] or plan_table."
+        )
     if missing:
         shown = [header[:40] for header in headers[:40]]
         raise SeriatimError(

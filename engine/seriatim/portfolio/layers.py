@@ -12,7 +12,7 @@ from seriatim.kernels.compiling import read_only
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.cells import CellParser
 from seriatim.portfolio.schema import column_type
-from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS, TO_AN_AGE
+from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS, TO_AN_AGE, WHOLE_NUMBERS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import MAX_AGE
 
@@ -172,9 +172,12 @@ class Terms:
         """A term "to 65" is 65 less the first life's issue age."""
         if name in self.columns and (to_age := self.columns[name] < 0).any():
             years = -self.columns[name] - self._get("issue_age")
-            message = "ends at an age that is not after the issue age. Check the age and the plan."
-            self._refuse(to_age & (years < 1), Reason.CONFLICTING_VALUES, name, message)
-            years = _only(years, years > 0)
+            too_few = years < WHOLE_NUMBERS[name][0]
+            message = (
+                "ends at an age that the policy has reached at issue. Check the age and the plan."
+            )
+            self._refuse(to_age & too_few, Reason.CONFLICTING_VALUES, name, message)
+            years = _only(years, ~too_few)
             self.columns[name] = years.zip_with(to_age.fill_null(False), self.columns[name])
 
     def _premium_terms(self) -> None:
@@ -209,6 +212,7 @@ class Terms:
                 )
                 self._warn(unused & second_life, message)
             self._fill(name, _column(name, [usual]), annuities)
+        self._to_years("deferral")
 
     def _loans(self) -> None:
         """A loan keeps its months, so its balance stays the same if the table cuts its term."""

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.portfolio.doubts import doubts
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.rejects import Ledger
 from seriatim.portfolio.schema import OPTIONAL
@@ -82,7 +83,9 @@ class _ValuationJob:
             )
         with clock("kernels"):
             tally = Tally.of(ledger.rows, results, rejects, self.setup.conventions)
-        tally.seconds, tally.warnings = clock.seconds, dict(ledger.warnings)
+        with clock("checking"):
+            doubted = doubts(results, self.setup.plans)
+        tally.seconds, tally.warnings = clock.seconds, {**ledger.warnings, **doubted}
         return _Valued(results, rejects, tally)
 
 

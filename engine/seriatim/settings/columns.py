@@ -80,7 +80,7 @@ WHOLE_NUMBERS = {
     "certain_years": (0, MAX_TERM),
 }
 FREQUENCY_COLUMNS = ("premium_frequency", "income_frequency")
-TO_AN_AGE = ("term", "premium_term")  # these may also be written "to 65"
+TO_AN_AGE = ("term", "premium_term", "deferral")  # these may also be written "to 65"
 MONEY = (
     *("sum_assured", "gross_premium", "cash_value"),
     *("expense_initial_policy", "expense_annual_policy"),
@@ -120,7 +120,7 @@ TERM_PARSERS: dict[str, values.Parser] = {
     **{name: code.parse for name, code in CODES.items() if name not in BASIS_SETTINGS},
     **dict.fromkeys(FREQUENCY_COLUMNS, lambda value: int(_frequency(value))),
     **{n: values.whole(*limits) for n, limits in WHOLE_NUMBERS.items() if n not in BASIS_SETTINGS},
-    **{name: values.years_or_age(WHOLE_NUMBERS[name][1]) for name in TO_AN_AGE},
+    **{name: values.years_or_age(*WHOLE_NUMBERS[name]) for name in TO_AN_AGE},
     **dict.fromkeys(("gross_premium", "cash_value"), values.money),
     **dict.fromkeys(RATINGS, values.rating),
     **{name: values.yearly_rate(name) for name in ("loan_rate", "escalation")},

@@ -7,6 +7,7 @@ from typing import Any
 from seriatim.settings import values
 from seriatim.settings.columns import ANNUITY_TERMS
 from seriatim.settings.schedules import Schedule, payments, schedule
+from seriatim.vocabulary import fold
 
 LOAN = "loan"
 
@@ -40,6 +41,15 @@ class Plan:
     def pays_at_maturity(self) -> bool:
         return bool(self.maturity or self.return_at_maturity)
 
+    @property
+    def has_outsize_cash_values(self) -> bool:
+        """Whether they pass twice its benefits. Returns and annuities can rightly be that large."""
+        if self.returns_premiums or self.terms.get("product") == "annuity":
+            return False
+        cash, death = (s if isinstance(s, tuple) else () for s in (self.cash_values, self.death))
+        benefits = max(1, *death, (self.maturity or 0) + sum(self.stages or ()))
+        return max(cash, default=0) * max(self.cash_value_share or [1]) > 2 * benefits
+
     def unfit_key(self, product: str) -> str | None:
         """A key that only a product with an end of term can have, if this one has none."""
         if product not in ("whole_life", "annuity"):
@@ -53,7 +63,7 @@ class Plan:
 
 
 # Above these, a number with no % sign is more likely a percentage or a rate per 1,000.
-_benefit, _share = values.multiple(20), values.multiple(5)
+_benefit, _share = values.multiple(20), values.multiple(3)
 
 
 def _is_word(given: Any) -> bool:
@@ -61,9 +71,14 @@ def _is_word(given: Any) -> bool:
 
 
 def _death(given: Any) -> Schedule | str:
-    parse = values.choice([LOAN]) if _is_word(given) else schedule(_benefit)
-    found: Schedule | str = parse(given)
-    return found
+    if not _is_word(given):
+        return Schedule(schedule(_benefit)(given))
+    if fold(given) != LOAN:
+        raise ValueError(
+            f'is not understood. Give "{LOAN}" for the balance of a loan, or a schedule such as '
+            "[1, 0.9, 0.8]."
+        )
+    return LOAN
 
 
 def _cash_values(given: Any) -> Schedule | str:

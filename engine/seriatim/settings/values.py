@@ -112,16 +112,16 @@ def money(value: Any) -> float:
     return amount
 
 
-def years_or_age(highest: int) -> Parser:
+def years_or_age(lowest: int, highest: int) -> Parser:
     """Whole years, or an attained age as "to 65"."""
 
     def parse(value: Any) -> int | str:
         age = re.fullmatch(TO_AGE, str(value).strip())
         try:
-            return f"to {whole(1, MAX_TERM)(age[1])}" if age else int(whole(1, highest)(value))
+            return f"to {whole(1, MAX_TERM)(age[1])}" if age else int(whole(lowest, highest)(value))
         except ValueError:
             raise ValueError(
-                f'is not allowed. Give whole years from 1 to {highest}, or an age as "to 65".'
+                f'is not allowed. Give {lowest} to {highest} years from issue, or an age: "to 65".'
             ) from None
 
     return parse
