@@ -52,7 +52,9 @@ def reasons(run):
     return run.rejects.lazy().collect().select("policy_id", "reason", "column").rows()
 
 
-def assert_same(one, other, parts=("policies", "paths", "survivor_paths", "rejects"), ignore=()):
+def assert_same(
+    one, other, parts=("policies", "paths", "survivor_paths", "rejects", "skipped"), ignore=()
+):
     """Bit for bit."""
     for part in parts:
         frames = (

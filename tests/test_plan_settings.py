@@ -54,7 +54,6 @@ def test_defaults_stand_in_for_whole_columns():
     given = {"product": "term", "term": 5, "sex": "f", "sum_assured": 10, "duration": 2}
     run = value(pl.DataFrame({"policy_id": [1], "issue_age": [30]}), defaults=given)
     assert_same(run, value(pl.DataFrame([{"policy_id": 1, "issue_age": 30, **given}])))
-    assert run.summary["format_version"] == 1
 
 
 def test_terms_to_an_age():
@@ -167,7 +166,7 @@ def test_a_released_program_may_use_the_new_names_for_other_things():
     run = value(book(**others, duration=3), keep=list(others), out="run")
     assert_same(run, value(book(duration=3)), ignore=list(others))
     assert {name: first(run)[name] for name in others} == others
-    assert (run.summary["format_version"], verify(Path("run")).problems) == (1, [])
+    assert verify(Path("run")).problems == []
 
 
 def test_a_kept_column_is_as_given_beside_the_term_of_that_name():

@@ -94,7 +94,7 @@ def test_every_row_with_a_repeated_id_is_rejected():
         ("a.parquet", 10_001),
         ("b.parquet", 1),
     ]
-    assert run.summary["counts"] == {"read": 10_002, "valued": 9998, "rejected": 4}
+    assert run.summary["counts"] == {"read": 10_002, "valued": 9998, "rejected": 4, "skipped": 0}
 
 
 def test_ids_that_only_share_a_hash_are_not_duplicates():

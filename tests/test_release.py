@@ -1,22 +1,27 @@
 """The numbers of the first release, for a wide random book. Never write these files again."""
 
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
 
 import seriatim
+from seriatim.reporting.report import write_report
+from seriatim.reporting.verify import verify
 from support import DATA
 
 RELEASE = DATA / "release_1"
 BOOK = pl.read_parquet(RELEASE / "book.parquet")
 
 
-def assert_as_released(ours, name, keys=("policy_id",)):
+def assert_as_released(ours, name, keys=("policy_id",), where=True):
     released = pl.read_parquet(RELEASE / f"{name}.parquet")
     assert ours["policy_id"].unique().sort().equals(released["policy_id"].unique().sort())
+    released = released.join(ours.filter(where), on="policy_id", how="semi")
     ours = released.select(keys).join(ours, on=keys, how="left", maintain_order="left")
     amount = BOOK["sum_assured"].gather(released["policy_id"])
-    for theirs in released:
+    for theirs in released.select(name for name in released.columns if name in ours):
         if theirs.dtype.is_float():
             per_unit = ((cells / amount).to_numpy() for cells in (ours[theirs.name], theirs))
             np.testing.assert_allclose(*per_unit, rtol=0, atol=1e-12, err_msg=theirs.name)
@@ -44,4 +49,21 @@ def test_reserves_at_a_date(name, timing, report_method, floor):
     run = seriatim.value(
         BOOK, valuation_date="2026-12-31", timing=timing, report_method=report_method, floor=floor
     )
-    assert_as_released(run.policies, f"at_date_{name}")
+    # Two wrong results have been corrected since: see test_in_force.py.
+    in_force, t = pl.col("standing") == "in_force", pl.col("duration")
+    past_the_table = in_force & (t >= pl.col("term"))
+    by_period = in_force & (t >= pl.col("premium_term")) & (pl.col("premium_frequency") > 1)
+    assert run.policies.filter(past_the_table | by_period).height < 300
+    assert_as_released(run.policies, f"at_date_{name}", where=~past_the_table & ~by_period)
+    basic = run.policies.select("policy_id", "standing", "duration", "term", "^reserve_(?:[^h].*)$")
+    assert_as_released(basic, f"at_date_{name}", where=~past_the_table)
+
+
+def test_a_run_of_that_release_is_checked_by_its_own_rules():
+    """It has policies of both the corrected kinds, and serves as the previous run."""
+    assert verify(RELEASE / "run").problems == []
+    assert seriatim.read_run(RELEASE / "run").skipped.collect().height == 0
+    seriatim.value(BOOK, out="run", valuation_date="2027-12-31", timing="mean", paths="none")
+    report = write_report(Path("run"), Path("report"), RELEASE / "run")
+    unexplained = report.exhibits["movement"].rows.filter(line="Unexplained")["amount"][0]
+    assert abs(unexplained) < 1e-12 * BOOK["sum_assured"].sum()

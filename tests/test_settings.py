@@ -115,7 +115,7 @@ def test_the_public_api_is_pinned():
     ]
     assert list(inspect.signature(seriatim.read_run).parameters) == ["folder"]
     public = {name for name in dir(seriatim.Run) if not name.startswith("_")}
-    assert public == {"policies", "paths", "survivor_paths", "rejects", "summary"}
+    assert public == {"policies", "paths", "survivor_paths", "rejects", "skipped", "summary"}
     assert set(SCALARS) == {
         *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
         *("expense_initial", "expense_premium", "expense_annual", "methods", "valuation_date"),
@@ -123,5 +123,5 @@ def test_the_public_api_is_pinned():
         *("table_unit", "table_kind", "encoding", "decimal", "date_order", "sheet", "timezone"),
         *("keep", "paths", "compression", "strict", "overwrite", "resume", "threads"),
         *("batch_size", "scheduler", "plan_table", "expense_first_premium"),
-        *("expense_initial_policy", "expense_annual_policy"),
+        *("expense_initial_policy", "expense_annual_policy", "extras", "ignore", "max_rejects"),
     }

@@ -9,15 +9,14 @@ from hypothesis import strategies as st
 
 import seriatim
 import twin
-from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.shape_terms import moments_of, timeline_of
+from seriatim.portfolio.timeline import moments_of, timeline_of
 from strategies import METHODS, days, frame, policies
 from support import MIXED, assert_same, book, first, reasons, value, write
 
 
 def position(issue, m, day):
     timeline = timeline_of(pl.DataFrame({"issue_date": [issue], "premium_frequency": [m]}))
-    (moment,) = moments_of(timeline, Conventions((), valuation_date=day))
+    (moment,) = moments_of(timeline, day)
     return moment["t"], moment["j"], moment["f"]
 
 
@@ -119,6 +118,7 @@ def test_policies_not_in_force_are_counted_and_hold_nothing():
         "read": 3,
         "valued": 3,
         "rejected": 0,
+        "skipped": 0,
         "in_force": 1,
         "not_yet_issued": 1,
         "expired": 1,

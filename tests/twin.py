@@ -261,8 +261,11 @@ class Policy:
         if day < self.row["issue_date"]:
             return {"standing": "not_yet_issued", "reserve_held": 0}
         t, j, f = position(self.row["issue_date"], self.m, day)
-        if t >= self.n:
+        if t >= self.row.get("term", 999):
             return {"standing": "expired", "reserve_held": 0}
+        if t >= self.n:  # alive, though the table has nobody left
+            held = max(self.row["sum_assured"], self.row.get("cash_value", 0))
+            return {"standing": "in_force", "reserve_held": held}
         state = self.row.get("survivors") if self.status == "last_survivor" else None
         premium, s = self.yearly(method), (j + f) / self.m
 
@@ -282,9 +285,10 @@ class Policy:
             return max(value, 0) if floor == "zero" else value
 
         cost = self.value(t, t + 1, state, death=self.death) / self.annuity(t, t + 1, state)
-        least = {"interpolated": cost * (1 - f) / self.m, "mean": cost / 2, "terminal": -math.inf}[
-            timing
-        ]
+        to_run = (1 - f) / self.m
+        if t >= self.h:
+            cost, to_run = self.value(t, t + 1, state, death=self.death), 1 - s
+        least = {"interpolated": cost * to_run, "mean": cost / 2, "terminal": -math.inf}[timing]
         reserve = timed(premium)
         lifted = max(reserve, least)
         minimum = max(timed(lambda year: min(self.gross, premium(year))), lifted)

@@ -294,8 +294,18 @@ class Contract:
         issue = self.get("issue_date")
         if day < issue:
             return {"standing": "not_yet_issued", "reserve_held": 0}
-        if day >= twin.months_later(issue, min(self.months, 12 * self.n)):
+        has_term = self.get("term") or self.get("term_months")
+        if has_term and day >= twin.months_later(issue, self.months):
             return {"standing": "expired", "reserve_held": 0}
+        if day >= twin.months_later(issue, 12 * self.n):  # alive, though the table has nobody left
+            last = self.n - 1
+            due = max(self.death(last), self.maturity()) + self.income(last) + self.owed(last)
+            held = max(due * self.amount, self.get("cash_value", 0))
+            return {
+                "standing": "in_force",
+                f"reserve_{method}": due * self.amount,
+                "reserve_held": held,
+            }
         t, j, months, f = self.period(day, self.m)
         year_months = min(12, self.months - 12 * t)
         due, s = math.ceil(year_months * self.m / 12), (j * 12 / self.m + f * months) / year_months
@@ -323,8 +333,10 @@ class Contract:
             return max(value, 0) if floor == "zero" else value
 
         cost = self.death(t) * self.insurance(t, t + 1, state)
-        cost /= self.annuity(t, t + 1, lambda _: 1, state)
-        to_run = {"interpolated": months / year_months * (1 - f), "mean": 0.5}
+        to_run = {"interpolated": 1 - s, "mean": 0.5}
+        if self.g(t):
+            cost /= self.annuity(t, t + 1, lambda _: 1, state)
+            to_run["interpolated"] = months / year_months * (1 - f)
         reserve = timed(premium)
         lifted = reserve if timing == "terminal" else max(reserve, cost * to_run[timing])
         minimum = max(timed(lambda year: min(self.gross_in(year), premium(year))), lifted)

@@ -7,6 +7,7 @@ import click
 
 from seriatim.errors import require_extra
 from seriatim.settings import values
+from seriatim.vocabulary import EXTRA_AMOUNTS
 from seriatim_cli.options import PATH, Parsed, json_flag, plot_flag
 from seriatim_cli.terminal import complain, heading, money, print_json, print_table, say
 
@@ -88,6 +89,8 @@ def _print_issue(found: dict[str, Any]) -> None:
     amounts = ("sum_assured", "gross_premium", "cash_value")
     terms = {name: term for name, term in found["terms"].items() if term is not None}
     print_table((name, money(term) if name in amounts else term) for name, term in terms.items())
+    if found["scale"] != 1:
+        say(f"  The money below is {found['scale']:,.10g} times that for these terms.")
     if found["plan"]:
         heading("Its plan. A policy's own cell wins over a term here")
         print_table((key, _in_words(key, given)) for key, given in found["plan"].items())
@@ -139,7 +142,7 @@ def _has_pattern(plan: dict[str, Any]) -> bool:
 
 
 def _print_paths(found: dict[str, Any]) -> None:
-    years, sum_assured = found["roll_forward"][:-1], found["terms"]["sum_assured"]
+    years, sum_assured = found["roll_forward"][:-1], found["terms"]["sum_assured"] * found["scale"]
     amounts = {"premium": "π", "premium_value": "π·a1", "claims_value": "claims"}
     if any(year["death_benefit"] not in (0, sum_assured) for year in years):
         amounts = {"death_benefit": "on death"} | amounts
@@ -185,6 +188,10 @@ def _print_at_date(at: dict[str, Any], plan: dict[str, Any]) -> None:
         f"  t = {at['t']}, j = {at['j']}, f = {at['f']:.6f}, s = {at['s']:.6f}; "
         f"{at['timing']} timing"
     )
+    if at["past_the_table"]:
+        say("  The table has nobody alive at this age, so it holds what is about to be paid.")
+    if left_out := [name for name in EXTRA_AMOUNTS if name not in at["extras"]]:
+        say(f"  `extras` leaves out {', '.join(left_out)}.")
     steps = (
         ("V(t)", "start", "after any stage paid at t" if "stages" in plan else ""),
         ("V(t+1)", "end", ""),
@@ -205,6 +212,8 @@ def _print_at_date(at: dict[str, Any], plan: dict[str, Any]) -> None:
             "cash_value_excess",
             f"up to the cash value {money(at['cash_value'])}",
         ),
+        *[("+ extra premium reserve", "extra_premium_reserve", "of the flat extra")]
+        * bool(at["extra_premium_reserve"]),
         ("= reserve_held", "reserve_held", ""),
     )
     print_table((label, money(at[key]), note) for label, key, note in steps)

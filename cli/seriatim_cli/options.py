@@ -43,7 +43,8 @@ def setting_flags(*wanted: str) -> Callable[[Command], Command]:
             if item.default is False:
                 option = click.option(f"--{flag}/--no-{flag}", default=None, help=notes["about"])
             else:
-                about = notes["about"] + (f" Default: {item.default}." if item.default else "")
+                usual = ", ".join(item.default) if isinstance(item.default, tuple) else item.default
+                about = notes["about"] + (f" Default: {usual}." if usual else "")
                 check = Parsed(_as_typed(notes["parse"]))
                 option = click.option(f"--{flag}", type=check, metavar=notes["metavar"], help=about)
             command = option(command)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from seriatim_cli.options import PATH, json_flag, setting_flags, settings_from
-from seriatim_cli.terminal import log, money, print_json, print_table, progress, say
+from seriatim_cli.terminal import heading, log, money, print_json, print_table, progress, say
 
 PUBLISHED_WITH_REJECTS = 3
 _PROBLEMS_SHOWN = 50
@@ -47,24 +47,38 @@ def _print_summary(summary: dict[str, Any], out: Path) -> None:
     counts, totals = summary["counts"], summary["totals"]
     say(
         f"Read {counts['read']:,} rows: {counts['valued']:,} valued, {counts['rejected']:,} "
-        f"rejected, in {summary['seconds']['elapsed']:.1f} s. The run is in {out}."
+        f"rejected, {counts['skipped']:,} skipped, in {summary['seconds']['elapsed']:.1f} s. "
+        f"The run is in {out}."
     )
     rows = [
         ("Methods", ", ".join(summary["methods"])),
         ("Sum assured", money(totals["sum_assured"])),
         ("Net premium", money(totals["net_premium"])),
     ]
+    if "policy_count" in totals:
+        rows.insert(1, ("Policies", f"{totals['policy_count']:,.12g}"))
     if summary["report_method"]:
+        by_rule = "report_method" in summary["optional_columns"]
+        method = summary["report_method"] + ", or as a rule says" * by_rule
         standing = "{in_force:,} in force, {not_yet_issued:,} not yet issued, {expired:,} expired"
         rows += [
             ("Standing", standing.format(**counts)),
-            ("Reserve held", f"{money(totals['reserve_held'])} ({summary['report_method']})"),
+            ("Reserve held", f"{money(totals['reserve_held'])} ({method})"),
         ]
+    if "reserve_ceded" in totals:
+        rows += [("Ceded", money(totals["reserve_ceded"])), ("Net", money(totals["reserve_net"]))]
+    rows += [("Skipped", f"{n:,} {reason}") for reason, n in summary["skipped_by_reason"].items()]
     rows += [("Rejected", f"{n:,} {reason}") for reason, n in summary["rejects_by_reason"].items()]
     rows += [
         ("Null", f"{n:,} lack an input for {m}") for m, n in summary["nulls_by_method"].items()
     ]
     print_table(rows)
+    if summary["faults"]:
+        from seriatim.run.fault_summary import fault_lines
+
+        heading("What is wrong. A row counts under each of its faults")
+        for line in fault_lines(summary["faults"]):
+            say(f"  {line}")
 
 
 @click.command(short_help="Write a run's reserve report: HTML, Excel and Parquet.")

@@ -1,4 +1,4 @@
-"""Why a row cannot be valued."""
+"""Why a row is not valued."""
 
 from dataclasses import dataclass
 from enum import StrEnum, auto
@@ -34,3 +34,12 @@ class Fault:
     reason: Reason
     column: str | None
     message: str
+
+
+@dataclass(frozen=True)
+class Skip:
+    """Some rows of a batch that are left out on purpose."""
+
+    rows: Mask
+    reason: str  # a policy status, `excluded` or `total_row`
+    note: str | None = None

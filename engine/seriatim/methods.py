@@ -94,6 +94,7 @@ def branch(words: str) -> int:
 
 UNAVAILABLE = branch("not valued: the method lacks an input for this policy")
 ONE_PREMIUM_YEAR = branch("one year of premiums, so net level")
+PAID_UP = branch("paid up, so no premiums")
 AN_ANNUITY = branch("an annuity, so net level")
 _NO_RENEWALS = branch("no premium in years 2 to k, so net level")
 _LEVEL = branch("α = β = P")

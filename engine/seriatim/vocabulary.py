@@ -16,6 +16,12 @@ TIMINGS = ("interpolated", "mean", "terminal")
 INCOME_TIMINGS = ("advance", "arrears")
 STANDINGS = ("in_force", "not_yet_issued", "expired")
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
+ENDED = ("lapsed", "surrendered", "died", "matured", "expired", "cancelled")
+POLICY_STATUSES = ("paying", "waived", "paid_up", "extended_term", *ENDED)
+EXTRA_AMOUNTS = (
+    *("tabular_cost_excess", "deficiency_reserve", "cash_value_excess"),
+    "extra_premium_reserve",
+)
 
 EXPENSES = (
     *("expense_initial", "expense_premium", "expense_annual"),

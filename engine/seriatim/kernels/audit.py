@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import formula, int64, kernel
-from seriatim.kernels.dated import unit_premium
 from seriatim.kernels.lives import age_of, can_occur, weights_at
+from seriatim.kernels.policy_year import unit_premium
 from seriatim.kernels.promises import year_values
 from seriatim.kernels.records import (
     BOTH,
@@ -24,7 +24,8 @@ from seriatim.kernels.records import (
     Record,
     Units,
 )
-from seriatim.kernels.scaling import prefetch_prices, shape_ahead
+from seriatim.kernels.scaling import gross_per_unit, prefetch_prices, scaled_sum, shape_ahead
+from seriatim.kernels.unit_paths import starts_at_zero
 from seriatim.kernels.vectors import WIDTH, prefetch
 
 TOLERANCE = 1e-9
@@ -38,7 +39,7 @@ def year_table(units: Units, policies: Policies, column: int, out: Floats) -> No
     """For the first policy, fills `out` [t, YEAR_TABLE] with the recursion's terms."""
     number = int64(policies.shape[0])
     shape: Record = units.shapes[number]
-    gross = policies.gross_premium[0] / policies.sum_assured[0]
+    gross = gross_per_unit(policies, 0)
     for t in range(shape.n):
         year: Record = units.years[shape.first_year + t]
         values = year_values(units.ages, shape, year, weights_at(units.ages, shape, UNKNOWN, t), t)
@@ -64,7 +65,9 @@ def _weighted(chance: float, value: float) -> float:
 @formula
 def _error(difference: float, reserve: float, amount: float) -> float:
     """Per unit sum assured, or relative to a reserve larger than that. A null is infinite."""
-    return math.inf if math.isnan(difference) else abs(difference) / max(amount, abs(reserve))
+    if math.isnan(difference):
+        return math.inf
+    return abs(difference) / max(amount, abs(reserve)) if difference else 0.0
 
 
 @formula
@@ -128,7 +131,9 @@ def _step_error(
         net -= shape.expense_initial
     error = _error(reserve + amount * net - ahead, reserve, amount)
     return (
-        max(error, _error(reserve, 0.0, amount)) if t == 0 and not price.on_gross_premium else error
+        max(error, _error(reserve, 0.0, amount))
+        if t == 0 and starts_at_zero(shape, price)
+        else error
     )
 
 
@@ -154,10 +159,10 @@ def audit_paths(
     for index in range(len(policies.shape)):
         prefetch_prices(units, shape_ahead(policies, index + 2))
         _prefetch_years(units, shape_ahead(policies, index + 1))
-        number, amount = int64(policies.shape[index]), policies.sum_assured[index]
+        number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
         shape: Record = units.shapes[number]
         n, v = int64(shape.n), 1.0 / (1.0 + shape.interest)
-        policy = (amount, policies.gross_premium[index] / amount)
+        policy = (amount, gross_per_unit(policies, index))
         for state in range(lowest, highest + 1):
             for t in range(n):
                 year: Record = units.years[shape.first_year + t]

@@ -9,7 +9,7 @@ from seriatim.kernels.records import Ints, Record, Records
 from seriatim.vocabulary import TIMINGS
 
 INTERPOLATED, MEAN, TERMINAL = range(len(TIMINGS))
-NO_DATE = -(2**31)
+NOT_GIVEN = -(2**31)
 
 _MONTH_START = np.arange("1798-01", "2402-01", dtype="M8[M]").astype("M8[D]").astype(np.int32)
 
@@ -17,11 +17,13 @@ _MONTH_START = np.arange("1798-01", "2402-01", dtype="M8[M]").astype("M8[D]").as
 class Timeline(NamedTuple):
     """What places each policy in time."""
 
-    issue_day: Ints  # or NO_DATE, where `duration` is used
+    issue_day: Ints  # NOT_GIVEN stands for a blank in this and the next two
+    expiry_day: Ints
+    duration_months: Ints
     duration: Ints
     m: Ints
     income_frequency: Ints  # 0 for all but annuities
-    term_months: Ints  # 0 where not given
+    term_months: Ints  # 0 for life
     state: Ints
 
 
@@ -55,15 +57,29 @@ def ages_at(born: Ints, days: Ints, nearest: bool, ages: Ints) -> None:
         ages[index] = (months + (6 if nearest else 0)) // 12
 
 
+@kernel
+def months_until(starts: Ints, ends: Ints, months: Ints) -> None:
+    """From each start to its end, with a part of a month counted as a whole one."""
+    for index in range(len(months)):
+        month, day_of_month = _month_and_day(int64(starts[index]))
+        eve = int64(ends[index]) - 1
+        months[index] = _completed_months(month, day_of_month, _month_and_day(eve)[0], eve) + 1
+
+
 @formula
 def _period(
     anniversary: int, day_of_month: int, months_in: int, m: int, year_months: int, day: int
 ) -> tuple[int, float, int]:
-    """Of a policy year cut into m periods: those completed, the share of this one's days that
-    has gone, and its months. The last period of a short year ends with the year."""
+    """Of a policy year cut into m periods: those completed, the share of this one that has gone,
+    and its months. The last period of a short year ends with the year.
+
+    The share is of its days, or with no `day`, of its months up to the end of the current one.
+    """
     step = 12 // m
     j = months_in * m // 12
     months = min(step, year_months - j * step)
+    if day == NOT_GIVEN:
+        return j, (months_in + 1 - j * step) / months, months
     began = _day_in(anniversary + j * step, day_of_month)
     ends = _day_in(anniversary + j * step + months, day_of_month)
     return j, (day - began) / (ends - began), months
@@ -71,32 +87,42 @@ def _period(
 
 @kernel
 def place_in_time(timeline: Timeline, day: int, timing: int, moments: Records) -> None:
-    """Each policy's moment on `day`. One with no issue date is at the start of year `duration`."""
-    now = _month_and_day(day)[0] if day != NO_DATE else 0
+    """Each policy's moment on `day`, from its issue date.
+
+    Failing that, it is just before `duration_months` are complete, or under the terminal timing
+    just after. Failing that too, it is at the start of year `duration`.
+    """
+    now = _month_and_day(day)[0] if day != NOT_GIVEN else 0
     for index in range(len(moments)):
         moment: Record = moments[index]
         m, term_months = int64(timeline.m[index]), int64(timeline.term_months[index])
-        dated = timeline.issue_day[index] != NO_DATE and day != NO_DATE
+        its_day = day if timeline.issue_day[index] != NOT_GIVEN else NOT_GIVEN
         month = day_of_month = 0
-        months = 12 * int64(timeline.duration[index])
-        if dated:
+        months, moment.timing = int64(timeline.duration_months[index]), timing
+        if its_day != NOT_GIVEN:
             month, day_of_month = _month_and_day(int64(timeline.issue_day[index]))
             months = _completed_months(month, day_of_month, now, day)
+        elif months > 0 and timing != TERMINAL:
+            months -= 1
+        else:
+            months = 12 * int64(timeline.duration[index]) if months == NOT_GIVEN else months
+            moment.timing = TERMINAL
         t = months // 12
         year_months = min(12, term_months - 12 * t) if term_months else 12
         moment.t, moment.state = t, timeline.state[index]
-        moment.timing = timing if dated else TERMINAL
-        moment.past_term = 0 < term_months <= months
+        moment.past_term = (
+            0 < term_months <= months or NOT_GIVEN < timeline.expiry_day[index] <= day
+        )
         moment.instalments = max(1, (year_months * m + 11) // 12)
         moment.j = moment.income_j = 0
         moment.f = moment.s = moment.period = moment.income_f = 0.0
-        if not dated or t < 0 or moment.past_term:
+        if t < 0 or moment.past_term or (its_day == NOT_GIVEN and moment.timing == TERMINAL):
             continue
         anniversary, months_in = month + 12 * t, months - 12 * t
-        j, f, length = _period(anniversary, day_of_month, months_in, m, year_months, day)
+        j, f, length = _period(anniversary, day_of_month, months_in, m, year_months, its_day)
         moment.j, moment.f, moment.period = j, f, length / year_months
         moment.s = (j * (12 // m) + f * length) / year_months
         frequency = int64(timeline.income_frequency[index])
         if frequency:
-            j, f, _ = _period(anniversary, day_of_month, months_in, frequency, 12, day)
+            j, f, _ = _period(anniversary, day_of_month, months_in, frequency, 12, its_day)
             moment.income_j, moment.income_f = j, f

@@ -16,6 +16,7 @@ from seriatim.methods import (
     AN_ANNUITY,
     METHODS,
     ONE_PREMIUM_YEAR,
+    PAID_UP,
     UNAVAILABLE,
     AtIssue,
     Method,
@@ -116,6 +117,7 @@ def values_at_issue(
         and math.isnan(terms.expense_annual)
     )
     blank = 0.0 if known else math.nan
+    level = benefits / (first_year + renewals) if h else 0.0
     at = AtIssue(
         n=n,
         h=h,
@@ -124,7 +126,7 @@ def values_at_issue(
         renewals=work.renewals,
         level_pattern=renewals == level_renewals,
         in_force=in_force,
-        P=benefits / (first_year + renewals),
+        P=level,
         c=c,
         cost=c / first_year,
         F=later_benefits / level_renewals,
@@ -171,6 +173,7 @@ for _method in METHODS.values():
 _MODIFIED = tuple(each.modified for each in METHODS.values())
 _MODIFIES_ANNUITIES = tuple(each.modifies_annuities for each in METHODS.values())
 _NEEDS_WHOLE_LIFE = tuple(each.needs == "whole_life" for each in METHODS.values())
+_NEEDS_EXPENSES = tuple(each.needs == "expenses" for each in METHODS.values())
 _HAS_EXPENSES = tuple(each.has_expenses for each in METHODS.values())
 _ON_GROSS_PREMIUM = tuple(each.needs == "gross_premium" for each in METHODS.values())
 
@@ -178,7 +181,10 @@ _ON_GROSS_PREMIUM = tuple(each.needs == "gross_premium" for each in METHODS.valu
 @routine
 def set_price(code: int, at: AtIssue, shape: Record, price: Record) -> None:
     """α, β and k under one method. They are NaN where it lacks an input."""
-    if _MODIFIED[code] and at.renewals[at.h] == 0.0:
+    if at.h == 0:
+        lacking = _NEEDS_EXPENSES[code] and math.isnan(at.expense_initial)
+        found = Premiums(math.nan if lacking else 0.0, 0.0, at.h, PAID_UP)
+    elif _MODIFIED[code] and at.renewals[at.h] == 0.0:
         found = Premiums(at.P, at.P, at.h, ONE_PREMIUM_YEAR)
     elif _MODIFIED[code] and shape.is_annuity and not _MODIFIES_ANNUITIES[code]:
         found = Premiums(at.P, at.P, at.h, AN_ANNUITY)

@@ -1,16 +1,18 @@
 """Moves reserves through time: the flows between two dates, and the run-off of a book.
 
-Both kernels work on the first of the methods.
+Both kernels work on each policy's report method.
 """
 
 from seriatim.kernels.commutation import instalments_certain
 from seriatim.kernels.compiling import formula, int64, kernel
-from seriatim.kernels.dated import (
+from seriatim.kernels.lives import Weights, has_survivors, outlook, weights_at
+from seriatim.kernels.policy_year import (
     EXPIRED,
     IN_FORCE,
     Progress,
     Year,
     between,
+    held_past_the_table,
     policy_year,
     progress,
     standing_of,
@@ -19,7 +21,6 @@ from seriatim.kernels.dated import (
     unit_reserve,
     year_places,
 )
-from seriatim.kernels.lives import Weights, has_survivors, outlook, weights_at
 from seriatim.kernels.promises import year_values
 from seriatim.kernels.records import (
     BOTH,
@@ -31,6 +32,7 @@ from seriatim.kernels.records import (
     Records,
     Units,
 )
+from seriatim.kernels.scaling import gross_per_unit, scaled_sum
 from seriatim.kernels.unit_paths import state_start
 
 FLOWS = ("net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "maturities")
@@ -38,16 +40,18 @@ _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES = range(len(FLOWS))
 
 
 @formula
-def _expected_reserve(units: Units, number: int, gross: float, w: Weights, t: int) -> float:
+def _expected_reserve(
+    units: Units, number: int, column: int, gross: float, w: Weights, t: int
+) -> float:
     """V(t) in each state, times the chance of that state."""
     shape: Record = units.shapes[number]
     if shape.lives == 1 or t == shape.n:
-        return unit_reserve(units, number, 0, gross, t)
+        return unit_reserve(units, number, column, gross, t)
     chances = (-w.joint, w.first + w.joint, w.second + w.joint)
     expected = 0.0
     for state in (BOTH, FIRST, SECOND):
         place = state_start(shape, state) + t
-        expected += chances[state] * unit_reserve(units, number, 0, gross, place)
+        expected += chances[state] * unit_reserve(units, number, column, gross, place)
     return expected
 
 
@@ -73,15 +77,19 @@ def roll_forward(
     reserve that deaths release. Both accrue evenly over a policy year, as the timings assume.
     """
     for index in range(len(policies.shape)):
-        number, amount = int64(policies.shape[index]), policies.sum_assured[index]
+        number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
+        column = int64(policies.report[index])
         shape: Record = units.shapes[number]
         since: Record = opening[index]
         until: Record = closing[index]
-        state, gross = int64(since.state), policies.gross_premium[index] / amount
+        state, gross = int64(since.state), gross_per_unit(policies, index)
         growth = 1.0 + shape.interest
         certain = instalments_certain(shape.interest, int64(shape.m))[0]
         income_certain = shape.certain_a1 if shape.is_annuity else 0.0
-        last = int64(shape.n if standing_of(shape, until) == EXPIRED else until.t)
+        ends = standing_of(until) == EXPIRED
+        last = int64(shape.n if ends else until.t)
+        if ends and since.t >= shape.n:
+            flows[_MATURITIES, index] -= amount * held_past_the_table(units, shape)
         for t in range(since.t, min(last + 1, shape.n)):
             if not has_survivors(units.ages, shape, state, t):
                 break
@@ -90,14 +98,16 @@ def roll_forward(
             )
             after = progress(shape, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
             later = state_at_year_end(units.ages, shape, state, t)
-            year = policy_year(units, number, 0, gross, year_places(units, shape, state, later, t))
+            year = policy_year(
+                units, number, column, gross, year_places(units, shape, state, later, t)
+            )
             w = weights_at(units.ages, shape, state, t)
             values = year_values(units.ages, shape, units.years[shape.first_year + t], w, t)
             income = values.yearly_income
             w, survival = outlook(units.ages, shape, state, t, t + 1)
             # For one life this is q·V(t + 1).
             released = year.end - growth * survival * _expected_reserve(
-                units, number, gross, w, t + 1
+                units, number, column, gross, w, t + 1
             )
             earned = shape.interest * year.start + year.premium * (growth * certain - 1.0)
             earned -= income * (growth * income_certain - 1.0)
@@ -107,8 +117,10 @@ def roll_forward(
             paid_out = income * (after.income_paid - before.income_paid)
             if t < last and t + 1 < shape.n:
                 paid_out += units.years[shape.first_year + t + 1]["survival"]
-            elif t < last:
+            elif t < last and ends:
                 flows[_MATURITIES, index] -= amount * year.end
+            elif t < last:
+                cost -= held_past_the_table(units, shape) - year.end
             flows[_PREMIUMS, index] += amount * year.premium * (after.paid - before.paid)
             flows[_INTEREST, index] += amount * earned * (after.run - before.run)
             flows[_COST, index] -= amount * cost
@@ -117,7 +129,7 @@ def roll_forward(
 
 @kernel
 def run_off(
-    units: Units, policies: Policies, moments: Records, floor: float, totals: Floats
+    units: Units, policies: Policies, moments: Records, counts: Floats, floor: float, totals: Floats
 ) -> None:
     """Adds to `totals` [year, ...] the expected count, sum assured and reserve, year by year.
 
@@ -125,14 +137,22 @@ def run_off(
     The two differ within the year only if that one is short.
     """
     for index in range(len(policies.shape)):
-        number, amount = int64(policies.shape[index]), policies.sum_assured[index]
+        number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
+        column = int64(policies.report[index])
         shape: Record = units.shapes[number]
-        if standing_of(shape, moments[index, 0]) != IN_FORCE:
+        if standing_of(moments[index, 0]) != IN_FORCE:
             continue
         now, state = int64(moments[index, 0]["t"]), int64(moments[index, 0]["state"])
-        gross = policies.gross_premium[index] / amount
+        gross = gross_per_unit(policies, index)
+        if now >= shape.n:
+            totals[0, 0] += counts[index]
+            totals[0, 1] += amount
+            totals[0, 2] += amount * held_past_the_table(units, shape)
+            continue
         later = state_at_year_end(units.ages, shape, state, now)
-        year = policy_year(units, number, 0, gross, year_places(units, shape, state, later, now))
+        year = policy_year(
+            units, number, column, gross, year_places(units, shape, state, later, now)
+        )
         accumulation = 1.0
         for t in range(now, shape.n):
             moment: Record = moments[index, int64(t > now and t == shape.n - 1)]
@@ -142,16 +162,16 @@ def run_off(
             w, survival = outlook(units.ages, shape, state, now, t)
             if t > now:
                 accumulation *= 1.0 + shape.interest
-                start = _expected_reserve(units, number, gross, w, t) - promised.survival
+                start = _expected_reserve(units, number, column, gross, w, t) - promised.survival
                 ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
                 end = promised.death + promised.owed
                 if lasting > 0.0 or t + 1 == shape.n:
-                    end = _expected_reserve(units, number, gross, ahead, t + 1)
+                    end = _expected_reserve(units, number, column, gross, ahead, t + 1)
                     end += promised.owed if t + 1 == shape.n else 0.0
-                year = Year(start, end, unit_premium(units, number, 0, gross, t))
+                year = Year(start, end, unit_premium(units, number, column, gross, t))
             income = year_values(units.ages, shape, promised, w, t).yearly_income
             reserve = max(between(progress(shape, moment, t), year, income), floor)
             in_force = survival * accumulation
-            totals[t - now, 0] += in_force
+            totals[t - now, 0] += in_force * counts[index]
             totals[t - now, 1] += in_force * amount
             totals[t - now, 2] += in_force * amount * reserve

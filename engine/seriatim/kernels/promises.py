@@ -64,7 +64,7 @@ def _add_returns(
     On death, those are the earlier years' and (m + 1)/2m of this year's, which is the mean over
     its months. An annuity returns them only in its deferral.
     """
-    paid, fee = 0.0, given(terms.fee, 0.0)
+    paid, fee = given(terms.premiums_paid, 0.0), given(terms.fee, 0.0)
     for t in range(shape.n):
         year: Record = years[t]
         premium = gross_in_year(shape, year, t, terms.gross, fee)
@@ -133,7 +133,7 @@ def write_years(plans: PlanPool, terms: Record, shape: Record, years: Records) -
 
     usual_maturity = 1.0 if product in (_ENDOWMENT, _PURE_ENDOWMENT) else 0.0
     years[n]["survival"] = given(promises.maturity, usual_maturity)
-    if not math.isnan(terms.gross):
+    if not (math.isnan(terms.gross) and math.isnan(terms.premiums_paid)):
         _add_returns(terms, promises, shape, years, last_months)
     if product == _WHOLE_LIFE:
         years[n]["survival"] = last.death

@@ -36,6 +36,7 @@ TERM_NAMES = (
     "promises",  # its plan's place in PlanPool.promises
     "pattern",  # the schedule g
     "gross",  # G, where premiums are returned
+    "premiums_paid",  # in its place, on a paid-up policy
     "fee",  # the policy fee, where it changes a path
 )
 TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
@@ -105,7 +106,7 @@ YEAR = record(
 
 SHAPE = record(
     n="i2",
-    h="i2",
+    h="i2",  # 0 if it is paid up
     lives="i1",  # 3 for a last survivor, else 1
     refusal="i1",
     has_cash_values="?",
@@ -158,14 +159,17 @@ class Units(NamedTuple):
 
 
 class Policies(NamedTuple):
-    """What is each policy's own. Amounts are money, and NaN where not given."""
+    """What is each row's own. Amounts are money for one policy, and NaN where not given."""
 
     row: Ints  # in its frame
     shape: Ints
+    report: Ints  # its report method's column
+    scale: Floats  # its results are this many times one policy's
     sum_assured: Floats
     gross_premium: Floats
     policy_fee: Floats
     cash_value: Floats
+    flat_extra: Floats  # this year's, or 0
 
 
 # A point in a policy's life: t whole years, j whole premium periods, and a share f of the next.
@@ -180,5 +184,5 @@ MOMENT = record(
     instalments="i1",  # those due in this year: m, or fewer in a short last year
     timing="i1",
     state="i1",
-    past_term="?",  # whether `term_months` have run out
+    past_term="?",  # whether the contract has ended, wherever the table does
 )

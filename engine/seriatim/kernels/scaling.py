@@ -40,6 +40,17 @@ class PathRows(NamedTuple):
 
 
 @formula
+def scaled_sum(policies: Policies, index: int) -> float:
+    """What a row's unit results are multiplied by."""
+    return float(policies.sum_assured[index] * policies.scale[index])
+
+
+@formula
+def gross_per_unit(policies: Policies, index: int) -> float:
+    return float(policies.gross_premium[index] / policies.sum_assured[index])
+
+
+@formula
 def shape_ahead(policies: Policies, index: int) -> int:
     return int64(policies.shape[min(index, len(policies.shape) - 1)])
 
@@ -60,7 +71,7 @@ def scale_premiums(
     method's α and β."""
     for index in range(len(policies.shape)):
         prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
-        number, amount = policies.shape[index], policies.sum_assured[index]
+        number, amount = policies.shape[index], scaled_sum(policies, index)
         shape: Record = units.shapes[number]
         years[0, at + index], years[1, at + index] = shape.n, shape.h
         premiums[0, at + index] = shape.net_premium * amount
@@ -68,7 +79,7 @@ def scale_premiums(
             price: Record = units.prices[number, column]
             alpha, beta = price.alpha * amount, price.beta * amount
             if price.on_gross_premium:
-                alpha = beta = policies.gross_premium[index]
+                alpha = beta = policies.gross_premium[index] * policies.scale[index]
             premiums[1 + 2 * column, at + index], premiums[2 + 2 * column, at + index] = alpha, beta
 
 
@@ -89,7 +100,7 @@ def scale_paths(
         soon: Record = units.shapes[shape_ahead(policies, index + AHEAD)]
         for place in range(soon.paths_start, soon.paths_end, WIDTH):
             prefetch(units.paths, place)
-        number, amount = policies.shape[index], policies.sum_assured[index]
+        number, amount = policies.shape[index], scaled_sum(policies, index)
         shape: Record = units.shapes[number]
         length, start = int64(shape.n) + 1, state_start(shape, BOTH if by_state else UNKNOWN)
         if at + states * length + WIDTH > rows:
@@ -104,7 +115,7 @@ def scale_paths(
             if units.prices[number, column]["on_gross_premium"]:
                 source = units.prices[number, len(units.methods) + PER_PREMIUM]["path"] + start
                 values, per_premium = out.values[column, at:], units.paths[source:]
-                gross = policies.gross_premium[index]
+                gross = policies.gross_premium[index] * policies.scale[index]
                 for t in range(states * length):
                     values[t] += gross * per_premium[t]
         for state in range(states):

@@ -129,11 +129,11 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
     value_benefits(units.ages, shape, years, work)
     at = values_at_issue(units.ages, terms, shape, years, cover, work)
     shape.net_premium, shape.expense_initial = at.P, given(terms.expense_initial, 0.0)
-    shape.has_cash_values = promises.cash_method >= 0 or promises.cash_values >= 0
+    shape.has_cash_values = shape.h > 0 and max(promises.cash_method, promises.cash_values) >= 0
 
     for column in range(count + EXTRA_COLUMNS):
         price: Record = units.prices[number, column]
-        for_cash = column == count + CASH_VALUES
+        for_cash = column == count + CASH_VALUES and shape.has_cash_values
         code = units.methods[column] if column < count else promises.cash_method if for_cash else -1
         if code < 0:
             continue

@@ -95,13 +95,19 @@ def reserves(
 
 
 @formula
+def starts_at_zero(shape: Record, price: Record) -> bool:
+    """Whether a method's premiums are solved from V(0) = 0."""
+    return bool(shape.h > 0 and not price.on_gross_premium)
+
+
+@formula
 def settle_at_issue(shape: Record, price: Record, path: Floats) -> None:
-    """V(0) includes e₀. Premiums that are solved from V(0) = 0 give just that, with no rounding."""
+    """V(0) includes e₀. Where it should be 0, it is just that, with no rounding."""
     if math.isnan(price.alpha):
         return
     for each in range(path_count(shape)):
         at_issue = each * (shape.n + 1)
-        if each + UNKNOWN <= BOTH and not price.on_gross_premium:
+        if each + UNKNOWN <= BOTH and starts_at_zero(shape, price):
             path[at_issue] = 0.0
         elif price.has_expenses:
             path[at_issue] += shape.expense_initial

@@ -1,6 +1,5 @@
 """Turns a table's name, file or law into a Table, loading each one once."""
 
-import logging
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,11 +11,10 @@ from seriatim.mortality.builtin import BUILT_IN, data_path
 from seriatim.mortality.laws import Law, is_law, parse_law
 from seriatim.mortality.table_files import read_table_file
 from seriatim.mortality.tables import Life, Rates, Table
+from seriatim.notices import warn
 from seriatim.settings.loading import is_table_file
 from seriatim.settings.model import NamedTable, Settings
 from seriatim.vocabulary import MAX_TABLES, SEXES, fold
-
-log = logging.getLogger("seriatim")
 
 _SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".xml", ".xtbml")
 
@@ -88,7 +86,7 @@ class Catalogue:
         else:
             return self._keep(name, _built_in(name, self._settings.max_age))
         if fold(name) in map(fold, BUILT_IN):
-            log.warning("Your table %r replaces the built-in one of that name.", name)
+            warn(f"Your table {name!r} replaces the built-in one of that name.")
         return self._keep(name, table)
 
     def _assembled(self, name: str, section: NamedTable) -> Table:
@@ -124,7 +122,7 @@ def _one_life(text: str, sex: str, settings: Settings, label: str) -> Life:
         raise SeriatimError(f"{label}: {text} has rates for each sex. Use `male` and `female`.")
     ((theirs, life),) = lives.items()
     if theirs != "unisex":
-        log.warning("%s uses %s, which holds %s rates.", label, text, theirs)
+        warn(f"{label} uses {text}, which holds {theirs} rates.")
     return life
 
 

@@ -48,6 +48,10 @@ class Table:
         return self.lives.get("unisex") or self.lives.get(sex or "")
 
     @property
+    def is_unisex(self) -> bool:
+        return "unisex" in self.lives or self.lives.get("male") == self.lives.get("female")
+
+    @property
     def is_open(self) -> bool:
         """Whether any life runs out of rates before it reaches q = 1."""
         rates = [life for life in self.lives.values() if isinstance(life, Rates)]

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -14,13 +13,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
+from seriatim.notices import warn
 from seriatim.plans.premium_rates import CHOSEN_BY, PremiumRates, read_premium_rates
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import MAX_AGE, SEXES
-
-log = logging.getLogger("seriatim")
 
 NO_PLAN = Plan()
 
@@ -36,18 +34,18 @@ class PlanSet:
 
     @classmethod
     def load(cls, settings: Settings) -> "PlanSet":
-        usual = settings.defaults.get("plan")
-        if usual and not cls(settings.plans).named(usual):
-            raise SeriatimError(
-                f"[defaults] plan {usual!r} is not a plan. Add it to [plans] or plan_table."
-            )
+        named = [("[codes.plan]", name) for name in settings.codes.get("plan", {}).values()]
+        for place, name in [("[defaults] plan", settings.defaults.get("plan")), *named]:
+            if name and not cls(settings.plans).named(name):
+                raise SeriatimError(
+                    f"{place} {name!r} is not a plan. Add it to [plans] or plan_table."
+                )
         rates = {}
         for name, plan in settings.plans.items():
             if plan.has_outsize_cash_values:
-                log.warning(
-                    "Plan %s has cash_values of over twice its benefits. They are multiples of the "
-                    "sum assured, so 12 per 1,000 is 0.012.",
-                    name,
+                warn(
+                    f"Plan {name} has cash_values of over twice its benefits. They are multiples "
+                    "of the sum assured, so 12 per 1,000 is 0.012."
                 )
             if plan.premium_rates and plan.premium_rates not in rates:
                 try:
@@ -110,6 +108,23 @@ class PlanSet:
     def first_rates(self) -> NDArray[np.float64]:
         """Each scale's rate in year 1, and last a NaN for no scale."""
         return np.array([*(scale[0] for scale in self.scales), np.nan])
+
+    @cached_property
+    def _patterns(self) -> NDArray[np.float64]:
+        """g, by plan and then by scale, and by year. A year with no premium has the last one's."""
+        schedules = [*(plan.premiums or (1.0,) for plan in self.in_order), *self.scales]
+        table = np.empty((len(schedules), max(map(len, schedules))))
+        for row, schedule in zip(table, schedules, strict=True):
+            for year, premium in enumerate(schedule):
+                row[year:] = premium or row[year]
+        return np.asarray(table / table[:, :1])
+
+    def pattern_in(
+        self, numbers: NDArray[np.intp], scales: NDArray[np.int32], years: NDArray[Any]
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """Each policy's g in a year counted from 0, and whether its premiums are level."""
+        table, rows = self._patterns, np.where(scales < 0, numbers, len(self.in_order) + scales)
+        return table[rows, years.clip(0, table.shape[1] - 1)], (table == 1).all(axis=1)[rows]
 
     @cached_property
     def _classes(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from typing import Any
@@ -16,6 +17,7 @@ from seriatim.errors import suggestion
 from seriatim.faults import Fault, Reason
 from seriatim.files.dates import is_utc_instant, parse_date
 from seriatim.files.numbers import BLANKS, plain_numbers, without_blanks
+from seriatim.files.workbook import NUMBER_MARK
 from seriatim.kernels.compiling import read_only
 from seriatim.kernels.repeats import number_codes
 from seriatim.portfolio.schema import PolicyColumns
@@ -24,15 +26,31 @@ from seriatim.settings.columns import (
     DATES,
     FREQUENCY_COLUMNS,
     MONEY,
+    OWN_CODES,
     RATINGS,
     SHARES,
+    SINGLE_PREMIUM,
+    TERM_PARSERS,
     TO_AN_AGE,
     WHOLE_NUMBERS,
 )
-from seriatim.settings.values import TO_AGE, YEARLY_RATES
-from seriatim.vocabulary import FREQUENCIES, MAX_AGE, MAX_MONEY, MAX_RATING
+from seriatim.settings.values import FOR_LIFE, RATING_REMEDY, YEARLY_RATES
+from seriatim.vocabulary import FREQUENCIES, MAX_MONEY, MAX_RATING
 
 _EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
+# Columns of whole numbers hold these for words, and an attained age as its negative.
+FOR_LIFE_NUMBER, SINGLE_NUMBER = -999, 0
+_ADVICE = {
+    "status": "If the column says whether a policy is in force, map it as policy_status.",
+    "product": "Map codes for level cover in [codes.product]. For any other, use plans.",
+}
+
+
+def as_number(name: str, given: Any) -> Any:
+    """A term as its column holds it."""
+    if name in TO_AN_AGE and isinstance(given, str):
+        return FOR_LIFE_NUMBER if given == FOR_LIFE else -int(given.removeprefix("to "))
+    return SINGLE_NUMBER if name in FREQUENCY_COLUMNS and given == SINGLE_PREMIUM else given
 
 
 @dataclass(frozen=True)
@@ -42,7 +60,7 @@ class Dialect:
     decimal: str | None = None
     date_order: str | None = None
     timezone: str | None = None
-    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -104,22 +122,28 @@ class CellParser:
         name = cells.name
         if name == "table":
             return self._coded(cells, self._table, self._columns.dtype(name), Reason.UNKNOWN_TABLE)
-        if name == "plan":
+        if name == "plan" and self._columns.plans:
             return self._coded(cells, self._plan, self._columns.dtype(name), Reason.UNKNOWN_PLAN)
-        if name == "risk_class":
-            return self._coded(cells, str, pl.String())
+        if name in OWN_CODES:
+            own = self._dialect.codes.get(name, {})
+            return self._coded(cells, lambda text: own.get(text.casefold(), text), pl.String())
         if name in FREQUENCY_COLUMNS:
             return self._frequency(cells)
         if name in CODES:
             return self._coded(cells, self._word(name), pl.Enum(CODES[name].words))
         if name in DATES:
             return self._date(cells)
+        has_words = name in (*WHOLE_NUMBERS, *RATINGS) and not cells.dtype.is_numeric()
+        if has_words or name in self._dialect.codes:
+            return self._numbers_or_words(cells)
+        return self._numbers(cells)
+
+    def _numbers(self, cells: pl.Series) -> pl.Series:
+        name = cells.name
         if name in WHOLE_NUMBERS:
-            return self._whole(cells) if cells.dtype.is_numeric() else self._whole_text(cells)
+            return self._whole(cells)
         if name in RATINGS:
-            number, _ = self._number(cells)
-            remedy = f"Give a multiple above 0 and up to {MAX_RATING}. Standard is 1, or 100%."
-            return self._within(number, 1e-100, MAX_RATING, remedy)
+            return self._rating(cells)
         if name in MONEY:
             lowest, words = (1e-100, "above 0") if name == "sum_assured" else (0.0, "from 0")
             number, _ = self._number(cells)
@@ -168,7 +192,7 @@ class CellParser:
 
     def _whole(self, cells: pl.Series) -> pl.Series:
         lowest, highest = WHOLE_NUMBERS[cells.name]
-        unit = "months" if cells.name == "term_months" else "years"
+        unit = "months" if cells.name.endswith("months") else "years"
         if not cells.dtype.is_integer():
             cells, _ = self._number(cells)
             message = f"is not a whole number, and is never rounded. Give whole {unit}."
@@ -176,16 +200,41 @@ class CellParser:
         remedy = f"Give whole {unit} from {lowest} to the limit of {highest}."
         return self._within(cells, lowest, highest, remedy).cast(pl.Int32)
 
-    def _whole_text(self, cells: pl.Series) -> pl.Series:
-        """Reads each distinct cell once. An attained age, as in "to 65", becomes its negative."""
-        places, texts = distinct(cells)
-        text = pl.Series(cells.name, texts, pl.String)
-        ages = text.str.strip_chars().str.extract(f"^{TO_AGE}$").cast(pl.Int32)
-        to_age = ages.is_between(1, MAX_AGE).fill_null(False) & (cells.name in TO_AN_AGE)
+    def _numbers_or_words(self, cells: pl.Series) -> pl.Series:
+        """Reads each distinct cell once: as one of the user's codes, as words such as "to 65", or
+        as a number."""
+        name, (places, texts) = cells.name, distinct(cells)
+        own, meanings = self._dialect.codes.get(name, {}), {}
+        for place, text in enumerate((text or "").strip() for text in texts):
+            if text.casefold() in own:
+                meanings[place] = own[text.casefold()]
+            elif name in TO_AN_AGE and text[:1].isalpha():
+                with suppress(ValueError):
+                    meanings[place] = TERM_PARSERS[name](text)
+        mark = NUMBER_MARK if cells.dtype.is_numeric() else ""
+        rest = [
+            None if at in meanings or text is None else mark + text for at, text in enumerate(texts)
+        ]
         known = len(self.faults)
-        parsed = (-ages).zip_with(to_age, self._whole(text.scatter(to_age.arg_true(), None)))
-        self.faults[known:] = [replace(f, rows=f.rows[places]) for f in self.faults[known:]]
+        parsed = self._numbers(pl.Series(name, rest, pl.String))
+        self.faults[known:] = [
+            replace(fault, rows=fault.rows[places]) for fault in self.faults[known:]
+        ]
+        for place, meaning in meanings.items():
+            parsed = parsed.scatter(place, as_number(name, meaning))
         return parsed.gather(places)
+
+    def _rating(self, cells: pl.Series) -> pl.Series:
+        """A percentage with a sign is what is added to standard. A bare +2 could be either."""
+        rating, percent = self._number(cells)
+        if percent is not None:
+            signed = cells.str.contains(r"^\s*[+−-]").fill_null(False)
+            message = f"is ambiguous. {RATING_REMEDY}"
+            rating = self._drop(
+                rating, signed & ~percent & (rating > 0), Reason.INVALID_VALUE, message
+            )
+            rating += (signed & percent).cast(pl.Float64)
+        return self._within(rating, 1e-100, MAX_RATING, RATING_REMEDY)
 
     def _rate(self, cells: pl.Series) -> pl.Series:
         rate, percent = self._number(cells)
@@ -210,22 +259,24 @@ class CellParser:
             )
         return self._tables[text]
 
-    def _plan(self, text: str) -> str:
-        if (found := self._dialect.codes["plan"].get(text.casefold())) is None:
+    def _plan(self, text: str) -> Any:
+        if text.casefold() not in self._dialect.codes["plan"]:
             raise ValueError(
                 f"is not a known plan.{suggestion(text, self._columns.plans)} "
                 "Give it as [plans.NAME] or in plan_table."
             )
-        return found
+        return self._dialect.codes["plan"][text.casefold()]
 
-    def _word(self, name: str) -> Callable[[str], str]:
+    def _word(self, name: str) -> Callable[[str], Any]:
         own = self._dialect.codes.get(name, {})
 
-        def word(text: str) -> str:
+        def word(text: str) -> Any:
             try:
-                return own.get(text.casefold()) or str(CODES[name].parse(text))
+                found = own[text.casefold()] if text.casefold() in own else CODES[name].parse(text)
             except ValueError as error:
-                raise ValueError(f"{error} Map your own codes in [codes.{name}].") from None
+                advice = _ADVICE.get(name, f"Map your own codes in [codes.{name}].")
+                raise ValueError(f"{error} {advice}") from None
+            return as_number(name, found)
 
         return word
 
@@ -237,8 +288,7 @@ class CellParser:
             and cells.is_in(FREQUENCIES).all()
         ):
             return cells.cast(pl.Int32)
-        meaning = self._word(name)
-        return self._coded(cells, lambda text: int(meaning(text)), pl.Int32())
+        return self._coded(cells, self._word(name), pl.Int32())
 
     def _coded(
         self,

@@ -85,9 +85,15 @@ def row_checks(settings: Settings, dated: bool, optional: Sequence[str]) -> tupl
         *_ALWAYS,
         *(_WITH_ANNUITIES if "deferral" in optional else ()),
     )
+    no_months = (
+        pl.col("duration_months").is_null() if "duration_months" in optional else pl.lit(True)
+    )
     if settings.valuation_date:
         remedy = "A reserve at a date needs it, or `duration`."
-        return (*checks, _needed("issue_date", remedy, pl.col("duration").is_null()))
+        return (*checks, _needed("issue_date", remedy, pl.col("duration").is_null() & no_months))
     if dated:
-        return (*checks, _needed("duration", "Give it, or give issue_date and `valuation_date`."))
+        return (
+            *checks,
+            _needed("duration", "Give it, or give issue_date and `valuation_date`.", no_months),
+        )
     return checks

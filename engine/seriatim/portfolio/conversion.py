@@ -1,6 +1,6 @@
 """Copies a CSV file or an Excel sheet to Parquet as text, so that one reader serves all."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice, zip_longest
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from seriatim.files.grid import Grid, read_grid
 from seriatim.files.workbook import NUMBER_MARK
-from seriatim.settings.columns import COLUMNS, NUMBERS
+from seriatim.settings.columns import COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import fold
 
@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 32_768
 
 
 def open_grid(path: Path, settings: Settings) -> Grid:
-    known = {fold(name) for name in (*COLUMNS, *settings.columns.values())}
+    known = {fold(name) for name in (*COLUMNS, *settings.named_headers, *settings.ignore)}
 
     def recognise(cells: Sequence[str]) -> int:
         return len(known.intersection(map(fold, cells)))
@@ -27,9 +27,9 @@ def open_grid(path: Path, settings: Settings) -> Grid:
     return read_grid(path, recognise, settings.encoding, settings.sheet)
 
 
-def convert(grid: Grid, used: dict[str, str], target: Path) -> None:
-    """Writes the columns that `used` names, as {our name: header}, under their headers."""
-    numeric = {header for ours, header in used.items() if ours in NUMBERS}
+def convert(grid: Grid, headers: Sequence[str], numeric: Collection[str], target: Path) -> None:
+    """Writes some columns under their headers. In the `numeric` ones, a workbook's numbers keep
+    their mark."""
     width = len(grid.header)
     # A header line may end in stray delimiters that the rows lack.
     named = max(at for at, header in enumerate(grid.header) if header) + 1
@@ -41,7 +41,7 @@ def convert(grid: Grid, used: dict[str, str], target: Path) -> None:
         frame = pl.DataFrame(
             [
                 _cleaned(header, columns[grid.header.index(header)], header in numeric)
-                for header in dict.fromkeys(used.values())
+                for header in headers
             ]
         ).with_columns(pl.Series(ROW, numbers, dtype=pl.Int64))
         if grid.unknown_code_page:

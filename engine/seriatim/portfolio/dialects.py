@@ -1,5 +1,8 @@
 """Settles how a file writes its numbers, dates and sexes, or says which setting would."""
 
+import json
+from collections.abc import Callable
+
 from seriatim.errors import SeriatimError
 from seriatim.files.numbers import doubt_message, proven_mark
 from seriatim.portfolio.cells import Dialect
@@ -11,25 +14,53 @@ from seriatim.vocabulary import MAX_TABLES
 
 
 def settle(source: Source, seen: Evidence, settings: Settings) -> Dialect:
-    """The file's dialect, or an error that names the setting that would settle it."""
+    """The file's dialect, or one error that names every setting needed to settle it."""
+    problems = []
+
+    def attempt(find: Callable[[Source, Evidence], str | None]) -> str | None:
+        try:
+            return find(source, seen)
+        except SeriatimError as error:
+            problems.append(str(error))
+            return None
+
+    attempt(_check_columns)
+    codes = own_codes(settings)
+    if meaning := attempt(_meaning_of_p):
+        for name in ("sex", "sex_2"):
+            codes[name] = {"p": meaning} | codes.get(name, {})
+    dialect = Dialect(
+        settings.decimal or attempt(_decimal_mark),
+        settings.date_order or attempt(_date_order),
+        settings.timezone or attempt(_needs_no_timezone),
+        codes,
+    )
+    if problems:
+        raise SeriatimError("\n  ".join(problems))
+    return dialect
+
+
+def _check_columns(source: Source, seen: Evidence) -> None:
     if len(seen.table_cells) > 10 * MAX_TABLES:
         raise SeriatimError(
             f"{source.name}, column {source.headers['table']!r} names far more than the limit of "
             f"{MAX_TABLES:,} tables. Check that it is the column of mortality tables."
         )
-    if (instant := seen.examples.get("instant")) and not settings.timezone:
+    if (example := seen.examples.get("in force")) and "lives" not in seen.examples:
+        header = json.dumps(source.headers["status"], ensure_ascii=False)
+        raise SeriatimError(
+            f"{example.place(source)}: {example.cell!r} says whether a policy is in force, and "
+            "`status` is single, joint_life or last_survivor. Add this line to the settings file: "
+            f"[columns] policy_status = {header}"
+        )
+
+
+def _needs_no_timezone(source: Source, seen: Evidence) -> None:
+    if instant := seen.examples.get("instant"):
         raise SeriatimError(
             f"{instant.place(source)}: {instant.cell!r} is a UTC time, and its date depends on "
             "the time zone. Set `timezone`, such as --timezone Asia/Jakarta or --timezone UTC."
         )
-    codes = own_codes(settings)
-    if meaning := _meaning_of_p(source, seen):
-        for name in ("sex", "sex_2"):
-            codes[name] = {"p": meaning} | codes.get(name, {})
-    decimal = settings.decimal or _decimal_mark(source, seen)
-    return Dialect(
-        decimal, settings.date_order or _date_order(source, seen), settings.timezone, codes
-    )
 
 
 def _meaning_of_p(source: Source, seen: Evidence) -> str | None:

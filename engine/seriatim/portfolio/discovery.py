@@ -1,7 +1,6 @@
 """Finds the files of a portfolio given as files, globs or folders."""
 
 import glob
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +10,7 @@ from urllib.parse import unquote
 from seriatim.errors import SeriatimError
 from seriatim.files.decoding import reading
 from seriatim.files.grid import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
-
-log = logging.getLogger("seriatim")
+from seriatim.notices import warn
 
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _NULL_PARTITIONS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
@@ -85,7 +83,7 @@ def _folder(folder: Path) -> list[Path]:
     if not parquet and not others:
         raise SeriatimError(f"{folder} holds no Parquet, CSV or Excel file. Check the path.")
     if parquet and others:
-        log.warning("Only the Parquet files in %s are read, and not %s.", folder, min(others).name)
+        warn(f"Only the Parquet files in {folder} are read, and not {min(others).name}.")
     return sorted(parquet or others)
 
 

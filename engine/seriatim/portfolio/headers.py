@@ -1,28 +1,40 @@
-"""Maps a file's headers to the portfolio's columns."""
+"""Maps a file's headers to the portfolio's columns, and warns of those that it leaves out."""
 
-import logging
+import json
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from dataclasses import dataclass
 
-from seriatim.errors import SeriatimError
-from seriatim.settings.columns import COLUMNS, PLAN_COLUMNS
+from seriatim.errors import SeriatimError, suggestion
+from seriatim.notices import warn
+from seriatim.portfolio.meanings import described, guess
+from seriatim.settings.columns import COLUMNS, ONLY_IF_MAPPED, PLAN_COLUMNS, TERM_PARSERS
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import PLAN_KEYS
 from seriatim.vocabulary import fold
 
-log = logging.getLogger("seriatim")
+
+@dataclass(frozen=True)
+class Layout:
+    """What each of a file's headers is read for."""
+
+    headers: Mapping[str, str]  # {our column: their header}
+    id_parts: Sequence[str]  # the further headers that are joined to the id
+    kept: Mapping[str, str]
+    tested: Mapping[str, str]  # for the rules' `where`
+    unread: Sequence[str]
+
+    @property
+    def read(self) -> list[str]:
+        used = (*self.headers.values(), *self.id_parts, *self.kept.values(), *self.tested.values())
+        return list(dict.fromkeys(used))
 
 
-def match_headers(
-    name: str, headers: Sequence[str], settings: Settings
-) -> tuple[dict[str, str], dict[str, str]]:
-    """{our column: their header}, and the same for the columns to keep."""
-    mapping, keep = settings.columns, settings.keep
-    by_name = [ours for ours in COLUMNS if settings.plans or ours not in PLAN_COLUMNS]
+def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layout:
+    named = settings.named_headers
 
     def find(wanted: str, among: Sequence[str]) -> str | None:
         found = [header for header in among if fold(header) == fold(wanted)]
-        if len(found) > 1 and wanted in mapping.values() and found.count(wanted) == 1:
+        if len(found) > 1 and wanted in named and found.count(wanted) == 1:
             return wanted
         if len(found) > 1:
             raise SeriatimError(
@@ -31,40 +43,89 @@ def match_headers(
             )
         return found[0] if found else None
 
-    matched = {}
-    for ours, theirs in mapping.items():
+    def mapped(ours: str, theirs: str) -> str:
+        if fold(theirs) in ignored:
+            raise SeriatimError(f"`ignore` names {theirs!r}, which [columns] gives for {ours}.")
         if (header := find(theirs, headers)) is None:
             raise SeriatimError(
                 f"{name} has no column {theirs!r}, which [columns] gives for {ours}. "
                 f"Its columns are {list(headers)}."
             )
-        matched[ours] = header
-    free = [header for header in headers if header not in matched.values()]
-    for ours in by_name:
-        if ours not in matched and (header := find(ours, free)) is not None:
-            matched[ours] = header
-    kept = {wanted: header for wanted in keep if (header := find(wanted, headers)) is not None}
+        return header
+
+    ignored = {fold(header): header for header in settings.ignore}
+    for absent in ignored.keys() - map(fold, headers):
+        warn(
+            f"`ignore` names {ignored[absent]!r}, which {name} lacks.{suggestion(absent, headers)}"
+        )
+    found = {
+        ours: [mapped(ours, each) for each in ((theirs,) if isinstance(theirs, str) else theirs)]
+        for ours, theirs in settings.columns.items()
+    }
+    matched, id_parts = {ours: h[0] for ours, h in found.items()}, found.get("policy_id", [])[1:]
+    free = [
+        h for h in headers if h not in (*matched.values(), *id_parts) and fold(h) not in ignored
+    ]
+    for ours in COLUMNS:
+        if ours not in matched and _is_read_by_name(ours, settings, matched):
+            matched |= {ours: header} if (header := find(ours, free)) is not None else {}
+    kept = {wanted: h for wanted in settings.keep if (h := find(wanted, headers)) is not None}
+    tested = {}
+    for wanted in settings.tested_columns:
+        if header := matched.get(wanted) or find(wanted, headers):
+            tested[wanted] = header
+        elif not _is_derived(wanted, settings, matched):
+            raise SeriatimError(
+                f"{name} has no column {wanted!r}, which a [[basis]] rule's `where` names."
+                f"{suggestion(wanted, headers)} Its columns are {list(headers)}."
+            )
     _check_required(name, headers, matched, settings)
-    unused = [header for header in free if header not in (*matched.values(), *kept.values())]
-    absent = {fold(ours): ours for ours in by_name if ours not in matched and ours[-1] != "2"}
+    used = (*matched.values(), *id_parts, *tested.values())
+    return Layout(matched, id_parts, kept, tested, [h for h in headers if h and h not in used])
+
+
+def _is_read_by_name(ours: str, settings: Settings, matched: Mapping[str, str]) -> bool:
+    """A name that a file may use for something else is read only where the run has a use for it."""
+    if ours in PLAN_COLUMNS:
+        return bool(settings.plans) or (ours == "risk_class" and ours in settings.tested_columns)
+    if ours in ("expiry_date", "premiums_paid"):
+        return "policy_status" in matched or bool(settings.values_of("policy_status"))
+    if ours == "duration_months":
+        return settings.valuation_date is not None
+    return ours not in ONLY_IF_MAPPED
+
+
+def _is_derived(name: str, settings: Settings, matched: Mapping[str, str]) -> bool:
+    from_dates = name == "issue_age" and "birth_date" in matched
+    return from_dates or (name in (*TERM_PARSERS, "plan") and bool(settings.values_of(name)))
+
+
+def warn_of_unread(
+    name: str, layout: Layout, samples: Mapping[str, Sequence[str]], settings: Settings
+) -> None:
+    """Of each unread column that looks as if it would change a reserve."""
     plan_keys = {fold(key): key for key in PLAN_KEYS if key != "description"}
-    for header in unused:
-        if fold(header) in plan_keys:
-            log.warning(
-                "%s: column %r is ignored. %s is never a column: give it in the policies' plan.",
-                name,
-                header,
-                plan_keys[fold(header)],
-            )
+    has = {*layout.headers, *(("issue_age", "birth_date") if "issue_age" in layout.headers else ())}
+    harmless = {None, "policy_id", "plan", "risk_class", *has}
+    for header in layout.unread:
+        if fold(header) in map(fold, settings.ignore):
             continue
-        for near in get_close_matches(fold(header), absent, n=1, cutoff=0.78):
-            log.warning(
-                "%s: column %r is ignored. If it is %s, say so in [columns].",
-                name,
-                header,
-                absent[near],
+        start, column = (
+            f"{name}: column {header!r} is ignored.",
+            guess(header, samples.get(header, ())),
+        )
+        if fold(header) in plan_keys:
+            warn(f"{start} {plan_keys[fold(header)]} is never a column: give it in a plan.")
+        elif column not in harmless and (header not in layout.kept.values() or column in _WEIGHTY):
+            line = f"{column} = {json.dumps(header, ensure_ascii=False)}"
+            warn(
+                f"{start} If it is {described(str(column))}, add {line} to [columns]. "
+                "If not, list it in `ignore`."
             )
-    return matched, kept
+
+
+# A kept column is the user's own, and gets a warning only if it looks like one of these.
+_WEIGHTY = ("policy_status", *ONLY_IF_MAPPED)
 
 
 def _check_required(
@@ -76,7 +137,7 @@ def _check_required(
     missing = [ours for ours in ("policy_id", "product", "sum_assured") if ours not in given]
     if "issue_age" not in given and not {"birth_date", "issue_date"} <= given:
         missing.append("issue_age")
-    if "plan" in matched and not settings.plans:
+    if "plan" in matched and not settings.plans and "plan" not in settings.tested_columns:
         raise SeriatimError(
             "[columns] maps plan, and there are no plans. Give them in [plans] or plan_table."
         )
@@ -84,10 +145,9 @@ def _check_required(
         if "product" in missing:
             missing[missing.index("product")] = "plan"
         elif not missing:
-            log.warning(
-                "%s has no column for plan, so its policies are valued as level products and the "
-                "plans are not used. If it has one, say which in [columns].",
-                name,
+            warn(
+                f"{name} has no column for plan, so its policies are valued as level products and "
+                "the plans are not used. If it has one, say which in [columns]."
             )
     if "product" in missing and not settings.plans and "plan" in map(fold, headers):
         raise SeriatimError(
@@ -97,6 +157,7 @@ def _check_required(
     if missing:
         shown = [header[:40] for header in headers[:40]]
         raise SeriatimError(
-            f"{name} has no column for {', '.join(missing)}. Its columns are {shown}. Rename "
-            f'them, or map them in the settings file: [columns] {missing[0]} = "YOUR_HEADER".'
+            f"{name} has no column for {', '.join(missing)}. Its columns are {shown}. Map them in "
+            f'the settings file, as in [columns] {missing[0]} = "YOUR_HEADER". `seriatim init` '
+            "drafts one."
         )

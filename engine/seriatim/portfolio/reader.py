@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seriatim.files.workbook import NUMBER_MARK
+from seriatim.portfolio.cells import policy_ids
 from seriatim.portfolio.conversion import RAGGED, ROW
 from seriatim.portfolio.sources import Piece, Source, parquet_errors, readable
 from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
@@ -25,6 +26,7 @@ class RawBatch:
     piece: Piece
     cells: pl.DataFrame  # under our column names, in the file's own types
     kept: dict[str, pl.Series]
+    tested: dict[str, pl.Series]  # for the rules' `where`
     rows: pl.Series  # each row's number in its file, as its user would count
     ragged: pl.Series | None
     seconds: float
@@ -42,8 +44,10 @@ class Reader:
         began = perf_counter()
         source = self._sources[piece.source]
         ours = {k: v for k, v in source.headers.items() if not self._columns or k in self._columns}
-        kept = {} if self._columns else source.kept
-        stored = [h for h in {*ours.values(), *kept.values()} if h not in source.partition]
+        kept, tested = ({}, {}) if self._columns else (source.kept, source.layout.tested)
+        id_parts = source.layout.id_parts
+        wanted = {*ours.values(), *id_parts, *kept.values(), *tested.values()}
+        stored = [header for header in wanted if header not in source.partition]
         stored += [ROW, RAGGED] if source.converted else []
         if isinstance(source.data, pl.DataFrame):
             found = {name: source.data[name].slice(piece.start, piece.rows) for name in stored}
@@ -59,14 +63,26 @@ class Reader:
             text = f"{NUMBER_MARK}{value}" if marked else value
             found[key] = pl.repeat(text, piece.rows, dtype=pl.String, eager=True)
         first = piece.start + 1
+        cells = {name: found[header] for name, header in ours.items()}
+        if id_parts:
+            cells["policy_id"] = _joined(cells["policy_id"], [found[part] for part in id_parts])
         return RawBatch(
             piece,
-            pl.DataFrame([found[header].alias(name) for name, header in ours.items()]),
+            pl.DataFrame(cells),
             {name: found[header] for name, header in kept.items()},
+            {name: found[header] for name, header in tested.items()},
             found[ROW] if ROW in found else pl.int_range(first, first + piece.rows, eager=True),
             found.get(RAGGED),
             perf_counter() - began,
         )
+
+
+def _joined(first: pl.Series, others: Sequence[pl.Series]) -> pl.Series:
+    """An id from its parts. Only the first must be there."""
+    ids = policy_ids(first, pl.String())
+    for part in others:
+        ids += "/" + policy_ids(part, pl.String()).fill_null("")
+    return ids
 
 
 class _Cursor:

@@ -1,26 +1,31 @@
 """From a raw batch to resolved policies: typed, filled in, given a basis, and checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from seriatim.faults import Fault, Reason
+from seriatim.faults import Fault, Reason, Skip
 from seriatim.portfolio.basis_rules import UNDECIDED, first_rule
 from seriatim.portfolio.cells import CellParser, Dialect, as_text, policy_ids
 from seriatim.portfolio.checks import Check, row_checks
-from seriatim.portfolio.layers import Layers, Terms
+from seriatim.portfolio.draft import Draft, Layers
+from seriatim.portfolio.ledger import Ledger
+from seriatim.portfolio.premiums import fill_gross_premiums
 from seriatim.portfolio.reader import RawBatch
-from seriatim.portfolio.rejects import Ledger
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.portfolio.sources import Source
+from seriatim.portfolio.statuses import apply_statuses
+from seriatim.portfolio.terms import fill_terms
+from seriatim.portfolio.total_rows import TOTAL_ROW, control_figures, total_rows
+from seriatim.settings.columns import USUAL
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
-_USUAL = {"status": "single", "rating": 1.0, "premium_frequency": 1}
+_BY_RULE = (*BASIS_SETTINGS, "report_method")
 _SECOND_LIFE = ("issue_age_2", "sex_2", "rating_2", "survivors")
 
 
@@ -46,28 +51,40 @@ class Resolver:
         source, count = self.sources[raw.piece.source], raw.piece.rows
         parser = CellParser(self.dialects[raw.piece.source], self.cell_tables, self.columns)
         ids = policy_ids(raw.cells["policy_id"], self.id_type)
-        mapped = "term_months" in self.settings.columns
-        terms = Terms(self.layers, raw.cells, parser, months_mapped=mapped)
-        faults = [*_row_faults(raw, ids), *terms.faults]
-        columns = terms.columns | {
+        draft, ledger = Draft(self.layers, raw.cells, parser), Ledger(raw, source, self.id_type)
+        for step in (fill_terms, fill_gross_premiums, apply_statuses, _add_exchange_rates):
+            step(draft)
+        self._add_basis(draft, raw, ledger)
+        columns = draft.columns | {
             "policy_id": ids,
+            "contract_term": draft["term"],
             "source_file": self._constant(
                 "source_file", source.name, count, pl.Enum([source.name])
             ),
             "source_row": raw.rows,
         }
-        self._add_basis(columns, count, faults)
         names = (*self.columns.resolved, "duration") if self.dated else self.columns.resolved
         policies = pl.DataFrame([self._finished(columns, name, count) for name in names])
         failed = policies.select(check.fails.alias(str(n)) for n, check in enumerate(self._checks))
         for check, rows in zip(self._checks, failed, strict=True):
-            if rows.any():
-                mask = rows.fill_null(False).to_numpy()
-                faults.append(Fault(mask, check.reason, check.column, check.message))
+            draft.refuse(rows, check.reason, check.column, check.message)
         if columns.keys() & {"status", *_SECOND_LIFE}:
             policies = policies.with_columns(_second_life())
-        ledger = Ledger(raw, source, self.id_type, terms.warnings)
-        return ledger.discard(policies.hstack(self._kept(raw)), faults), ledger
+
+        faults = [*_row_faults(raw, ids), *draft.faults]
+        totals = total_rows(
+            raw.cells, np.any([np.zeros(count, np.bool_), *(f.rows for f in faults)], axis=0)
+        )
+        skips = draft.skips
+        if raw.ragged is not None:  # its status may be another column's cell
+            skips = [replace(skip, rows=skip.rows & ~raw.ragged.to_numpy()) for skip in skips]
+        skips = [skip for skip in (Skip(totals, TOTAL_ROW), *skips) if skip.rows.any()]
+        ledger.doubts = draft.doubts
+        ledger.findings["unknown_statuses"] = dict(draft.unknown_statuses)
+        ledger.findings["controls"] = {"source": raw.piece.source} | control_figures(
+            draft, totals, raw.rows
+        )
+        return ledger.discard(policies.hstack(self._kept(raw)), faults, skips), ledger
 
     @cached_property
     def _checks(self) -> tuple[Check, ...]:
@@ -84,33 +101,38 @@ class Resolver:
     def _setting(self, name: str, value: Any) -> Any:
         return self.setting_tables[value] if name == "table" and value is not None else value
 
-    def _add_basis(self, columns: dict[str, pl.Series], count: int, faults: list[Fault]) -> None:
+    def _add_basis(self, draft: Draft, raw: RawBatch, ledger: Ledger) -> None:
         """A basis setting is the policy's own, else its rule's. The run's own comes later."""
+        columns, rules = draft.columns, self.settings.basis
         bits = [
             columns[name].is_not_null().cast(pl.Int32) * (1 << bit)
             for bit, name in enumerate(BASIS_SETTINGS)
             if name in columns
         ]
-        columns["own_settings"] = sum(bits, self._constant("own_settings", 0, count, pl.Int32()))
-        if not (rules := self.settings.basis):
-            return
-        numbers = first_rule(columns, count, rules)
-        message = "is missing, so the [[basis]] rules cannot choose a basis. Give the date."
-        if (numbers == UNDECIDED).any():
-            faults.append(Fault(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message))
-        numbers = numbers.clip(0)
-        columns["basis_rule"] = pl.Series([None, *range(1, len(rules) + 1)], dtype=pl.Int32)[
-            numbers
-        ]
-        for name in {name for rule in rules for name in rule.gives}:
-            given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
-            by_rule = pl.Series(name, given, self.columns.dtype(name)).gather(numbers)
-            columns[name] = columns[name].fill_null(by_rule) if name in columns else by_rule
+        none = self._constant("own_settings", 0, draft.count, pl.Int32())
+        columns["own_settings"] = sum(bits, none)
+        if rules:
+            numbers = first_rule(draft, raw.tested)
+            message = "is missing, so the [[basis]] rules cannot choose a basis. Give the date."
+            draft.refuse(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message)
+            numbers = numbers.clip(0)
+            ledger.findings["rules"] = np.bincount(numbers, minlength=len(rules) + 1).tolist()
+            columns["basis_rule"] = pl.Series([None, *range(1, len(rules) + 1)], dtype=pl.Int32)[
+                numbers
+            ]
+            for name in {name for rule in rules for name in rule.gives}:
+                given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
+                draft.fill(name, pl.Series(given, dtype=self.columns.dtype(name)).gather(numbers))
+        for name in columns.keys() & _BY_RULE:
+            if (origin := self.settings.origins.get(name)) in ("flag", "keyword"):
+                asked = self._setting(name, getattr(self.settings, name))
+                words = f"policies get another {name} from a rule or cell, overruling the {origin}"
+                draft.doubt(columns[name] != asked, words)
 
     def _finished(self, columns: Mapping[str, pl.Series], name: str, count: int) -> pl.Series:
         """A column with its blanks filled by the run's setting, or by what is usual."""
-        usual = _USUAL.get(name)
-        if name in BASIS_SETTINGS:
+        usual = USUAL.get(name)
+        if name in _BY_RULE:
             usual = self._setting(name, getattr(self.settings, name))
         if name not in columns:
             return self._constant(name, usual, count, self.columns.dtype(name))
@@ -124,6 +146,19 @@ class Resolver:
             cells = as_text(cells) if dtype == pl.String else cells.cast(dtype)
             kept.append(cells.alias(self.columns.while_valued(name)))
         return kept
+
+
+def _add_exchange_rates(draft: Draft) -> None:
+    if rates := draft.settings.exchange:
+        currency = draft["currency"].str.to_uppercase()
+        rate = currency.replace_strict(rates, default=None, return_dtype=pl.Float64)
+        draft.columns["exchange_rate"] = rate
+        message = "is missing. Give it, or a default."
+        draft.refuse(currency.is_null(), Reason.MISSING_VALUE, "currency", message)
+        message = (
+            "has no rate in [exchange]. Give what one unit is worth in the reporting currency."
+        )
+        draft.refuse(rate.is_null(), Reason.MISSING_VALUE, "currency", message)
 
 
 def _second_life() -> list[pl.Expr]:

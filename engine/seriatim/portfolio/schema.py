@@ -2,42 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 
 import polars as pl
 
+from seriatim.methods import METHODS
 from seriatim.settings.columns import (
     ANNUITY_TERMS,
     CODES,
     DATES,
     FREQUENCY_COLUMNS,
+    OWN_CODES,
     WHOLE_NUMBERS,
 )
 from seriatim.vocabulary import BASIS_SETTINGS
 
 # In the order in which results show them.
 TERMS = (
-    *("plan", "product", "status", "issue_age", "sex", "rating", "risk_class"),
-    *("issue_age_2", "sex_2", "rating_2", "survivors", "sum_assured"),
-    *("term", "term_months", "premium_term", "premium_frequency", "issue_date"),
-    *("gross_premium", "cash_value", "loan_rate", *ANNUITY_TERMS),
+    *("plan", "product", "policy_status", "status", "issue_age", "sex", "rating", "risk_class"),
+    *("issue_age_2", "sex_2", "rating_2", "survivors", "policy_count", "currency", "sum_assured"),
+    *("term", "term_months", "contract_term", "premium_term", "premium_frequency"),
+    *("issue_date", "expiry_date", "gross_premium", "premiums_paid", "cash_value", "loan_rate"),
+    *(*ANNUITY_TERMS, "flat_extra", "flat_extra_years", "ceded_share"),
 )
+# How a policy is valued, beside the basis settings.
+CONVENTIONS = ("report_method", "exchange_rate", "duration_months")
 PROVENANCE = ("basis_rule", "own_settings", "source_file", "source_row")
+RESOLVED = ("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS, *PROVENANCE)
 # A run has these only if it uses them. Format version 1 has none.
 OPTIONAL = (
-    *("plan", "risk_class", "term_months", "loan_rate", *ANNUITY_TERMS),
+    *("plan", "risk_class", "term_months", "contract_term", "loan_rate", *ANNUITY_TERMS),
     *("expense_first_premium", "expense_initial_policy", "expense_annual_policy"),
+    *("policy_status", "expiry_date", "premiums_paid", "policy_count", "currency"),
+    *("flat_extra", "flat_extra_years", "ceded_share", *CONVENTIONS),
 )
-ALWAYS = tuple(n for n in ("policy_id", *TERMS, *BASIS_SETTINGS, *PROVENANCE) if n not in OPTIONAL)
+ALWAYS = tuple(name for name in RESOLVED if name not in OPTIONAL)
+# A row's terms are for one policy in its own currency. Its results are that many times more.
+SCALES = ("policy_count", "exchange_rate")
 
 
 def column_type(name: str) -> pl.DataType:
     """Of any column but `table` and `plan`, whose words depend on the run."""
-    if name in (*WHOLE_NUMBERS, *FREQUENCY_COLUMNS, "basis_rule"):
+    if name in (*WHOLE_NUMBERS, *FREQUENCY_COLUMNS, "basis_rule", "contract_term"):
         return pl.Int32()
     if name in CODES:
         return pl.Enum(CODES[name].words)
-    if name == "risk_class":
+    if name == "report_method":
+        return pl.Enum(list(METHODS))
+    if name in OWN_CODES:
         return pl.String()
     return pl.Date() if name in DATES else pl.Float64()
 
@@ -57,7 +70,7 @@ class PolicyColumns:
 
     @cached_property
     def resolved(self) -> tuple[str, ...]:
-        return self.among(("policy_id", *TERMS, *BASIS_SETTINGS, *PROVENANCE))
+        return self.among(RESOLVED)
 
     @cached_property
     def _own_words(self) -> dict[str, pl.DataType]:
@@ -76,11 +89,39 @@ class PolicyColumns:
         terms = {name: f"resolved_{name}" for name in clashing if name in self.optional}
         return terms | {self.while_valued(name): name for name in clashing}
 
+    def stored(self, name: str) -> pl.Expr:
+        """A term, in a run's stored policies."""
+        return pl.col(self.stored_names.get(name, name))
+
+    def scaled(self, name: str) -> pl.Expr:
+        """A stored amount for one policy, as one for its whole row in the reporting currency."""
+        scales = [self.stored(scale) for scale in self.among(SCALES)]
+        return pl.col(name) * reduce(mul, scales) if scales else pl.col(name)
+
     def to_store(self, policies: pl.DataFrame) -> pl.DataFrame:
         return policies.rename(self.stored_names) if self.stored_names else policies
 
     def restored(self, stored: pl.DataFrame) -> pl.DataFrame:
         """Policies read back from a run, under their own names and with words as codes again."""
         stored = stored.rename({new: old for old, new in self.stored_names.items()}, strict=False)
-        coded = [name for name in ("table", "plan", *CODES) if name in stored]
+        coded = [name for name in ("table", "plan", "report_method", *CODES) if name in stored]
         return stored.cast({name: self.dtype(name) for name in coded})
+
+
+def scale_of(policies: pl.DataFrame) -> pl.Series | None:
+    """How many times one policy's amounts each resolved row's results are, or None for once."""
+    scales = [policies[name] for name in SCALES if name in policies]
+    return reduce(mul, scales) if scales else None
+
+
+def _rows_schema(id_type: pl.DataType, *texts: str) -> pl.Schema:
+    place = {"source_file": pl.String(), "source_row": pl.Int64(), "policy_id": id_type}
+    return pl.Schema({**place, **dict.fromkeys(texts, pl.String()), "sum_assured": pl.Float64()})
+
+
+def rejects_schema(id_type: pl.DataType) -> pl.Schema:
+    return _rows_schema(id_type, "reason", "column", "value", "message")
+
+
+def skipped_schema(id_type: pl.DataType) -> pl.Schema:
+    return _rows_schema(id_type, "reason", "note")

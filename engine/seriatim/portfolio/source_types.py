@@ -11,6 +11,8 @@ from seriatim.portfolio.sources import Source
 
 def id_type(sources: Sequence[Source]) -> pl.DataType:
     """Integers if every file has integer ids, else text."""
+    if any(source.layout.id_parts for source in sources):
+        return pl.String()
     found = {source.dtypes[source.headers["policy_id"]] for source in sources} - {pl.Null()}
 
     def fits_int64(dtype: pl.DataType) -> bool:

@@ -3,9 +3,10 @@
 import math
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,13 @@ from seriatim.errors import SeriatimError
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
-from seriatim.portfolio.headers import match_headers
-from seriatim.settings.columns import WORD_COLUMNS
+from seriatim.portfolio.headers import Layout, match_headers, warn_of_unread
+from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
 FRAME_NAME = "<frame>"
+_SAMPLED_ROWS = 1000  # of a column that is not read, to see what it may be
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,20 @@ class Source:
     name: str
     data: Path | pl.DataFrame  # a Parquet file, or a frame that is valued in memory
     rows: int
-    headers: Mapping[str, str]  # {our column: their header}
-    kept: Mapping[str, str]
+    layout: Layout
     dtypes: Mapping[str, pl.DataType]  # by header
     partition: Mapping[str, str | None] = field(default_factory=dict)
     converted: bool = False  # from a CSV file or a workbook
     filled: frozenset[str] = frozenset()  # headers that the file's footer shows to hold a number
+
+    @property
+    def headers(self) -> Mapping[str, str]:
+        """{our column: their header}"""
+        return self.layout.headers
+
+    @property
+    def kept(self) -> Mapping[str, str]:
+        return self.layout.kept
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class Piece:
     duplicates: NDArray[np.intp] | None = None  # those whose id is not unique
 
 
+FirstRows = Callable[[], pl.DataFrame]  # of the columns that are not read
 Inputs = list[InputFile] | pl.DataFrame
 
 
@@ -102,19 +113,40 @@ def parquet_errors(name: str) -> Iterator[None]:
 
 def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Source]:
     if isinstance(inputs, pl.DataFrame):
-        headers, kept = match_headers(FRAME_NAME, inputs.columns, settings)
-        words = {h for name, h in headers.items() if name in WORD_COLUMNS} - {
-            *kept.values(),
-            headers["policy_id"],
-        }
-        inputs = inputs.cast({h: pl.Categorical for h in words if inputs.schema[h] == pl.String})
-        return [Source(FRAME_NAME, inputs, inputs.height, headers, kept, dict(inputs.schema))]
-    return [
-        _parquet(file, settings)
-        if file.is_parquet
-        else _converted(file, settings, scratch / f"input-{number}.parquet")
-        for number, file in enumerate(inputs)
-    ]
+        return [_frame(inputs, settings)]
+    sources: list[Source] = []
+    for number, file in enumerate(inputs):
+        if file.is_parquet:
+            source, first_rows = _parquet(file, settings)
+        else:
+            source, first_rows = _converted(file, settings, scratch / f"input-{number}.parquet")
+        if not sources or source.layout != sources[-1].layout:
+            _warn_of_unread(source, first_rows(), settings)
+        sources.append(source)
+    return sources
+
+
+def _warn_of_unread(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
+    samples = {
+        cells.name: as_text(cells).str.strip_chars().drop_nulls().unique().head(50).to_list()
+        for cells in first_rows
+    }
+    warn_of_unread(source.name, source.layout, samples, settings)
+
+
+def _frame(frame: pl.DataFrame, settings: Settings) -> Source:
+    layout = match_headers(FRAME_NAME, frame.columns, settings)
+    words = {header for name, header in layout.headers.items() if name in WORD_COLUMNS}
+    words -= {*layout.kept.values(), layout.headers["policy_id"]}
+    frame = frame.cast({h: pl.Categorical for h in words if frame.schema[h] == pl.String})
+    source = Source(FRAME_NAME, frame, frame.height, layout, dict(frame.schema))
+    plain = [h for h in layout.unread if _is_plain(frame.schema[h])]
+    _warn_of_unread(source, frame.head(_SAMPLED_ROWS)[plain], settings)
+    return source
+
+
+def _is_plain(dtype: pl.DataType) -> bool:
+    return dtype.is_integer() or dtype in (pl.String, pl.Categorical, pl.Enum)
 
 
 def _partition_columns(
@@ -130,17 +162,35 @@ def _partition_columns(
     return columns
 
 
-def _parquet(file: InputFile, settings: Settings) -> Source:
+def _parquet(file: InputFile, settings: Settings) -> tuple[Source, FirstRows]:
     name = str(file.path)
     with parquet_errors(name), pq.ParquetFile(file.path) as opened:
         schema, rows = opened.schema_arrow, opened.metadata.num_rows
         filled = _filled(opened.metadata)
     partition = _partition_columns(file, schema.names, settings)
-    headers, kept = match_headers(name, [*schema.names, *partition], settings)
+    layout = match_headers(name, [*schema.names, *partition], settings)
     dtypes: dict[str, pl.DataType] = dict.fromkeys(partition, pl.String())
-    for header in {*headers.values(), *kept.values()} - set(partition):
+    for header in set(layout.read) - set(partition):
         dtypes[header] = pl.Series(readable(pa.nulls(0, schema.field(header).type))).dtype
-    return Source(name, file.path.absolute(), rows, headers, kept, dtypes, partition, filled=filled)
+
+    def first_rows() -> pl.DataFrame:
+        """A column that the run does not need may be unreadable, and that does no harm."""
+        with suppress(Exception), pq.ParquetFile(file.path, buffer_size=2**16) as opened:
+            kinds = (
+                pa.types.is_integer,
+                pa.types.is_string,
+                pa.types.is_large_string,
+                pa.types.is_dictionary,
+            )
+            plain = [field.name for field in schema if any(kind(field.type) for kind in kinds)]
+            wanted = [header for header in layout.unread if plain.count(header) == 1]
+            batch = next(opened.iter_batches(_SAMPLED_ROWS, [0], wanted, use_threads=False))
+            batch.validate(full=True)
+            return pl.DataFrame(batch)
+        return pl.DataFrame()
+
+    source = Source(name, file.path.absolute(), rows, layout, dtypes, partition, filled=filled)
+    return source, first_rows
 
 
 def _filled(footer: pq.FileMetaData) -> frozenset[str]:
@@ -166,33 +216,35 @@ def readable(cells: Any) -> Any:
     return cells
 
 
-def _converted(file: InputFile, settings: Settings, target: Path) -> Source:
+def _converted(file: InputFile, settings: Settings, target: Path) -> tuple[Source, FirstRows]:
     name = str(file.path)
     grid = open_grid(file.path, settings)
-    if (
-        grid.unknown_code_page
-        and not "".join((*settings.columns.values(), *settings.keep)).isascii()
-    ):
+    named = (*settings.named_headers, *settings.keep, *settings.ignore)
+    if grid.unknown_code_page and not "".join(named).isascii():
         raise grid.code_page_error("header")
     partition = _partition_columns(file, grid.header, settings)
-    headers, kept = match_headers(name, [*grid.header, *partition], settings)
-    used = {f"kept {key}": header for key, header in kept.items()} | headers
-    convert(
-        grid, {ours: header for ours, header in used.items() if header not in partition}, target
-    )
-    rows = pq.read_metadata(target).num_rows
-    dtypes = dict.fromkeys(used.values(), pl.String())
-    return Source(name, target, rows, headers, kept, dtypes, partition, converted=True)
+    layout = match_headers(name, [*grid.header, *partition], settings)
+    head = list(islice(grid.rows, _SAMPLED_ROWS))
+    grid.rows = chain(head, grid.rows)
+    numeric = {header for ours, header in layout.headers.items() if ours in NUMBERS}
+    convert(grid, [header for header in layout.read if header not in partition], numeric, target)
+
+    def first_rows() -> pl.DataFrame:
+        unread = {header: at for at, header in enumerate(grid.header) if header in layout.unread}
+        cells = {
+            h: ["".join(row[at : at + 1]) or None for _, row in head] for h, at in unread.items()
+        }
+        return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+
+    rows, dtypes = pq.read_metadata(target).num_rows, dict.fromkeys(layout.read, pl.String())
+    return Source(name, target, rows, layout, dtypes, partition, converted=True), first_rows
 
 
 def spill(source: Source, scratch: Path) -> Source:
     """A frame as a Parquet file, which can be hashed, and read by other processes."""
     if not isinstance(source.data, pl.DataFrame):
         return source
-    used = [
-        source.data[name]
-        for name in dict.fromkeys((*source.headers.values(), *source.kept.values()))
-    ]
+    used = [source.data[name] for name in source.layout.read]
     unstorable = (pl.Object, pl.Int128, pl.UInt128, pl.Enum, pl.Categorical)
     frame = pl.DataFrame([as_text(cells) if cells.dtype in unstorable else cells for cells in used])
     pq.write_table(frame.to_arrow(), scratch / "frame.parquet", row_group_size=2**17)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,17 +16,26 @@ from numpy.typing import NDArray
 from seriatim.files.dates import is_utc_instant, readings
 from seriatim.files.numbers import MarkEvidence, without_blanks
 from seriatim.portfolio.cells import as_text, distinct, policy_ids
+from seriatim.portfolio.meanings import status_for, word_for
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.sources import Source
-from seriatim.settings.columns import CODES, DATES, NUMBERS
+from seriatim.settings.columns import CODES, DATES, NUMBERS, WHOLE_NUMBERS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import EXPENSES, SEXES, fold
 
 # Whether these hold anything decides which methods run, and whether there is a valuation date.
-_OPTIONAL_INPUTS = ("gross_premium", "zillmer_rate", *EXPENSES, "duration")
-_ALWAYS = ("policy_id", "product", "sex", "sex_2", "table", *_OPTIONAL_INPUTS)
-# Beside the names of columns, `Evidence.filled` may hold these.
-ANNUITIES, MONTHS_ALONE, MONTHS_AND_YEARS = "annuities", "months alone", "months and years"
+_OPTIONAL_INPUTS = (
+    "gross_premium",
+    "zillmer_rate",
+    *EXPENSES,
+    "duration",
+    "duration_months",
+    "modal_premium",
+)
+_ALWAYS = ("policy_id", "product", "sex", "sex_2", "status", "table", "currency", *_OPTIONAL_INPUTS)
+# Beside the names of columns, `Evidence.filled` may hold these, and "term_months and term".
+ANNUITIES, MONTHS_ALONE = "annuities", "term_months alone"
+MONTHS_OF = {"term": "term_months", "duration": "duration_months"}
 
 
 @dataclass(frozen=True)
@@ -44,8 +54,10 @@ class Evidence:
 
     filled: set[str] = field(default_factory=set)
     table_cells: set[str] = field(default_factory=set)
+    currencies: set[str] = field(default_factory=set)
     marks: dict[str, MarkEvidence] = field(default_factory=dict)
-    # The first cell of each kind: "dmy", "mdy", "either order", "instant", and "sex l" and so on.
+    # The first cell of each kind: "dmy", "mdy", "either order", "instant", "lives",
+    # "in force", and "sex l" and so on.
     examples: dict[str, Example] = field(default_factory=dict)
     # For sizing the output: see `run.space`.
     size: Counter[str] = field(default_factory=Counter)
@@ -53,6 +65,7 @@ class Evidence:
     def add(self, later: "Evidence") -> None:
         self.filled |= later.filled
         self.table_cells |= later.table_cells
+        self.currencies |= later.currencies
         self.examples = later.examples | self.examples
         self.size.update(later.size)
         for column, marks in later.marks.items():
@@ -71,7 +84,7 @@ def known_to_be_filled(sources: list[Source]) -> set[str]:
 def survey_columns(sources: list[Source]) -> set[str]:
     wanted = set(_ALWAYS) - known_to_be_filled(sources)
     for source in sources:
-        wanted |= {"term", "term_months"} if "term_months" in source.headers else set()
+        wanted |= {n for pair in MONTHS_OF.items() if pair[1] in source.headers for n in pair}
         for name, header in source.headers.items():
             dtype = source.dtypes[header]
             in_doubt = (name in NUMBERS and not _is_stored_as_number(dtype)) or (
@@ -96,16 +109,25 @@ def survey(
             _note(cells, raw.rows, seen, _sex_kind(settings, name))
         elif name == "table":
             seen.table_cells = {text.strip() for text in distinct(cells)[1] if text}
+        elif name == "status":
+            _note(cells, raw.rows, seen, _status_kind(settings))
+        elif name == "currency":
+            own = settings.codes.get(name, {})
+            texts = [text.strip() for text in distinct(without_blanks(as_text(cells)))[1] if text]
+            seen.currencies = {str(own.get(text.casefold()) or text).upper() for text in texts}
         elif name == "product" and _has_annuities(cells, settings):
             seen.filled.add(ANNUITIES)
         if name in _OPTIONAL_INPUTS:
-            cells = cells.fill_nan(None) if name == "duration" and cells.dtype.is_float() else cells
+            cells = (
+                cells.fill_nan(None) if name in WHOLE_NUMBERS and cells.dtype.is_float() else cells
+            )
             seen.filled |= {name} if cells.null_count() < len(cells) else set()
-    if "term_months" in raw.cells:
-        months = _is_given(raw.cells["term_months"])
-        years = _is_given(raw.cells["term"]) if "term" in raw.cells else months & False
-        seen.filled |= {MONTHS_ALONE} if (months & ~years).any() else set()
-        seen.filled |= {MONTHS_AND_YEARS} if (months & years).any() else set()
+    for years, months in MONTHS_OF.items():
+        if months in raw.cells:
+            in_months = _is_given(raw.cells[months])
+            in_years = _is_given(raw.cells[years]) if years in raw.cells else in_months & False
+            seen.filled |= {f"{months} alone"} if (in_months & ~in_years).any() else set()
+            seen.filled |= {f"{months} and {years}"} if (in_months & in_years).any() else set()
     return seen, policy_ids(raw.cells["policy_id"], id_type).hash().to_numpy()
 
 
@@ -150,6 +172,17 @@ def _sex_kind(settings: Settings, name: str) -> Callable[[str], str | None]:
     return kind
 
 
+def _status_kind(settings: Settings) -> Callable[[str], str | None]:
+    """Whether a cell of `status` says how many lives there are, or if the policy is in force."""
+
+    def kind(text: str) -> str | None:
+        if text.strip().casefold() in settings.codes.get("status", {}) or word_for("status", text):
+            return "lives"
+        return "in force" if status_for(text) else None
+
+    return kind
+
+
 def _date_kind(text: str) -> str | None:
     day_first, month_first = readings(text)
     if day_first == month_first:
@@ -168,9 +201,13 @@ def _note_dates(cells: pl.Series, rows: pl.Series, seen: Evidence) -> None:
             seen.examples.setdefault("instant", Example(rows[timed[0]], cells.name, shown))
 
 
-def own_codes(settings: Settings) -> dict[str, dict[str, str]]:
-    """The user's codes. Those for `sex` serve the second life too, and a plan's is its name."""
+def own_codes(settings: Settings) -> dict[str, dict[str, Any]]:
+    """The user's codes. The first life's serve the second too, and a plan's name is its code."""
     codes = {name: dict(mapping) for name, mapping in settings.codes.items()}
-    if "sex" in codes:
-        codes["sex_2"] = codes["sex"] | codes.get("sex_2", {})
-    return codes | {"plan": {name.casefold(): name for name in settings.plans}}
+    for name in codes.keys() & {"sex", "rating"}:
+        codes[f"{name}_2"] = codes[name] | codes.get(f"{name}_2", {})
+    plans = {name.casefold(): name for name in settings.plans}
+    aliases = {
+        code: name and plans[name.casefold()] for code, name in codes.get("plan", {}).items()
+    }
+    return codes | {"plan": plans | aliases}

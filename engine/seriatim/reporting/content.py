@@ -12,10 +12,10 @@ from seriatim.reporting.exhibit import Exhibit, Report
 from seriatim.reporting.movement import movement
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.summaries import LARGEST, Summaries, summarise
-from seriatim.valuation.conventions import EXTRA_AMOUNTS
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
 _REJECTS_LISTED = 100
+_TITLE = pl.col("method").replace_strict({name: method.title for name, method in METHODS.items()})
 _CONVENTIONS = ("valuation_date", "report_method", "timing", "floor", "age_basis", "close_table")
 
 
@@ -42,24 +42,28 @@ def build_report(
     exhibits = [_standards(run, sums), _methods(sums)]
     figures = {
         "Reserve held": totals["reserve_held"],
-        "Policies in force": run.manifest["counts"]["in_force"],
+        "Policies in force": sums.products["policies"].sum(),
         "Sum assured in force": float(sums.products["sum_assured"].sum()),
     }
+    if sums.reinsurance is not None:
+        exhibits.insert(1, _reinsurance(sums.reinsurance))
+        figures |= {"Ceded": totals["reserve_ceded"], "Net of reinsurance": totals["reserve_net"]}
     if previous:
         exhibits.insert(1, _movement(previous, run, scratch))
         figures["Change in reserve"] = (
             totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
         )
-    exhibits += [*_breakdowns(sums, by), *_controls(run)]
+    exhibits += [*_breakdowns(run, sums, by), *_controls(run), *_what_was_read(run)]
     rules = run.conventions
-    timing = rules.timing if rules.valuation_date else "terminal"
+    is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
+    timing = rules.timing if is_timed else "terminal"
+    titles = " and ".join(METHODS[method].title for method in run.report_methods)
+    currency = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
     has_annuities = "annuity" in sums.products["product"]
     return Report(
         f"Life reserves at {_as_at(run)}",
-        f"{METHODS[str(rules.report_method)].title}, {timing} reserves. "
-        "Amounts are in the portfolio's currency."
-        + " An annuity's sum assured is its yearly income."
-        * has_annuities,
+        f"{titles}, {timing} reserves. Amounts are in the {currency} currency."
+        + " An annuity's sum assured is its yearly income." * has_annuities,
         figures,
         _warnings(run, previous),
         {exhibit.name: exhibit for exhibit in exhibits},
@@ -87,19 +91,22 @@ def _summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str,
 
 def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
     first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
-    basic = sums.standards.sort("first", "table", "interest", "claims", nulls_last=True).select(
+    basic = sums.standards.sort(
+        "first", "table", "interest", "claims", "method", nulls_last=True
+    ).select(
         line=pl.lit("Basic reserve"),
         table="table",
         interest="interest",
-        method=pl.lit(METHODS[str(run.conventions.report_method)].title),
+        method=_TITLE,
         claims=_words("claims"),
         issue_years=pl.when(first == last).then(first).otherwise(first + "–" + last),
         policies="policies",
         sum_assured="sum_assured",
         reserve="reserve",
     )
+    lines = run.conventions.extra_amounts
     extras = pl.DataFrame(
-        {"line": EXTRA_AMOUNTS, "reserve": [float(sums.standards[n].sum()) for n in EXTRA_AMOUNTS]}
+        {"line": lines, "reserve": [float(sums.standards[n].sum()) for n in lines]}
     )
     rows = pl.concat([basic, extras.with_columns(_words("line"))], how="diagonal")
     totals = run.manifest["totals"]
@@ -114,10 +121,18 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
     return Exhibit("standards", "Reserves by valuation standard", note, rows, total)
 
 
+def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
+    rows = by_product.with_columns(_words("product"))
+    note = "The reserve held, and each policy's quota share of it."
+    return Exhibit(
+        "reinsurance", "Gross, ceded and net", note, rows, _summed(rows, "Total", rows.columns[1:])
+    )
+
+
 def _methods(sums: Summaries) -> Exhibit:
     relief = pl.col("net_level") - pl.col("reserve")
     rows = sums.methods.select(
-        pl.col("method").replace_strict({name: method.title for name, method in METHODS.items()}),
+        _TITLE,
         "policies",
         "reserve",
         relief=relief,
@@ -147,8 +162,8 @@ def _movement(previous: StoredRun, run: StoredRun, scratch: Path) -> Exhibit:
     )
 
 
-def _breakdowns(sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
-    amounts = ("policies", "sum_assured", "reserve", *EXTRA_AMOUNTS, "reserve_held")
+def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
+    amounts = ("policies", "sum_assured", "reserve", *run.conventions.extra_amounts, "reserve_held")
 
     def breakdown(name: str, title: str, rows: pl.DataFrame, keys: int = 0) -> Exhibit:
         return Exhibit(
@@ -180,19 +195,24 @@ def _breakdowns(sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
 
 def _controls(run: StoredRun) -> list[Exhibit]:
     manifest, counts = run.manifest, run.manifest["counts"]
-    rejects = run.frame("rejects")
+    rejects, skipped = run.frame("rejects"), manifest.get("skipped_by_reason", {})
     accounted = pl.DataFrame(
         {
-            "rows": [*(f"Valued: {word.replace('_', ' ')}" for word in STANDINGS), "Rejected"],
-            "count": [*(counts[word] for word in STANDINGS), counts["rejected"]],
+            "rows": [
+                *(f"Valued: {word}" for word in STANDINGS),
+                "Rejected",
+                *(f"Skipped: {why}" for why in skipped),
+            ],
+            "count": [*(counts[word] for word in STANDINGS), counts["rejected"], *skipped.values()],
         }
     )
+    accounted = accounted.with_columns(pl.col("rows").str.replace_all("_", " "))
     agrees = "equal" if accounted["count"].sum() == counts["read"] else "DO NOT EQUAL"
     exhibits = [
         Exhibit(
             "controls",
             "Control of rows",
-            f"Rows read {agrees} rows valued plus rows rejected.",
+            f"Rows read {agrees} rows valued, rejected and skipped.",
             accounted,
             {"rows": "Read", "count": counts["read"]},
         )
@@ -235,6 +255,42 @@ def _controls(run: StoredRun) -> list[Exhibit]:
     ]
 
 
+def _what_was_read(run: StoredRun) -> list[Exhibit]:
+    """Format version 1 does not record it."""
+    if "columns_read" not in run.manifest:
+        return []
+    rows = []
+    for entry in run.manifest["columns_read"]:
+        files = entry["files"][0] + " and others" * (len(entry["files"]) > 1)
+        for ours, theirs in entry["columns"].items():
+            rows += [
+                (files, header, ours)
+                for header in ([theirs] if isinstance(theirs, str) else theirs)
+            ]
+        for key, use in (("for_rules", "for the rules"), ("kept", "kept"), ("ignored", "ignored")):
+            rows += [(files, header, f"({use})") for header in entry[key]]
+    reach = [
+        (table["name"], "{} to {}".format(*table["issue_ages"]), table["sexes"])
+        for table in run.manifest["tables"]
+    ]
+    return [
+        Exhibit(
+            "columns",
+            "How the input was read",
+            "",
+            pl.DataFrame(rows, ["file", "header", "read_as"], orient="row"),
+        ),
+        Exhibit(
+            "table_ages",
+            "What each table covers",
+            "",
+            pl.DataFrame(
+                reach, dict.fromkeys(("table", "issue_ages", "sexes"), pl.String), orient="row"
+            ),
+        ),
+    ]
+
+
 def _basis(run: StoredRun) -> pl.DataFrame:
     settings = run.manifest["settings"]
     rows = [
@@ -242,10 +298,16 @@ def _basis(run: StoredRun) -> pl.DataFrame:
         for name in (*_CONVENTIONS, *BASIS_SETTINGS)
         if settings.get(name) is not None
     ]
-    for name, given in settings.get("defaults", {}).items():
-        rows.append((f"default {name}", str(given), settings["origins"]["defaults"]))
+    if "extras" in settings["origins"]:
+        rows.append(
+            ("extras", ", ".join(settings["extras"]) or "none", settings["origins"]["extras"])
+        )
+    for section in ("defaults", "exchange"):
+        for name, given in settings.get(section, {}).items():
+            rows.append((f"{section}: {name}", str(given), settings["origins"][section]))
     for number, rule in enumerate(settings["basis"], 1):
-        tests = {**rule, "product": " or ".join(rule["product"])}
+        tests = {**rule, "where": None, "product": " or ".join(rule["product"])}
+        tests |= {name: " or ".join(map(str, v)) for name, v in rule.get("where", {}).items()}
         matches = ", ".join(f"{k} {v}" for k, v in tests.items() if k != "gives" and v)
         gives = ", ".join(f"{key} {value}" for key, value in rule["gives"].items())
         rows.append((f"rule {number}: {matches or 'all'}", gives, settings["origins"]["basis"]))

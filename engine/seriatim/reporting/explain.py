@@ -13,7 +13,7 @@ from seriatim.kernels.pricing import SHOWN_AT_ISSUE
 from seriatim.kernels.records import Records
 from seriatim.methods import BRANCHES, METHODS, UNAVAILABLE
 from seriatim.plans.plan_set import NO_PLAN
-from seriatim.portfolio.schema import TERMS
+from seriatim.portfolio.schema import CONVENTIONS, TERMS
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import PATH_KINDS, scan
 from seriatim.valuation.paths import path_frame
@@ -34,6 +34,7 @@ def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str
         valuer, portions = Valuer(run.pools, run.conventions), list[Portion]()
         results = valuer.value(run.resolved(stored), also=[portions.append])
         (portion,), policy = portions, results.row(0, named=True)
+        scale = float(portion.policies.scale[0])
         paths = {
             kind: path_frame(
                 portion, stored["policy_id"], run.methods, run.methods, by_state=by_state
@@ -47,11 +48,15 @@ def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str
     prices = portion.units.prices[portion.policies.shape[0], : len(run.methods)]
     quantities = zip(SHOWN_AT_ISSUE, valuer.cache.store.work.quantities.tolist(), strict=True)
     kept = stored.select(run.manifest["kept_columns"]).to_dicts()
-    terms = {run.columns.stored_names.get(n, n): policy[n] for n in run.columns.among(TERMS)}
+    terms = {
+        run.columns.stored_names.get(n, n): policy[n]
+        for n in run.columns.among((*TERMS, *CONVENTIONS))
+    }
     return {
         "policy_id": policy["policy_id"],
         "source": {"file": policy["source_file"], "row": policy["source_row"]},
         "terms": terms | (kept[0] if kept else {}),
+        "scale": scale,
         "plan": _plan(run, policy),
         "basis": _basis(run, policy),
         "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
@@ -76,7 +81,7 @@ def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str
         .select("t", "survivors", reserve=method)
         .to_dicts(),
         "at_date": _at_date(run, portion, policy) if run.conventions.report_method else None,
-        "matches_stored": all(_agree(*pair, policy["sum_assured"]) for pair in pairs),
+        "matches_stored": all(_agree(*pair, policy["sum_assured"] * scale) for pair in pairs),
     }
 
 
@@ -92,6 +97,10 @@ def _find(run: StoredRun, policy_id: str) -> tuple[Path, pl.DataFrame]:
     rejected = run.frame("rejects").filter(wanted).head(1).collect()
     if rejected.height:
         raise SeriatimError(f"Policy {policy_id!r} was rejected. {rejected['message'][0]}")
+    skipped = run.frame("skipped").filter(wanted).head(1).collect()
+    if skipped.height:
+        why = ": ".join(filter(None, skipped.select("reason", "note").row(0)))
+        raise SeriatimError(f"Policy {policy_id!r} was skipped ({why}).")
     raise SeriatimError(
         f"{run.name} has no policy {policy_id!r}. Give the id just as the input has it."
     )
@@ -103,7 +112,7 @@ def _chosen_method(run: StoredRun, policy: dict[str, Any], asked: str | None) ->
         raise SeriatimError(
             f"This policy was not valued by {asked}. Choose from {', '.join(usable)}."
         )
-    usual = run.manifest["settings"]["report_method"]
+    usual = policy.get("report_method") or run.manifest["settings"]["report_method"]
     return asked or (usual if usual in usable else usable[0])
 
 
@@ -170,7 +179,10 @@ def _roll_forward(
     """Each year's terms of Fackler's recursion, and the reserve that they build up from V(0)."""
     years = np.empty((policy["term"], len(YEAR_TABLE)))
     year_table(portion.units, portion.policies, run.methods.index(method), years)
-    amount, growth = policy["sum_assured"], 1 + policy["interest"]
+    amount, growth = (
+        policy["sum_assured"] * portion.policies.scale[0].item(),
+        1 + policy["interest"],
+    )
     fund = retrospective = path[0]
     if METHODS[method].has_expenses:
         fund -= amount * float(portion.of_shapes("expense_initial")[0])
@@ -202,9 +214,12 @@ def _roll_forward(
 def _at_date(run: StoredRun, portion: Portion, policy: dict[str, Any]) -> dict[str, Any]:
     assert portion.moments is not None
     moment, rules = portion.moments[0], run.conventions
+    method = policy.get("report_method") or rules.report_method
     return {
         "valuation_date": rules.valuation_date,
-        "method": rules.report_method,
+        "method": method,
+        "extras": rules.extras,
+        "past_the_table": policy["standing"] == "in_force" and policy["duration"] >= policy["term"],
         "standing": policy["standing"],
         "timing": TIMINGS[moment["timing"]],
         "floor": rules.floor,
@@ -212,6 +227,6 @@ def _at_date(run: StoredRun, portion: Portion, policy: dict[str, Any]) -> dict[s
         "j": int(moment["j"]),
         "f": float(moment["f"]),
         "s": float(moment["s"]),
-        "reserve": policy[f"reserve_{rules.report_method}"],
+        "reserve": policy[f"reserve_{method}"],
         **{name: _finite(float(step[0])) for name, step in steps_at_date(portion, rules).items()},
     }

@@ -5,22 +5,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.faults import Mask
 from seriatim.kernels.projection import FLOWS, roll_forward
 from seriatim.kernels.records import Floats, Records
-from seriatim.portfolio.schema import TERMS
+from seriatim.portfolio.schema import CONVENTIONS, TERMS
+from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import scan
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.results import steps_at_date
-from seriatim.valuation.shape_terms import moments_of, timeline_of
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS
 
@@ -35,10 +34,13 @@ LINES = {
     "other_exits": "Other exits",
     "terms": "Changes to policy terms",
     "basis": "Change of basis",
+    "exchange": "Change in exchange rates",
     "floors": "Change in floors and extra amounts",
     "unexplained": "Unexplained",
     "closing": "Closing reserve",
 }
+_ONLY_IF_ANY = ("survival_payments", "exchange")
+_BASIS = (*BASIS_SETTINGS, "report_method")
 POLICIES_AT_ONCE = 250_000
 _RESULTS = ("standing", "duration", "reserve_held")
 
@@ -50,7 +52,7 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataF
             f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
         )
     amounts: dict[str, list[float]] = defaultdict(list)
-    counts: dict[str, int] = defaultdict(int)
+    counts: dict[str, float] = defaultdict(int)
     largest = max(run.manifest["counts"]["valued"] for run in (previous, current))
     groups = math.ceil(largest / POLICIES_AT_ONCE) or 1
     befores = _grouped(previous, groups, scratch / "previous")
@@ -63,10 +65,11 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataF
     total["unexplained"] = total["closing"] - math.fsum(
         v for k, v in total.items() if k != "closing"
     )
-    shown = [line for line in LINES if line != "survival_payments" or total[line]]
+    weighted = any("policy_count" in run.columns.optional for run in (previous, current))
+    shown = [line for line in LINES if line not in _ONLY_IF_ANY or total[line]]
     return pl.DataFrame(
         [(LINES[line], counts.get(line), total[line]) for line in shown],
-        {"line": pl.String, "policies": pl.Int64, "amount": pl.Float64},
+        {"line": pl.String, "policies": pl.Float64 if weighted else pl.Int64, "amount": pl.Float64},
         orient="row",
     )
 
@@ -74,7 +77,7 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> pl.DataF
 def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[pl.DataFrame]:
     """The policies in groups by a hash of the id, so that two runs join in bounded memory."""
 
-    terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS))
+    terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS))
     names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
 
     def read(parts: list[Path]) -> pl.DataFrame:
@@ -100,7 +103,6 @@ def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[pl.DataFram
 class _Reserves(NamedTuple):
     before_floor: Floats  # NaN for a policy that cannot be valued so
     extras: Floats  # what floors and extra amounts add
-    for_life: Mask  # whether its cover runs to the table's end
 
     def or_else(self, otherwise: Floats) -> Floats:
         return np.where(np.isnan(self.before_floor), otherwise, self.before_floor)
@@ -108,12 +110,11 @@ class _Reserves(NamedTuple):
 
 def _reserves(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> _Reserves:
     count = policies.height
-    found = _Reserves(np.full(count, np.nan), np.zeros(count), np.zeros(count, np.bool_))
+    found = _Reserves(np.full(count, np.nan), np.zeros(count))
     for portion in Valuer(pools, rules).portions(policies):
         steps = steps_at_date(portion, rules)
         found.before_floor[portion.rows] = steps["before_floor"]
         found.extras[portion.rows] = steps["reserve_held"] - steps["before_floor"]
-        found.for_life[portion.rows] = portion.of_shapes("n") == portion.of_shapes("whole_life")
     return found
 
 
@@ -128,21 +129,52 @@ def _flows(pools: Pools, policies: pl.DataFrame, rules: Conventions, closing: Re
 
 
 def _report_only(run: StoredRun) -> Conventions:
-    method = (str(run.conventions.report_method),)
-    return replace(run.conventions, methods=method, required=method)
+    return replace(run.conventions, methods=run.report_methods)
+
+
+def _held(policies: pl.DataFrame) -> Floats:
+    return policies["reserve_held"].to_numpy()
+
+
+def _count(policies: pl.DataFrame, chosen: Any = slice(None)) -> float:
+    """Of the policies that some rows stand for."""
+    counted = numbers(policies, "policy_count", 1.0, float)[chosen].sum().item()
+    return counted if "policy_count" in policies else int(counted)
+
+
+def _moved_on(old: pl.DataFrame, link: pl.DataFrame, days: int) -> pl.DataFrame:
+    """The old policies at the closing date. Without an issue date, a policy's new duration says
+    how far it has come, and failing that the days between the runs do."""
+    moved = {}
+    for name, length in (("duration", 365.25), ("duration_months", 365.25 / 12)):
+        if name in old:
+            otherwise = old[name] + int((days + 1) / length)
+            reached = link[name].fill_null(otherwise) if name in link else otherwise
+            moved[name] = pl.when(pl.col(name).is_not_null()).then(pl.max_horizontal(name, reached))
+    return old.with_columns(**moved)
+
+
+def _on_old_basis(now: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
+    """Terms that the new table cut short go back to the contract's own, for the old one to cut."""
+    was_cut = (pl.col("product") == "whole_life") | pl.col("contract_term").ne_missing(
+        pl.col("term")
+    )
+    pays_throughout = was_cut & (pl.col("premium_term") == pl.col("term"))
+    return now.drop(_BASIS, strict=False).with_columns(
+        *old.select(name for name in _BASIS if name in old),
+        term="contract_term",
+        premium_term=pl.when(~pays_throughout).then("premium_term"),
+    )
 
 
 def _lines(
     previous: StoredRun, current: StoredRun, old: pl.DataFrame, new: pl.DataFrame
-) -> Iterator[tuple[str, Floats, int | None]]:
-    def held(policies: pl.DataFrame) -> Floats:
-        return policies["reserve_held"].to_numpy()
-
+) -> Iterator[tuple[str, Floats, float | None]]:
     in_force = new.filter(standing="in_force")
     entrants = in_force.join(old, on="policy_id", how="anti")
-    yield "opening", held(old), old.height
-    yield "closing", held(in_force), in_force.height
-    yield "new_business", held(entrants), entrants.height
+    yield "opening", _held(old), _count(old)
+    yield "closing", _held(in_force), _count(in_force)
+    yield "new_business", _held(entrants), _count(entrants)
 
     opening = _report_only(previous)
     closing = replace(opening, valuation_date=current.conventions.valuation_date)
@@ -153,48 +185,42 @@ def _lines(
     )
     # Each old policy's row among the new ones, and how it stands there.
     link = old.select("policy_id").join(
-        new.select("policy_id", "standing", "duration").with_row_index("row"),
+        new.select("policy_id", "standing", "^duration(_months)?$").with_row_index("row"),
         on="policy_id",
         how="left",
         maintain_order="left",
     )
-    # Without dates, a policy's new duration says how far it has come.
-    reached = link["duration"].fill_null(old["duration"] + int((days + 1) / 365.25))
-    ahead = old.with_columns(duration=pl.max_horizontal("duration", reached))
-    moments = moments_of(timeline_of(ahead), closing)
-    ended = (moments["t"] >= old["term"].to_numpy()) | moments["past_term"]
-    exits = link["row"].is_null().to_numpy() & ~ended
-    yield "other_exits", -held(old)[exits], int(exits.sum())
+    ahead = _moved_on(old, link, days)
+    moments = moments_of(timeline_of(ahead), closing.valuation_date, closing.timing)
+    exits = link["row"].is_null().to_numpy() & ~moments["past_term"]
+    yield "other_exits", -_held(old)[exits], _count(old, exits)
 
     old, ahead, link = (frame.filter(~exits) for frame in (old, ahead, link))
-    at_opening = _reserves(previous.pools, old, opening)
+    moments, at_opening = moments[~exits], _reserves(previous.pools, old, opening)
     if np.isnan(at_opening.before_floor).any():
         raise SeriatimError(
             f"{previous.name} cannot be valued again. Check it with `seriatim verify`."
         )
-    flows = _flows(previous.pools, old, opening, moments[~exits])
+    flows = _flows(previous.pools, old, opening, moments)
     for line, values in zip(FLOWS, flows, strict=True):
-        yield line, values, int(ended.sum()) if line == "maturities" else None
+        yield line, values, _count(old, moments["past_term"]) if line == "maturities" else None
     rolled = _reserves(previous.pools, ahead, closing)
     for_terms = -rolled.or_else(at_opening.before_floor + flows.sum(axis=0))
 
-    # The same policies at the closing date: old terms, then new terms, then the new basis too.
+    # The same policies at the closing date: at the new exchange rates, then on their new terms,
+    # and then on the new basis too.
     stays = link["standing"].eq_missing("in_force").to_numpy()
-    now = new[link["row"].filter(stays)]
+    now, before = new[link["row"].filter(stays)], old.filter(stays)
+    new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, before))
+    for_exchange = -for_terms[stays] * (new_rate / old_rate - 1)
     at_closing = _reserves(current.pools, now, _report_only(current))
     on_new_basis = at_closing.or_else(np.zeros(now.height))
-    lifelong = pl.col("product").is_in(["whole_life", "annuity"]) & pl.Series(at_closing.for_life)
-    pays_for_life = lifelong & (pl.col("premium_term") == pl.col("term"))
-    old_basis = old.filter(stays).select(previous.columns.among(BASIS_SETTINGS))
-    new_terms = now.drop(BASIS_SETTINGS, strict=False).with_columns(
-        *old_basis,
-        term=pl.when(~lifelong).then("term"),
-        premium_term=pl.when(~pays_for_life).then("premium_term"),
-    )
     pools = Pools(previous.tables, current.plans)
-    on_old_basis = _reserves(pools, new_terms, closing).or_else(on_new_basis)
-    for_terms[stays] += on_old_basis
+    on_old_basis = _reserves(pools, _on_old_basis(now, before), closing).or_else(on_new_basis)
+    for_terms[stays] += on_old_basis - for_exchange
     for_basis = on_new_basis - on_old_basis
-    yield "terms", for_terms, int(np.count_nonzero(for_terms))
-    yield "basis", for_basis, int(np.count_nonzero(for_basis))
+    changed = np.abs(for_terms) > 1e-12 * np.abs(_held(old))  # beyond the rounding of a rate
+    yield "exchange", for_exchange, _count(now, for_exchange != 0)
+    yield "terms", for_terms, _count(old, changed)
+    yield "basis", for_basis, _count(now, for_basis != 0)
     yield "floors", np.concatenate([at_closing.extras, -at_opening.extras]), None

@@ -12,7 +12,16 @@ from seriatim.storage.folder import MANIFEST
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 # A report has these only at times, so an earlier one's must not be left beside a later one.
-_OCCASIONAL = ("movement", "plans", "groups", "rejects_by_reason", "rejects")
+_OCCASIONAL = (
+    "movement",
+    "reinsurance",
+    "plans",
+    "groups",
+    "columns",
+    "table_ages",
+    "rejects_by_reason",
+    "rejects",
+)
 
 
 def write_report(

@@ -9,15 +9,15 @@ from seriatim.days import EARLIEST, LATEST
 from seriatim.errors import SeriatimError
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
-from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.columns import FREQUENCY_COLUMNS, WHOLE_NUMBERS
 from seriatim.storage.folder import MANIFEST, PLANS, TABLES, RunFolder
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.valuer import UnfitError
-from seriatim.vocabulary import FREQUENCIES, MAX_AGE
+from seriatim.vocabulary import EXTRA_AMOUNTS, FREQUENCIES, MAX_AGE
 
-_LIMITS = WHOLE_NUMBERS | {"term": (1, MAX_AGE + 1)}  # whole life may run that long
+# Whole life may run a year longer than a stated term, and a paid-up policy has no premiums.
+_LIMITS = WHOLE_NUMBERS | {"term": (1, MAX_AGE + 1), "premium_term": (0, MAX_AGE + 1)}
 _NEVER_BLANK = (
     *("product", "status", "issue_age", "term", "premium_term", "premium_frequency"),
     *("table", "fractional", "claims"),
@@ -29,10 +29,23 @@ class StoredRun(RunFolder):
     def conventions(self) -> Conventions:
         settings = self.manifest["settings"]
         day = settings["valuation_date"] and date.fromisoformat(settings["valuation_date"])
-        report = self.manifest["report_method"]
         return Conventions(
-            tuple(self.methods), (), report, day, settings["timing"], settings["floor"]
+            tuple(self.methods),
+            report_method=self.manifest["report_method"],
+            valuation_date=day,
+            timing=settings["timing"],
+            floor=settings["floor"],
+            extras=tuple(settings.get("extras", EXTRA_AMOUNTS)),
+            optional_columns=tuple(self.columns.optional),
+            as_format_1=self.manifest["format_version"] == 1,
         )
+
+    @cached_property
+    def report_methods(self) -> tuple[str, ...]:
+        """The run's own, and those that its rules give."""
+        rules = self.manifest["settings"]["basis"]
+        by_rule = (rule["gives"].get("report_method") for rule in rules)
+        return tuple(dict.fromkeys(filter(None, (self.manifest["report_method"], *by_rule))))
 
     @cached_property
     def tables(self) -> list[Table]:
@@ -65,15 +78,6 @@ class StoredRun(RunFolder):
     def pools(self) -> Pools:
         return Pools(self.tables, self.plans)
 
-    @cached_property
-    def columns(self) -> PolicyColumns:
-        return PolicyColumns(
-            [table.name for table in self.tables],
-            list(self.plans.plans),
-            self.manifest.get("optional_columns", ()),
-            self.manifest["kept_columns"],
-        )
-
     def resolved(self, stored: pl.DataFrame) -> pl.DataFrame:
         """Stored policies, ready to be valued again. Kernels trust their input, so terms that
         have been altered out of range raise UnfitError here."""
@@ -90,4 +94,6 @@ class StoredRun(RunFolder):
         ]
         if not policies.select(pl.all_horizontal(sound).all()).item():
             raise UnfitError("an age, term, frequency or date is blank or out of range.")
+        if self.conventions.as_format_1:  # it took a contract to end where its table did
+            policies = policies.with_columns(contract_term="term")
         return policies

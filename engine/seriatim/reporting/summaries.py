@@ -11,10 +11,10 @@ from seriatim.kernels.compiling import read_only
 from seriatim.kernels.projection import run_off
 from seriatim.kernels.records import Floats, Records
 from seriatim.portfolio.schema import TERMS
+from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.valuation.conventions import EXTRA_AMOUNTS, Conventions
+from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.portion import Portion
-from seriatim.valuation.shape_terms import moments_of, timeline_of
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
 
@@ -30,6 +30,7 @@ class Summaries:
     standards: pl.DataFrame
     products: pl.DataFrame
     issue_years: pl.DataFrame
+    reinsurance: pl.DataFrame | None
     plans: pl.DataFrame | None
     groups: pl.DataFrame | None
     methods: pl.DataFrame
@@ -40,15 +41,10 @@ class Summaries:
 class _Sums:
     """Running sums by key. The amounts are renamed, so that no user's column clashes with them."""
 
-    def __init__(self, keys: dict[str, pl.Expr], method: str) -> None:
+    def __init__(self, keys: dict[str, pl.Expr], amounts: dict[str, pl.Expr]) -> None:
         self._keys = [key.alias(f"key {at}") for at, key in enumerate(keys.values())]
         self._names = {f"key {at}": name for at, name in enumerate(keys)}
-        self._sums = {
-            "policies": pl.len().cast(pl.Int64),
-            "sum_assured": pl.sum("sum_assured"),
-            "reserve": pl.sum(f"reserve_{method}"),
-            **{name: pl.sum(name) for name in (*EXTRA_AMOUNTS, "reserve_held")},
-        }
+        self._sums = {name: amount.sum() for name, amount in amounts.items()}
         self._so_far: list[pl.DataFrame] = []
 
     def add(self, policies: pl.DataFrame) -> None:
@@ -84,10 +80,17 @@ def _group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
 def _run_off_moments(policies: pl.DataFrame, rules: Conventions) -> Records:
     """Where each policy is now, and where it would be if this year were as long as its last."""
     timeline = timeline_of(policies)
-    years, now = policies["term"].to_numpy(), moments_of(timeline, rules)
+    years, now = (
+        policies["term"].to_numpy(),
+        moments_of(timeline, rules.valuation_date, rules.timing),
+    )
     last_year = timeline.term_months - 12 * (years - 1)
     shortened = np.where((last_year > 0) & (last_year < 12), 12 * now["t"] + last_year, 0)
-    last = moments_of(timeline._replace(term_months=read_only(shortened, np.int32)), rules)
+    last = moments_of(
+        timeline._replace(term_months=read_only(shortened, np.int32)),
+        rules.valuation_date,
+        rules.timing,
+    )
     return np.stack([now, last], axis=1, dtype=now.dtype)
 
 
@@ -95,26 +98,66 @@ def _value_again(valuer: Valuer, policies: pl.DataFrame, projected: Floats) -> p
     """Adds the policies' run-off to `projected`, and returns their results."""
     rules = valuer.conventions
     moments, floor = _run_off_moments(policies, rules), rules.lowest_reserve
+    counts = numbers(policies, "policy_count", 1.0, float)
 
     def project(portion: Portion) -> None:
-        run_off(portion.units, portion.policies, moments[portion.rows], floor, projected)
+        run_off(
+            portion.units,
+            portion.policies,
+            moments[portion.rows],
+            counts[portion.rows],
+            floor,
+            projected,
+        )
 
     return valuer.value(policies, also=[project])
 
 
-def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
-    method = str(run.conventions.report_method)
-    plan = pl.col(run.columns.stored_names.get("plan", "plan"))
+def _amounts(run: StoredRun) -> dict[str, pl.Expr]:
+    """What each row adds to a group, in the reporting currency."""
+    columns, (usual, *others) = run.columns, run.report_methods
+    reserve = pl.col(f"reserve_{usual}")
+    for method in others:
+        reserve = (
+            pl.when(columns.stored("report_method") == method)
+            .then(f"reserve_{method}")
+            .otherwise(reserve)
+        )
+    one_each = pl.col("policy_id").is_not_null().cast(pl.Int64)
+    return {
+        "policies": columns.stored("policy_count")
+        if "policy_count" in columns.optional
+        else one_each,
+        "sum_assured": columns.scaled("sum_assured"),
+        "reserve": reserve,
+        **{name: pl.col(name) for name in (*run.conventions.extra_amounts, "reserve_held")},
+    }
+
+
+def _all_sums(run: StoredRun, by: Sequence[str]) -> dict[str, _Sums]:
+    columns, amounts = run.columns, _amounts(run)
+    by_rule = "report_method" in columns.optional
+    method = columns.stored("report_method") if by_rule else pl.lit(run.report_methods[0])
     keys = {
-        "standards": _group_keys(run, STANDARD),
+        "standards": _group_keys(run, STANDARD) | {"method": method},
         "products": _group_keys(run, ["product"]),
         "issue_years": {"issue_year": pl.col("issue_date").dt.year()},
-        "plans": {"plan": plan} if run.plans.plans else {},
+        "plans": {"plan": columns.stored("plan")} if run.plans.plans else {},
         "groups": _group_keys(run, by),
     }
-    sums = {name: _Sums(each, method) for name, each in keys.items() if each}
+    sums = {name: _Sums(each, amounts) for name, each in keys.items() if each}
+    if "ceded_share" in columns.optional:
+        parts = {"gross": "reserve_held", "ceded": "reserve_ceded", "net": "reserve_net"}
+        sums["reinsurance"] = _Sums(keys["products"], {k: pl.col(v) for k, v in parts.items()})
+    return sums
+
+
+def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
+    sums, amounts = _all_sums(run, by), _amounts(run)
     # Net level is the yardstick, so it is valued here if the run left it out.
-    rules = replace(run.conventions, methods=tuple(dict.fromkeys((method, "net_level"))))
+    rules = replace(
+        run.conventions, methods=tuple(dict.fromkeys((*run.report_methods, "net_level")))
+    )
     valuer, compared = Valuer(run.pools, rules), list(dict.fromkeys(("net_level", *run.methods)))
     by_method, projected = np.zeros((len(compared), 3)), np.zeros((MAX_AGE + 2, 3))
     largest = []
@@ -122,25 +165,35 @@ def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
         policies = stored.filter(standing="in_force")
         for each in sums.values():
             each.add(policies)
-        shown = ("policy_id", "product", "issue_age", "duration", "sum_assured", "reserve_held")
+        shown = (
+            "policy_id",
+            "product",
+            "issue_age",
+            "duration",
+            amounts["sum_assured"],
+            "reserve_held",
+        )
         largest.append(policies.select(shown).top_k(LARGEST, by="reserve_held"))
         again = _value_again(valuer, run.resolved(policies), projected)
+        counts = policies.select(amounts["policies"]).to_series()
         if "net_level" not in run.methods:
             policies = policies.with_columns(again["reserve_net_level"])
         for totals, name in zip(by_method, compared, strict=True):
             reserve = policies[f"reserve_{name}"]
-            yardstick = policies["reserve_net_level"].filter(reserve.is_not_null())
-            totals += (len(yardstick), float(reserve.sum()), float(yardstick.sum()))
+            valued = reserve.is_not_null()
+            parts = (counts.filter(valued), reserve, policies["reserve_net_level"].filter(valued))
+            totals += [float(part.sum()) for part in parts]
     years = int(np.count_nonzero(projected[:, 0])) + 1
     return Summaries(
         sums["standards"].result(with_years=True),
         sums["products"].result(),
         sums["issue_years"].result(),
+        sums["reinsurance"].result() if "reinsurance" in sums else None,
         sums["plans"].result() if "plans" in sums else None,
         sums["groups"].result() if "groups" in sums else None,
         pl.DataFrame(by_method, ["policies", "reserve", "net_level"], orient="row").select(
             method=pl.Series(compared),
-            policies=pl.col("policies").cast(pl.Int64),
+            policies=pl.col("policies").cast(counts.dtype),
             reserve="reserve",
             net_level="net_level",
         ),

@@ -23,6 +23,8 @@ from seriatim.storage.folder import MANIFEST, PATH_KINDS, REJECTS, scan
 from seriatim.valuation.shape_terms import shape_keys
 from seriatim.valuation.valuer import UnfitError, Valuer
 
+_OTHER_ROWS = ("rejects", "skipped")
+
 
 @dataclass
 class Verdict:
@@ -80,10 +82,8 @@ class _Checker:
                     if name.startswith("policies/"):
                         self._check_part(name, verdict)
                     elif name == REJECTS:
-                        rejects = run.frame("rejects").select("reason").collect()
-                        self.tallies.append(
-                            Tally.of(rejects.height, None, rejects, run.conventions)
-                        )
+                        others = (run.frame(n).select("reason").collect() for n in _OTHER_ROWS)
+                        self.tallies.append(Tally().count_others(*others))
         except SeriatimError as error:
             verdict.problems.append(f"The audit could not finish: {error}")
             self.finished = False
@@ -93,7 +93,7 @@ class _Checker:
         run = self._run
         (part,) = run.present([name])
         stored = scan([part]).collect()
-        self.tallies.append(Tally.of(stored.height, stored, None, run.conventions))
+        self.tallies.append(Tally().count_policies(run.columns.restored(stored), run.conventions))
         verdict.policies = stored.height
         if not hasattr(self._own, "valuer"):
             self._own.valuer = Valuer(run.pools, run.conventions)
@@ -120,15 +120,18 @@ class _Checker:
             if run.layout == "full":
                 stored = row_groups(run.present([f"{kind}/{part.name}"]))
             else:
-                stored = iter(run.paths_of(kind, part, policies).to_arrow().to_batches())
+                stored = iter(
+                    run.paths_of(kind, part, run.columns.to_store(policies)).to_arrow().to_batches()
+                )
             audits[kind] = PathAudit(stored, policies["policy_id"], run.methods, by_state=by_state)
         return audits
 
     def _audit_factors(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
         """Policies with the same terms and the same key have the same factors, so one will do.
-        It needs a gross premium to put that column of the factors to the test."""
+        But one with no gross premium, or a count of 0, leaves some of them untested."""
         ours = shape_keys(policies, self._run.pools, self._run.methods).alias("ours")
-        alike = policies.select("shape", pl.col("gross_premium") > 0, ours).hash_rows()
+        counts = pl.col("policy_count") > 0 if "policy_count" in policies else pl.lit(True)
+        alike = policies.select("shape", pl.col("gross_premium") > 0, counts, ours).hash_rows()
         with self._sight_lock:
             policies = policies[self._sight.new_rows(alike.reinterpret(signed=True))]
         audits = self._audits(part, policies)
@@ -141,7 +144,7 @@ class _Checker:
 def _result_problems(
     name: str, stored: pl.DataFrame, again: pl.DataFrame, run: StoredRun
 ) -> Iterator[str]:
-    allowed = TOLERANCE * stored["sum_assured"].to_numpy()
+    allowed = TOLERANCE * stored.select(run.columns.scaled("sum_assured")).to_series().to_numpy()
     for column in ("term", "premium_term", *run.conventions.result_columns):
         ours, theirs = again[column].cast(stored[column].dtype), stored[column]
         if ours.equals(theirs):
@@ -161,12 +164,9 @@ def _total_problems(run: StoredRun, tallies: list[Tally]) -> Iterator[str]:
         yield f"{MANIFEST} lists no policies file."
         return
     read = sum(file["rows"] for file in run.manifest["inputs"])
-    found = combine(tallies)
-    if read != found["counts"]["read"]:
-        yield (
-            f"The inputs had {read:,} rows, but policies and {REJECTS} have "
-            f"{found['counts']['read']:,}."
-        )
+    found = combine(tallies, read)
+    if read != (kept := sum(found["counts"][n] for n in ("valued", "rejected", "skipped"))):
+        yield f"The inputs had {read:,} rows, but {kept:,} are valued, rejected or skipped."
     for section, figures in found.items():
         recorded = run.manifest.get(section, {})
         for name in dict.fromkeys((*figures, *recorded)):

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.portfolio.doubts import doubts
+from seriatim.portfolio.doubts import doubts, frequencies, lives_by_sex, premium_sizes
+from seriatim.portfolio.ledger import Ledger
 from seriatim.portfolio.reader import RawBatch
-from seriatim.portfolio.rejects import Ledger
 from seriatim.portfolio.schema import OPTIONAL
 from seriatim.portfolio.sources import Source
 from seriatim.run.local import Later
@@ -40,7 +40,7 @@ _SHOWN_WHEN_STRICT = 5
 @dataclass(frozen=True)
 class _Valued:
     policies: pl.DataFrame
-    rejects: pl.DataFrame
+    others: dict[str, pl.DataFrame]  # the rejects and the skipped rows
     tally: Tally
 
 
@@ -51,6 +51,7 @@ class _ValuationJob:
         self.setup = setup
         self._pools = Pools(setup.tables, setup.plans)
         self._own = threading.local()
+        self._unisex = [table.name for table in setup.tables if table.is_unisex]
         # Freeing one large block teaches glibc to keep each batch's arrays for the next batch,
         # where it would hand them back to the system and have them cleared again.
         np.empty(31 * 2**20, np.uint8)
@@ -81,12 +82,19 @@ class _ValuationJob:
                 "Rows were rejected and `strict` is set, so nothing was published. Mend them, or "
                 f"run without it to list them all. Among them:\n  {shown}"
             )
-        with clock("kernels"):
-            tally = Tally.of(ledger.rows, results, rejects, self.setup.conventions)
+        others = {"rejects": rejects, "skipped": ledger.skipped()}
         with clock("checking"):
-            doubted = doubts(results, self.setup.plans)
-        tally.seconds, tally.warnings = clock.seconds, {**ledger.warnings, **doubted}
-        return _Valued(results, rejects, tally)
+            warnings = {**ledger.warnings(), **doubts(results, self.setup.plans)}
+            mix = {
+                "sexes": lives_by_sex(results, self._unisex),
+                "frequencies": frequencies(results),
+                "premiums": premium_sizes(results),
+            }
+        tally = Tally(warnings=warnings, findings=ledger.findings | mix, faults=ledger.faults)
+        with clock("kernels"):
+            tally.count_policies(results, self.setup.conventions).count_others(**others)
+        tally.seconds = clock.seconds
+        return _Valued(results, others, tally)
 
 
 class MemoryJob(_ValuationJob):
@@ -106,7 +114,9 @@ class MemoryJob(_ValuationJob):
             policies, ledger, [keep_paths] * (setup.settings.paths != "none"), clock
         )
         stored = setup.resolver.columns.to_store(valued.policies)
-        return frames | {"policies": [stored], "rejects": [valued.rejects]}, valued.tally
+        return frames | {
+            n: [f] for n, f in {"policies": stored, **valued.others}.items()
+        }, valued.tally
 
 
 class DiskJob(_ValuationJob):
@@ -137,9 +147,10 @@ class DiskJob(_ValuationJob):
                 )
             with files.parquet(f"policies/{name}") as part:
                 part.write(frame_table(setup.resolver.columns.to_store(results), self._nullable))
-            if valued.rejects.height:
-                with files.parquet(f"rejects/{name}", ["source_file", "reason"]) as part:
-                    part.write(valued.rejects.to_arrow())
+            for folder, rows in valued.others.items():
+                if rows.height:
+                    with files.parquet(f"{folder}/{name}", ["source_file", "reason"]) as part:
+                        part.write(rows.to_arrow())
         tally = valued.tally
         return Later(lambda: replace(tally, files=files.wait()))
 

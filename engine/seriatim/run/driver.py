@@ -16,12 +16,16 @@ from typing import Any
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.notices import recorded_warnings, warn
 from seriatim.plans.plan_table import with_plan_table
-from seriatim.portfolio.rejects import rejects_schema
+from seriatim.portfolio.schema import rejects_schema, skipped_schema
 from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
+from seriatim.run.account import say_what_is_read
 from seriatim.run.batches import DiskJob, MemoryJob
 from seriatim.run.factors import FactorTask
+from seriatim.run.findings import warnings_of
+from seriatim.run.gates import check_gates
 from seriatim.run.local import Executor, Job, LocalExecutor, in_order
 from seriatim.run.preparation import prepare
 from seriatim.run.setup import Setup
@@ -29,7 +33,7 @@ from seriatim.run.space import check_space
 from seriatim.run.tally import Tally, stage_seconds
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import Settings
-from seriatim.storage.folder import MANIFEST, PLANS, REJECTS, TABLES, Run, read_run, scan
+from seriatim.storage.folder import MANIFEST, PLANS, REJECTS, SKIPPED, TABLES, Run, read_run, scan
 from seriatim.storage.parquet import Files, FileSet, Output
 from seriatim.storage.workspace import Workspace, workspace
 
@@ -67,12 +71,14 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
         )
     began, executor = perf_counter(), LocalExecutor(settings.threads)
     settings = with_plan_table(settings)
-    with TemporaryDirectory(prefix="seriatim-") as scratch:
+    with recorded_warnings() as warnings, TemporaryDirectory(prefix="seriatim-") as scratch:
         sources = open_sources(locate(portfolio), settings, Path(scratch))
         setup, pieces = prepare(sources, settings, executor)
         seconds = {"planning": perf_counter() - began}
+        say_what_is_read(setup)
         batches = in_order(executor, MemoryJob(setup), pieces)
-    tallies = [tally for _, tally in batches]
+        tallies = [tally for _, tally in batches]
+        _warn_of_findings(setup, tallies)
     seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
     asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources])
 
@@ -85,14 +91,22 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
             parts = [part.cast(dict.fromkeys(coded, pl.String)) for part in parts]
         return pl.concat(parts, rechunk=False)
 
-    return _with_warnings_said(Run(manifest.summary(asked, tallies, seconds), frame))
+    summary = manifest.summary(asked, tallies, warnings, seconds)
+    check_gates(summary)
+    return Run(summary, frame)
 
 
 def run_to_disk(
     portfolio: Any, out: Path, settings: Settings, progress: Progress | None = None
 ) -> Run:
-    began, inputs = perf_counter(), locate(portfolio)
-    settings = with_plan_table(settings)
+    with recorded_warnings() as warnings:
+        return _run_to_disk(locate(portfolio), out, with_plan_table(settings), progress, warnings)
+
+
+def _run_to_disk(
+    inputs: Inputs, out: Path, settings: Settings, progress: Progress | None, warnings: list[str]
+) -> Run:
+    began = perf_counter()
     with workspace(out, overwrite=settings.overwrite, resume=settings.resume) as space:
         unchanged = _watch(inputs)
         sources = [spill(s, space.scratch) for s in open_sources(inputs, settings, space.scratch)]
@@ -106,6 +120,7 @@ def run_to_disk(
             setup, pieces = prepare(sources, settings, executor, to_disk=True)
             asked = manifest.what_was_asked(setup, hashed.result())
             seconds = {"planning": perf_counter() - began}
+            say_what_is_read(setup)
 
             receipts = space.begin(manifest.fingerprint(asked))
             done = {index: Tally(**receipt) for index, receipt in receipts.items()}
@@ -132,16 +147,17 @@ def run_to_disk(
         unchanged()
         now = perf_counter()
         seconds |= stage_seconds(tallies) | {"closing": now - closing_began, "elapsed": now - began}
-        summary = manifest.summary(asked, tallies, seconds)
+        _warn_of_findings(setup, tallies)
+        summary = manifest.summary(asked, tallies, warnings, seconds)
+        check_gates(summary, space.valued_before())
         summary |= {"batches": len(pieces), "batches_resumed": resumed, "outputs": files}
         _publish(space, output, summary)
-        return _with_warnings_said(read_run(space.out))
+        return read_run(space.out)
 
 
-def _with_warnings_said(run: Run) -> Run:
-    for warning in run.summary["warnings"]:
-        log.warning(warning)
-    return run
+def _warn_of_findings(setup: Setup, tallies: Sequence[Tally]) -> None:
+    for warning in warnings_of(setup, tallies):
+        warn(warning)
 
 
 @contextmanager
@@ -192,17 +208,18 @@ def _closing_files(
     """Writes the files that cover the whole run, and returns the list of all its files."""
     files = {name: file for tally in tallies for name, file in tally.files.items()}
     if setup.settings.paths == "factors":
-        parts = [output.folder / name for name in files if name.startswith("policies/")]
-        task = FactorTask(parts, setup, output)
+        policies = [output.folder / name for name in files if name.startswith("policies/")]
+        task = FactorTask(policies, setup, output)
         files |= executor.call(task)
-    reject_parts = [name for name in files if name.startswith("rejects/")]
     closing_files = FileSet(output)
-    with closing_files.parquet(REJECTS, ["source_file", "reason", "column"]) as part:
-        if not reject_parts:
-            part.write(pl.DataFrame(schema=rejects_schema(setup.resolver.id_type)).to_arrow())
-        for name in reject_parts:
-            part.write(scan([output.folder / name]).collect().to_arrow())
-            del files[name]
+    for whole, schema in ((REJECTS, rejects_schema), (SKIPPED, skipped_schema)):
+        parts = [name for name in files if name.startswith(whole.replace(".parquet", "/"))]
+        with closing_files.parquet(whole, ["source_file", "reason", "column"]) as part:
+            if not parts:
+                part.write(pl.DataFrame(schema=schema(setup.resolver.id_type)).to_arrow())
+            for name in parts:
+                part.write(scan([output.folder / name]).collect().to_arrow())
+                del files[name]
     closing_files.text(TABLES, manifest.to_json([table.to_json() for table in setup.tables]))
     if setup.plans.plans:
         closing_files.text(PLANS, manifest.to_json(setup.plans.to_json()))
@@ -213,5 +230,6 @@ def _publish(space: Workspace, output: Output, summary: dict[str, Any]) -> None:
     last = FileSet(output)
     last.text(MANIFEST, manifest.to_json(summary))
     last.wait()
-    shutil.rmtree(space.run / "rejects", ignore_errors=True)
+    for folder in ("rejects", "skipped"):
+        shutil.rmtree(space.run / folder, ignore_errors=True)
     space.publish()

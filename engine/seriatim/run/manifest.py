@@ -16,13 +16,15 @@ import polars as pl
 import pyarrow as pa
 
 from seriatim.files.decoding import reading
+from seriatim.run.account import columns_read, table_reach
+from seriatim.run.fault_summary import fault_summary
 from seriatim.run.setup import Setup
-from seriatim.run.tally import Tally, combine, warnings_of
-from seriatim.storage.folder import format_version
+from seriatim.run.tally import Tally, combine
+from seriatim.storage.folder import FORMAT_VERSION
 from seriatim.version import __version__
 
 # These change how a run is carried out, and nothing that it stores.
-_INCIDENTAL = ("threads", "scheduler", "overwrite", "resume", "strict", "origins")
+_INCIDENTAL = ("threads", "scheduler", "overwrite", "resume", "strict", "max_rejects", "origins")
 
 
 @cache
@@ -53,7 +55,7 @@ def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, 
     sources, optional = setup.resolver.sources, setup.resolver.columns.optional
     plan_files = filter(None, (settings.plan_table, *setup.plans.rates))
     described = {
-        "format_version": format_version(optional),
+        "format_version": FORMAT_VERSION,
         "versions": versions(),
         "settings": asdict(replace(settings, plans={})) | {"plans": list(settings.plans)},
         "methods": rules.methods,
@@ -63,8 +65,10 @@ def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, 
         "plans_sha256": setup.plans.digest() if settings.plans else None,
         "plan_files": [describe_input(name, Path(name)) for name in plan_files],
         "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
+        "columns_read": columns_read(sources),
         "tables": [
-            {"name": t.name, "source": t.source, "sha256": t.digest()} for t in setup.tables
+            {"name": t.name, "source": t.source, "sha256": t.digest(), **table_reach(t)}
+            for t in setup.tables
         ],
     }
     return dict(json.loads(to_json(described)))
@@ -77,9 +81,13 @@ def fingerprint(asked: dict[str, Any]) -> str:
 
 
 def summary(
-    asked: dict[str, Any], tallies: Sequence[Tally], seconds: dict[str, float]
+    asked: dict[str, Any],
+    tallies: Sequence[Tally],
+    warnings: Sequence[str],
+    seconds: dict[str, float],
 ) -> dict[str, Any]:
     created = datetime.now(UTC).isoformat(timespec="seconds")
     rounded = {stage: round(spent, 4) for stage, spent in seconds.items()}
-    found = {**combine(tallies), "warnings": warnings_of(tallies)}
+    found = combine(tallies, sum(file["rows"] for file in asked["inputs"]))
+    found |= {"faults": fault_summary(tallies), "warnings": list(warnings)}
     return {**asked, "created": created, **found, "seconds": rounded}

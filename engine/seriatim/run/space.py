@@ -13,15 +13,25 @@ from seriatim.errors import ResumableError
 from seriatim.mortality.laws import Law
 from seriatim.mortality.tables import Table
 from seriatim.portfolio.cells import CellParser, Dialect
-from seriatim.portfolio.layers import Layers, Terms
+from seriatim.portfolio.draft import Draft, Layers, mask
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.portfolio.survey import own_codes
+from seriatim.portfolio.terms import fill_terms
 from seriatim.run.setup import Setup
-from seriatim.vocabulary import STATUSES
+from seriatim.vocabulary import ENDED, STATUSES
 
 log = logging.getLogger("seriatim")
 
-SIZE_COLUMNS = ("policy_id", "plan", "product", "status", "issue_age", "term", "term_months")
+SIZE_COLUMNS = (
+    "policy_id",
+    "plan",
+    "product",
+    "policy_status",
+    "status",
+    "issue_age",
+    "term",
+    "term_months",
+)
 _SAMPLED = 4096
 _TYPICAL_AGE = 40
 _TERMS_BYTES = 90  # one policy's id, terms and basis
@@ -35,7 +45,8 @@ def path_sizes(cells: pl.DataFrame, layers: Layers) -> Counter[str]:
     sample = sample.gather_every(cells.height // _SAMPLED + 1)
     columns = PolicyColumns(plans=list(settings.plans))
     parser = CellParser(Dialect(codes=own_codes(settings)), {}, columns)
-    terms = Terms(layers, sample, parser, months_mapped="term_months" in settings.columns).columns
+    fill_terms(draft := Draft(layers, sample, parser))
+    terms = draft.columns
 
     def numbers(name: str, otherwise: int) -> NDArray[np.integer]:
         if name not in terms:
@@ -44,6 +55,7 @@ def path_sizes(cells: pl.DataFrame, layers: Layers) -> Counter[str]:
 
     term, age = numbers("term", 0), numbers("issue_age", _TYPICAL_AGE)
     paths = 1 + 3 * (numbers("status", 0) == STATUSES.index("last_survivor"))
+    paths *= ~mask(draft["policy_status"].is_in(ENDED))
     for_life = paths * (term == 0)
     sums = {"paths": paths, "for_life": for_life, "terms": paths * term, "ages": for_life * age}
     scale = cells.height / max(sample.height, 1)

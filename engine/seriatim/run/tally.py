@@ -1,74 +1,79 @@
 """The counts, totals, times and files of one batch, and their sum over a run."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 from seriatim.kernels.sums import partial_sum, total
+from seriatim.portfolio.schema import scale_of
 from seriatim.storage.parquet import Files
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import STANDINGS
 
 STAGES = ("reading", "checking", "commutation", "kernels", "writing")
+_OUTCOMES = ("valued", "rejected", "skipped")
 
 
 @dataclass
 class Tally:
-    counts: dict[str, int]
-    rejects_by_reason: dict[str, int]
-    nulls_by_method: dict[str, int]
-    partial_sums: dict[str, Sequence[float]]
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_OUTCOMES, 0))
+    rejects_by_reason: dict[str, int] = field(default_factory=dict)
+    skipped_by_reason: dict[str, int] = field(default_factory=dict)
+    nulls_by_method: dict[str, int] = field(default_factory=dict)
+    partial_sums: dict[str, Sequence[float]] = field(default_factory=dict)
     warnings: dict[str, int] = field(default_factory=dict)  # the rows that each is about
+    findings: dict[str, Any] = field(default_factory=dict)
+    faults: list[dict[str, Any]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     files: Files = field(default_factory=dict)
 
-    @classmethod
-    def of(
-        cls,
-        read: int,
-        policies: pl.DataFrame | None,
-        rejects: pl.DataFrame | None,
-        rules: Conventions,
-    ) -> "Tally":
-        tally = cls({"read": read, "valued": 0, "rejected": 0}, {}, {}, {})
-        if rejects is not None and rejects.height:
-            tally.counts["rejected"] = rejects.height
-            tally.rejects_by_reason = dict(rejects["reason"].value_counts().iter_rows())
-        if policies is not None:
-            tally.counts["valued"] = policies.height
-            for word in STANDINGS if rules.report_method else ():
-                tally.counts[word] = int((policies["standing"] == word).sum())
-            tally.nulls_by_method = {m: policies[f"alpha_{m}"].null_count() for m in rules.methods}
-            for name in ("sum_assured", "net_premium", *rules.amounts_at_date):
-                tally.partial_sums[name] = partial_sum(policies[name].to_numpy())
-        return tally
+    def count_policies(self, policies: pl.DataFrame, rules: Conventions) -> "Tally":
+        """They have their terms under our own names."""
+        self.counts["valued"] = policies.height
+        for word in STANDINGS if rules.report_method else ():
+            self.counts[word] = int((policies["standing"] == word).sum())
+        self.nulls_by_method = {m: policies[f"alpha_{m}"].null_count() for m in rules.methods}
+        amounts = {n: policies[n] for n in ("sum_assured", "net_premium", *rules.amounts_at_date)}
+        if (scale := scale_of(policies)) is not None:
+            amounts["sum_assured"] = amounts["sum_assured"] * scale
+        if "policy_count" in policies:
+            amounts["policy_count"] = policies["policy_count"]
+        self.partial_sums = {name: partial_sum(cells.to_numpy()) for name, cells in amounts.items()}
+        return self
+
+    def count_others(self, rejects: pl.DataFrame, skipped: pl.DataFrame) -> "Tally":
+        self.counts |= {"rejected": rejects.height, "skipped": skipped.height}
+        self.rejects_by_reason, self.skipped_by_reason = map(_by_reason, (rejects, skipped))
+        return self
 
 
-def _added(tallies: Sequence[Tally], name: str) -> dict[str, int]:
+def _by_reason(rows: pl.DataFrame) -> dict[str, int]:
+    return dict(rows["reason"].value_counts().iter_rows()) if rows.height else {}
+
+
+def added(parts: Iterable[Mapping[str, int]]) -> dict[str, int]:
     counter: Counter[str] = Counter()
-    for tally in tallies:
-        counter.update(getattr(tally, name))
+    for part in parts:
+        counter.update(part)
     return dict(counter)
 
 
-def combine(tallies: Sequence[Tally]) -> dict[str, Any]:
-    """The `counts`, `rejects_by_reason`, `nulls_by_method` and `totals` of run.json."""
+def combine(tallies: Sequence[Tally], read: int) -> dict[str, Any]:
+    """The counts and totals of run.json."""
+    nulls = added(tally.nulls_by_method for tally in tallies)
     return {
-        "counts": _added(tallies, "counts"),
-        "rejects_by_reason": dict(sorted(_added(tallies, "rejects_by_reason").items())),
-        "nulls_by_method": {name: n for name, n in _added(tallies, "nulls_by_method").items() if n},
+        "counts": {"read": read} | added(tally.counts for tally in tallies),
+        "rejects_by_reason": dict(sorted(added(t.rejects_by_reason for t in tallies).items())),
+        "skipped_by_reason": dict(sorted(added(t.skipped_by_reason for t in tallies).items())),
+        "nulls_by_method": {name: count for name, count in nulls.items() if count},
         "totals": {
             name: total(tally.partial_sums.get(name, ()) for tally in tallies)
             for name in dict.fromkeys(name for tally in tallies for name in tally.partial_sums)
         },
     }
-
-
-def warnings_of(tallies: Sequence[Tally]) -> list[str]:
-    return [f"{count:,} {words}." for words, count in sorted(_added(tallies, "warnings").items())]
 
 
 def stage_seconds(tallies: Sequence[Tally]) -> dict[str, float]:

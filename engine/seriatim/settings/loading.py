@@ -11,16 +11,36 @@ from typing import Any
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.decoding import check_size, detect_encoding, read_text
 from seriatim.settings import values
-from seriatim.settings.columns import CODES, COLUMNS, TERM_PARSERS
+from seriatim.settings.columns import COLUMNS, TERM_PARSERS
 from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, fold
 
-_SECTIONS = ("columns", "codes", "basis", "mortality", "plans", "defaults")
+_SECTIONS = ("columns", "codes", "basis", "mortality", "plans", "defaults", "exchange")
+
+
+def _where(given: Any) -> dict[str, tuple[Any, ...]]:
+    remedy = 'is not understood. Write it like { risk_class = ["SM", "S"] }.'
+    if not isinstance(given, Mapping):
+        raise ValueError(remedy)
+    listed = {str(k): tuple(v) if isinstance(v, list | tuple) else (v,) for k, v in given.items()}
+    plain = (str, int, float)
+    if not all(found and all(isinstance(v, plain) for v in found) for found in listed.values()):
+        raise ValueError(remedy)
+    return listed
+
+
+# The columns that may have codes, and how the meaning of a code is written.
+_CODE_MEANINGS: dict[str, values.Parser] = {
+    **{name: SCALARS[name].metadata["parse"] for name in BASIS_SETTINGS if name != "table"},
+    **{name: parse for name, parse in TERM_PARSERS.items() if name != "issue_date"},
+    "plan": values.code,
+}
 _RULE_TESTS = {
     "issued_from": values.day,
     "issued_before": values.day,
     "product": values.several(values.choice(PRODUCTS)),
+    "where": _where,
 }
 
 
@@ -99,20 +119,49 @@ class _Reader:
             return str(self.folder / parsed)
         return parsed
 
-    def _columns(self, given: Any) -> dict[str, str]:
+    def _columns(self, given: Any) -> dict[str, str | tuple[str, ...]]:
         self._keys("[columns]", given, COLUMNS)
-        return {k: self._parse(f"[columns] {k}", values.text, v) for k, v in given.items()}
+        columns: dict[str, str | tuple[str, ...]] = {}
+        for ours, theirs in given.items():
+            joined = ours == "policy_id" and isinstance(theirs, list | tuple) and len(theirs) > 0
+            headers = [
+                self._parse(f"[columns] {ours}", values.text, header)
+                for header in (theirs if joined else [theirs])
+            ]
+            columns[ours] = tuple(headers) if len(headers) > 1 else headers[0]
+        return columns
 
-    def _codes(self, given: Any) -> dict[str, dict[str, str]]:
-        """From `ours = theirs`, where theirs may be a list, to {their code: ours}."""
-        self._keys("[codes]", given, CODES)
-        codes: dict[str, dict[str, str]] = {}
+    def _exchange(self, given: Any) -> dict[str, float]:
+        self._keys("[exchange]", given)
+        rates = {
+            str(code).strip().upper(): self._parse(f"[exchange] {code}", values.exchange_rate, rate)
+            for code, rate in given.items()
+        }
+        if len(rates) < len(given):
+            raise SeriatimError(f"{self.place}[exchange] gives a currency twice. Remove one.")
+        return rates
+
+    def _codes(self, given: Any) -> dict[str, dict[str, Any]]:
+        """From `ours = theirs`, where theirs may be a list, to {their code: ours}.
+
+        The codes of `blank` stand for an empty cell, and have None.
+        """
+        self._keys("[codes]", given, _CODE_MEANINGS)
+        codes: dict[str, dict[str, Any]] = {}
         for column, section in given.items():
             label = f"[codes.{column}]"
             self._keys(label, section)
             mapping = codes[column] = {}
             for ours, theirs in section.items():
-                word = self._parse(f"{label} (written ours = theirs)", CODES[column].parse, ours)
+                if isinstance(theirs, Mapping):
+                    raise SeriatimError(
+                        f"{self.place}{label} has a key with a point in it. Put it in quotes: "
+                        '"1.5" = ["B"].'
+                    )
+                word = None
+                if ours not in ("blank", ""):
+                    parse = _CODE_MEANINGS[column]
+                    word = self._parse(f"{label} (written ours = theirs)", parse, ours)
                 for code in theirs if isinstance(theirs, list | tuple) else [theirs]:
                     if mapping.setdefault(str(code).strip().casefold(), word) != word:
                         raise SeriatimError(
@@ -126,7 +175,7 @@ class _Reader:
         rules = []
         for number, rule in enumerate(given, 1):
             label = f"[[basis]] rule {number}"
-            self._keys(label, rule, [*_RULE_TESTS, *BASIS_SETTINGS])
+            self._keys(label, rule, [*_RULE_TESTS, *BASIS_SETTINGS, "report_method"])
             tests = {
                 key: self._parse(f"{label} {key}", parse, rule[key])
                 for key, parse in _RULE_TESTS.items()

@@ -7,7 +7,15 @@ from typing import Any
 
 from seriatim.settings import values
 from seriatim.settings.plan_keys import Plan
-from seriatim.vocabulary import BASIS_SETTINGS, CLAIMS, FRACTIONALS, MAX_AGE, MAX_TERM, TIMINGS
+from seriatim.vocabulary import (
+    BASIS_SETTINGS,
+    CLAIMS,
+    EXTRA_AMOUNTS,
+    FRACTIONALS,
+    MAX_AGE,
+    MAX_TERM,
+    TIMINGS,
+)
 
 TABLE_UNITS = ("one", "per_thousand")
 TABLE_KINDS = ("qx", "px", "lx")
@@ -37,6 +45,8 @@ class BasisRule:
     issued_from: date | None = None
     issued_before: date | None = None
     product: tuple[str, ...] = ()
+    # For some columns of the input, the values that match.
+    where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -108,6 +118,13 @@ class Settings:
     report_method: str = _setting(
         "Valuation", values.method, "METHOD", "The method behind reserve_held.", "crvm"
     )
+    extras: tuple[str, ...] = _setting(
+        "Valuation",
+        values.extra_amounts,
+        "LIST",
+        "The extra amounts in reserve_held, separated by commas, or none.",
+        EXTRA_AMOUNTS,
+    )
     age_basis: str = _one_of("Valuation", ("nearest", "last"), "Ages from birth dates.")
 
     tables: str | None = _setting(
@@ -145,6 +162,13 @@ class Settings:
     plan_table: str | None = _setting(
         "Portfolio", values.text, "FILE", "A CSV or Excel file with a row for each plan."
     )
+    ignore: tuple[str, ...] = _setting(
+        "Portfolio",
+        values.several(values.text),
+        "LIST",
+        "Headers that must not be read, separated by commas.",
+        (),
+    )
     keep: tuple[str, ...] = _setting(
         "Portfolio",
         values.several(values.text),
@@ -156,6 +180,12 @@ class Settings:
     paths: str = _one_of("Output", ("full", "factors", "none"), "How reserve paths are stored.")
     compression: str = _one_of("Output", ("none", "snappy", "lz4", "zstd"), "Parquet codec.")
     strict: bool = _switch("Publishing", "Publish nothing if any row is rejected.")
+    max_rejects: int | str | None = _setting(
+        "Publishing",
+        values.count_or_share,
+        "N|SHARE",
+        "Publish nothing if more rows than this are rejected: 20, or 1%.",
+    )
     overwrite: bool = _switch("Publishing", "Replace the run already in the output folder.")
     resume: bool = _switch("Publishing", "Keep the finished batches of an interrupted run.")
     threads: int | None = _setting(
@@ -169,15 +199,28 @@ class Settings:
         "Cluster", values.scheduler, "ADDRESS", "Run on Dask: 'local' or tcp://HOST:PORT."
     )
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Each of our columns' header. A policy id may be joined from several.
+    columns: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
+    codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     basis: tuple[BasisRule, ...] = ()
     mortality: Mapping[str, NamedTable] = field(default_factory=dict)
     plans: Mapping[str, Plan] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    exchange: Mapping[str, float] = field(default_factory=dict)
 
     # For each setting that was given: "flag", "keyword" or "settings file".
     origins: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def tested_columns(self) -> list[str]:
+        """Those that a rule's `where` names."""
+        return list(dict.fromkeys(name for rule in self.basis for name in rule.where))
+
+    @property
+    def named_headers(self) -> list[str]:
+        """The input's headers that the settings name."""
+        mapped = (h if isinstance(h, tuple) else (h,) for h in self.columns.values())
+        return [*(header for headers in mapped for header in headers), *self.tested_columns]
 
     def values_of(self, name: str) -> list[Any]:
         """What the settings give for a column: at the top, in rules, in plans and as a default."""

@@ -18,6 +18,7 @@ class Plan:
 
     terms: Mapping[str, Any] = field(default_factory=dict)
     description: str | None = None
+    excluded: str | None = None  # why its policies are skipped
     death: Schedule | str | None = None
     stages: Schedule | None = None
     maturity: float | None = None
@@ -95,8 +96,16 @@ def _premiums(given: Any) -> Schedule:
     return found
 
 
+def _why_excluded(given: Any) -> str | None:
+    """A reason in words. A plan table's column may also say just yes or no."""
+    if fold(str(given)) in ("false", "no", "n", "0"):
+        return None
+    return "The plan is excluded" if given is True else values.text(given)
+
+
 PLAN_KEYS: dict[str, values.Parser] = {
     "description": str,
+    "excluded": _why_excluded,
     "death": _death,
     "stages": payments(_share),
     "maturity": _benefit,

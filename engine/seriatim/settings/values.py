@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from seriatim.errors import suggestion
 from seriatim.methods import METHODS
-from seriatim.vocabulary import MAX_MONEY, MAX_RATING, MAX_TERM, fold
+from seriatim.vocabulary import EXTRA_AMOUNTS, MAX_MONEY, MAX_RATING, MAX_TERM, fold
 
 Parser = Callable[[Any], Any]
 
@@ -30,6 +30,12 @@ YEARLY_RATES = {
     "escalation": RateLimits(-0.2, 0.25, 0.25, "Give a yearly growth from -20% to 25%."),
     "loan_rate": RateLimits(0.0, 1.0, 0.5, "Give a nominal yearly rate from 0 to 100%."),
 }
+RATING_REMEDY = (
+    f"Give a multiple of standard mortality, above 0 and up to {MAX_RATING}: standard is 1 or "
+    "100%, and half as much again is 1.5, 150% or +50%."
+)
+FOR_LIFE = "life"
+LIFE_WORDS = ("life", "lifetime", "forlife", "wholelife", "seumurhidup")
 TO_AGE = r"(?i)to[\s_-]*(?:age[\s_-]*)?([0-9]{1,3})"
 
 
@@ -87,9 +93,12 @@ def multiple(highest_bare: float) -> Parser:
 
 
 def rating(value: Any) -> float:
-    number, _ = _number(value)
-    if not 0 < number <= MAX_RATING:
-        raise ValueError(f"is out of range. Give a multiple above 0 and up to {MAX_RATING}.")
+    """A multiple of standard mortality. With a sign and a %, it is what is added to standard."""
+    number, percent = _number(value)
+    signed = str(value).strip()[:1] in "+-−"
+    number += signed and percent
+    if not 0 < number <= MAX_RATING or (signed and not percent):
+        raise ValueError(f"is out of range. {RATING_REMEDY}")
     return number
 
 
@@ -113,9 +122,11 @@ def money(value: Any) -> float:
 
 
 def years_or_age(lowest: int, highest: int) -> Parser:
-    """Whole years, or an attained age as "to 65"."""
+    """Whole years, or an attained age as "to 65", or "life"."""
 
     def parse(value: Any) -> int | str:
+        if lowest and fold(str(value)) in LIFE_WORDS:
+            return FOR_LIFE
         age = re.fullmatch(TO_AGE, str(value).strip())
         try:
             return f"to {whole(1, MAX_TERM)(age[1])}" if age else int(whole(lowest, highest)(value))
@@ -130,7 +141,7 @@ def years_or_age(lowest: int, highest: int) -> Parser:
 def whole(lowest: int, highest: int) -> Parser:
     def parse(value: Any) -> int:
         written = str(value).strip().removesuffix(".0")
-        if not re.fullmatch(r"[0-9]{1,9}", written) or not lowest <= int(written) <= highest:
+        if not re.fullmatch(r"-?[0-9]{1,9}", written) or not lowest <= int(written) <= highest:
             raise ValueError(f"is not allowed. Give a whole number from {lowest} to {highest:,}.")
         return int(written)
 
@@ -179,6 +190,39 @@ def several(parse_one: Parser) -> Parser:
 
 
 method = choice(tuple(METHODS), prospective="net_level")
+
+
+_extra_amount = choice(
+    EXTRA_AMOUNTS,
+    tabularcost="tabular_cost_excess",
+    deficiency="deficiency_reserve",
+    cashvalue="cash_value_excess",
+    extrapremium="extra_premium_reserve",
+    flatextra="extra_premium_reserve",
+)
+
+
+def extra_amounts(value: Any) -> tuple[str, ...]:
+    word = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+    if word in ("all", "none"):
+        return EXTRA_AMOUNTS if word == "all" else ()
+    return tuple(several(_extra_amount)(value))
+
+
+def count_or_share(value: Any) -> int | str:
+    """A number of rows, or a share of them, which is given back as a percentage."""
+    number, percent = _number(value)
+    if 0 <= number <= 1 and (percent or 0 < number < 1):
+        return f"{number * 100:.10g}%"
+    if percent or number < 0 or number % 1:
+        raise ValueError("is not allowed. Give a number of rows, like 20, or a share, like 1%.")
+    return int(number)
+
+
+def exchange_rate(value: Any) -> float:
+    if not (rate := money(value)):
+        raise ValueError("is out of range. Give what one unit is worth in the reporting currency.")
+    return rate
 
 
 def text(value: Any) -> str:

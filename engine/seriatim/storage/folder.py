@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -11,22 +11,27 @@ import polars as pl
 import pyarrow as pa
 
 from seriatim.errors import SeriatimError
+from seriatim.portfolio.schema import PolicyColumns, skipped_schema
 from seriatim.storage.factors import expand
 
-NEWEST_FORMAT = 2
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
 TABLES = "tables.json"
 PLANS = "plans.json"
-REJECTS = "rejects.parquet"
+REJECTS, SKIPPED = "rejects.parquet", "skipped.parquet"
 PATH_KINDS = {"paths": False, "survivor_paths": True}  # whether each is by state
-_REQUIRED_KEYS = ("settings", "methods", "report_method", "counts", "totals", "outputs", "tables")
+_REQUIRED_KEYS = (
+    "settings",
+    "methods",
+    "report_method",
+    "counts",
+    "totals",
+    "outputs",
+    "tables",
+    "kept_columns",
+)
 
 Frame = pl.DataFrame | pl.LazyFrame
-
-
-def format_version(optional_columns: Sequence[str]) -> int:
-    """The oldest that can hold a run. A reader of version 1 would take a plan for level cover."""
-    return 2 if optional_columns else 1
 
 
 class Run:
@@ -61,6 +66,11 @@ class Run:
         """One row for each rejected row, with its reason."""
         return self._frame("rejects")
 
+    @property
+    def skipped(self) -> Frame:
+        """One row for each row that was left out on purpose, with its reason."""
+        return self._frame("skipped")
+
     def _paths(self, name: str) -> Frame:
         if self._summary["settings"]["paths"] == "none":
             raise SeriatimError("This run kept no paths. Value it with paths='full' or 'factors'.")
@@ -94,10 +104,10 @@ class RunFolder:
         self.path = path.absolute()
         manifest = _load(self.path / MANIFEST, path)
         version = manifest.get("format_version") if isinstance(manifest, dict) else None
-        if isinstance(version, int) and version > NEWEST_FORMAT:
+        if isinstance(version, int) and version > FORMAT_VERSION:
             raise SeriatimError(
                 f"{path} has format_version {version}, and this Seriatim reads up to "
-                f"{NEWEST_FORMAT}. Upgrade Seriatim to open it."
+                f"{FORMAT_VERSION}. Upgrade Seriatim to open it."
             )
         if version not in (1, 2) or not all(key in manifest for key in _REQUIRED_KEYS):
             raise SeriatimError(f"{path / MANIFEST} is not a Seriatim run's. Check the folder.")
@@ -108,6 +118,12 @@ class RunFolder:
         self.manifest: dict[str, Any] = manifest
         self.methods: list[str] = manifest["methods"]
         self.layout: str = manifest["settings"]["paths"]
+        self.columns = PolicyColumns(
+            [table["name"] for table in manifest["tables"]],
+            manifest["settings"].get("plans", ()),
+            manifest.get("optional_columns", ()),
+            manifest["kept_columns"],
+        )
         self._keys_by_file: dict[Path, pl.Series] = {}
 
     def document(self, name: str) -> Any:
@@ -127,6 +143,9 @@ class RunFolder:
         return self.present(sorted(n for n in outputs if n.startswith((f"{name}/", f"{name}."))))
 
     def frame(self, name: str) -> pl.LazyFrame:
+        if name == "skipped" and self.manifest["format_version"] == 1:
+            ids = self.frame("rejects").collect_schema()["policy_id"]
+            return pl.LazyFrame(schema=skipped_schema(ids))
         if name not in PATH_KINDS:
             return scan(self.parts(name))
         if not (files := self.parts(self._folder_of(name))):
@@ -134,7 +153,7 @@ class RunFolder:
             return self.frame("paths").clear().select(*labels, *self.methods)
         if self.layout == "full":
             return scan(files)
-        return expand(self.frame("policies"), scan(files), self.methods)
+        return expand(self.frame("policies"), scan(files), self.methods, self.columns)
 
     def _folder_of(self, kind: str) -> str:
         return kind.replace("paths", "factors") if self.layout == "factors" else kind
@@ -152,7 +171,11 @@ class RunFolder:
         if not files:
             return self.frame(kind).clear().collect()
         rows = scan(files).filter(pl.col(key).is_in(wanted))
-        rows = rows if self.layout == "full" else expand(policies.lazy(), rows, self.methods)
+        rows = (
+            rows
+            if self.layout == "full"
+            else expand(policies.lazy(), rows, self.methods, self.columns)
+        )
         return rows.collect()
 
     def _keys(self, factors: Path) -> pl.Series:

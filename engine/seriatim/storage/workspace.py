@@ -76,6 +76,12 @@ class Workspace:
                     "Move it out, or choose another folder."
                 )
 
+    def valued_before(self) -> int:
+        """The policies in the run that this one would replace."""
+        if not (self.out / MANIFEST).is_file():
+            return 0
+        return int(RunFolder(self.out).manifest["counts"]["valued"])
+
     def begin(self, fingerprint: str) -> dict[int, Receipt]:
         """Takes over a dead run with this fingerprint, and returns its finished batches."""
         older = [old for old in self.home.iterdir() if old != self._attempt]

@@ -5,19 +5,26 @@ from datetime import date
 
 import numpy as np
 
+from seriatim.vocabulary import EXTRA_AMOUNTS
+
 PREMIUM_ADJUSTMENTS = ("unearned_premium", "net_deferred_premium")
-EXTRA_AMOUNTS = ("tabular_cost_excess", "deficiency_reserve", "cash_value_excess")
+REINSURANCE = ("reserve_ceded", "reserve_net")
 
 
 @dataclass(frozen=True)
 class Conventions:
     methods: tuple[str, ...]
-    # A policy that lacks an input for one of these is refused. For the others it gets nulls.
+    # A policy that lacks an input for one of these, or at a date for its own report method, is
+    # refused. For the others it gets nulls.
     required: tuple[str, ...] = ()
     report_method: str | None = None  # None where no reserve at a date is wanted
     valuation_date: date | None = None
     timing: str = "interpolated"
     floor: str = "zero"
+    extras: tuple[str, ...] = EXTRA_AMOUNTS  # those that apply
+    optional_columns: tuple[str, ...] = ()
+    # Format version 1 took the tabular cost by the premium period even in a year with no premium.
+    as_format_1: bool = False
 
     @property
     def lowest_reserve(self) -> float:
@@ -30,7 +37,18 @@ class Conventions:
         return ["net_premium", *premiums, *at_date]
 
     @property
+    def extra_amounts(self) -> list[str]:
+        """The lines of `reserve_held` above the basic reserve."""
+        flat = "flat_extra" in self.optional_columns
+        return [name for name in EXTRA_AMOUNTS if flat or name != "extra_premium_reserve"]
+
+    @property
+    def steps(self) -> list[str]:
+        """What is stored of the report method's steps."""
+        ceded = REINSURANCE if "ceded_share" in self.optional_columns else ()
+        return [*PREMIUM_ADJUSTMENTS, *self.extra_amounts, "reserve_held", *ceded]
+
+    @property
     def amounts_at_date(self) -> list[str]:
         reserves = [f"reserve_{method}" for method in self.methods]
-        extras = [*PREMIUM_ADJUSTMENTS, *EXTRA_AMOUNTS, "reserve_held"]
-        return reserves + extras if self.report_method else []
+        return reserves + self.steps if self.report_method else []

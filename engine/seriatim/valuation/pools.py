@@ -8,16 +8,19 @@ from seriatim.kernels.commutation import SPANS
 from seriatim.kernels.records import PROMISES, RATE_SERIES, SCHEDULE, PlanPool, RatePool
 from seriatim.methods import METHODS
 from seriatim.mortality.laws import Law
-from seriatim.mortality.tables import Table
+from seriatim.mortality.tables import Rates, Table
 from seriatim.plans.plan_set import PlanSet
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import MAX_AGE, SEXES
 
 NO_SCHEDULE = -1
+_NO_DEATHS = Table("no deaths", {"unisex": Rates(0, (0.0,) * (MAX_AGE + 1))}, "")
 
 
 def rate_pool(tables: Sequence[Table]) -> RatePool:
+    """After the tables comes one in which nobody dies, for income that is certain."""
+    tables = [*tables, _NO_DEATHS]
     series_of = np.full((len(tables), len(SEXES) + 1, MAX_AGE + 1), -1, np.int32)
     rates: list[float] = []
     hazards = [np.empty((0, len(SPANS)))]

@@ -46,4 +46,6 @@ class Portion:
     def per_unit(self) -> "Portion":
         """The same shapes, with a sum assured of 1 and no gross premium."""
         ones, zeros = read_only(np.ones(len(self))), read_only(np.zeros(len(self)))
-        return replace(self, policies=self.policies._replace(sum_assured=ones, gross_premium=zeros))
+        return replace(
+            self, policies=self.policies._replace(scale=ones, sum_assured=ones, gross_premium=zeros)
+        )

@@ -10,9 +10,10 @@ from seriatim.faults import Fault, Mask, Reason
 from seriatim.kernels import records
 from seriatim.methods import METHODS
 from seriatim.mortality.tables import issue_ages
+from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
-from seriatim.valuation.shape_terms import money, numbers
+from seriatim.valuation.shape_terms import money
 from seriatim.vocabulary import SEXES
 
 _CLOSE_IT = "Set `close_table` (--close-table) to make the table's last rate 1."

@@ -3,19 +3,20 @@
 import numpy as np
 import polars as pl
 
-from seriatim.kernels.dated import STEPS, STORED_STEPS, value_at_date
+from seriatim.kernels.dated import STEPS, Rules, value_at_date
 from seriatim.kernels.records import Floats
 from seriatim.kernels.scaling import scale_premiums
+from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.portion import Portion
-from seriatim.vocabulary import STANDINGS
+from seriatim.vocabulary import EXTRA_AMOUNTS, STANDINGS
 
 _STANDINGS = pl.Series("standing", STANDINGS, pl.Enum(STANDINGS))
 
 
 def steps_at_date(portion: Portion, conventions: Conventions) -> dict[str, Floats]:
     """All of the report method's steps to `reserve_held`."""
-    results = Results(len(portion), conventions, len(STEPS))
+    results = Results(len(portion), conventions, all_steps=True)
     results.add(portion)
     return dict(zip(STEPS, results.steps, strict=True))
 
@@ -23,7 +24,7 @@ def steps_at_date(portion: Portion, conventions: Conventions) -> dict[str, Float
 class Results:
     """Gathers the results of up to `count` policies, a portion at a time."""
 
-    def __init__(self, count: int, conventions: Conventions, steps: int = STORED_STEPS) -> None:
+    def __init__(self, count: int, conventions: Conventions, *, all_steps: bool = False) -> None:
         self._conventions, self._count = conventions, 0
         methods, dated = len(conventions.methods), count if conventions.report_method else 0
         self._years = np.empty((2, count), np.int32)
@@ -31,7 +32,8 @@ class Results:
         self._standings = np.empty(dated, np.uint8)
         self._durations = np.empty(dated, np.int32)
         self._reserves = np.empty((methods, dated))
-        self.steps = np.empty((steps, dated))
+        stored = 1 + max(at for at, name in enumerate(STEPS) if name in conventions.steps)
+        self.steps = np.empty((len(STEPS) if all_steps else stored, dated))
 
     def add(self, portion: Portion) -> None:
         rules, at = self._conventions, self._count
@@ -44,8 +46,11 @@ class Results:
                 portion.units,
                 portion.policies,
                 portion.moments,
-                rules.lowest_reserve,
-                rules.methods.index(rules.report_method),
+                Rules(
+                    floor=rules.lowest_reserve,
+                    as_format_1=rules.as_format_1,
+                    **{name: name in rules.extras for name in EXTRA_AMOUNTS},
+                ),
                 at,
                 self._standings,
                 self._reserves,
@@ -72,6 +77,10 @@ class Results:
             ]
             for method, reserves, nulls in zip(rules.methods, self._reserves, lacking, strict=True):
                 columns.append(pl.Series(f"reserve_{method}", reserves[filled], nan_to_null=nulls))
-            columns += map(pl.Series, STEPS[:STORED_STEPS], self.steps[:, filled])
+            steps = dict(zip(STEPS, self.steps[:, filled], strict=False))
+            if "ceded_share" in policies:
+                ceded = steps["reserve_held"] * numbers(policies, "ceded_share", 0.0, float)
+                steps |= {"reserve_ceded": ceded, "reserve_net": steps["reserve_held"] - ceded}
+            columns += [pl.Series(name, steps[name]) for name in rules.steps]
         kept = {cells.name: cells for cells in policies if cells.name != "duration"}
         return pl.DataFrame(list((kept | {cells.name: cells for cells in columns}).values()))

@@ -1,40 +1,25 @@
 """From a frame of resolved policies to what the kernels read: the terms that make each one's
-shape, what is its own, and where it stands in time."""
+shape, and the amounts that are its own."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from seriatim.days import day_number
-from seriatim.kernels.calendar import NO_DATE, Timeline, place_in_time
 from seriatim.kernels.compiling import read_only
-from seriatim.kernels.records import MOMENT, TERM_NAMES, UNKNOWN, Floats, Records
+from seriatim.kernels.records import TERM_NAMES, Floats, Ints, Policies, Records
+from seriatim.methods import METHODS
+from seriatim.portfolio.schema import scale_of
+from seriatim.portfolio.timeline import numbers, physical
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import NO_SCHEDULE, Pools
-from seriatim.vocabulary import TIMINGS
+from seriatim.vocabulary import FRACTIONALS, MAX_AGE
 
 # A term for each policy, or one value for them all. Null and NaN are both blank.
 Term = pl.Series | float
-_OWN_COLUMNS = tuple(n for n in TERM_NAMES if n not in ("promises", "pattern", "gross", "fee"))
-
-
-def _physical(cells: pl.Series) -> pl.Series:
-    """Words and dates as their numbers. Asking Polars takes time, even where there are none."""
-    as_it_is = cells.dtype.is_numeric() or cells.null_count() == len(cells)
-    return cells if as_it_is else cells.to_physical()
-
-
-def numbers(policies: pl.DataFrame, name: str, blank: float, dtype: Any) -> NDArray[Any]:
-    """A column's numbers or codes, with `blank` for null and for a column that is not there."""
-    if name not in policies or policies[name].null_count() == policies.height:
-        return read_only(np.full(policies.height, blank, dtype))
-    cells = _physical(policies[name])
-    if cells.has_nulls():
-        cells = cells.cast(pl.Float64 if dtype is float else pl.Int32).fill_null(blank)
-    return read_only(cells.to_numpy(), dtype)
+_OWN_COLUMNS = tuple(
+    n for n in TERM_NAMES if n not in ("promises", "pattern", "gross", "premiums_paid", "fee")
+)
 
 
 def money(policies: pl.DataFrame, name: str) -> Floats:
@@ -52,17 +37,32 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     """Each of TERM_NAMES. Money is in them, per unit sum, only where a path depends on it."""
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
     terms |= {"promises": float(pools.promises_of[-1]), "pattern": float(NO_SCHEDULE)}
-    terms |= {name: _physical(policies[name]) for name in _OWN_COLUMNS if name in policies}
+    terms |= {name: physical(policies[name]) for name in _OWN_COLUMNS if name in policies}
     amount = policies["sum_assured"]
     for name in ("expense_initial", "expense_annual"):
         if f"{name}_policy" in policies:
             per_unit = policies[f"{name}_policy"] / amount
             terms[name] = (policies[name].fill_null(0) + per_unit).fill_null(policies[name])
-    if "plan" not in policies:
-        return terms
+    if "policy_status" in policies and "certain_years" in policies:
+        died = policies["policy_status"] == "died"
+        certain = {
+            "table": len(pools.tables),
+            "issue_age": 0,
+            "fractional": FRACTIONALS.index("udd"),
+        }
+        terms |= {
+            n: physical(policies[n]).cast(pl.Int32).set(died, code) for n, code in certain.items()
+        }
+    return terms | _plan_terms(policies, pools, methods) if "plan" in policies else terms
 
-    plans = pools.plan_set
+
+def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
+    """Extended term cover, and a dead annuitant's income, have none of their plan's promises."""
+    plans, amount, terms = pools.plan_set, policies["sum_assured"], dict[str, Term]()
     plan = plans.numbers(policies)
+    if "policy_status" in policies:
+        plain = policies["policy_status"].is_in(["extended_term", "died"]).to_numpy()
+        plan = np.where(plain, len(plans.plans), plan)
     pattern = pools.pattern_of.take(plan)
     if plans.rates:
         scale = plans.scale_numbers(policies, plan)
@@ -70,8 +70,9 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     terms |= {"promises": pl.Series(pools.promises_of.take(plan)), "pattern": pl.Series(pattern)}
     returns = plans.each(plan, lambda each: each.returns_premiums)
     if any(each.returns_premiums for each in plans.in_order):
-        gross = money(policies, "gross_premium") / amount.to_numpy()
-        terms["gross"] = pl.Series(np.where(returns, gross, np.nan))
+        for name, column in (("gross", "gross_premium"), ("premiums_paid", "premiums_paid")):
+            per_unit = money(policies, column) / amount.to_numpy()
+            terms[name] = pl.Series(np.where(returns, per_unit, np.nan))
     if any(each.policy_fee for each in plans.in_order):
         counts = (pattern != NO_SCHEDULE) & (returns | ("gpv" in methods))
         terms["fee"] = pl.Series(policy_fees(policies, pools) / amount.to_numpy() * counts)
@@ -85,21 +86,38 @@ def shape_keys(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> 
     return hashed.hash_rows().reinterpret(signed=True).alias("shape")
 
 
-def timeline_of(policies: pl.DataFrame) -> Timeline:
-    blanks = {
-        "issue_date": NO_DATE,
-        "duration": 0,
-        "premium_frequency": 1,
-        "income_frequency": 0,
-        "term_months": 0,
-        "survivors": UNKNOWN,
-    }
-    return Timeline._make(numbers(policies, n, blank, np.int32) for n, blank in blanks.items())
+def own_amounts(
+    policies: pl.DataFrame,
+    pools: Pools,
+    conventions: Conventions,
+    moments: Records | None,
+    shapes: Ints,
+) -> Policies:
+    count, scale = policies.height, scale_of(policies)
+    columns = {METHODS[method].code: column for column, method in enumerate(conventions.methods)}
+    usual = METHODS[conventions.report_method or conventions.methods[0]].code
+    report = np.array([columns.get(code, 0) for code in range(len(METHODS))], np.int32)
+    if "report_method" in policies:
+        report = report.take(numbers(policies, "report_method", usual, np.int32))
+    else:
+        report = np.full(count, report[usual])
+    return Policies(
+        row=read_only(np.arange(count, dtype=np.int32)),
+        shape=read_only(shapes),
+        report=read_only(report),
+        scale=read_only(np.ones(count) if scale is None else scale.to_numpy()),
+        sum_assured=money(policies, "sum_assured"),
+        gross_premium=money(policies, "gross_premium"),
+        policy_fee=policy_fees(policies, pools),
+        cash_value=money(policies, "cash_value"),
+        flat_extra=read_only(_flat_extras(policies, moments)),
+    )
 
 
-def moments_of(timeline: Timeline, conventions: Conventions) -> Records:
-    """Where each policy stands: from its issue date where that can be used, else its duration."""
-    moments = np.empty(len(timeline.m), MOMENT)
-    day = day_number(conventions.valuation_date) if conventions.valuation_date else NO_DATE
-    place_in_time(timeline, day, TIMINGS.index(conventions.timing), moments)
-    return moments
+def _flat_extras(policies: pl.DataFrame, moments: Records | None) -> Floats:
+    """Each policy's for the current year. The kernel also ends it when the premiums end."""
+    if moments is None or "flat_extra" not in policies:
+        return np.zeros(policies.height)
+    runs = moments["t"] < numbers(policies, "flat_extra_years", MAX_AGE + 1, np.int32)
+    per_unit = numbers(policies, "flat_extra", 0.0, float) / 1000
+    return np.asarray(money(policies, "sum_assured") * per_unit * runs)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.faults import Fault
-from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import (
     DEAD_SURVIVOR,
     FIRST,
@@ -18,8 +17,9 @@ from seriatim.kernels.records import (
     SECOND_LIFE,
     SOUND,
     UNKNOWN,
-    Policies,
 )
+from seriatim.methods import UNAVAILABLE
+from seriatim.portfolio.timeline import moments_of, timeline_of
 from seriatim.stopwatch import Stopwatch
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
@@ -27,7 +27,7 @@ from seriatim.valuation.portion import Portion
 from seriatim.valuation.refusals import faults_of
 from seriatim.valuation.results import Results
 from seriatim.valuation.shape_cache import ShapeCache
-from seriatim.valuation.shape_terms import moments_of, money, policy_fees, shape_terms, timeline_of
+from seriatim.valuation.shape_terms import own_amounts, shape_terms
 
 # Given policies and what is wrong with some of them, it returns the others.
 Discard = Callable[[pl.DataFrame, Sequence[Fault]], pl.DataFrame]
@@ -78,15 +78,10 @@ class Valuer:
         rules, count = self.conventions, policies.height
         keys = self.cache.keys(shape_terms(policies, self.pools, rules.methods), count)
         numbers = np.empty(count, np.int32)
-        own = Policies(
-            read_only(np.arange(count, dtype=np.int32)),
-            read_only(numbers),
-            money(policies, "sum_assured"),
-            money(policies, "gross_premium"),
-            policy_fees(policies, self.pools),
-            money(policies, "cash_value"),
-        )
-        moments = moments_of(timeline_of(policies), rules) if rules.report_method else None
+        moments = None
+        if rules.report_method:
+            moments = moments_of(timeline_of(policies), rules.valuation_date, rules.timing)
+        own = own_amounts(policies, self.pools, rules, moments, numbers)
         whole, first = Portion(self.cache.units, own, moments), 0
         while True:
             last = self.cache.find(keys, first, numbers)
@@ -100,7 +95,7 @@ class Valuer:
                 return
 
     def _refusals(self, portion: Portion) -> NDArray[np.int8]:
-        """A shape's own refusal comes first, then a missing gross premium, then a survivor who
+        """A shape's own refusal comes first, then a policy's lack of an input, then a survivor who
         must have died."""
         refused = np.full(len(portion), SOUND, np.int8)
         if portion.moments is not None and (portion.moments["state"] != UNKNOWN).any():
@@ -111,10 +106,15 @@ class Valuer:
             dead = (state != SECOND) & (t >= years[:, FIRST_LIFE])
             dead |= (state != FIRST) & (t >= years[:, SECOND_LIFE])
             refused[dead & (state != UNKNOWN) & (t < portion.of_shapes("n"))] = DEAD_SURVIVOR
-        if "gpv" in self.conventions.required:
-            lacking = np.isnan(portion.policies.gross_premium)
-            refused[lacking] = LACKS_INPUT + self.conventions.methods.index("gpv")
+        rules, own = self.conventions, portion.policies
+        if "report_method" in rules.optional_columns:
+            price = portion.units.prices[own.shape, own.report]
+            lacking = price["branch"] == UNAVAILABLE
+            lacking |= price["on_gross_premium"] & np.isnan(own.gross_premium)
+            refused[lacking] = LACKS_INPUT + own.report[lacking]
+        if "gpv" in rules.required:
+            refused[np.isnan(own.gross_premium)] = LACKS_INPUT + rules.methods.index("gpv")
         if self.cache.store.used["refused"]:
-            own = portion.of_shapes("refusal")
-            refused = np.where(own == SOUND, refused, own)
+            of_shapes = portion.of_shapes("refusal")
+            refused = np.where(of_shapes == SOUND, refused, of_shapes)
         return refused

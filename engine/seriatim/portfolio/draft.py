@@ -1,0 +1,160 @@
+"""A batch's columns while they are filled in: from each policy's own cells, else its plan, else
+[defaults]."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.faults import Fault, Mask, Reason, Skip
+from seriatim.kernels.records import Ints, Records
+from seriatim.plans.plan_set import PlanSet
+from seriatim.portfolio.cells import CellParser, as_number
+from seriatim.portfolio.schema import column_type
+from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
+from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS
+from seriatim.settings.model import Settings
+from seriatim.settings.plan_keys import Plan
+
+# These are read only on the rows that use them, since a file may hold other things on the rest.
+READ_WHERE_USED = (
+    *("term_months", "duration_months", "loan_rate", "expiry_date", "premiums_paid"),
+    *ANNUITY_TERMS,
+)
+Rows = pl.Series | Mask
+
+
+def column_of(name: str, given: list[Any]) -> pl.Series:
+    """From values as the settings give them."""
+    return pl.Series(name, [as_number(name, each) for each in given], column_type(name))
+
+
+def only(cells: pl.Series, where: pl.Series) -> pl.Series:
+    """Null on the other rows."""
+    return cells.zip_with(where.fill_null(False), cells.clear(len(cells)))
+
+
+def mask(rows: Rows) -> Mask:
+    return rows.fill_null(False).to_numpy() if isinstance(rows, pl.Series) else rows
+
+
+class Layers:
+    """What the plans and [defaults] give, as a column for each term with a row for each plan."""
+
+    def __init__(self, settings: Settings, plans: PlanSet) -> None:
+        self.settings, self.plans = settings, plans
+        self.of_plans = {
+            name: column_of(name, [plan.terms.get(name) for plan in plans.in_order])
+            for name in TERM_PARSERS
+            if any(name in plan.terms for plan in plans.in_order)
+        }
+        defaults = settings.defaults.items()
+        self.defaults = {name: column_of(name, [v]) for name, v in defaults if name != "plan"}
+
+
+class Draft:
+    """A column that nothing gives is left out of `columns`."""
+
+    def __init__(self, layers: Layers, cells: pl.DataFrame, parser: CellParser) -> None:
+        self.layers, self.settings, self.plans = layers, layers.settings, layers.plans
+        self.cells, self.count, self._parser = cells, cells.height, parser
+        self.faults = parser.faults
+        self.skips: list[Skip] = []
+        self.doubts: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
+        self.unknown_statuses: Counter[str] = Counter()
+        self.own = {
+            each.name: parser.parse(each)
+            for each in cells
+            if each.name not in ("policy_id", *READ_WHERE_USED)
+        }
+        self.columns = dict(self.own)
+        if self.plans.plans:
+            usual = self.plans.named(self.settings.defaults.get("plan"))
+            self.fill("plan", pl.Series([usual], dtype=self.plans.dtype))
+            self.plan_numbers = self.plans.numbers(self.columns["plan"].to_frame())
+
+    def __getitem__(self, name: str) -> pl.Series:
+        if name in self.columns:
+            return self.columns[name]
+        dtype = self.plans.dtype if name == "plan" else column_type(name)
+        return pl.Series(name, dtype=dtype).clear(self.count)
+
+    def is_a(self, product: str) -> pl.Series:
+        return self["product"].eq_missing(product)
+
+    def its_plan(self, trait: Callable[[Plan], Any]) -> NDArray[Any]:
+        return self.plans.each(self.plan_numbers, trait)
+
+    def anywhere(self, name: str) -> bool:
+        """Whether the file, a plan or [defaults] has a column."""
+        return name in self.cells or name in self.layers.of_plans or name in self.layers.defaults
+
+    def fill(self, name: str, given: pl.Series, where: pl.Series | None = None) -> None:
+        """Fills the blanks of a column, or only some of them. `given` may be one value for all."""
+        if name not in self.columns and where is None:
+            self.columns[name] = self._spread(given).alias(name)
+        elif (own := self[name]).has_nulls():
+            self.put(name, given, own.is_null() if where is None else own.is_null() & where)
+
+    def put(self, name: str, given: Any, where: pl.Series) -> None:
+        """Sets some rows of a column, whatever they held. `given` is a column or one value."""
+        given = given if isinstance(given, pl.Series) else column_of(name, [given])
+        chosen = self._spread(given).zip_with(where.fill_null(False), self[name])
+        self.columns[name] = chosen.alias(name)
+
+    def _spread(self, given: pl.Series) -> pl.Series:
+        return given.new_from_index(0, self.count) if len(given) == 1 else given
+
+    def from_cell(self, name: str, where: pl.Series) -> None:
+        if name in self.cells:
+            self.columns[name] = self._parser.parse(only(self.cells[name], where))
+
+    def from_plan(self, name: str, where: pl.Series | None = None) -> None:
+        if name in self.layers.of_plans:
+            self.fill(name, self.layers.of_plans[name].gather(self.plan_numbers), where)
+
+    def from_defaults(self, name: str, where: pl.Series | None = None) -> None:
+        if name in self.layers.defaults:
+            self.fill(name, self.layers.defaults[name], where)
+
+    def from_all(self, name: str, where: pl.Series) -> None:
+        for layer in (self.from_cell, self.from_plan, self.from_defaults):
+            layer(name, where)
+
+    def days(self, name: str) -> Ints:
+        """A column of dates, with some day for a blank."""
+        return numbers(self[name].to_frame(), name, 0, np.int32)
+
+    def moments(self) -> Records:
+        timeline = timeline_of(pl.DataFrame([self["issue_date"]]).with_columns(**self.columns))
+        return moments_of(timeline, self.settings.valuation_date, self.settings.timing)
+
+    def is_placed(self) -> pl.Series:
+        """Whether a policy's point in time is known."""
+        dated = self["issue_date"].is_not_null() & (self.settings.valuation_date is not None)
+        return dated | self["duration"].is_not_null() | self["duration_months"].is_not_null()
+
+    def refuse(self, rows: Rows, reason: Reason, column: str, message: str) -> None:
+        if rows.any():
+            self.faults.append(Fault(mask(rows), reason, column, message))
+
+    def forgive(self, kinds: Collection[str], rows: Rows) -> None:
+        """Takes back the faults of some columns or reasons, on rows that turn out to be exempt."""
+        self.faults[:] = [
+            replace(fault, rows=fault.rows & ~mask(rows))
+            if fault.column in kinds or fault.reason in kinds
+            else fault
+            for fault in self.faults
+        ]
+
+    def faulty(self, columns: Collection[str]) -> Mask:
+        found = [fault.rows for fault in self.faults if fault.column in columns]
+        return np.any(found, axis=0) if found else np.zeros(self.count, np.bool_)
+
+    def doubt(self, rows: Rows, words: str) -> None:
+        if rows.any():
+            self.doubts.append((words, mask(rows)))

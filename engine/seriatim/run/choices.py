@@ -1,0 +1,106 @@
+"""Which methods and optional columns a run has, given its settings and what its files hold."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from seriatim.errors import SeriatimError
+from seriatim.methods import METHODS
+from seriatim.mortality.tables import Table
+from seriatim.portfolio.schema import OPTIONAL
+from seriatim.portfolio.sources import Source
+from seriatim.portfolio.survey import ANNUITIES, MONTHS_ALONE
+from seriatim.settings.columns import ANNUITY_TERMS, ONLY_IF_MAPPED
+from seriatim.settings.model import Settings
+from seriatim.valuation.conventions import Conventions
+from seriatim.vocabulary import EXPENSES
+
+_INPUTS = {
+    "zillmer_rate": ("zillmer_rate",),
+    "expenses": EXPENSES,
+    "gross_premium": ("gross_premium", "modal_premium"),
+}
+
+
+def is_given(settings: Settings, name: str) -> bool:
+    from_rates = name == "gross_premium" and any(p.premium_rates for p in settings.plans.values())
+    return from_rates or bool(settings.values_of(name))
+
+
+def _is_dated(settings: Settings, filled: set[str]) -> bool:
+    durations = ("duration", "duration_months")
+    return bool(settings.valuation_date) or any(
+        n in filled or is_given(settings, n) for n in durations
+    )
+
+
+def optional_columns(
+    sources: Sequence[Source], settings: Settings, filled: set[str]
+) -> tuple[str, ...]:
+    """Those that the run uses."""
+    in_files = {name for source in sources for name in source.headers}
+    once_filled = (*EXPENSES, "term_months", "duration_months")
+    once_there = ("risk_class", "policy_status", "expiry_date", "premiums_paid", *ONLY_IF_MAPPED)
+    used = {name for name in (*once_filled, *once_there) if is_given(settings, name)}
+    used |= filled.intersection(once_filled) | in_files.intersection(once_there)
+    if MONTHS_ALONE in filled or "term_months" in settings.columns or "expiry_date" in used:
+        used.add("term_months")
+    if ANNUITIES in filled or "annuity" in settings.values_of("product"):
+        used.update(ANNUITY_TERMS)
+    if settings.plans:
+        used.add("plan")
+    if any(plan.is_loan for plan in settings.plans.values()):
+        used.update(("term_months", "loan_rate"))
+    if settings.exchange:
+        used.add("exchange_rate")
+    if _is_dated(settings, filled):
+        used.add("contract_term")
+        used |= {"report_method"} if settings.values_of("report_method") else set()
+    return tuple(name for name in OPTIONAL if name in used)
+
+
+def conventions_for(settings: Settings, filled: set[str], optional: tuple[str, ...]) -> Conventions:
+    def can_run(method: str) -> bool:
+        inputs = _INPUTS.get(METHODS[method].needs or "", ())
+        return not inputs or any(name in filled or is_given(settings, name) for name in inputs)
+
+    dated = _is_dated(settings, filled)
+    reported = [settings.report_method] if dated or "report_method" in settings.origins else []
+    reported += settings.values_of("report_method") if dated else []
+    asked = tuple(dict.fromkeys((*settings.methods, *reported)))
+    for method in asked:
+        if not can_run(method):
+            inputs = " or ".join(_INPUTS[METHODS[method].needs or ""])
+            raise SeriatimError(
+                f"The method {method} needs {inputs}, and no policy has one. Give it."
+            )
+    conventions = Conventions(
+        methods=asked if settings.methods else tuple(filter(can_run, METHODS)),
+        required=settings.methods if "report_method" in optional else asked,
+        timing=settings.timing,
+        floor=settings.floor,
+        extras=settings.extras,
+        optional_columns=optional,
+    )
+    if not dated:
+        return conventions
+    return replace(
+        conventions, report_method=settings.report_method, valuation_date=settings.valuation_date
+    )
+
+
+def nullable_methods(
+    conventions: Conventions, settings: Settings, tables: Collection[Table]
+) -> frozenset[str]:
+    """Those for which some policy may lack an input."""
+    assured: set[str | None] = {None}
+    assured |= {
+        need
+        for need, names in _INPUTS.items()
+        if any(getattr(settings, name, None) is not None for name in names)
+    }
+    if not any(table.is_open for table in tables):
+        assured.add("whole_life")
+    if "expense_first_premium" in conventions.optional_columns:  # it may take all the premiums
+        assured.discard("expenses")
+    optional = set(conventions.methods) - set(conventions.required)
+    return frozenset(method for method in optional if METHODS[method].needs not in assured)
