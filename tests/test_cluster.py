@@ -72,6 +72,15 @@ def cluster():
         process.wait()
 
 
+def test_an_extract_with_plans_on_a_cluster(cluster):
+    cluster.add_workers(1)
+    extract = ROOT / "sample_portfolios/us-2026.csv"
+    settings = {"config": extract.with_suffix(".toml"), "batch_size": 500}
+    there = value(extract, out=OUT, scheduler=cluster.address, **settings)
+    assert_same(there, here := value(extract, **settings))
+    assert there.summary["warnings"] == here.summary["warnings"]
+
+
 def test_a_cluster_gives_the_local_result_bit_for_bit(cluster):
     cluster.add_workers(2)
     given = pl.read_parquet(MIXED)
