@@ -1,0 +1,89 @@
+"""Counts the values in every column of a file that has no settings yet."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import polars as pl
+import pyarrow.parquet as pq
+
+from seriatim.errors import SeriatimError
+from seriatim.files.grid import read_grid
+from seriatim.files.workbook import NUMBER_MARK
+from seriatim.portfolio.cells import as_text
+from seriatim.portfolio.discovery import find_files
+from seriatim.portfolio.meanings import guess
+from seriatim.portfolio.sources import parquet_errors, readable
+from seriatim.portfolio.total_rows import TOTAL_WORD
+from seriatim.settings.model import Settings
+from seriatim.vocabulary import MAX_PLANS
+
+_ROWS_AT_ONCE = 16_384
+Blocks = Iterator[list[pl.Series]]
+
+
+@dataclass
+class Column:
+    header: str
+    values: Counter[str] = field(default_factory=Counter)
+    blanks: int = 0
+    all_counted: bool = True  # or else it had too many different values, and these are the first
+
+    def add(self, cells: pl.Series) -> None:
+        text = as_text(cells).str.strip_prefix(NUMBER_MARK).str.strip_chars().replace("", None)
+        self.blanks += text.null_count()
+        self.all_counted &= len(self.values) <= MAX_PLANS
+        if self.all_counted:
+            found = text.drop_nulls().rename("value").value_counts().sort("value")
+            self.values.update(dict(found.iter_rows()))
+
+
+def profile(path: Path, settings: Settings) -> tuple[list[Column], int]:
+    """Each column, and the number of rows. A folder or a glob is judged by its first file."""
+    file = find_files([path])[0]
+    headers, blocks = _parquet(file.path) if file.is_parquet else _text(file.path, settings)
+    if not any(headers):
+        raise SeriatimError(f"{path} has no headers. Give it a row of them.")
+    columns, rows = [Column(header) for header in headers], 0
+    for block in blocks:
+        rows += len(block[0])
+        for column, cells in zip(columns, block, strict=False):
+            column.add(cells)
+    return [column for column in columns if column.header], rows
+
+
+def _parquet(path: Path) -> tuple[list[str], Blocks]:
+    with parquet_errors(str(path)):
+        headers = pq.read_schema(path).names
+
+    def blocks() -> Blocks:
+        with (
+            parquet_errors(str(path)),
+            pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file,
+        ):
+            for batch in file.iter_batches(_ROWS_AT_ONCE):
+                batch.validate(full=True)
+                yield [pl.Series(readable(cells)) for cells in batch.columns]
+
+    return headers, blocks()
+
+
+def _text(path: Path, settings: Settings) -> tuple[list[str], Blocks]:
+    def recognise(cells: Sequence[str]) -> int:
+        return len({guess(cell) for cell in cells if len(cell) < 60} - {None})
+
+    grid = read_grid(path, recognise, settings.encoding, settings.sheet)
+    if grid.unknown_code_page and not "".join(grid.header).isascii():
+        raise grid.code_page_error("header")
+
+    def blocks() -> Blocks:
+        is_total = re.compile(TOTAL_WORD).match
+        rows = (cells for _, cells in grid.rows if not is_total(next(filter(str.strip, cells), "")))
+        while block := list(islice(rows, _ROWS_AT_ONCE)):
+            with_header = zip_longest(grid.header, *block)  # so that short rows leave no column out
+            yield [pl.Series(cells[1:], dtype=pl.String) for cells in with_header]
+
+    return grid.header, blocks()
