@@ -34,6 +34,7 @@ LAYERS = [
     "run",
     "reporting",
     "samples",
+    "onboarding",
 ]
 
 
@@ -93,9 +94,10 @@ def test_the_reference_pages_name_everything():
     run = value(
         samples / "plans.parquet", config=samples / "plans.toml", out="run", paths="factors"
     )
+    extract = value(samples / "us-2026.csv", config=samples / "us-2026.toml", paths="none")
     stored = [
         re.sub(f"_({'|'.join(METHODS)})$", "_<method>", name)
-        for name in run.policies.collect_schema()
+        for name in (*run.policies.collect_schema(), *extract.policies.drop("STATE").columns)
     ]
     for page, names in {
         "settings.md": SCALARS,
