@@ -201,18 +201,24 @@ def test_a_skipped_row_needs_no_valid_terms():
         ("TOTAL,,,,200000,", None),
         ("Grand total 2,,,,200000", None),
         ("TOTAL,,,,300000,", "gives 300,000.00 for column 'sum_assured', and the other rows come"),
+        ("TRL,2", None),
+        (",term Total,,,100000,\nGrand Total,,,,200000,", None),
         ("Total: 3,,,,200000,", "gives 3.00 for the count of rows"),
     ],
 )
 def test_a_total_row_is_skipped_and_checked(last, warning):
     run = value(write("in.csv", TWO_ROWS + last))
-    assert (run.rejects.height, run.summary["skipped_by_reason"]) == (0, {"total_row": 1})
+    assert (run.rejects.height, run.summary["skipped_by_reason"]) == (
+        0,
+        {"total_row": len(last.splitlines())},
+    )
     assert len(run.summary["warnings"]) == len(warnings_with(run, str(warning))) == bool(warning)
 
 
-def test_a_policy_whose_id_starts_with_total_is_not_a_total_row():
-    run = value(write("in.csv", HEADER + "TOTAL-1,term,40,M,1000,10\nTOTAL-2,term,40,M,1000,"))
-    assert (run.policies.height, run.rejects.height, run.skipped.height) == (1, 1, 0)
+def test_a_policy_whose_id_or_product_starts_with_total_is_not_a_total_row():
+    rows = "TOTAL-1,term,40,M,1000,10\nTOTAL-2,term,40,M,1000,\nC,Total Care,40,M,1000,"
+    run = value(write("in.csv", HEADER + rows))
+    assert (run.policies.height, run.rejects.height, run.skipped.height) == (1, 2, 0)
 
 
 def test_an_unknown_status_is_rejected_if_mapped_and_otherwise_listed():
@@ -264,7 +270,7 @@ def test_codes_and_spellings_of_numbers(column, cell, expected):
 @pytest.mark.parametrize(
     ("header", "cell", "hint"),
     [
-        ("payment_term", 10, "premium_term (whole years of premiums, not months)"),
+        ("payment_term", 10, "premium_term (whole years of premiums, not months or an age)"),
         ("payment_freq", 12, "premium_frequency (payments a year, not the months"),
         ("policy_count", 3, 'add policy_count = "policy_count" to [columns]'),
         ("rating_factor", 1.5, "rating (a multiple"),
@@ -273,6 +279,13 @@ def test_codes_and_spellings_of_numbers(column, cell, expected):
         ("F17", "Lapsed", "policy_status"),
         ("duration_mth", 30, 'add duration_months = "duration_mth"'),
         ("elapsed", 250, "duration_months"),
+        ("Paid-up SA", 300, "paid_up_sum"),
+        ("Vested Bonus", 50, "No reserve is held for bonuses"),
+        ("EMR %", 150, 'rating = "extra_percent" to [units]'),
+        ("Prem Cease Age", 55, 'premium_term = "age" to [units]'),
+        ("PREM_PAYBL_M", 120, 'premium_term = "months" to [units]'),
+        ("INIT_POLS_IF", 25, "policy_count"),
+        ("Attained Age", 50, None),
         ("agent", "Ann", None),
     ],
 )
@@ -283,6 +296,75 @@ def test_an_ignored_header_that_could_change_a_reserve_gets_a_warning(header, ce
     assert run.summary["columns_read"][0]["ignored"] == [header]
     assert_same(run, quiet := value(rows, ignore=[header]))
     assert quiet.summary["warnings"] == []
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize(
+    ("column", "unit", "cell", "expected"),
+    [
+        ("premium_term", "age", 55, 20),
+        ("premium_term", "age", 35, None),
+        ("premium_term", "months", 120, 10),
+        ("premium_term", "months", 18, None),
+        ("premium_frequency", "months", 1, 12),
+        ("premium_frequency", "months", 3, 4),
+        ("premium_frequency", "months", "monthly", 12),
+        ("rating", "percent", 150, 1.5),
+        ("rating", "extra_percent", 0, 1),
+        ("rating", "extra_percent", "100%", 2),
+        ("rating", "extra_percent", "+75%", 1.75),
+        ("interest", "percent", 4, 0.04),
+        ("interest", "percent", "4%", 0.04),
+        ("ceded_share", "percent", 0.5, 0.005),
+        ("ceded_share", "retained_percent", 75, 0.25),
+        ("ceded_share", "retained_share", 1, 0),
+        ("ceded_share", "retained_share", 75, None),
+        ("sum_assured", "thousands", 12.5, 12_500),
+    ],
+)
+def test_a_column_may_have_its_own_unit(column, unit, cell, expected, as_text):
+    rows = book({column: str(cell) if as_text else cell})
+    run = value(rows, columns={column: column}, units={column: unit})
+    assert run.policies[column].to_list() == [expected] * (expected is not None)
+    assert run.rejects["column"].to_list() == [column] * (expected is None)
+
+
+def test_a_header_that_suggests_another_unit_gets_a_warning_until_one_is_given():
+    rows, mapped = book({"Maturity Age": 60}, product="term"), {"term": "Maturity Age"}
+    assert warnings_with(value(rows, columns=mapped), 'add term = "age" to [units]')
+    for unit, term in (("age", 25), ("years", 60)):
+        run = value(rows, columns=mapped, units={"term": unit})
+        assert (run.policies["term"][0], run.summary["warnings"]) == (term, [])
+
+
+def test_a_term_or_a_sum_may_come_from_another_column():
+    rows = book(
+        {"product": "endowment", "end": "2036-05-31"},
+        {"product": "term", "end": "2017-12-01", "policy_status": "paid up", "reduced": 300},
+        {"product": "term", "end": "2017-12-01", "term": 5, "reduced": 300, "income": 7},
+        {"product": "annuity", "end": "9999-12-31", "sum_assured": 0.0, "income": 70},
+        {"end": "?", "policy_status": "paid up", "reduced": 0},
+        {"product": "term", "end": "2001-01-01"},
+        issue_date="2016-06-01",
+    )
+    columns = {"maturity_date": "end", "paid_up_sum": "reduced", "annuity_income": "income"}
+    run = value(rows, columns=columns, codes={"maturity_date": {"blank": "9999-12-31"}})
+    assert run.policies.select("term", "term_months", "sum_assured").rows() == [
+        (20, 240, 1000),
+        (2, 18, 300),
+        (5, None, 1000),
+        (65, None, 70),
+        (65, None, 1000),
+    ]
+    assert reasons(run) == [("P6", "conflicting_values", "maturity_date")]
+
+
+def test_a_second_life_is_not_read_on_a_single_one_but_is_not_dropped_in_silence():
+    placeholders = {"issue_age_2": 999, "sex_2": "U", "birth_date_2": "00/00/0000"}
+    rows = book(placeholders, placeholders | {"status": "joint"}, {"issue_age_2": 40})
+    run = value(rows)
+    assert run.rejects["policy_id"].to_list() == ["P2"]
+    assert warnings_with(run, "1 policies have a second life and no `status`")
 
 
 def test_a_flag_that_is_overruled_gets_a_warning_with_the_count():
@@ -308,10 +390,11 @@ def test_men_and_women_on_one_set_of_rates_get_a_warning():
         ({"gross_premium": 4, "premium_frequency": 4}, 3, "near one instalment"),
         ({"gross_premium": 4, "premium_frequency": 4}, 99, None),
         ({"gross_premium": None, "modal_premium": 15}, 1, "near a whole year's"),
+        ({"product": "endowment", "term": 180}, 3, "map term_months"),
         ({"premium_frequency": 3}, 3, "the months between them"),
     ],
 )
-def test_unlikely_premium_terms_get_a_warning(odd, usual, words):
+def test_unlikely_terms_get_a_warning(odd, usual, words):
     """The net premium is about 12. One cheap policy among many is not a slip."""
     rows = book(odd, *[{}] * usual, premium_frequency=12, gross_premium=15.0, modal_premium=None)
     run = value(rows, columns={"modal_premium": "modal_premium"})

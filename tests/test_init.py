@@ -43,6 +43,29 @@ def test_coded_values_are_counted():
     assert "## 2 rows\n# [plans.a]" in text
 
 
+def test_ages_and_other_units_are_not_taken_for_ours():
+    header = (
+        "MP_ID,Maturity Age,Age,Age at Entry,Prem Cease Age,INST_PREM,Extra Mortality,RI Share %"
+    )
+    text = draft(write("in.csv", f"{header}\n1,60,41,30,55,9.5,100,50\n2,65,42,30,55,9.5,0,0"))
+    guessed = tomllib.loads(confirmed(text))
+    assert guessed["columns"] == {
+        "policy_id": "MP_ID",
+        "term": "Maturity Age",
+        "issue_age": "Age at Entry",
+        "premium_term": "Prem Cease Age",
+        "modal_premium": "INST_PREM",
+        "rating": "Extra Mortality",
+        "ceded_share": "RI Share %",
+    }
+    assert guessed["units"] == {
+        "term": "age",
+        "premium_term": "age",
+        "rating": "extra_percent",
+        "ceded_share": "percent",
+    }
+
+
 def test_a_files_text_cannot_become_a_setting():
     odd = 'x"]\ninterest = "99%"\n\x1b[2J\u2028'
     pl.DataFrame({"policy no": ["1"], "plan": [odd], f"status {odd}": [odd]}).write_csv("in.csv")

@@ -114,6 +114,7 @@ def test_what_looks_like_a_slip_with_annuities_gets_a_warning(caplog):
         "3 annuities have no premium_term of ",
         "3 annuities have no term of their ow",
         "3 annuities still pay premiums after",
+        "1 policies have a second life and no",
     ]
     assert run.summary["warnings"][0] in caplog.text
 

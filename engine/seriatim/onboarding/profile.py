@@ -79,9 +79,12 @@ def _text(path: Path, settings: Settings) -> tuple[list[str], Blocks]:
     if grid.unknown_code_page and not "".join(grid.header).isascii():
         raise grid.code_page_error("header")
 
+    def is_total(filled: Sequence[str]) -> bool:
+        mostly_empty = 0 < len(filled) <= len(grid.header) / 2
+        return mostly_empty and bool(re.search(TOTAL_WORD, filled[0]))
+
     def blocks() -> Blocks:
-        is_total = re.compile(TOTAL_WORD).match
-        rows = (cells for _, cells in grid.rows if not is_total(next(filter(str.strip, cells), "")))
+        rows = (cells for _, cells in grid.rows if not is_total(list(filter(str.strip, cells))))
         while block := list(islice(rows, _ROWS_AT_ONCE)):
             with_header = zip_longest(grid.header, *block)  # so that short rows leave no column out
             yield [pl.Series(cells[1:], dtype=pl.String) for cells in with_header]

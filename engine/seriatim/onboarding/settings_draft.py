@@ -11,7 +11,8 @@ from typing import Any
 
 from seriatim.errors import SeriatimError
 from seriatim.onboarding.profile import Column, profile
-from seriatim.portfolio.meanings import UNITS, guess, status_for, word_for
+from seriatim.portfolio.header_words import ideas_in
+from seriatim.portfolio.meanings import HOLDS, guess, likely_unit, status_for, word_for
 from seriatim.settings.columns import (
     CODES,
     RATINGS,
@@ -91,6 +92,15 @@ def _lines(
     for column in columns:
         meaning = meanings[column.header]
         yield from _header_lines(column, meaning, columns, meanings, chosen)
+    units = {
+        n: likely_unit(c.header, n, list(c.values))
+        for n, c in chosen.items()
+        if n not in BASIS_SETTINGS
+    }
+    if any(units.values()):
+        yield from ("", "[units]")
+        yield from _note("These columns look as if their numbers are in another unit than ours.")
+        yield from (f'# {name} = "{unit}"' for name, unit in units.items() if unit)
     for name, column in chosen.items():
         if name in (*CODES, *TO_AN_AGE, *RATINGS) and name not in BASIS_SETTINGS:
             yield from _code_lines(name, column)
@@ -118,17 +128,25 @@ def _header_lines(
     yield from _note(f"{_quoted(column.header)}: {held}{blanks}")
     rivals = [other for other in columns if meaning and meanings[other.header] == meaning]
     # A header with our own name is read as that column unless another is mapped to it.
-    rivals.sort(key=lambda other: (fold(other.header) != fold(meaning or ""), -len(other.values)))
+    rivals.sort(
+        key=lambda other: (
+            fold(other.header) != fold(meaning or ""),
+            "issue" not in ideas_in(other.header),
+            -len(other.values),
+        )
+    )
     if meaning is None or not values:
         yield from _note("No likely meaning. To report by it, list it in `keep`.")
+    elif meaning == "maturity_date" and {"term", "term_months"} & set(meanings.values()):
+        yield from _note("It could be maturity_date, which is not needed beside a term.")
     elif column is not rivals[0]:
         yield from _note(f"It could be {meaning}, for which see {_quoted(rivals[0].header)}.")
     else:
         chosen[meaning], header = column, _quoted(column.header)
         if meaning == "policy_id" and len(rivals) > 1 and max(values.values()) > 1:
             header = _quoted([other.header for other in rivals])
-        if meaning in UNITS:
-            yield from _note(f"{meaning}: {UNITS[meaning]}.")
+        if meaning in HOLDS:
+            yield from _note(f"{meaning}: {HOLDS[meaning]}.")
         if meaning in BASIS_SETTINGS:
             yield from _note(f"If it is that, give {meaning} = {header}, and do not ignore it.")
         else:
@@ -157,7 +175,7 @@ def _code_lines(name: str, column: Column) -> Iterator[str]:
         yield from _note(_counted(found))
         yield f"# {_key(likely)} = {_quoted([value for value, _ in found])}"
     if unknown:
-        ours = ", ".join(CODES[name].words) if name in CODES else UNITS[name]
+        ours = ", ".join(CODES[name].words) if name in CODES else HOLDS[name]
         yield from _note(f"Not understood: {_counted(unknown[:_CODED])}.")
         yield from _note(f'Give each a line, as "MEANING" = ["CODE"]. The meaning is {ours}.')
 

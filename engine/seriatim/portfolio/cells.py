@@ -21,6 +21,7 @@ from seriatim.files.workbook import NUMBER_MARK
 from seriatim.kernels.compiling import read_only
 from seriatim.kernels.repeats import number_codes
 from seriatim.portfolio.schema import PolicyColumns
+from seriatim.portfolio.units import in_our_unit
 from seriatim.settings.columns import (
     CODES,
     DATES,
@@ -61,6 +62,7 @@ class Dialect:
     date_order: str | None = None
     timezone: str | None = None
     codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -185,6 +187,9 @@ class CellParser:
             if name in TO_AN_AGE:
                 message = 'is not a number. Give whole years from issue, or an age as "to 65".'
             self._drop(number, unreadable, Reason.INVALID_VALUE, message)
+        if unit := self._dialect.units.get(name):
+            number, percent = in_our_unit(number, percent, unit)
+            number = number.alias(name)
         if name in WHOLE_NUMBERS:  # NaN is how pandas stores a missing whole number
             return number.fill_nan(None), None
         message = "is not a number. Give one, or leave the cell null."
@@ -193,10 +198,15 @@ class CellParser:
     def _whole(self, cells: pl.Series) -> pl.Series:
         lowest, highest = WHOLE_NUMBERS[cells.name]
         unit = "months" if cells.name.endswith("months") else "years"
-        if not cells.dtype.is_integer():
+        written_as = self._dialect.units.get(cells.name)
+        if written_as or not cells.dtype.is_integer():
             cells, _ = self._number(cells)
             message = f"is not a whole number, and is never rounded. Give whole {unit}."
+            if written_as == "months":
+                message = "is not whole years, and is never rounded. Give a multiple of 12 months."
             cells = self._drop(cells, cells != cells.floor(), Reason.INVALID_VALUE, message)
+        if written_as == "age":
+            return -self._within(cells, 1, highest, f"Give an age up to {highest}.").cast(pl.Int32)
         remedy = f"Give whole {unit} from {lowest} to the limit of {highest}."
         return self._within(cells, lowest, highest, remedy).cast(pl.Int32)
 
@@ -227,8 +237,8 @@ class CellParser:
     def _rating(self, cells: pl.Series) -> pl.Series:
         """A percentage with a sign is what is added to standard. A bare +2 could be either."""
         rating, percent = self._number(cells)
-        if percent is not None:
-            signed = cells.str.contains(r"^\s*[+−-]").fill_null(False)
+        if percent is not None and not cells.dtype.is_numeric():
+            signed = as_text(cells).str.contains(r"^\s*[+−-]").fill_null(False)
             message = f"is ambiguous. {RATING_REMEDY}"
             rating = self._drop(
                 rating, signed & ~percent & (rating > 0), Reason.INVALID_VALUE, message
@@ -276,6 +286,9 @@ class CellParser:
             except ValueError as error:
                 advice = _ADVICE.get(name, f"Map your own codes in [codes.{name}].")
                 raise ValueError(f"{error} {advice}") from None
+            is_number = text[:1].isdigit() and text.casefold() not in own
+            if is_number and self._dialect.units.get(name) == "months":
+                return 12 // found
             return as_number(name, found)
 
         return word
@@ -284,7 +297,7 @@ class CellParser:
         name = cells.name
         if (
             cells.dtype.is_integer()
-            and name not in self._dialect.codes
+            and name not in (*self._dialect.codes, *self._dialect.units)
             and cells.is_in(FREQUENCIES).all()
         ):
             return cells.cast(pl.Int32)
@@ -318,8 +331,13 @@ class CellParser:
             if cells.dtype.time_zone and self._dialect.timezone:
                 cells = cells.dt.convert_time_zone(self._dialect.timezone)
             cells = cells.dt.date()
-        elif cells.dtype != pl.Date:
-            cells = self._coded(cells, self._text_date, pl.Date())
+        own = self._dialect.codes.get(cells.name, {})
+        if own or cells.dtype != pl.Date:
+
+            def day(text: str) -> Any:
+                return own[text.casefold()] if text.casefold() in own else self._text_date(text)
+
+            cells = self._coded(cells, day, pl.Date())
         days = self._within(
             cells.to_physical(),
             day_number(EARLIEST),

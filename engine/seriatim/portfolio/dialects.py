@@ -34,6 +34,7 @@ def settle(source: Source, seen: Evidence, settings: Settings) -> Dialect:
         settings.date_order or attempt(_date_order),
         settings.timezone or attempt(_needs_no_timezone),
         codes,
+        {"rating_2": settings.units.get("rating", "")} | dict(settings.units),
     )
     if problems:
         raise SeriatimError("\n  ".join(problems))

@@ -50,6 +50,10 @@ def _tests(valued: pl.DataFrame, plans: PlanSet) -> Iterator[tuple[str, pl.Expr]
             'years from issue, or is written like "to 65"',
             deferral >= term,
         )
+        yield (
+            "annuities have 48 or more certain_years. If those are months, say so in [units]",
+            pl.col("certain_years") >= 48,
+        )
         if returning := [name for name, plan in plans.plans.items() if plan.return_on_death]:
             yield (
                 "annuities have no deferral, so their plan's return_on_death is never paid",

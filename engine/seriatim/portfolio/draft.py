@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.faults import Fault, Mask, Reason, Skip
+from seriatim.kernels.calendar import months_until
 from seriatim.kernels.records import Ints, Records
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.cells import CellParser, as_number
@@ -19,11 +20,12 @@ from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
 from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
+from seriatim.vocabulary import MAX_TERM
 
 # These are read only on the rows that use them, since a file may hold other things on the rest.
 READ_WHERE_USED = (
     *("term_months", "duration_months", "loan_rate", "expiry_date", "premiums_paid"),
-    *ANNUITY_TERMS,
+    *("paid_up_sum", "annuity_income", "maturity_date", *ANNUITY_TERMS),
 )
 Rows = pl.Series | Mask
 
@@ -124,6 +126,23 @@ class Draft:
     def from_all(self, name: str, where: pl.Series) -> None:
         for layer in (self.from_cell, self.from_plan, self.from_defaults):
             layer(name, where)
+
+    def sum_assured_from(self, name: str, where: pl.Series) -> None:
+        """On some rows, another column takes its place if it holds an amount above 0."""
+        if self.anywhere(name):
+            self.from_all(name, where)
+            self.put("sum_assured", self[name], self[name] > 0)
+            self.forgive(["sum_assured"], self[name] > 0)
+
+    def months_to(self, name: str, where: pl.Series) -> pl.Series:
+        """On some rows, from issue to the end of the policy month in which a date falls."""
+        found = np.empty(self.count, np.int32)
+        months_until(self.days("issue_date"), self.days(name), found)
+        known = where & self["issue_date"].is_not_null() & self[name].is_not_null()
+        possible = pl.Series(found).is_between(1, 12 * MAX_TERM)
+        message = f"is not after the issue date, or is over {MAX_TERM} years after it. Check both."
+        self.refuse(known & ~possible, Reason.CONFLICTING_VALUES, name, message)
+        return only(pl.Series(found), known & possible)
 
     def days(self, name: str) -> Ints:
         """A column of dates, with some day for a blank."""

@@ -1,15 +1,12 @@
-"""Maps a file's headers to the portfolio's columns, and warns of those that it leaves out."""
+"""Maps a file's headers to the portfolio's columns."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.notices import warn
-from seriatim.portfolio.meanings import described, guess
 from seriatim.settings.columns import COLUMNS, ONLY_IF_MAPPED, PLAN_COLUMNS, TERM_PARSERS
 from seriatim.settings.model import Settings
-from seriatim.settings.plan_keys import PLAN_KEYS
 from seriatim.vocabulary import fold
 
 
@@ -100,43 +97,16 @@ def _is_derived(name: str, settings: Settings, matched: Mapping[str, str]) -> bo
     return from_dates or (name in (*TERM_PARSERS, "plan") and bool(settings.values_of(name)))
 
 
-def warn_of_unread(
-    name: str, layout: Layout, samples: Mapping[str, Sequence[str]], settings: Settings
-) -> None:
-    """Of each unread column that looks as if it would change a reserve."""
-    plan_keys = {fold(key): key for key in PLAN_KEYS if key != "description"}
-    has = {*layout.headers, *(("issue_age", "birth_date") if "issue_age" in layout.headers else ())}
-    harmless = {None, "policy_id", "plan", "risk_class", *has}
-    for header in layout.unread:
-        if fold(header) in map(fold, settings.ignore):
-            continue
-        start, column = (
-            f"{name}: column {header!r} is ignored.",
-            guess(header, samples.get(header, ())),
-        )
-        if fold(header) in plan_keys:
-            warn(f"{start} {plan_keys[fold(header)]} is never a column: give it in a plan.")
-        elif column not in harmless and (header not in layout.kept.values() or column in _WEIGHTY):
-            line = f"{column} = {json.dumps(header, ensure_ascii=False)}"
-            warn(
-                f"{start} If it is {described(str(column))}, add {line} to [columns]. "
-                "If not, list it in `ignore`."
-            )
-
-
-# A kept column is the user's own, and gets a warning only if it looks like one of these.
-_WEIGHTY = ("policy_status", *ONLY_IF_MAPPED)
-
-
 def _check_required(
     name: str, headers: Sequence[str], matched: Mapping[str, str], settings: Settings
 ) -> None:
     has_plans = "plan" in (*matched, *settings.defaults)
     of_plans = (term for plan in settings.plans.values() for term in plan.terms)
     given = {*matched, *settings.defaults, *(of_plans if has_plans else ())}
+    given |= {"sum_assured"} if "annuity_income" in given else set()
     missing = [ours for ours in ("policy_id", "product", "sum_assured") if ours not in given]
     if "issue_age" not in given and not {"birth_date", "issue_date"} <= given:
-        missing.append("issue_age")
+        missing.append("issue_date" if "birth_date" in given else "issue_age")
     if "plan" in matched and not settings.plans and "plan" not in settings.tested_columns:
         raise SeriatimError(
             "[columns] maps plan, and there are no plans. Give them in [plans] or plan_table."

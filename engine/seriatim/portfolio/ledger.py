@@ -25,6 +25,8 @@ _FOLLOW_FROM = {
     "birth_date_2": ("issue_age_2",),
     "issue_date": ("issue_age", "issue_age_2", "term", "table", "interest"),
     "term_months": ("term",),
+    "maturity_date": ("term",),
+    "annuity_income": ("sum_assured",),
     "modal_premium": ("gross_premium",),
     "duration": ("issue_date",),
     "duration_months": ("issue_date", "duration"),

@@ -6,119 +6,13 @@ A guess is only ever shown to the user, in a warning or in a draft of the settin
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from difflib import get_close_matches
-from functools import cache
 
-from seriatim.settings.columns import CODES, COLUMNS
-from seriatim.vocabulary import fold
-
-# The ideas that headers are made of, and the ways of writing each.
-_IDEAS = {
-    "policy": "policy pol polis contract cont kontrak certificate cert sertifikat",
-    "id": "id no num nbr nr number nomor ref key",
-    "rider": "seq sequence phase rider",
-    "plan": "plan product prod produk",
-    "status": "status stat sts",
-    "ended": "lapse lapsed inforce terminated termination surrendered paidup active aktif",
-    "issue": "issue issued iss entry commencement inception start effective eff mulai masuk terbit",
-    "date": "date dt tanggal tgl",
-    "birth": "birth dob born lahir",
-    "age": "age usia umur",
-    "sex": "sex gender kelamin jk",
-    "class": "smk smoker smoking tobacco perokok class kelas uw",
-    "rating": "rating rtg rated substandard loading em",
-    "flat": "flat",
-    "extra": "extra ekstra",
-    "mortality": "mortality mort mortalita",
-    "sum": "sum face assured insured pertanggungan santunan sa si",
-    "benefit": "benefit ben cover coverage cov asuransi manfaat",
-    "amount": "amount amt uang nilai",
-    "premium": "premium premiums prem premi contribution kontribusi",
-    "pay": "pay payment payments paying pmt bill billing bayar pembayaran",
-    "period": "term period per length masa jangka tenor tenure",
-    "years": "years year yrs yr tahun",
-    "months": "months month mth mths mos mo bulan bln",
-    "frequency": "frequency freq mode cara frekuensi",
-    "modal": "modal instalment installment monthly angsuran",
-    "paid": "paid",
-    "duration": "duration dur elapsed durasi",
-    "cash": "cash csv cv surrender tunai",
-    "ceded": "ceded ceding reinsurance reinsured reins reasuransi quota",
-    "count": "count cnt policies lives peserta",
-    "currency": "currency ccy curr valuta mata",
-    "interest": "interest int bunga",
-    "loan": "loan mortgage kredit pinjaman",
-    "rate": "rate pct",
-    "expiry": "expiry expiration exp",
-    "extended": "eti extended",
-    "deferral": "deferral deferred deferment",
-    "certain": "certain guarantee guaranteed",
-    "escalation": "escalation indexation",
-    "reversion": "reversion reversionary",
-    "income": "income annuity payout anuitas",
-    "second": "2 second spouse joint pasangan",
-    # These tell nothing, but let a header that is run together be taken apart.
-    "": "at of in cd code kode type annual gross val value flag ind indicator factor tbl table",
-}
-_IDEA_OF = {word: idea for idea, words in _IDEAS.items() for word in words.split()}
-_WHOLE_HEADERS = {
-    "up": "sum_assured",
-    "ppt": "premium_term",
-    "ap": "gross_premium",
-    "qty": "policy_count",
-}
-
-# The first line whose ideas a header has gives its column. A bar parts alternatives.
-_PATTERNS = (
-    ("flat period|years", "flat_extra_years"),
-    ("flat", "flat_extra"),
-    ("extra premium", "flat_extra"),
-    ("extra mortality", "rating"),
-    ("rating second", "rating_2"),
-    ("rating", "rating"),
-    ("ceded", "ceded_share"),
-    ("extended expiry|date", "expiry_date"),
-    ("birth second", "birth_date_2"),
-    ("birth", "birth_date"),
-    ("age second", "issue_age_2"),
-    ("age issue", "issue_age"),
-    ("sex second", "sex_2"),
-    ("sex", "sex"),
-    ("issue date", "issue_date"),
-    ("policy date", "issue_date"),
-    ("date", None),
-    ("status|ended", "policy_status"),
-    ("class", "risk_class"),
-    ("currency", "currency"),
-    ("loan interest|rate", "loan_rate"),
-    ("interest", "interest"),
-    ("deferral", "deferral"),
-    ("certain period|years", "certain_years"),
-    ("escalation", "escalation"),
-    ("reversion", "reversion"),
-    ("income frequency", "income_frequency"),
-    ("frequency", "premium_frequency"),
-    ("premium|pay period|years|duration", "premium_term"),
-    ("duration months", "duration_months"),
-    ("duration", "duration"),
-    ("period|loan months", "term_months"),
-    ("period", "term"),
-    ("benefit years", "term"),
-    ("premium paid", "premiums_paid"),
-    ("modal", "modal_premium"),
-    ("premium", "gross_premium"),
-    ("cash", "cash_value"),
-    ("count", "policy_count"),
-    ("sum", "sum_assured"),
-    ("benefit|loan|income amount", "sum_assured"),
-    ("plan", "plan"),
-    ("rider", "policy_id"),
-    ("policy id", "policy_id"),
-    ("age", "issue_age"),
-)
+from seriatim.portfolio.header_words import column_by_words, ideas_in
+from seriatim.settings.columns import CODES, COLUMNS, FREQUENCY_COLUMNS, RATINGS, UNITS
+from seriatim.vocabulary import MAX_RATING, fold
 
 # What each column must hold. Every hint says it, so that following one cannot mislead.
-UNITS = {
+HOLDS = {
     "policy_id": "unique; several headers may be joined",
     "plan": "a code for each [plans.NAME]",
     "policy_status": "whether it is paying, paid up, lapsed and so on",
@@ -128,9 +22,12 @@ UNITS = {
     "rating": "a multiple of standard mortality: 150%, or +50% for an extra",
     "rating_2": "the second life's multiple of standard mortality",
     "sum_assured": "money at issue, not in thousands; for an annuity, a year's income",
-    "term": "whole years of cover, not months",
+    "paid_up_sum": "the sum assured of a paid-up policy, and read for no other",
+    "annuity_income": "a year's income at issue, and read only for annuities",
+    "maturity_date": "when cover ends, and read where there is no term",
+    "term": "whole years of cover, not months or an age",
     "term_months": "whole months of cover",
-    "premium_term": "whole years of premiums, not months",
+    "premium_term": "whole years of premiums, not months or an age",
     "premium_frequency": "payments a year, not the months between them",
     "income_frequency": "payments a year, not the months between them",
     "duration": "completed years since issue, not months",
@@ -177,36 +74,16 @@ def status_for(value: str) -> str | None:
     return str(word_for("policy_status", value) or "") or USUAL_STATUS_CODES.get(fold(value))
 
 
-def _run_together(word: str) -> list[str] | None:
-    """A word such as `issuedate` as the known words that it is made of."""
-    if word in _IDEA_OF:
-        return [word]
-    for end in range(len(word) - 2, 2, -1):
-        if word[:end] in _IDEA_OF and (rest := _run_together(word[end:])):
-            return [word[:end], *rest]
-    return None
-
-
-@cache
-def _by_words(header: str) -> str | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:80]).casefold()
-    words = [part for w in re.findall(r"[^\W\d_]+|\d+", spaced) for part in _run_together(w) or [w]]
-    ideas = {_IDEA_OF.get(word) for word in words}
-    if fold(header) in _WHOLE_HEADERS:
-        return _WHOLE_HEADERS[fold(header)]
-    if ideas == {"policy"} or words == ["id"]:
-        return "policy_id"
-    for pattern, column in _PATTERNS:
-        if all(ideas.intersection(either.split("|")) for either in pattern.split()):
-            return column
-    ours = {fold(name): name for name in COLUMNS if name[-1] != "2"}
-    return next((ours[near] for near in get_close_matches(fold(header), ours, 1, 0.8)), None)
+def _numbers(values: Sequence[str]) -> set[float]:
+    """Without the nines that often stand for "life"."""
+    found = {float(v.replace(",", ".")) for v in values if re.fullmatch(r"\d+([.,]\d+)?", v)}
+    return found - {999, 9999}
 
 
 def guess(header: str, values: Sequence[str] = ()) -> str | None:
     """The column that a header is likely to be. `values` are some of its distinct cells."""
     exact = next((name for name in COLUMNS if fold(name) == fold(header)), None)
-    column = exact or _by_words(header)
+    column = exact or column_by_words(header)
 
     def mostly(is_one: Callable[[str], object]) -> bool:
         return 2 * sum(bool(is_one(value)) for value in values) > len(values)
@@ -220,12 +97,32 @@ def guess(header: str, values: Sequence[str] = ()) -> str | None:
         for coded in ("policy_status", "premium_frequency", "sex"):
             if mostly(lambda v: v in words and word_for(coded, v)):  # noqa: B023
                 return coded
-    if column in ("term", "duration") and not exact:
-        largest = max((int(value) for value in values if value.isdecimal()), default=0)
-        if 120 < largest < 900 or fold(header) in ("tenor", "tenure"):
-            return f"{column}_months"
-    return column
+    is_length = column in ("term", "duration") and not exact and "age" not in ideas_in(header)
+    in_months = max(_numbers(values), default=0) > 120 or fold(header) in ("tenor", "tenure")
+    return f"{column}_months" if is_length and in_months else column
+
+
+def likely_unit(header: str, column: str, values: Sequence[str] = ()) -> str | None:
+    """The unit of [units] that a header's words or numbers suggest, if it is not our own."""
+    ideas = ideas_in(header)
+    numbers = _numbers(values)
+    largest = max(numbers, default=0)
+    whole_years = largest >= 48 and all(n % 12 == 0 for n in numbers - {1, 99})
+    signs = {
+        "age": "age" in ideas,
+        "months": bool(numbers & {3, 6} and not numbers & {2, 4})
+        if column in FREQUENCY_COLUMNS
+        else "months" in ideas or whole_years,
+        "extra_percent": bool(ideas & {"extra", "loading"}),
+        "retained_percent": "retained" in ideas and (largest > 1 or not numbers),
+        "retained_share": "retained" in ideas,
+        "percent": largest > (MAX_RATING if column in RATINGS else 1),
+        "thousands": "thousands" in ideas,
+    }
+    return next(
+        (unit for unit, seen in signs.items() if seen and unit in UNITS.get(column, ())), None
+    )
 
 
 def described(column: str) -> str:
-    return f"{column} ({UNITS[column]})" if column in UNITS else column
+    return f"{column} ({HOLDS[column]})" if column in HOLDS else column

@@ -72,9 +72,8 @@ class Resolver:
             policies = policies.with_columns(_second_life())
 
         faults = [*_row_faults(raw, ids), *draft.faults]
-        totals = total_rows(
-            raw.cells, np.any([np.zeros(count, np.bool_), *(f.rows for f in faults)], axis=0)
-        )
+        faulty = np.any([np.zeros(count, np.bool_), *(fault.rows for fault in faults)], axis=0)
+        totals = total_rows(raw.cells, faulty, raw.ragged)
         skips = draft.skips
         if raw.ragged is not None:  # its status may be another column's cell
             skips = [replace(skip, rows=skip.rows & ~raw.ragged.to_numpy()) for skip in skips]

@@ -17,10 +17,12 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
+from seriatim.notices import warn
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
-from seriatim.portfolio.headers import Layout, match_headers, warn_of_unread
+from seriatim.portfolio.headers import Layout, match_headers
+from seriatim.portfolio.hints import hints
 from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
@@ -121,17 +123,18 @@ def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Sour
         else:
             source, first_rows = _converted(file, settings, scratch / f"input-{number}.parquet")
         if not sources or source.layout != sources[-1].layout:
-            _warn_of_unread(source, first_rows(), settings)
+            _give_hints(source, first_rows(), settings)
         sources.append(source)
     return sources
 
 
-def _warn_of_unread(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
+def _give_hints(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
     samples = {
         cells.name: as_text(cells).str.strip_chars().drop_nulls().unique().head(50).to_list()
         for cells in first_rows
     }
-    warn_of_unread(source.name, source.layout, samples, settings)
+    for hint in hints(source.layout, samples, settings):
+        warn(f"{source.name}: {hint}")
 
 
 def _frame(frame: pl.DataFrame, settings: Settings) -> Source:
@@ -141,7 +144,7 @@ def _frame(frame: pl.DataFrame, settings: Settings) -> Source:
     frame = frame.cast({h: pl.Categorical for h in words if frame.schema[h] == pl.String})
     source = Source(FRAME_NAME, frame, frame.height, layout, dict(frame.schema))
     plain = [h for h in layout.unread if _is_plain(frame.schema[h])]
-    _warn_of_unread(source, frame.head(_SAMPLED_ROWS)[plain], settings)
+    _give_hints(source, frame.head(_SAMPLED_ROWS)[plain], settings)
     return source
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from seriatim.faults import Reason, Skip
-from seriatim.kernels.calendar import months_until
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.draft import Draft, column_of, mask
 from seriatim.vocabulary import ENDED, MAX_TERM
@@ -25,6 +24,7 @@ def apply_statuses(draft: Draft) -> None:
             _extended_term(draft, extended)
         if (paid_up := status == "paid_up").any() and draft.plans.plans:
             _premiums_paid(draft, paid_up)
+        draft.sum_assured_from("paid_up_sum", paid_up)
         if (no_premiums := paid_up | extended | owed).any():
             _no_more_premiums(draft, no_premiums)
     for number, plan in enumerate(draft.plans.in_order):
@@ -63,15 +63,8 @@ def _extended_term(draft: Draft, rows: pl.Series) -> None:
         draft.refuse(rows & draft[name].is_null(), Reason.MISSING_VALUE, name, message)
     message = "is extended term, which an annuity cannot be. Correct one of them."
     draft.refuse(rows & draft.is_a("annuity"), Reason.CONFLICTING_VALUES, "policy_status", message)
-    found = np.empty(draft.count, np.int32)
-    months_until(draft.days("issue_date"), draft.days("expiry_date"), found)
-    months = pl.Series(found)
-    known = rows & draft["issue_date"].is_not_null() & draft["expiry_date"].is_not_null()
-    message = f"is not after the issue date, or is over {MAX_TERM} years after it. Check both."
-    impossible = known & ~months.is_between(1, 12 * MAX_TERM)
-    draft.refuse(impossible, Reason.CONFLICTING_VALUES, "expiry_date", message)
-    draft.forgive(["term", "term_months", "loan_rate"], rows)
-    months = months.clip(1, 12 * MAX_TERM)
+    months = draft.months_to("expiry_date", rows).fill_null(12)  # such a row is rejected
+    draft.forgive(["term", "term_months", "maturity_date", "loan_rate"], rows)
     terms = {"product": "term", "term_months": months, "term": (months + 11) // 12}
     for name, given in (terms | {"loan_rate": None}).items():
         draft.put(name, given, rows)

@@ -15,6 +15,7 @@ _WORKED_OUT = (
     *("issue_age", "issue_age_2", "term", "premium_term", "premium_frequency"),
     *("gross_premium", *READ_WHERE_USED),
 )
+_SECOND_LIFE = ("issue_age_2", "birth_date_2", "sex_2", "rating_2")
 
 
 def fill_terms(draft: Draft) -> None:
@@ -23,6 +24,7 @@ def fill_terms(draft: Draft) -> None:
         draft.from_defaults(name)
     annuities = draft.is_a("annuity")
     _ages(draft)
+    _unused_second_lives(draft)
     _term(draft, annuities)
     _premium_terms(draft, annuities)
     if annuities.any():
@@ -53,13 +55,26 @@ def _ages(draft: Draft) -> None:
         draft.from_defaults(age)
 
 
+def _unused_second_lives(draft: Draft) -> None:
+    """On a single life, the second life's cells may hold placeholders such as 00/00/0000."""
+    if draft.columns.keys() & _SECOND_LIFE:
+        draft.forgive(_SECOND_LIFE, draft["status"].fill_null("single") == "single")
+        words = "policies have a second life and no `status`, so each is valued on its first alone"
+        draft.doubt(draft["status"].is_null() & (draft["issue_age_2"] > 0), words)
+
+
 def _term(draft: Draft, annuities: pl.Series) -> None:
     """The first layer that gives `term` or `term_months` settles both, and months win in it."""
     layers = draft.layers
-    if draft.anywhere("term_months") or "term" in (*layers.of_plans, *layers.defaults):
+    by_date = "maturity_date" in draft.cells
+    if by_date or draft.anywhere("term_months") or "term" in (*layers.of_plans, *layers.defaults):
         has_term, mapped = ~draft.is_a("whole_life"), "term_months" in draft.settings.columns
         draft.from_cell("term_months", draft["term"].is_null() & has_term | mapped)
         draft.forgive(["term"], draft["term_months"].is_not_null() & mapped)
+        if by_date:
+            _term_from_date(
+                draft, draft["term"].is_null() & draft["term_months"].is_null() & has_term
+            )
         for layer in (draft.from_plan, draft.from_defaults):
             blank = draft["term"].is_null() & draft["term_months"].is_null()
             blank &= has_term | (layer == draft.from_plan)
@@ -70,7 +85,18 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
             draft.doubt(blank & annuities, words)
         months = draft["term_months"]
         draft.put("term", (months + 11) // 12, months.is_not_null())
+    if "term" in draft.columns:
+        words = "policies have a term of 144 years or more. If those are months, map term_months"
+        draft.doubt(draft["term"] >= 144, words)
     _to_years(draft, "term")
+
+
+def _term_from_date(draft: Draft, rows: pl.Series) -> None:
+    draft.from_cell("maturity_date", rows)
+    undated = draft["maturity_date"].is_not_null() & draft["issue_date"].is_null()
+    message = "is missing, and a term is counted from it to maturity_date. Give the date."
+    draft.refuse(undated, Reason.MISSING_VALUE, "issue_date", message)
+    draft.fill("term_months", draft.months_to("maturity_date", rows), rows)
 
 
 def _to_years(draft: Draft, name: str) -> None:
@@ -124,6 +150,7 @@ def _annuity_terms(draft: Draft, annuities: pl.Series) -> None:
             draft.doubt(unused & draft["issue_age_2"].is_not_null(), words)
         draft.fill(name, column_of(name, [usual]), annuities)
     _to_years(draft, "deferral")
+    draft.sum_assured_from("annuity_income", annuities)
 
 
 def _loans(draft: Draft) -> None:

@@ -11,21 +11,27 @@ from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.draft import Draft
 
 TOTAL_ROW = "total_row"
-TOTAL_WORD = r"(?i)^\W*(?:(?:grand|sub)[\s_-]*)?(?:totals?|jumlah|trailer)(?:\b|_)"
+# As a row starts, or as a spreadsheet labels a group's subtotal.
+TOTAL_WORD = r"(?i)(?:^\W*(?:(?:grand|sub)[\s_-]*)?(?:totals?|jumlah|trailer|trl)(?:\b|_)|\stotal$)"
 _SUMMED = ("sum_assured", "gross_premium", "modal_premium", "cash_value", "policy_count")
+_NEVER_SUMMED = ("product", "plan", "issue_date", "birth_date")
 
 
-def total_rows(cells: pl.DataFrame, faulty: Mask) -> Mask:
-    """Those that are not sound policies, have no product or plan, and say that they are totals."""
+def total_rows(cells: pl.DataFrame, faulty: Mask, ragged: pl.Series | None) -> Mask:
+    """Those that are not sound policies, say that they are totals, and describe no policy.
+
+    A plan may be called "Total Care", so a row that has an id of its own is not one.
+    """
     found, rows = np.zeros(len(faulty), np.bool_), np.flatnonzero(faulty)
     if len(rows):
-        text = pl.DataFrame([as_text(column).fill_null("") for column in cells[rows]])
-        is_word = pl.all().str.contains(TOTAL_WORD)
-        kinds = pl.col(name for name in ("product", "plan") if name in cells)
-        unnamed = pl.all_horizontal(
-            True, (kinds.str.strip_chars() == "") | kinds.str.contains(TOTAL_WORD)
+        text = pl.DataFrame([as_text(c).fill_null("").str.strip_chars() for c in cells[rows]])
+        telling = pl.col("policy_id", *(name for name in _NEVER_SUMMED if name in cells))
+        is_total = pl.any_horizontal(pl.all().str.contains(TOTAL_WORD)) & pl.all_horizontal(
+            (telling == "") | telling.str.contains(TOTAL_WORD)
         )
-        found[rows] = text.select(pl.any_horizontal(is_word) & unnamed).to_series().to_numpy()
+        if ragged is not None:  # a trailer has its own layout
+            is_total |= pl.col("policy_id").str.contains(TOTAL_WORD) & pl.lit(ragged[rows])
+        found[rows] = text.select(is_total).to_series().to_numpy()
     return found
 
 

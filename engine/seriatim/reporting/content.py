@@ -302,7 +302,7 @@ def _basis(run: StoredRun) -> pl.DataFrame:
         rows.append(
             ("extras", ", ".join(settings["extras"]) or "none", settings["origins"]["extras"])
         )
-    for section in ("defaults", "exchange"):
+    for section in ("defaults", "units", "exchange"):
         for name, given in settings.get(section, {}).items():
             rows.append((f"{section}: {name}", str(given), settings["origins"][section]))
     for number, rule in enumerate(settings["basis"], 1):

@@ -102,7 +102,8 @@ def _find(run: StoredRun, policy_id: str) -> tuple[Path, pl.DataFrame]:
         why = ": ".join(filter(None, skipped.select("reason", "note").row(0)))
         raise SeriatimError(f"Policy {policy_id!r} was skipped ({why}).")
     raise SeriatimError(
-        f"{run.name} has no policy {policy_id!r}. Give the id just as the input has it."
+        f"{run.name} has no policy {policy_id!r}. Give the id just as the input has it, "
+        "with a / between its parts if it is joined from several headers."
     )
 
 

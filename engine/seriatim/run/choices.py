@@ -42,7 +42,11 @@ def optional_columns(
     once_there = ("risk_class", "policy_status", "expiry_date", "premiums_paid", *ONLY_IF_MAPPED)
     used = {name for name in (*once_filled, *once_there) if is_given(settings, name)}
     used |= filled.intersection(once_filled) | in_files.intersection(once_there)
-    if MONTHS_ALONE in filled or "term_months" in settings.columns or "expiry_date" in used:
+    if (
+        MONTHS_ALONE in filled
+        or "term_months" in settings.columns
+        or used & {"expiry_date", "maturity_date"}
+    ):
         used.add("term_months")
     if ANNUITIES in filled or "annuity" in settings.values_of("product"):
         used.update(ANNUITY_TERMS)

@@ -8,7 +8,15 @@ from typing import Any
 from seriatim.faults import Reason
 from seriatim.portfolio.ledger import VALUES_KEPT
 from seriatim.run.tally import Tally
-from seriatim.settings.columns import CODES, DATES, RATINGS, TERM_PARSERS, WHOLE_NUMBERS
+from seriatim.settings.columns import (
+    CODES,
+    DATES,
+    MONEY,
+    RATINGS,
+    TERM_PARSERS,
+    UNITS,
+    WHOLE_NUMBERS,
+)
 from seriatim.vocabulary import BASIS_SETTINGS
 
 _KIND = ("column", "header", "reason", "problem")
@@ -36,12 +44,19 @@ def _mend(column: str | None, reason: Reason, example: str) -> str | None:
     """The setting that could mend a fault, where one can without changing the file."""
     if reason == Reason.UNKNOWN_PLAN:
         return f"[plans.{json.dumps(example, ensure_ascii=False)}]"
-    if reason in (Reason.INVALID_VALUE, Reason.OUT_OF_RANGE) and column not in DATES:
+    if reason in (Reason.INVALID_VALUE, Reason.OUT_OF_RANGE):
         if column == "status":
             return "[columns] policy_status, or [codes.status]"
         if column in BASIS_SETTINGS:
             return "`ignore`, if the column is not part of the valuation basis"
-        return f"[codes.{column}]" if column in (*CODES, *WHOLE_NUMBERS, *RATINGS) else None
+        if column in DATES:
+            return f"[codes.{column}] blank, for a placeholder that stands for no date"
+        ways = [f"[codes.{column}]"] if column in (*CODES, *WHOLE_NUMBERS, *RATINGS) else []
+        if column in UNITS and column not in (*CODES, *MONEY) and example[:1].isdigit():
+            ways.append(
+                f"[units] {column}, if all its numbers are {' or '.join(UNITS[column][1:])}"
+            )
+        return "; or ".join(ways) or None
     if reason == Reason.MISSING_VALUE and column == "currency" and example:
         return "[exchange]"
     if reason == Reason.MISSING_VALUE and column in BASIS_SETTINGS:

@@ -56,8 +56,7 @@ def _months_as_frequencies(counts: dict[str, int]) -> Iterator[str]:
     if used & {3, 6} and not used & {2, 4}:
         yield (
             "premium_frequency has 3 or 6, and no 2 or 4. It is the payments in a year. If the "
-            "file gives the months between them, say so in [codes.premium_frequency]: "
-            'monthly = "1", quarterly = "3", semiannual = "6", annual = "12".'
+            'file gives the months between them, add premium_frequency = "months" to [units].'
         )
 
 
@@ -72,7 +71,8 @@ def _instalments_or_years(setup: Setup, counts: dict[str, int]) -> Iterator[str]
     if counts and "modal_premium" in setup.settings.columns and counts["high"] > counts["all"] / 3:
         yield (
             f"{counts['high']:,} policies have an instalment near a whole year's net premium. "
-            "modal_premium is one instalment, and a whole year's is gross_premium."
+            "modal_premium is one instalment, a whole year's is gross_premium, and "
+            "premium_frequency is the payments in a year."
         )
 
 

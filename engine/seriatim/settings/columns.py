@@ -108,6 +108,7 @@ TO_AN_AGE = ("term", "premium_term", "deferral")  # these may also be written "t
 MONEY = (
     *("sum_assured", "gross_premium", "cash_value"),
     *("expense_initial_policy", "expense_annual_policy", "modal_premium", "premiums_paid"),
+    *("paid_up_sum", "annuity_income"),
     *("flat_extra", "policy_count"),  # not money, but written and checked as it is
 )
 RATINGS = ("rating", "rating_2")
@@ -117,19 +118,31 @@ SHARES = (
 )
 FRACTIONS = ("reversion", "ceded_share")  # unlike SHARES, these may be 1
 NUMBERS = (*WHOLE_NUMBERS, *MONEY, *RATINGS, *values.YEARLY_RATES, *SHARES, *FRACTIONS)
-DATES = ("issue_date", "birth_date", "birth_date_2", "expiry_date")
+DATES = ("issue_date", "birth_date", "birth_date_2", "expiry_date", "maturity_date")
 # A run without plans does not look for these: a file may use their names for other things.
 PLAN_COLUMNS = ("plan", "risk_class", "loan_rate")
 # These are read only if [columns] maps them, for the same reason.
 ONLY_IF_MAPPED = (
     *("policy_count", "modal_premium", "ceded_share"),
     *("flat_extra", "flat_extra_years", "currency"),
+    *("paid_up_sum", "annuity_income", "maturity_date"),
 )
 OWN_CODES = ("plan", "risk_class", "currency")  # their words are the user's own
 COLUMNS = ("policy_id", "table", *CODES, *NUMBERS, *DATES, *OWN_CODES)
 # As text, these have few distinct values, and are fastest read as a dictionary.
 WORD_COLUMNS = (*CODES, "table", *OWN_CODES, *TO_AN_AGE)
 
+# The units in which a file may write a column's numbers. Our own is the first.
+UNITS: dict[str, tuple[str, ...]] = {
+    "term": ("years", "age"),
+    **dict.fromkeys(("premium_term", "deferral"), ("years", "age", "months")),
+    **dict.fromkeys(("certain_years", "flat_extra_years"), ("years", "months")),
+    **dict.fromkeys(FREQUENCY_COLUMNS, ("per_year", "months")),
+    **dict.fromkeys(RATINGS, ("multiple", "percent", "extra_percent")),
+    **dict.fromkeys((*values.YEARLY_RATES, *SHARES, "reversion"), ("share", "percent")),
+    "ceded_share": ("share", "percent", "retained_share", "retained_percent"),
+    **dict.fromkeys(("sum_assured", "paid_up_sum"), ("money", "thousands")),
+}
 # What a term is where nothing gives it.
 USUAL = {
     "status": "single",

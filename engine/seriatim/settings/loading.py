@@ -11,12 +11,12 @@ from typing import Any
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.decoding import check_size, detect_encoding, read_text
 from seriatim.settings import values
-from seriatim.settings.columns import COLUMNS, TERM_PARSERS
+from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS
 from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, fold
 
-_SECTIONS = ("columns", "codes", "basis", "mortality", "plans", "defaults", "exchange")
+_SECTIONS = ("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange")
 
 
 def _where(given: Any) -> dict[str, tuple[Any, ...]]:
@@ -33,7 +33,8 @@ def _where(given: Any) -> dict[str, tuple[Any, ...]]:
 # The columns that may have codes, and how the meaning of a code is written.
 _CODE_MEANINGS: dict[str, values.Parser] = {
     **{name: SCALARS[name].metadata["parse"] for name in BASIS_SETTINGS if name != "table"},
-    **{name: parse for name, parse in TERM_PARSERS.items() if name != "issue_date"},
+    **TERM_PARSERS,
+    **dict.fromkeys(DATES, values.day),
     "plan": values.code,
 }
 _RULE_TESTS = {
@@ -130,6 +131,12 @@ class _Reader:
             ]
             columns[ours] = tuple(headers) if len(headers) > 1 else headers[0]
         return columns
+
+    def _units(self, given: Any) -> dict[str, str]:
+        self._keys("[units]", given, UNITS)
+        return {
+            k: self._parse(f"[units] {k}", values.choice(UNITS[k]), v) for k, v in given.items()
+        }
 
     def _exchange(self, given: Any) -> dict[str, float]:
         self._keys("[exchange]", given)

@@ -202,6 +202,7 @@ class Settings:
     # Each of our columns' header. A policy id may be joined from several.
     columns: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
     codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
     basis: tuple[BasisRule, ...] = ()
     mortality: Mapping[str, NamedTable] = field(default_factory=dict)
     plans: Mapping[str, Plan] = field(default_factory=dict)
