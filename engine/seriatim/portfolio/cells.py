@@ -339,7 +339,7 @@ class CellParser:
 
             cells = self._coded(cells, day, pl.Date())
         days = self._within(
-            cells.to_physical(),
+            cells.cast(pl.Int32),
             day_number(EARLIEST),
             day_number(LATEST),
             f"Give a date from {EARLIEST.year} to {LATEST.year}.",

@@ -5,40 +5,57 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import polars as pl
 
+from seriatim.faults import Mask
 from seriatim.plans.plan_set import PlanSet
+from seriatim.portfolio.timeline import numbers
+from seriatim.vocabulary import FREQUENCIES, STANDINGS
 
 
 def doubts(valued: pl.DataFrame, plans: PlanSet) -> dict[str, int]:
     """Each warning's words, which follow its count. `valued` has n and h as its terms."""
-    tests = dict(_tests(valued, plans))
-    counts = valued.select(test.sum().alias(words) for words, test in tests.items())
-    return {words: count for words, count in counts.row(0, named=True).items() if count}
+    counts = {words: int(np.count_nonzero(rows)) for words, rows in _of_any_policy(valued)}
+    if tests := dict(_of_annuities_and_loans(valued, plans)):
+        counts |= valued.select(test.sum().alias(words) for words, test in tests.items()).row(
+            0, named=True
+        )
+    return {words: count for words, count in counts.items() if count}
 
 
-def _tests(valued: pl.DataFrame, plans: PlanSet) -> Iterator[tuple[str, pl.Expr]]:
-    term, paying = pl.col("term"), pl.col("premium_term")
+def _of_any_policy(valued: pl.DataFrame) -> Iterator[tuple[str, Mask]]:
+    """Every run pays for these, so they are in NumPy, which starts far sooner than Polars."""
+    term, paying, m, t = (
+        numbers(valued, name, -1, np.int32)
+        for name in ("term", "premium_term", "premium_frequency", "duration")
+    )
     yield (
         "policies pay premiums for one year only, in instalments. For a single premium, "
         "premium_frequency must be 1",
-        (paying == 1) & (term > 1) & (pl.col("premium_frequency") > 1),
+        (paying == 1) & (term > 1) & (m > 1),
     )
-    still_due = paying > (pl.col("duration") if "duration" in valued else 0)
-    yield (
-        "policies that still have premiums to pay have a gross premium of 0. If they are paid up, "
-        "say so in policy_status",
-        (pl.col("gross_premium") == 0) & still_due,
-    )
+    if valued["gross_premium"].min() == 0:
+        yield (
+            "policies that still have premiums to pay have a gross premium of 0. If they are paid "
+            "up, say so in policy_status",
+            (numbers(valued, "gross_premium", 1, float) == 0) & (paying > t.clip(0)),
+        )
+    light = numbers(valued, "rating", 1, float) <= 0.5
+    if valued["rating_2"].null_count() < valued.height:
+        light |= numbers(valued, "rating_2", 1, float) <= 0.5
     yield (
         "policies have a rating of 50% or less, which lowers their mortality. An extra 50% is "
         "written +50% or 150%",
-        pl.min_horizontal("rating", "rating_2") <= 0.5,
+        light,
     )
-    if "standing" in valued:
+    if (past := t >= term).any():
         yield (
             "policies are in force past the age at which their table, with any rating, has nobody "
             "alive. Each holds its death benefit, or for an annuity a year's income",
-            (pl.col("standing") == "in_force") & (pl.col("duration") >= term),
+            past & (numbers(valued, "standing", 0, np.uint8) == STANDINGS.index("in_force")),
         )
+
+
+def _of_annuities_and_loans(valued: pl.DataFrame, plans: PlanSet) -> Iterator[tuple[str, pl.Expr]]:
+    term, paying = pl.col("term"), pl.col("premium_term")
     if "deferral" in valued:
         deferral = pl.col("deferral")
         yield (
@@ -71,16 +88,20 @@ def premium_sizes(valued: pl.DataFrame) -> dict[str, int]:
     the net premium, or about m times it."""
     if valued["gross_premium"].null_count() == valued.height:
         return {}
-    ratio, m = pl.col("gross_premium") / pl.col("net_premium"), pl.col("premium_frequency")
-    low = (ratio * m).is_between(0.75, 4) & (ratio < 1.2 / m.clip(2, 3))
+    m = valued["premium_frequency"].to_numpy()
+    with np.errstate(all="ignore"):
+        ratio = valued["gross_premium"].to_numpy() / valued["net_premium"].to_numpy()
+    by_instalments = (m > 1) & (ratio > 0)
+    odd = np.flatnonzero(by_instalments & ((ratio < 0.6) | (ratio >= 3.6)))
+    ratio, m = ratio[odd], m[odd]
+    low = (ratio * m >= 0.75) & (ratio * m <= 4) & (ratio < 1.2 / m.clip(2, 3))
     tests = {
-        "all": ratio > 0,
+        "all": by_instalments,
         "low": low,
         "far_too_low": low & (ratio < 1 / 6),
-        "high": (m >= 4) & (ratio / m).is_between(0.9, 4),
+        "high": (m >= 4) & (ratio >= 0.9 * m) & (ratio <= 4 * m),
     }
-    counts = valued.select(((m > 1) & test).sum().alias(name) for name, test in tests.items())
-    return counts.row(0, named=True)
+    return {name: int(np.count_nonzero(rows)) for name, rows in tests.items()}
 
 
 def lives_by_sex(valued: pl.DataFrame, tables: Collection[str]) -> dict[str, int]:
@@ -93,5 +114,5 @@ def lives_by_sex(valued: pl.DataFrame, tables: Collection[str]) -> dict[str, int
 
 
 def frequencies(valued: pl.DataFrame) -> dict[str, int]:
-    counts = np.bincount(valued["premium_frequency"].to_numpy()).tolist()
-    return {str(m): count for m, count in enumerate(counts) if count}
+    used = valued["premium_frequency"].to_numpy()
+    return {str(m): int(np.count_nonzero(used == m)) for m in FREQUENCIES}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,9 @@ class Ledger:
         self.faults: list[dict[str, Any]] = []  # every fault of every rejected row, by kind
         self._raw, self._source = raw, source
         self._left = np.arange(raw.piece.rows)
-        self._rejects = [pl.DataFrame(schema=rejects_schema(id_type))]
-        self._skipped = [pl.DataFrame(schema=skipped_schema(id_type))]
+        no_rejects, none_skipped = _no_rows(id_type)
+        self._rejects = [no_rejects]
+        self._skipped = [none_skipped]
 
     def discard(
         self, policies: pl.DataFrame, faults: Sequence[Fault], skips: Sequence[Skip] = ()
@@ -112,6 +114,11 @@ class Ledger:
         )
 
 
+@cache
+def _no_rows(id_type: pl.DataType) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return rejects_schema(id_type).to_frame(), skipped_schema(id_type).to_frame()
+
+
 _WHERE_FROM = (pl.col("source_file").cast(pl.String), "source_row", "policy_id")
 
 
@@ -143,4 +150,4 @@ def _on_its_own(fault: Fault, earlier: Sequence[Fault]) -> Mask:
 
 
 def _in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
-    return parts[0] if len(parts) == 1 else pl.concat(parts).sort("source_row")
+    return parts[0].clone() if len(parts) == 1 else pl.concat(parts).sort("source_row")

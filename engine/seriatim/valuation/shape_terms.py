@@ -10,7 +10,7 @@ from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import TERM_NAMES, Floats, Ints, Policies, Records
 from seriatim.methods import METHODS
 from seriatim.portfolio.schema import scale_of
-from seriatim.portfolio.timeline import numbers, physical
+from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import NO_SCHEDULE, Pools
 from seriatim.vocabulary import FRACTIONALS, MAX_AGE
@@ -100,12 +100,12 @@ def own_amounts(
     if "report_method" in policies:
         report = report.take(numbers(policies, "report_method", usual, np.int32))
     else:
-        report = np.full(count, report[usual])
+        report = constant(count, int(report[usual]), np.int32)
     return Policies(
         row=read_only(np.arange(count, dtype=np.int32)),
         shape=read_only(shapes),
         report=read_only(report),
-        scale=read_only(np.ones(count) if scale is None else scale.to_numpy()),
+        scale=constant(count, 1.0, float) if scale is None else read_only(scale.to_numpy()),
         sum_assured=money(policies, "sum_assured"),
         gross_premium=money(policies, "gross_premium"),
         policy_fee=policy_fees(policies, pools),
@@ -117,7 +117,7 @@ def own_amounts(
 def _flat_extras(policies: pl.DataFrame, moments: Records | None) -> Floats:
     """Each policy's for the current year. The kernel also ends it when the premiums end."""
     if moments is None or "flat_extra" not in policies:
-        return np.zeros(policies.height)
+        return constant(policies.height, 0.0, float)
     runs = moments["t"] < numbers(policies, "flat_extra_years", MAX_AGE + 1, np.int32)
     per_unit = numbers(policies, "flat_extra", 0.0, float) / 1000
     return np.asarray(money(policies, "sum_assured") * per_unit * runs)
