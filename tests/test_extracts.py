@@ -357,6 +357,8 @@ def test_a_term_or_a_sum_may_come_from_another_column():
         (65, None, 1000),
     ]
     assert reasons(run) == [("P6", "conflicting_values", "maturity_date")]
+    with pytest.raises(seriatim.SeriatimError, match="no column for policy_status"):
+        value(rows.drop("policy_status"), columns=columns)
 
 
 def test_a_second_life_is_not_read_on_a_single_one_but_is_not_dropped_in_silence():

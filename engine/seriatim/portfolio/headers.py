@@ -111,6 +111,11 @@ def _check_required(
         raise SeriatimError(
             "[columns] maps plan, and there are no plans. Give them in [plans] or plan_table."
         )
+    if "paid_up_sum" in matched and "policy_status" not in given:
+        raise SeriatimError(
+            f"[columns] maps paid_up_sum, and {name} has no column for policy_status to say which "
+            "policies are paid up. Map that too."
+        )
     if settings.plans and not has_plans:
         if "product" in missing:
             missing[missing.index("product")] = "plan"
