@@ -4,6 +4,8 @@ import re
 from datetime import date
 from functools import lru_cache
 
+import polars as pl
+
 _MONTH_NAMES = (
     "january januari",
     "february februari",
@@ -38,6 +40,17 @@ def _date(year: str, month: str | int, day: str) -> date | None:
         return date(int(year), int(month), int(day))
     except ValueError:
         return None
+
+
+def iso_dates(cells: pl.Series) -> pl.Series | None:
+    """A whole column at once, if every cell is a date written like 2020-02-29."""
+    if (
+        cells.dtype != pl.String
+        or not cells.str.contains(r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}$").all()
+    ):
+        return None
+    days = cells.str.to_date("%Y-%m-%d", strict=False, cache=False)
+    return days if days.null_count() == cells.null_count() else None
 
 
 def is_utc_instant(text: str) -> bool:

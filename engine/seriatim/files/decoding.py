@@ -1,9 +1,14 @@
 """Finds a text file's encoding, and turns operating system errors into clear ones."""
 
+import bz2
 import codecs
+import gzip
+import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from seriatim.errors import SeriatimError
 
@@ -27,6 +32,23 @@ def reading(path: Path) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def open_bytes(path: Path) -> Iterator[Any]:
+    """A file's content, unpacked if it is compressed with gzip or bzip2."""
+    with reading(path), path.open("rb") as file:
+        start = file.peek(10)[:10]
+        if not (start.startswith(b"\x1f\x8b") or re.match(rb"BZh[1-9]1AY&SY", start)):
+            yield file
+            return
+        try:
+            with (bz2.open if start.startswith(b"BZ") else gzip.open)(file, "rb") as unpacked:
+                yield unpacked
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise SeriatimError(
+                f"{path} cannot be unpacked ({error}). It may be cut short. Copy it again."
+            ) from None
+
+
 def check_size(path: Path, limit: int) -> None:
     with reading(path):
         if path.stat().st_size > limit:
@@ -38,7 +60,7 @@ def check_size(path: Path, limit: int) -> None:
 
 def detect_encoding(path: Path) -> str | None:
     """The file's Unicode encoding, or None for a legacy code page, which no file declares."""
-    with reading(path), path.open("rb") as file:
+    with open_bytes(path) as file:
         head = file.read(4096)
         for mark, name in _MARKS:
             if head.startswith(mark):

@@ -1,18 +1,24 @@
-"""Reads a CSV file or an Excel sheet as a header and numbered rows of text."""
+"""Reads a text file or a sheet as a title, a header and numbered rows of text."""
 
-import csv
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from seriatim.errors import SeriatimError
-from seriatim.files import workbook
-from seriatim.files.decoding import detect_encoding, reading
+import polars as pl
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-_DELIMITERS = ",;\t|"
+from seriatim.errors import SeriatimError
+from seriatim.files import prophet
+from seriatim.files.blocks import RAGGED, ROW, Record, filled
+from seriatim.files.decoding import detect_encoding
+from seriatim.files.delimited import TextFile
+from seriatim.files.workbook import Sheet, is_workbook, open_sheets
+
+# A folder's files of the usual kinds come first, since one of another kind may be only notes.
+USUAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+OTHER_SUFFIXES = (".xls", ".xlsb", ".ods", ".rpt", ".pro", ".mpf")
+DELIMITERS = ",;\t|"
 _HEADER_SEARCH_ROWS = 100
 
 # How many of a row's cells are headers that the caller knows.
@@ -22,12 +28,44 @@ Recogniser = Callable[[Sequence[str]], int]
 @dataclass
 class Grid:
     path: Path
+    source: TextFile | Sheet
+    title: list[list[str]]  # the rows above the header
     header: list[str]
-    # Rows that are not empty, numbered as a spreadsheet shows them.
-    rows: Iterator[tuple[int, list[str]]]
-    is_workbook: bool = False
+    known: int  # how many of the headers the caller knows
+    is_prophet: bool = False
     # The file is in an unnamed code page, so only its ASCII cells can be trusted.
     unknown_code_page: bool = False
+
+    @property
+    def sheet(self) -> str | None:
+        return self.source.name if isinstance(self.source, Sheet) else None
+
+    @property
+    def header_row(self) -> int:
+        return len(self.title) + 1
+
+    @property
+    def width(self) -> int:
+        """A header line may end in stray delimiters that the rows lack."""
+        return max((at for at, header in enumerate(self.header) if header), default=0) + 1
+
+    def rows(self) -> Iterator[Record]:
+        """Those below the header that are not empty, numbered as a spreadsheet shows them."""
+        if isinstance(self.source, Sheet):
+            return self.source.rows_below(self.header_row)
+        return filled(islice(enumerate(self.source.records(), 1), self.header_row, None))
+
+    def blocks(self, places: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """The same rows, with the columns at some places: see `files.blocks`."""
+        if not self.is_prophet:
+            return self._blocks(places)
+        points = prophet.model_points(self._blocks(sorted({0, *places})), self.path, self.title)
+        return (block.select(*map(str, places), ROW, RAGGED) for block in points)
+
+    def _blocks(self, places: Sequence[int]) -> Iterator[pl.DataFrame]:
+        if isinstance(self.source, Sheet):
+            return self.source.blocks(self.header_row, places)
+        return self.source.blocks(self.header_row, places, self.width)
 
     def code_page_error(self, place: str) -> SeriatimError:
         return SeriatimError(
@@ -37,76 +75,63 @@ class Grid:
 
 
 def read_grid(path: Path, recognise: Recogniser, code_page: str | None, sheet: str | None) -> Grid:
-    """The header is the row near the top with the most known names. Rows above it are a title."""
-    with reading(path), path.open("rb") as file:
-        signature = file.read(4)
-    if signature == b"\xd0\xcf\x11\xe0":
-        raise SeriatimError(
-            f"{path} is an old-style or password-protected workbook. Save it as .xlsx or CSV."
+    first, *others = read_grids(path, recognise, code_page, sheet)
+    if others:
+        raise choose_a_sheet([first, *others])
+    return first
+
+
+def choose_a_sheet(grids: Sequence[Grid]) -> SeriatimError:
+    names = [grid.sheet for grid in grids]
+    return SeriatimError(
+        f"{grids[0].path}: the sheets {names} all hold data. Set `sheet` to choose."
+    )
+
+
+def read_grids(
+    path: Path,
+    recognise: Recogniser,
+    code_page: str | None,
+    sheet: str | None,
+    delimiters: str = DELIMITERS,
+) -> list[Grid]:
+    """A text file's one grid, or one for each sheet that holds data."""
+    if is_workbook(path):
+        grids = [_grid(path, each, recognise) for each in open_sheets(path, sheet)]
+        # One known word may be a stray label on a cover sheet. Two make a header.
+        grids = [grid for grid in grids if grid.known >= 2] or _likeliest(grids)
+    else:
+        detected = detect_encoding(path)
+        # A byte-order mark or valid UTF-8 outranks the setting, which is for the other files.
+        encoding = detected or code_page or "latin-1"
+        grids = _likeliest(
+            [_grid(path, TextFile(path, encoding, d), recognise) for d in delimiters]
         )
-    if signature == b"PK\x03\x04" or path.suffix.lower() in WORKBOOK_SUFFIXES:
-        return _sheet_grid(path, sheet, recognise)
-    return _text_grid(path, code_page, recognise)
-
-
-def _best_header(rows: Iterable[list[str]], recognise: Recogniser) -> tuple[int, int]:
-    """The best score, and the index of the first row that has it."""
-    scores = [recognise(row) for row in islice(rows, _HEADER_SEARCH_ROWS)]
-    if not any(scores):
-        return 0, 0
-    return max(scores), scores.index(max(scores))
-
-
-def _split(path: Path, rows: Iterator[list[str]], at: int) -> Grid:
-    header = next(islice(rows, at, None), None)
-    if header is None:
+        grids[0].unknown_code_page = not detected and not code_page
+    if not any(grid.header for grid in grids):
         raise SeriatimError(f"{path} is empty. It needs a header row at least.")
-    numbered = (pair for pair in enumerate(rows, at + 2) if "".join(pair[1]).strip(" \t\xa0\x1a"))
-    return Grid(path, [cell.strip() for cell in header], numbered)
+    return grids
 
 
-def _sheet_grid(path: Path, sheet: str | None, recognise: Recogniser) -> Grid:
-    names = workbook.sheet_names(path)
-    if sheet is not None and len(names) > 1:
-        if sheet not in names:
-            raise SeriatimError(f"{path} has no sheet {sheet!r}. Set `sheet` to one of {names}.")
-        names = [sheet]
-    found = {name: _best_header(workbook.sheet_rows(path, name), recognise) for name in names}
-    # One known word may be a stray label on a cover sheet. Two make a header.
-    likely = [name for name in names if found[name][0] >= 2] or names[:1]
-    if len(likely) > 1:
-        raise SeriatimError(f"{path}: the sheets {likely} all hold data. Set `sheet` to choose.")
-    grid = _split(path, workbook.sheet_rows(path, likely[0]), found[likely[0]][1])
-    grid.is_workbook = True
-    return grid
+def _likeliest(grids: list[Grid]) -> list[Grid]:
+    """The first with the most known headers, or if none has any, with the most headers."""
+    return sorted(grids, key=lambda grid: (-grid.known, 0 if grid.known else -grid.width))[:1]
 
 
-def _text_grid(path: Path, code_page: str | None, recognise: Recogniser) -> Grid:
-    detected = detect_encoding(path)
-    # A byte-order mark or valid UTF-8 outranks the setting, which is for the other files.
-    encoding = detected or code_page or "latin-1"
-    found = {
-        delimiter: _best_header(_records(path, encoding, delimiter, strict=False), recognise)
-        for delimiter in _DELIMITERS
-    }
-    delimiter = max(_DELIMITERS, key=lambda mark: found[mark][0])
-    grid = _split(path, _records(path, encoding, delimiter, strict=True), found[delimiter][1])
-    grid.unknown_code_page = not detected and not code_page
-    return grid
+def _grid(path: Path, source: TextFile | Sheet, recognise: Recogniser) -> Grid:
+    """The header is the row near the top with the most known names."""
+    records = source.records(strict=False) if isinstance(source, TextFile) else source.records()
+    top = list(islice(records, _HEADER_SEARCH_ROWS)) or [[]]
+    scores = [recognise(row) for row in top]
+    marked = [at for at, row in enumerate(top) if prophet.is_header(row, top[at + 1 :])]
+    at = scores.index(max(scores)) if any(scores) else marked[0] if marked else _by_shape(top)
+    header = [cell.strip() for cell in top[at]]
+    header = prophet.without_mark(header) if at in marked else header
+    return Grid(path, source, top[:at], header, scores[at], is_prophet=at in marked)
 
 
-def _records(path: Path, encoding: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
-    with reading(path), path.open(encoding=encoding, newline="") as file:
-        reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=strict)
-        try:
-            yield from reader
-        except UnicodeError:
-            raise SeriatimError(
-                f"{path} is not valid {encoding} text. Set `encoding`, or save it as UTF-8."
-            ) from None
-        except csv.Error as error:
-            if strict:
-                raise SeriatimError(
-                    f"{path}, line {reader.line_num}: {error}. "
-                    "Look for an unpaired quotation mark on or above that line."
-                ) from None
+def _by_shape(top: list[list[str]]) -> int:
+    """Where no name is known, the header is the first row as full as the usual one."""
+    cells = [sum(1 for cell in row if cell.strip()) for row in top]
+    usual = Counter(filter(None, reversed(cells))).most_common(1) or [(0, 0)]
+    return next(at for at, count in enumerate(cells) if count >= usual[0][0])

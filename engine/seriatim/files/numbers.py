@@ -31,6 +31,23 @@ def _pattern(mark: str) -> str:
     return rf"^[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)$"
 
 
+def bare_digits(cells: pl.Series, mark: str) -> pl.Series:
+    """Which cells are just digits, perhaps with this decimal mark, and could mean nothing else.
+
+    Nearly all are, and they need none of the slower work in this file.
+    """
+    if cells.cast(pl.UInt64, strict=False).null_count() == cells.null_count():
+        return cells.is_not_null()
+    fraction = rf"[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})|(?:0|[0-9]{{4,}})[{mark}][0-9]{{3}}"
+    return cells.str.contains(rf"^(?:[0-9]+|{fraction})$").fill_null(False)
+
+
+def likely_mark(cells: pl.Series) -> str:
+    """From the first cells. It only chooses which mark `bare_digits` is tried with."""
+    counts = {mark: bare_digits(cells.head(100), mark).sum() for mark in ".,"}
+    return "," if counts[","] > counts["."] else "."
+
+
 def without_blanks(cells: pl.Series) -> pl.Series:
     """Trimmed text, with null for an empty cell and for the words that exports use for one."""
     cell = pl.first().str.strip_chars()
@@ -94,14 +111,20 @@ class MarkEvidence:
 
     @classmethod
     def of(cls, cells: pl.Series, rows: pl.Series) -> "MarkEvidence":
-        seen = _tidy(cells.str.strip_chars_end("% "))
+        bare = bare_digits(cells, likely := likely_mark(cells))
+        proofs = dict.fromkeys(".,", 0)
+        proofs[likely] = int((bare & cells.str.contains(likely, literal=True)).sum())
+        if not (others := ~bare & cells.is_not_null()).any():
+            return cls(proofs, dict.fromkeys(".,", 0))
+        seen = _tidy(cells.filter(others).str.strip_chars().str.strip_chars_end("% "))
         either = seen["either"].fill_null(False)
         doubtful = seen["cell"].filter(either)
-        proofs = {".": seen["point"] & ~seen["comma"], ",": seen["comma"] & ~seen["point"]}
+        proofs["."] += int((seen["point"] & ~seen["comma"]).sum())
+        proofs[","] += int((seen["comma"] & ~seen["point"]).sum())
         return cls(
-            {mark: int(shown.sum()) for mark, shown in proofs.items()},
+            proofs,
             {mark: int(doubtful.str.contains(mark, literal=True).sum()) for mark in ".,"},
-            (rows.filter(either)[0], doubtful[0]) if len(doubtful) else None,
+            (rows.filter(others).filter(either)[0], doubtful[0]) if len(doubtful) else None,
         )
 
     def add(self, later: "MarkEvidence") -> None:

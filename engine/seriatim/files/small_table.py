@@ -36,13 +36,12 @@ class SmallTable:
             grid = read(None)  # `sheet` is more often meant for the portfolio
         except SeriatimError:
             grid = read(sheet)
-        records = list(islice(grid.rows, most + 1))
+        records = list(islice(grid.rows(), most + 1))
         if not 0 < len(records) <= most:
             raise SeriatimError(f"{path} must have from 1 to {most:,} rows below its header.")
-        named = max((at for at, header in enumerate(grid.header) if header), default=-1) + 1
         for row, cells in records:
-            short = len(cells) < named and not grid.is_workbook
-            if short or any(cell.strip() for cell in cells[named:]):
+            short = len(cells) < grid.width and grid.sheet is None
+            if short or any(cell.strip() for cell in cells[grid.width :]):
                 raise SeriatimError(
                     f"{path}, row {row} has more or fewer cells than the header. Put quotes "
                     "around any cell that holds the delimiter, and remove notes."

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.decoding import reading
-from seriatim.files.grid import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from seriatim.files.grid import USUAL_SUFFIXES
 from seriatim.mortality.builtin import BUILT_IN, data_path
 from seriatim.mortality.laws import Law, is_law, parse_law
 from seriatim.mortality.table_files import read_table_file
@@ -16,7 +16,7 @@ from seriatim.settings.loading import is_table_file
 from seriatim.settings.model import NamedTable, Settings
 from seriatim.vocabulary import MAX_TABLES, SEXES, fold
 
-_SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".xml", ".xtbml")
+_SUFFIXES = (*USUAL_SUFFIXES, ".xml", ".xtbml")
 
 
 class Catalogue:

@@ -111,11 +111,11 @@ def _layout(header: list[str]) -> tuple[dict[str, int], dict[int, _Heading]]:
 def _numbers(
     grid: Grid, keys: dict[str, int], headings: dict[int, _Heading], settings: Settings
 ) -> tuple[list[int], dict[int, list[Decimal | None]]]:
-    records = list(islice(grid.rows, _MAX_ROWS + 1))
+    records = list(islice(grid.rows(), _MAX_ROWS + 1))
     if len(records) > _MAX_ROWS:
         raise ValueError(f"row {records[-1][0]}: too many rows. Ages may run from 0 to {MAX_AGE}.")
     for row, cells in records:
-        if not grid.is_workbook and any(cell.strip() for cell in cells[len(grid.header) :]):
+        if grid.sheet is None and any(cell.strip() for cell in cells[len(grid.header) :]):
             raise ValueError(f"row {row}: more cells than headers. Quote any decimal commas.")
     rows = pl.Series([row for row, _ in records], dtype=pl.Int64)
     text = {

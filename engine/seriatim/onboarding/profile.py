@@ -1,10 +1,8 @@
 """Counts the values in every column of a file that has no settings yet."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
 from pathlib import Path
 
 import polars as pl
@@ -79,14 +77,9 @@ def _text(path: Path, settings: Settings) -> tuple[list[str], Blocks]:
     if grid.unknown_code_page and not "".join(grid.header).isascii():
         raise grid.code_page_error("header")
 
-    def is_total(filled: Sequence[str]) -> bool:
-        mostly_empty = 0 < len(filled) <= len(grid.header) / 2
-        return mostly_empty and bool(re.search(TOTAL_WORD, filled[0]))
-
-    def blocks() -> Blocks:
-        rows = (cells for _, cells in grid.rows if not is_total(list(filter(str.strip, cells))))
-        while block := list(islice(rows, _ROWS_AT_ONCE)):
-            with_header = zip_longest(grid.header, *block)  # so that short rows leave no column out
-            yield [pl.Series(cells[1:], dtype=pl.String) for cells in with_header]
-
-    return grid.header, blocks()
+    places = range(grid.width)
+    cells = [pl.col(str(at)) for at in places]
+    filled = pl.sum_horizontal(cell.is_not_null() for cell in cells)
+    is_total = (filled <= grid.width / 2) & pl.coalesce(cells).str.contains(TOTAL_WORD)
+    blocks = (block.remove(is_total).select(cells).get_columns() for block in grid.blocks(places))
+    return grid.header, blocks

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from seriatim.days import EARLIEST, LATEST, day_number
 from seriatim.errors import suggestion
 from seriatim.faults import Fault, Reason
-from seriatim.files.dates import is_utc_instant, parse_date
-from seriatim.files.numbers import BLANKS, plain_numbers, without_blanks
+from seriatim.files.dates import is_utc_instant, iso_dates, parse_date
+from seriatim.files.numbers import BLANKS, bare_digits, likely_mark, plain_numbers, without_blanks
 from seriatim.files.workbook import NUMBER_MARK
+from seriatim.files.workbook_marks import UNCALCULATED
 from seriatim.kernels.compiling import read_only
 from seriatim.kernels.repeats import number_codes
 from seriatim.portfolio.schema import PolicyColumns
@@ -41,6 +42,7 @@ from seriatim.vocabulary import FREQUENCIES, MAX_MONEY, MAX_RATING
 _EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
 # Columns of whole numbers hold these for words, and an attained age as its negative.
 FOR_LIFE_NUMBER, SINGLE_NUMBER = -999, 0
+_RECALCULATE = "was never calculated. Open the workbook, recalculate it in full, and save it."
 _ADVICE = {
     "status": "If the column says whether a policy is in force, map it as policy_status.",
     "product": "Map codes for level cover in [codes.product]. For any other, use plans.",
@@ -135,6 +137,9 @@ class CellParser:
             return self._coded(cells, self._word(name), pl.Enum(CODES[name].words))
         if name in DATES:
             return self._date(cells)
+        if name in WHOLE_NUMBERS and name not in self._dialect.codes and cells.dtype == pl.String:
+            whole = cells.cast(pl.Int32, strict=False)
+            cells = whole if whole.null_count() == cells.null_count() else cells
         has_words = name in (*WHOLE_NUMBERS, *RATINGS) and not cells.dtype.is_numeric()
         if has_words or name in self._dialect.codes:
             return self._numbers_or_words(cells)
@@ -174,18 +179,13 @@ class CellParser:
         elif cells.dtype.is_numeric() or cells.dtype == pl.Null:
             number = cells.cast(pl.Float64)
         else:
-            text = without_blanks(as_text(cells))
-            if name not in (*MONEY, *WHOLE_NUMBERS):
-                percent = text.str.ends_with("%").fill_null(False)
-            bare = text if percent is None else text.str.strip_suffix("%")
-            plain = plain_numbers(bare, self._dialect.decimal)
-            if percent is not None:
-                plain = (plain + "e-2").zip_with(percent, plain)
-            number = plain.cast(pl.Float64, strict=False).alias(name)
-            unreadable = number.is_null() & text.is_not_null()
+            number, percent, unreadable = self._from_text(as_text(cells))
             message = "is not a number. Write digits, with the file's usual decimal mark."
             if name in TO_AN_AGE:
                 message = 'is not a number. Give whole years from issue, or an age as "to 65".'
+            if unreadable.any():
+                unsaved = (as_text(cells) == UNCALCULATED).fill_null(False)
+                self._drop(number, unsaved, Reason.INVALID_VALUE, _RECALCULATE)
             self._drop(number, unreadable, Reason.INVALID_VALUE, message)
         if unit := self._dialect.units.get(name):
             number, percent = in_our_unit(number, percent, unit)
@@ -194,6 +194,26 @@ class CellParser:
             return number.fill_nan(None), None
         message = "is not a number. Give one, or leave the cell null."
         return self._drop(number, number.is_nan(), Reason.INVALID_VALUE, message), percent
+
+    def _from_text(self, text: pl.Series) -> tuple[pl.Series, pl.Series | None, pl.Series]:
+        """The numbers, which were percentages if any may be, and which cells are not numbers."""
+        mark = self._dialect.decimal or likely_mark(text)
+        others = (~bare_digits(text, mark) & text.is_not_null()).arg_true()
+        number = text.str.replace(",", ".", literal=True) if mark == "," else text
+        number = number.cast(pl.Float64, strict=False)
+        unreadable = pl.repeat(False, len(text), eager=True)
+        percent = None if text.name in (*MONEY, *WHOLE_NUMBERS) else unreadable.clone()
+        if len(others):
+            rest = without_blanks(text.gather(others))
+            signed = rest.str.ends_with("%").fill_null(False) & (percent is not None)
+            plain = plain_numbers(
+                rest.str.strip_suffix("%").zip_with(signed, rest), self._dialect.decimal
+            )
+            found = (plain + "e-2").zip_with(signed, plain).cast(pl.Float64, strict=False)
+            number = number.scatter(others, found)
+            unreadable = unreadable.scatter(others, found.is_null() & rest.is_not_null())
+            percent = None if percent is None else percent.scatter(others, signed)
+        return number, percent, unreadable
 
     def _whole(self, cells: pl.Series) -> pl.Series:
         lowest, highest = WHOLE_NUMBERS[cells.name]
@@ -332,6 +352,8 @@ class CellParser:
                 cells = cells.dt.convert_time_zone(self._dialect.timezone)
             cells = cells.dt.date()
         own = self._dialect.codes.get(cells.name, {})
+        if not own and (days := iso_dates(cells)) is not None:
+            cells = days
         if own or cells.dtype != pl.Date:
 
             def day(text: str) -> Any:

@@ -1,21 +1,18 @@
-"""Copies a CSV file or an Excel sheet to Parquet as text, so that one reader serves all."""
+"""Copies a text file or a sheet to an Arrow file of text, from which any batch can be read."""
 
-from collections.abc import Collection, Sequence
-from itertools import islice, zip_longest
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
-import pyarrow.parquet as pq
+import pyarrow as pa
 
+from seriatim.files.blocks import RAGGED, ROW, block_of
 from seriatim.files.grid import Grid, read_grid
 from seriatim.files.workbook import NUMBER_MARK
-from seriatim.settings.columns import COLUMNS
+from seriatim.portfolio.headers import Layout
+from seriatim.settings.columns import COLUMNS, NUMBERS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import fold
-
-# Extra columns of a converted file: the row a spreadsheet shows, and whether its cells line up.
-ROW, RAGGED = "seriatim row", "seriatim ragged"
-_ROWS_AT_ONCE = 32_768
 
 
 def open_grid(path: Path, settings: Settings) -> Grid:
@@ -27,43 +24,32 @@ def open_grid(path: Path, settings: Settings) -> Grid:
     return read_grid(path, recognise, settings.encoding, settings.sheet)
 
 
-def convert(grid: Grid, headers: Sequence[str], numeric: Collection[str], target: Path) -> None:
-    """Writes some columns under their headers. In the `numeric` ones, a workbook's numbers keep
-    their mark."""
-    width = len(grid.header)
-    # A header line may end in stray delimiters that the rows lack.
-    named = max(at for at, header in enumerate(grid.header) if header) + 1
-    writer = None
-    while (chunk := list(islice(grid.rows, _ROWS_AT_ONCE))) or writer is None:
-        numbers, rows = zip(*chunk, strict=True) if chunk else ((), ())
-        columns = list(zip_longest(*rows))
-        columns += [(None,) * len(rows)] * (width - len(columns))
-        frame = pl.DataFrame(
-            [
-                _cleaned(header, columns[grid.header.index(header)], header in numeric)
-                for header in headers
-            ]
-        ).with_columns(pl.Series(ROW, numbers, dtype=pl.Int64))
-        if grid.unknown_code_page:
-            _require_ascii(grid, frame)
-        ragged = pl.repeat(False, len(rows), eager=True)
-        if not grid.is_workbook:
-            ragged = pl.Series(columns[named - 1], dtype=pl.String).is_null()
-            for surplus in columns[named:]:
-                ragged |= _cleaned("", surplus, False).is_not_null()
-        table = frame.with_columns(ragged.alias(RAGGED)).to_arrow()
-        writer = writer or pq.ParquetWriter(target, table.schema)
-        writer.write_table(table)
-    writer.close()
-
-
-def _cleaned(header: str, cells: Sequence[str | None], numeric: bool) -> pl.Series:
-    text = pl.Series(header, cells, dtype=pl.String).str.strip_chars()
-    return (text if numeric else text.str.strip_prefix(NUMBER_MARK)).replace("", None)
+def convert(grid: Grid, layout: Layout, target: Path) -> int:
+    """Writes the columns that are read, under their headers. In a column of numbers, a workbook's
+    keep their mark. Returns the number of rows."""
+    places = {header: grid.header.index(header) for header in layout.read if header in grid.header}
+    numbers = [header for ours, header in layout.headers.items() if ours in NUMBERS]
+    columns = [
+        pl.col(str(at)).alias(header)
+        if header in numbers or grid.sheet is None
+        else pl.col(str(at)).str.strip_prefix(NUMBER_MARK).alias(header)
+        for header, at in places.items()
+    ]
+    no_rows = block_of([], list(places.values()), grid.width).select(*columns, ROW, RAGGED)
+    as_it_is, rows = pl.CompatLevel.newest(), 0
+    schema = no_rows.to_arrow(compat_level=as_it_is).schema
+    with pa.OSFile(str(target), "wb") as file, pa.ipc.new_file(file, schema) as writer:
+        for block in grid.blocks(list(places.values())):
+            frame = block.select(*columns, ROW, RAGGED)
+            if grid.unknown_code_page:
+                _require_ascii(grid, frame)
+            writer.write_table(frame.to_arrow(compat_level=as_it_is))
+            rows += frame.height
+    return rows
 
 
 def _require_ascii(grid: Grid, frame: pl.DataFrame) -> None:
-    for header in frame.drop(ROW).columns:
+    for header in frame.drop(ROW, RAGGED).columns:
         rows = frame[ROW].filter(frame[header].str.contains(r"[^\x00-\x7f]"))
         if len(rows):
             raise grid.code_page_error(f"row {rows[0]}, column {header!r}")

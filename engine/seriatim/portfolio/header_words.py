@@ -72,6 +72,11 @@ _WHOLE_HEADERS = {
     "qty": "policy_count",
     "doc": "issue_date",
     "mpid": "policy_id",
+    # Prophet's usual names.
+    "durationifm": "duration_months",
+    "initpolsif": "policy_count",
+    "poltermy": "term",
+    "prempaybly": "premium_term",
 }
 
 # The first line whose ideas a header has gives its column. A bar parts alternatives.

@@ -14,9 +14,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from seriatim.files.blocks import RAGGED, ROW
 from seriatim.files.workbook import NUMBER_MARK
 from seriatim.portfolio.cells import policy_ids
-from seriatim.portfolio.conversion import RAGGED, ROW
 from seriatim.portfolio.sources import Piece, Source, parquet_errors, readable
 from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
 
@@ -51,6 +51,9 @@ class Reader:
         stored += [ROW, RAGGED] if source.converted else []
         if isinstance(source.data, pl.DataFrame):
             found = {name: source.data[name].slice(piece.start, piece.rows) for name in stored}
+        elif source.converted:
+            whole = pl.scan_ipc(source.data, glob=False, hive_partitioning=False).select(stored)
+            found = whole.slice(piece.start, piece.rows).collect().rechunk().to_dict()
         else:
             with parquet_errors(source.name):
                 if self._cursor is None or not self._cursor.can_reach(source, piece.start):

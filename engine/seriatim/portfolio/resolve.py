@@ -1,6 +1,6 @@
 """From a raw batch to resolved policies: typed, filled in, given a basis, and checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from seriatim.faults import Fault, Reason, Skip
+from seriatim.files.workbook_marks import FAULTS
 from seriatim.portfolio.basis_rules import UNDECIDED, first_rule
 from seriatim.portfolio.cells import CellParser, Dialect, as_text, policy_ids
 from seriatim.portfolio.checks import Check, row_checks
@@ -21,7 +22,7 @@ from seriatim.portfolio.sources import Source
 from seriatim.portfolio.statuses import apply_statuses
 from seriatim.portfolio.terms import fill_terms
 from seriatim.portfolio.total_rows import TOTAL_ROW, control_figures, total_rows
-from seriatim.settings.columns import USUAL
+from seriatim.settings.columns import OWN_CODES, USUAL
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
@@ -179,6 +180,8 @@ def _row_faults(raw: RawBatch, ids: pl.Series) -> list[Fault]:
             "holds the delimiter, and remove notes and totals."
         )
         faults.append(Fault(raw.ragged.to_numpy(), Reason.MALFORMED_ROW, None, message))
+    if raw.ragged is not None:
+        faults += _error_cells(raw)
     if ids.has_nulls():
         message = "is missing or unusable. Give each policy an id, as text or an integer."
         faults.append(Fault(ids.is_null().to_numpy(), Reason.MISSING_VALUE, "policy_id", message))
@@ -188,3 +191,13 @@ def _row_faults(raw: RawBatch, ids: pl.Series) -> list[Fault]:
         message = "is on more than one row, and all of them are rejected. Make each id unique."
         faults.append(Fault(repeated, Reason.DUPLICATE_ID, "policy_id", message))
     return faults
+
+
+def _error_cells(raw: RawBatch) -> Iterator[Fault]:
+    """A spreadsheet's #N/A and the like, in the columns that accept any text."""
+    free = {name: raw.cells[name] for name in ("policy_id", *OWN_CODES) if name in raw.cells}
+    for name, cells in (raw.tested | free).items():
+        if cells.dtype == pl.String and cells.str.starts_with("#").any():
+            rows = cells.is_in(FAULTS).fill_null(False).to_numpy()
+            message = "is a spreadsheet's error, or a formula with no saved value. Correct it."
+            yield Fault(rows, Reason.INVALID_VALUE, name, message)

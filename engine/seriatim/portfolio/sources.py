@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
 from seriatim.portfolio.headers import Layout, match_headers
 from seriatim.portfolio.hints import hints
-from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
+from seriatim.settings.columns import WORD_COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
@@ -34,12 +34,12 @@ _SAMPLED_ROWS = 1000  # of a column that is not read, to see what it may be
 @dataclass(frozen=True)
 class Source:
     name: str
-    data: Path | pl.DataFrame  # a Parquet file, or a frame that is valued in memory
+    data: Path | pl.DataFrame  # a file, or a frame that is valued in memory
     rows: int
     layout: Layout
     dtypes: Mapping[str, pl.DataType]  # by header
     partition: Mapping[str, str | None] = field(default_factory=dict)
-    converted: bool = False  # from a CSV file or a workbook
+    converted: bool = False  # from a text file or a workbook, so that its file is Arrow
     filled: frozenset[str] = frozenset()  # headers that the file's footer shows to hold a number
 
     @property
@@ -121,7 +121,7 @@ def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Sour
         if file.is_parquet:
             source, first_rows = _parquet(file, settings)
         else:
-            source, first_rows = _converted(file, settings, scratch / f"input-{number}.parquet")
+            source, first_rows = _converted(file, settings, scratch / f"input-{number}.arrow")
         if not sources or source.layout != sources[-1].layout:
             _give_hints(source, first_rows(), settings)
         sources.append(source)
@@ -227,19 +227,17 @@ def _converted(file: InputFile, settings: Settings, target: Path) -> tuple[Sourc
         raise grid.code_page_error("header")
     partition = _partition_columns(file, grid.header, settings)
     layout = match_headers(name, [*grid.header, *partition], settings)
-    head = list(islice(grid.rows, _SAMPLED_ROWS))
-    grid.rows = chain(head, grid.rows)
-    numeric = {header for ours, header in layout.headers.items() if ours in NUMBERS}
-    convert(grid, [header for header in layout.read if header not in partition], numeric, target)
+    rows = convert(grid, layout, target)
 
     def first_rows() -> pl.DataFrame:
+        head = list(islice(grid.rows(), _SAMPLED_ROWS))
         unread = {header: at for at, header in enumerate(grid.header) if header in layout.unread}
         cells = {
             h: ["".join(row[at : at + 1]) or None for _, row in head] for h, at in unread.items()
         }
         return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
 
-    rows, dtypes = pq.read_metadata(target).num_rows, dict.fromkeys(layout.read, pl.String())
+    dtypes = dict.fromkeys(layout.read, pl.String())
     return Source(name, target, rows, layout, dtypes, partition, converted=True), first_rows
 
 

@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.files.dates import is_utc_instant, readings
+from seriatim.files.dates import is_utc_instant, iso_dates, readings
 from seriatim.files.numbers import MarkEvidence, without_blanks
 from seriatim.portfolio.cells import as_text, distinct, policy_ids
 from seriatim.portfolio.meanings import status_for, word_for
@@ -101,8 +102,7 @@ def survey(
     for cells in raw.cells:
         name = cells.name
         if name in NUMBERS and not _is_stored_as_number(cells.dtype):
-            cells = without_blanks(as_text(cells))
-            seen.marks[name] = MarkEvidence.of(cells, raw.rows)
+            seen.marks[name] = MarkEvidence.of(as_text(cells), raw.rows)
         elif name in DATES:
             _note_dates(cells, raw.rows, seen)
         elif name in ("sex", "sex_2"):
@@ -118,10 +118,12 @@ def survey(
         elif name == "product" and _has_annuities(cells, settings):
             seen.filled.add(ANNUITIES)
         if name in _OPTIONAL_INPUTS:
-            cells = (
-                cells.fill_nan(None) if name in WHOLE_NUMBERS and cells.dtype.is_float() else cells
+            # NaN is a blank among whole numbers, and a fault among others.
+            as_stored = cells.dtype.is_float() and name not in WHOLE_NUMBERS
+            is_given = pl.Series.is_not_null if as_stored else _is_given
+            seen.filled |= (
+                {name} if is_given(cells.head(100)).any() or is_given(cells).any() else set()
             )
-            seen.filled |= {name} if cells.null_count() < len(cells) else set()
     for years, months in MONTHS_OF.items():
         if months in raw.cells:
             in_months = _is_given(raw.cells[months])
@@ -183,6 +185,7 @@ def _status_kind(settings: Settings) -> Callable[[str], str | None]:
     return kind
 
 
+@lru_cache(maxsize=2**17)
 def _date_kind(text: str) -> str | None:
     day_first, month_first = readings(text)
     if day_first == month_first:
@@ -192,7 +195,7 @@ def _date_kind(text: str) -> str | None:
 
 def _note_dates(cells: pl.Series, rows: pl.Series, seen: Evidence) -> None:
     if not isinstance(cells.dtype, pl.Datetime):
-        if cells.dtype != pl.Date:
+        if cells.dtype != pl.Date and iso_dates(cells) is None:
             _note(cells, rows, seen, _date_kind)
     elif cells.dtype.time_zone in ("UTC", "Etc/UTC", "+00:00"):
         timed = (cells.dt.time().to_physical() != 0).arg_true()
