@@ -17,7 +17,8 @@ from rivals import INTEREST, METHODS, TABLE, flush
 from seriatim.kernels.scaling import PathRows
 from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sources import open_sources
-from seriatim.run.local import LocalExecutor, available_cores
+from seriatim.run.cores import available_cores
+from seriatim.run.local import LocalExecutor
 from seriatim.run.preparation import prepare
 from seriatim.samples.level_book import AS_AT
 from seriatim.samples.writing import sample_blocks, write_sample

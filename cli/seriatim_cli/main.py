@@ -42,7 +42,7 @@ def cli() -> None:
 
 def _run() -> int:
     try:
-        cli(prog_name="seriatim")
+        cli(prog_name="seriatim", windows_expand_args=False)  # a glob is ours to expand
     except SystemExit as done:
         return int(done.code or 0)
     except SeriatimError as error:

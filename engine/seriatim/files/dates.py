@@ -26,8 +26,10 @@ _MONTHS = {
     for name in names.split()
     for spelling in (name, name[:3])
 }
-_TIME = re.compile(r"(?:t|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
-_UTC_INSTANT = re.compile(r"[t ](?!00:00)\d\d:\d\d[\d:.]* ?(?:z|utc|\+00:?00)$")
+_TIME = re.compile(
+    r"(?:t|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|gmt|[+-]\d\d:?\d\d)?$"
+)
+_UTC_INSTANT = re.compile(r"[t ](?!00:00)\d\d:\d\d[\d:.]* ?(?:z|utc|gmt|\+00:?00)$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 

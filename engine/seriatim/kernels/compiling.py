@@ -7,6 +7,7 @@ hash of every file that a kernel can depend on.
 import hashlib
 import logging
 import os
+import pickle
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -84,14 +85,27 @@ CACHE_FOLDER = _cache_folder()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class _MendingCache(caching.FunctionCache):  # type: ignore[misc]
+    """A crash or a full disk can leave a cached file empty. The kernel is then compiled again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (EOFError, pickle.UnpicklingError, ValueError):
+            self.flush()
+            return None
+
+
 def kernel(function: Function) -> Function:
     """A serial entry point, called from Python with the GIL released."""
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE_FOLDER)
-    try:
-        compiled = numba.njit(function, cache=CACHE_FOLDER is not None, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = before
+    compiled: Any = numba.njit(function, **_OPTIONS)
+    if CACHE_FOLDER is not None:
+        before = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(CACHE_FOLDER)
+        try:
+            compiled._cache = _MendingCache(function)
+        finally:
+            numba.config.CACHE_DIR = before
     return cast(Function, compiled)
 
 

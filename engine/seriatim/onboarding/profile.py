@@ -11,10 +11,11 @@ import pyarrow.parquet as pq
 from seriatim.errors import SeriatimError
 from seriatim.files.grid import read_grid
 from seriatim.files.workbook import NUMBER_MARK
+from seriatim.portfolio.arrow_types import to_series
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.discovery import find_files
 from seriatim.portfolio.meanings import guess
-from seriatim.portfolio.sources import parquet_errors, readable
+from seriatim.portfolio.sources import parquet_errors
 from seriatim.portfolio.total_rows import TOTAL_WORD
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import MAX_PLANS
@@ -64,7 +65,7 @@ def _parquet(path: Path) -> tuple[list[str], Blocks]:
         ):
             for batch in file.iter_batches(_ROWS_AT_ONCE):
                 batch.validate(full=True)
-                yield [pl.Series(readable(cells)) for cells in batch.columns]
+                yield list(map(to_series, headers, batch.columns))
 
     return headers, blocks()
 

@@ -16,8 +16,9 @@ import pyarrow.parquet as pq
 
 from seriatim.files.blocks import RAGGED, ROW
 from seriatim.files.workbook import NUMBER_MARK
+from seriatim.portfolio.arrow_types import to_series
 from seriatim.portfolio.cells import policy_ids
-from seriatim.portfolio.sources import Piece, Source, parquet_errors, readable
+from seriatim.portfolio.sources import Piece, Source, parquet_errors
 from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
 
 
@@ -40,6 +41,12 @@ class Reader:
         self._columns = columns
         self._cursor: _Cursor | None = None
 
+    def close(self) -> None:
+        """Windows cannot remove or rename a folder while a file in it is open."""
+        if self._cursor is not None:
+            self._cursor.file.close()
+            self._cursor = None
+
     def read(self, piece: Piece) -> RawBatch:
         began = perf_counter()
         source = self._sources[piece.source]
@@ -57,6 +64,7 @@ class Reader:
         else:
             with parquet_errors(source.name):
                 if self._cursor is None or not self._cursor.can_reach(source, piece.start):
+                    self.close()
                     self._cursor = _Cursor(source, source.data, stored, piece)
                 found = self._cursor.take(piece)
         numeric = {header for name, header in ours.items() if name in NUMBERS}
@@ -97,7 +105,7 @@ class _Cursor:
             for name, header in source.headers.items()
             if name in WORD_COLUMNS and header in columns and source.dtypes[header] == pl.String
         ]
-        file = pq.ParquetFile(
+        self.file = file = pq.ParquetFile(
             path,
             buffer_size=2**20,
             pre_buffer=False,
@@ -152,6 +160,6 @@ class _Cursor:
         chunks = chunks or [pa.nulls(0, self._schema.field(name).type)]
         for chunk in chunks:
             chunk.validate(full=True)  # Polars trusts text to be valid UTF-8
-        parts = [pl.Series(name, readable(chunk)) for chunk in chunks]
+        parts = [to_series(name, chunk) for chunk in chunks]
         series = parts[0] if len(parts) == 1 else pl.concat(parts, rechunk=True)
         return series.dt.replace_time_zone("UTC") if name in self._instants else series

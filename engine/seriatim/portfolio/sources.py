@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.notices import warn
+from seriatim.portfolio.arrow_types import from_pandas, plain_columns, to_series
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
@@ -64,7 +65,7 @@ class Piece:
 
 
 FirstRows = Callable[[], pl.DataFrame]  # of the columns that are not read
-Inputs = list[InputFile] | pl.DataFrame
+Inputs: TypeAlias = list[InputFile] | pl.DataFrame | pa.Table
 
 
 def locate(portfolio: Any) -> Inputs:
@@ -77,28 +78,13 @@ def locate(portfolio: Any) -> Inputs:
     if isinstance(portfolio, pl.DataFrame | pl.LazyFrame):
         return portfolio.lazy().collect()
     if "pandas" in sys.modules and isinstance(portfolio, sys.modules["pandas"].DataFrame):
-        return _from_pandas(portfolio)
+        return from_pandas(portfolio)
     if hasattr(portfolio, "__arrow_c_stream__"):
-        return pl.DataFrame(pa.table(portfolio))
+        return pa.table(portfolio)
     raise SeriatimError(
         f"The portfolio is a {type(portfolio).__name__}. "
         "Give a path, a list of paths, or a Polars, Arrow or pandas frame."
     )
-
-
-def _from_pandas(frame: Any) -> pl.DataFrame:
-    if any(frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    if frame.columns.has_duplicates:
-        raise SeriatimError("The frame has two columns of one name. Rename one.")
-    columns = []
-    for name, cells in frame.items():
-        try:
-            array = pa.Array.from_pandas(cells)
-        except (pa.ArrowException, OverflowError):  # a column of mixed types
-            array = pa.Array.from_pandas(cells.astype("string"))
-        columns.append(pl.Series(str(name), array))
-    return pl.DataFrame(columns)
 
 
 @contextmanager
@@ -114,7 +100,7 @@ def parquet_errors(name: str) -> Iterator[None]:
 
 
 def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Source]:
-    if isinstance(inputs, pl.DataFrame):
+    if not isinstance(inputs, list):
         return [_frame(inputs, settings)]
     sources: list[Source] = []
     for number, file in enumerate(inputs):
@@ -137,13 +123,18 @@ def _give_hints(source: Source, first_rows: pl.DataFrame, settings: Settings) ->
         warn(f"{source.name}: {hint}")
 
 
-def _frame(frame: pl.DataFrame, settings: Settings) -> Source:
-    layout = match_headers(FRAME_NAME, frame.columns, settings)
+def _frame(given: pl.DataFrame | pa.Table, settings: Settings) -> Source:
+    if isinstance(given, pl.DataFrame):
+        frame, layout = given, match_headers(FRAME_NAME, given.columns, settings)
+    else:
+        layout = match_headers(FRAME_NAME, given.column_names, settings)
+        wanted = dict.fromkeys((*layout.read, *plain_columns(given.schema, list(layout.unread))))
+        frame = pl.DataFrame([to_series(header, given[header]) for header in wanted])
     words = {header for name, header in layout.headers.items() if name in WORD_COLUMNS}
     words -= {*layout.kept.values(), layout.headers["policy_id"]}
     frame = frame.cast({h: pl.Categorical for h in words if frame.schema[h] == pl.String})
     source = Source(FRAME_NAME, frame, frame.height, layout, dict(frame.schema))
-    plain = [h for h in layout.unread if _is_plain(frame.schema[h])]
+    plain = [h for h in layout.unread if h in frame and _is_plain(frame.schema[h])]
     _give_hints(source, frame.head(_SAMPLED_ROWS)[plain], settings)
     return source
 
@@ -167,26 +158,22 @@ def _partition_columns(
 
 def _parquet(file: InputFile, settings: Settings) -> tuple[Source, FirstRows]:
     name = str(file.path)
-    with parquet_errors(name), pq.ParquetFile(file.path) as opened:
+    with (
+        parquet_errors(name),
+        pq.ParquetFile(file.path, coerce_int96_timestamp_unit="us") as opened,
+    ):
         schema, rows = opened.schema_arrow, opened.metadata.num_rows
         filled = _filled(opened.metadata)
     partition = _partition_columns(file, schema.names, settings)
     layout = match_headers(name, [*schema.names, *partition], settings)
     dtypes: dict[str, pl.DataType] = dict.fromkeys(partition, pl.String())
     for header in set(layout.read) - set(partition):
-        dtypes[header] = pl.Series(readable(pa.nulls(0, schema.field(header).type))).dtype
+        dtypes[header] = to_series(header, pa.nulls(0, schema.field(header).type)).dtype
 
     def first_rows() -> pl.DataFrame:
         """A column that the run does not need may be unreadable, and that does no harm."""
         with suppress(Exception), pq.ParquetFile(file.path, buffer_size=2**16) as opened:
-            kinds = (
-                pa.types.is_integer,
-                pa.types.is_string,
-                pa.types.is_large_string,
-                pa.types.is_dictionary,
-            )
-            plain = [field.name for field in schema if any(kind(field.type) for kind in kinds)]
-            wanted = [header for header in layout.unread if plain.count(header) == 1]
+            wanted = plain_columns(schema, list(layout.unread))
             batch = next(opened.iter_batches(_SAMPLED_ROWS, [0], wanted, use_threads=False))
             batch.validate(full=True)
             return pl.DataFrame(batch)
@@ -208,15 +195,6 @@ def _filled(footer: pq.FileMetaData) -> frozenset[str]:
         and column.statistics.has_min_max
         and not math.isnan(column.statistics.min_raw)
     )
-
-
-def readable(cells: Any) -> Any:
-    """An Arrow column in a type that Polars takes."""
-    if isinstance(cells.type, pa.UuidType):
-        return pa.array([None if u is None else str(u) for u in cells.to_pylist()], pa.string())
-    if pa.types.is_decimal256(cells.type):
-        return cells.cast(pa.string())
-    return cells
 
 
 def _converted(file: InputFile, settings: Settings, target: Path) -> tuple[Source, FirstRows]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from seriatim.files.dates import is_utc_instant, iso_dates, readings
 from seriatim.files.numbers import MarkEvidence, without_blanks
+from seriatim.portfolio.arrow_types import UTC_ZONES
 from seriatim.portfolio.cells import as_text, distinct, policy_ids
 from seriatim.portfolio.meanings import status_for, word_for
 from seriatim.portfolio.reader import RawBatch
@@ -197,7 +198,7 @@ def _note_dates(cells: pl.Series, rows: pl.Series, seen: Evidence) -> None:
     if not isinstance(cells.dtype, pl.Datetime):
         if cells.dtype != pl.Date and iso_dates(cells) is None:
             _note(cells, rows, seen, _date_kind)
-    elif cells.dtype.time_zone in ("UTC", "Etc/UTC", "+00:00"):
+    elif UTC_ZONES.fullmatch(cells.dtype.time_zone or ""):
         timed = (cells.dt.time().to_physical() != 0).arg_true()
         if len(timed):
             shown = as_text(cells[timed[:1]])[0]

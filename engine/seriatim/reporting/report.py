@@ -8,6 +8,7 @@ from seriatim.errors import SeriatimError, require_extra
 from seriatim.reporting.content import build_report
 from seriatim.reporting.exhibit import Report
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.storage.durable import move
 from seriatim.storage.folder import MANIFEST
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
@@ -49,7 +50,7 @@ def write_report(
         for name in _OCCASIONAL:
             (out / f"{name}.parquet").unlink(missing_ok=True)
         for file in draft.iterdir():
-            file.replace(out / file.name)
+            move(file, out / file.name)
     return report
 
 

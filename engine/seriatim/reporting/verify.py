@@ -15,7 +15,7 @@ from seriatim.errors import SeriatimError
 from seriatim.kernels.audit import TOLERANCE
 from seriatim.reporting.path_audit import LISTED_PER_FILE, PathAudit, row_groups
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.run.local import available_cores
+from seriatim.run.cores import available_cores
 from seriatim.run.tally import Tally, combine
 from seriatim.storage.block_file import file_hash
 from seriatim.storage.factors import FirstSight

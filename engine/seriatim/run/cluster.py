@@ -16,7 +16,8 @@ from typing import Any, cast
 from seriatim.errors import ResumableError, require_extra
 from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sources import Piece, Source
-from seriatim.run.local import Job, Result, available_cores, in_turns, settled
+from seriatim.run.cores import available_cores
+from seriatim.run.local import Job, Result, in_turns, settled
 from seriatim.run.manifest import versions
 from seriatim.settings.model import Settings
 

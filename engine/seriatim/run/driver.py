@@ -172,9 +172,7 @@ def _executor(settings: Settings, sources: Sequence[Source], scratch: Path) -> I
 
 
 def _describe(inputs: Inputs, sources: Sequence[Source]) -> list[dict[str, Any]]:
-    paths = (
-        [s.data for s in sources] if isinstance(inputs, pl.DataFrame) else [f.path for f in inputs]
-    )
+    paths = [f.path for f in inputs] if isinstance(inputs, list) else [s.data for s in sources]
     return [
         manifest.describe_input(source.name, path)
         for source, path in zip(sources, paths, strict=True)
@@ -189,7 +187,7 @@ def _watch(inputs: Inputs) -> Callable[[], None]:
         found = path.stat() if path.exists() else None
         return (found.st_ino, found.st_size, found.st_mtime_ns) if found else ()
 
-    before = {} if isinstance(inputs, pl.DataFrame) else {f.path: stamp(f.path) for f in inputs}
+    before = {f.path: stamp(f.path) for f in inputs} if isinstance(inputs, list) else {}
 
     def check() -> None:
         for path, then in before.items():

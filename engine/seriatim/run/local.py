@@ -1,6 +1,5 @@
 """What an executor does, and the one that uses this machine's cores."""
 
-import os
 import threading
 from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -9,6 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from seriatim.portfolio.reader import RawBatch, Reader
 from seriatim.portfolio.sources import Piece, Source
+from seriatim.run.cores import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -54,10 +54,6 @@ def in_order(executor: Executor, job: Job[Result], pieces: Sequence[Piece]) -> l
     return [results[piece.index] for piece in pieces]
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def in_turns(items: Sequence[Item], count: int) -> list[tuple[int, Item]]:
     """Cuts the items into `count` stretches of about one length, and takes one from each in turn.
 
@@ -72,13 +68,13 @@ class _Stretch:
     """A stretch of consecutive pieces, with the reader that moves through them."""
 
     def __init__(self, job: Job[Any], pieces: Sequence[Piece]) -> None:
-        self._reader = Reader(job.sources, job.columns)
+        self.reader = Reader(job.sources, job.columns)
         self._waiting = iter(pieces)
         self._turn = threading.Lock()
 
     def read(self) -> RawBatch:
         with self._turn:
-            return self._reader.read(next(self._waiting))
+            return self.reader.read(next(self._waiting))
 
 
 class LocalExecutor:
@@ -108,6 +104,8 @@ class LocalExecutor:
                 yield piece, settled(result)
         finally:
             pool.shutdown(cancel_futures=True)
+            for stretch in stretches:
+                stretch.reader.close()
 
     def call(self, task: Callable[[], Result]) -> Result:
         return task()

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_128
 
 from seriatim.memory import HUGE_PAGE, aligned_empty
+from seriatim.storage.durable import flush_file, move
 
 BLOCK = 2**23
 
@@ -117,11 +118,11 @@ class BlockFile:
         def settle() -> None:
             try:
                 self._raise_any_failure()
-                os.fsync(self._file.fileno())
+                flush_file(self._file.fileno())
             finally:
                 self._close()
             target.parent.mkdir(exist_ok=True)
-            self._path.replace(target)
+            move(self._path, target)
 
         settled = self._submit(settle)
         self._disk.shutdown(wait=False)

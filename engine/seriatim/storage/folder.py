@@ -13,6 +13,7 @@ import pyarrow as pa
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.schema import PolicyColumns, skipped_schema
 from seriatim.storage.factors import expand
+from seriatim.vocabulary import MAX_AGE
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
@@ -20,6 +21,7 @@ TABLES = "tables.json"
 PLANS = "plans.json"
 REJECTS, SKIPPED = "rejects.parquet", "skipped.parquet"
 PATH_KINDS = {"paths": False, "survivor_paths": True}  # whether each is by state
+_MOST_ROWS = 2**32 - 1
 _REQUIRED_KEYS = (
     "settings",
     "methods",
@@ -84,7 +86,29 @@ class Run:
 def read_run(folder: str | os.PathLike[str]) -> Run:
     """Opens a run folder."""
     stored = RunFolder(Path(folder))
-    return Run(stored.manifest, stored.frame)
+
+    def frame(name: str) -> pl.LazyFrame:
+        if name in PATH_KINDS and pl.get_index_type() == pl.UInt32:
+            _check_within_polars(stored, name)
+        return stored.frame(name)
+
+    return Run(stored.manifest, frame)
+
+
+def _check_within_polars(stored: "RunFolder", kind: str) -> None:
+    """The usual build of Polars counts rows in 32 bits."""
+    outputs = stored.manifest["outputs"]
+    rows = sum(file["rows"] for name, file in outputs.items() if name.startswith(f"{kind}/"))
+    might_be_too_many = stored.manifest["counts"]["valued"] * 3 * (MAX_AGE + 2) > _MOST_ROWS
+    if stored.layout == "factors" and might_be_too_many:
+        states = 3 * (pl.col("status") == "last_survivor") if PATH_KINDS[kind] else 1
+        lengths = (pl.col("term").cast(pl.Int64) + 1) * states
+        rows = stored.frame("policies").select(lengths.sum()).collect().item()
+    if rows > _MOST_ROWS:
+        raise SeriatimError(
+            f"{stored.name} has {rows:,} rows of {kind}, more than this build of Polars can count. "
+            'Install the larger one: pip install "polars[rt64]".'
+        )
 
 
 def _load(path: Path, folder: Path) -> Any:

@@ -21,7 +21,7 @@ from filelock import FileLock, Timeout
 
 from seriatim.errors import ResumableError, SeriatimError
 from seriatim.storage.block_file import file_hash
-from seriatim.storage.durable import exchange, flush_folder
+from seriatim.storage.durable import exchange, flush_folder, move
 from seriatim.storage.folder import MANIFEST, RunFolder
 
 log = logging.getLogger("seriatim")
@@ -47,7 +47,7 @@ class Workspace:
 
     def open(self, *, resume: bool) -> None:
         if self._previous.is_dir() and not self.out.exists():
-            self._previous.rename(self.out)
+            move(self._previous, self.out)
         self._check_target()
         for old in self.home.glob("*"):
             if not (resume and (old / "progress/fingerprint").is_file()):
@@ -88,7 +88,7 @@ class Workspace:
         for old in older:
             with suppress(OSError):
                 if (old / "progress/fingerprint").read_text() == fingerprint:
-                    (old / "progress").rename(self._progress)
+                    move(old / "progress", self._progress)
             shutil.rmtree(old, ignore_errors=True)
         if older and not self._progress.exists():
             log.warning("The inputs or settings have changed, so the run starts afresh.")
@@ -109,18 +109,18 @@ class Workspace:
 
     def publish(self) -> None:
         # Out of `progress` first: after a swap this path holds the old run, which is not resumable.
-        ready = self.run.rename(self._attempt / "ready")
+        ready = move(self.run, self._attempt / "ready")
         for folder in (*filter(Path.is_dir, ready.iterdir()), ready):
             flush_folder(folder)
         self._check_target()
         if not self.out.exists():
-            ready.rename(self.out)
+            move(ready, self.out)
         elif not exchange(ready, self.out):
-            self.out.rename(self._previous)
+            move(self.out, self._previous)
             try:
-                ready.rename(self.out)
+                move(ready, self.out)
             except OSError:
-                self._previous.rename(self.out)
+                move(self._previous, self.out)
                 raise
         flush_folder(self.out.parent)
         shutil.rmtree(self._previous, ignore_errors=True)
@@ -129,7 +129,7 @@ class Workspace:
         keep = keep_progress and any(self._receipts.glob("*"))
         unwanted = self.scratch if keep else self._attempt
         with suppress(OSError):  # moved first, so that no late write can land in it
-            unwanted = unwanted.rename(f"{unwanted}-done")
+            unwanted = move(unwanted, Path(f"{unwanted}-done"))
         shutil.rmtree(unwanted, ignore_errors=True)
         with suppress(OSError):
             self.home.rmdir()
