@@ -11,6 +11,8 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 import seriatim
+from seriatim.mortality.catalogue import Catalogue
+from seriatim.settings.loading import load_settings
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
@@ -35,6 +37,10 @@ def book(*changes, **common):
 
 def value(portfolio, **settings):
     return seriatim.value(portfolio, **({} if "config" in settings else BASIS) | settings)
+
+
+def load_table(table, **settings):
+    return Catalogue(load_settings(settings)).for_setting(str(table))
 
 
 def write(name, content, encoding="utf-8"):

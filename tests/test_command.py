@@ -32,7 +32,14 @@ def test_help_loads_no_engine(name):
 def test_the_main_job_equals_the_library_and_loads_no_extra():
     modules = imported(*MAIN_JOB)
     assert "numba" in modules
-    assert not modules & {"dask", "distributed", "matplotlib", "pandas", "openpyxl", "jinja2"}
+    assert not modules & {
+        "dask",
+        "distributed",
+        "matplotlib",
+        "pandas",
+        "python_calamine",
+        "jinja2",
+    }
     assert_same(seriatim.read_run("run"), value(MIXED, table="tmpi_2023", interest=0.0575))
 
 
@@ -92,7 +99,7 @@ def test_a_sample_is_seeded_and_all_of_it_is_in_force():
 
 def test_tables_are_listed_with_their_credits():
     listed = {row["name"]: row["source"] for row in command_json("tables")}
-    assert len(listed) == 9
+    assert len(listed) == 36 and all("Source: " in source for source in listed.values())
     assert "BPJS Kesehatan" in listed["tmpi_2023"]
     assert "--issue-age" in command("tables", "cso2017_select", "--interest", "4%", status=1).stderr
     assert command_json("tables", "cso2017_select", "--issue-age", 95)["male"][24] == {
@@ -134,7 +141,7 @@ def test_bench_gives_each_methods_reserve_and_cleans_up(dated):
     ("module", "arguments", "extra"),
     [
         ("distributed", [*MAIN_JOB, "--scheduler", "local"], "dask"),
-        ("openpyxl", ["tables", "t.xlsx"], "excel"),
+        ("python_calamine", ["tables", "t.xlsx"], "excel"),
         ("jinja2", ["report", "run", "--out", "report"], "report"),
         ("matplotlib", ["fit", "sult", "--law", "gompertz", "--plot", "fit.png"], "plot"),
     ],

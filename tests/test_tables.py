@@ -1,7 +1,6 @@
 """Mortality tables from files and laws, and fitting a law to one."""
 
 import re
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -10,17 +9,12 @@ from pytest import approx
 
 import twin
 from seriatim import SeriatimError
-from seriatim.mortality.catalogue import Catalogue
 from seriatim.mortality.fitting import fit_law
 from seriatim.mortality.xtbml import read_xtbml
-from seriatim.settings.loading import load_settings
-from support import TABLE_T, book, first, reasons, value, write
+from support import TABLE_T, book, first, load_table, reasons, value, write
 
+BY_ATTAINED_AGE = ("t2360", "t2361", "t2362", "t2363", "t2371", "t2372", "t2373")
 T = {60: (0.1, 0.5, 1.0)}
-
-
-def load(table, **settings):
-    return Catalogue(load_settings(settings)).for_setting(str(table))
 
 
 @pytest.mark.parametrize(
@@ -40,7 +34,7 @@ def load(table, **settings):
     ],
 )
 def test_the_forms_of_a_table(content, settings):
-    assert load(write("t.csv", content), **settings).life("male").rows() == T
+    assert load_table(write("t.csv", content), **settings).life("male").rows() == T
 
 
 def test_a_table_in_a_workbook():
@@ -49,7 +43,7 @@ def test_a_table_in_a_workbook():
         sheet = workbook.add_worksheet("Rates")
         for row, cells in enumerate([("Age", "qx"), (60, 0.1), (61, 0.5), (62, 1)], 2):
             sheet.write_row(row, 1, cells)
-    assert load("t.xlsx").life("female").rows() == T
+    assert load_table("t.xlsx").life("female").rows() == T
 
 
 @pytest.mark.parametrize(
@@ -77,12 +71,12 @@ def test_a_table_in_a_workbook():
 )
 def test_a_bad_table_is_refused_by_name(content, names):
     with pytest.raises(SeriatimError, match=f"t.csv.*{names}"):
-        load(write("t.csv", content))
+        load_table(write("t.csv", content))
 
 
 def test_a_unit_that_the_rates_belie_is_refused():
     with pytest.raises(SeriatimError, match="table_unit"):
-        load(write("t.csv", TABLE_T), table_unit="per_thousand")
+        load_table(write("t.csv", TABLE_T), table_unit="per_thousand")
 
 
 def test_named_tables_with_paths_relative_to_the_settings_file():
@@ -142,12 +136,12 @@ def xtbml(name="Test, Male", code=85, step=1, select="", doctype=""):
 def test_an_xtbml_file_serves_only_the_sex_that_it_names():
     run = value(book({}, {"sex": "female"}, issue_age=60), table=xtbml())
     assert (first(run)["term"], reasons(run)) == (3, [("P2", "outside_table", "sex")])
-    assert load(xtbml("Blend, 80% Male")).life("female").rows() == T
+    assert load_table(xtbml("Blend, 80% Male")).life("female").rows() == T
 
 
 def test_xtbml_in_a_declared_code_page():
     text = xtbml("生命表", doctype='<?xml version="1.0" encoding="GBK"?>').read_text()
-    assert load(write("gbk.xml", text, "gbk")).life("male").rows() == T
+    assert load_table(write("gbk.xml", text, "gbk")).life("male").rows() == T
 
 
 @pytest.mark.parametrize("first_duration", [0, 1])
@@ -155,7 +149,7 @@ def test_xtbml_select_rates_are_followed_by_the_ultimate(first_duration):
     years = f'<Y t="{first_duration}">0.01</Y><Y t="{first_duration + 1}">0.02</Y>'
     late_start = years.replace("0.01", "")
     empty = f'<Axis t="58"><Axis>{late_start}</Axis></Axis>'
-    table = load(xtbml(select=f'{empty}<Axis t="59"><Axis>{years}</Axis></Axis>'))
+    table = load_table(xtbml(select=f'{empty}<Axis t="59"><Axis>{years}</Axis></Axis>'))
     assert table.life("male").rows() == {59: (0.01, 0.02, 0.5, 1.0)}
 
 
@@ -172,10 +166,9 @@ def test_xtbml_select_rates_are_followed_by_the_ultimate(first_duration):
 )
 def test_other_xml_is_refused_with_its_reason(changes, why):
     with pytest.raises(SeriatimError, match=why):
-        load(xtbml(**changes))
+        load_table(xtbml(**changes))
 
 
-@pytest.mark.skipif(not find_spec("pymort"), reason="needs: pip install --no-deps pymort")
 @pytest.mark.corpus
 @pytest.mark.filterwarnings("ignore:::pymort")
 def test_every_soa_file_loads_as_pymort_reads_it_or_is_refused():
@@ -184,7 +177,7 @@ def test_every_soa_file_loads_as_pymort_reads_it_or_is_refused():
     loaded, refused = set(), set()
     for path in Path(pymort.__file__).parent.glob("table_xml/*.xml"):
         try:
-            (rates,) = read_xtbml(path).values()
+            (rates,) = read_xtbml(path).each.values()
         except SeriatimError:
             refused.add(int(path.stem[1:]))
             continue
@@ -194,7 +187,7 @@ def test_every_soa_file_loads_as_pymort_reads_it_or_is_refused():
         ]
         if rates.q:
             assert dict(enumerate(rates.q, rates.first_age)) == theirs[-1], path
-        if rates.select:
+        if rates.select and path.stem not in BY_ATTAINED_AGE:
             start = min(duration for _, duration in theirs[0])
             ours = {(x, d): q for x, row in rates.select.items() for d, q in enumerate(row, start)}
             assert ours == {
@@ -202,8 +195,8 @@ def test_every_soa_file_loads_as_pymort_reads_it_or_is_refused():
             }, path
         loaded.add(int(path.stem[1:]))
     print(f"{len(loaded)} loaded, {len(refused)} refused")
-    assert loaded >= {42, 1136, 1447, 2360, 1041, 18, 366}
-    assert refused >= {900, 352, 357, 2361, 3139, 3601}
+    assert loaded >= {42, 1136, 1447, 2360, 2361, 1041, 18, 366}
+    assert refused >= {900, 352, 357, 3139, 3601}
 
 
 @pytest.mark.parametrize(
@@ -214,9 +207,9 @@ def test_every_soa_file_loads_as_pymort_reads_it_or_is_refused():
     ],
 )
 def test_a_fit_finds_the_law_that_made_the_rates(kind, law, parameters):
-    fit = fit_law(load(law).life("male"), kind, 20, 100)
+    fit = fit_law(load_table(law).life("male"), kind, 20, 100)
     assert (fit.law.A, fit.law.B, fit.law.c) == approx(parameters, rel=1e-8)
-    again = load(fit.law).life("male")
+    again = load_table(fit.law).life("male")
     assert (again.A, again.B, again.c) == (fit.law.A, fit.law.B, fit.law.c)
 
 
@@ -231,10 +224,10 @@ def test_the_makeham_fit_agrees_with_scipy():
         return np.log(p[0] + p[1] * p[2] ** ages * (p[2] - 1) / np.log(p[2])) - observed
 
     theirs = least_squares(errors, [1e-4, 1e-4, 1.09], x_scale="jac", xtol=1e-15, ftol=1e-15).x
-    law = fit_law(load("cso1980").life("male"), "makeham", 30, 90).law
+    law = fit_law(load_table("cso1980").life("male"), "makeham", 30, 90).law
     assert [law.A, law.B, law.c] == approx(theirs, rel=1e-5)
 
 
 def test_a_fit_to_falling_rates_is_refused():
     with pytest.raises(SeriatimError, match=re.escape("mortality rises")):
-        fit_law(load("cso1980").life("male"), "gompertz", 0, 8)
+        fit_law(load_table("cso1980").life("male"), "gompertz", 0, 8)

@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from seriatim.errors import SeriatimError, require_extra
+from seriatim.notices import warn
 from seriatim.settings.columns import CODES
-from seriatim.vocabulary import MAX_AGE, MAX_RATING
+from seriatim.vocabulary import ISSUE_YEARS, MAX_AGE, MAX_RATING
 from seriatim_cli.options import Parsed, json_flag, plot_flag, setting_flags, settings_from
 from seriatim_cli.terminal import heading, print_json, print_table, say
 
@@ -26,8 +27,17 @@ def _sexes(table: Any, sex: str | None) -> list[str]:
 
 @click.command(short_help="List the mortality tables, or print one's columns.")
 @click.argument("table", required=False)
+@click.option(
+    "--find", metavar="WORDS", help="List the tables, the SOA's too, that have these words."
+)
 @_sex_flag
 @click.option("--issue-age", type=_AGE, metavar="AGE", help="Start here. A select table needs it.")
+@click.option(
+    "--issue-year",
+    type=click.IntRange(ISSUE_YEARS[0], ISSUE_YEARS[-1]),
+    metavar="YEAR",
+    help="The calendar year at that age. A generational table needs it.",
+)
 @click.option(
     "--premium-frequency",
     type=Parsed(CODES["premium_frequency"].parse),
@@ -46,14 +56,16 @@ def _sexes(table: Any, sex: str | None) -> list[str]:
 @json_flag
 def tables(
     table: str | None,
+    find: str | None,
     sex: str | None,
     issue_age: int | None,
+    issue_year: int | None,
     premium_frequency: str,
     rating: float,
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """List the tables, or print the rates of TABLE: a name, a file or a law.
+    """List the tables, or print the rates of TABLE: a name, soa:NUMBER, a file or a law.
 
     With --interest it also prints D, N, C and M, on 100,000 lives at the first age, with the whole
     life annuity ä and insurance A.
@@ -62,6 +74,11 @@ def tables(
     from seriatim.mortality.catalogue import Catalogue
 
     catalogue = Catalogue(settings)
+    if find is not None:
+        if table is not None:
+            raise click.UsageError('Put the words to find in quotes: --find "2017 CSO smoker".')
+        _find_tables(find, as_json)
+        return
     if table is None:
         _list_tables([catalogue.for_setting(name) for name in catalogue.names], as_json)
         return
@@ -69,7 +86,9 @@ def tables(
 
     chosen = catalogue.for_setting(table)
     columns = {
-        each: table_columns(chosen, each, settings, int(premium_frequency), rating, issue_age)
+        each: table_columns(
+            chosen, each, settings, int(premium_frequency), rating, issue_age, issue_year
+        )
         for each in _sexes(chosen, sex)
     }
     if as_json:
@@ -112,6 +131,28 @@ def _list_tables(found: list[Any], as_json: bool) -> None:
         print_json(rows)
     else:
         print_table((list(row.values()) for row in rows), ["name", "sexes", "issue ages", "source"])
+
+
+def _find_tables(words: str, as_json: bool) -> None:
+    from seriatim.mortality import soa
+    from seriatim.mortality.builtin import BUILT_IN
+
+    known = [soa.Listing(name, entry.title, "built in", "") for name, entry in BUILT_IN.items()]
+    if soa.is_installed():
+        known += soa.listings()
+    else:
+        warn("Only the built-in tables are searched. The SOA's need the optional 'soa' extra.")
+    rows = [
+        {"name": each.name, "title": each.title, "content": each.content}
+        for each in known
+        if soa.has_words(f"{each.name} {each.title} {each.description}", words)
+    ]
+    if as_json:
+        print_json(rows)
+    elif rows:
+        print_table((list(row.values()) for row in rows), ["name", "title", "content"])
+    else:
+        say("No table has all of those words.")
 
 
 def _age_range(text: str) -> tuple[int, int]:

@@ -40,6 +40,7 @@ BASIS_SETTINGS = (
 
 MAX_AGE = 200
 MAX_TERM = 200
+ISSUE_YEARS = range(1900, 2101)  # those that a generational table serves
 MAX_RATING = 20  # low enough that 75 or 100, meant as a percentage, is never taken as a multiple
 MAX_MONEY = 1e18
 MAX_TABLES = 1_000

@@ -10,7 +10,7 @@ import polars as pl
 
 ROW, RAGGED = "seriatim row", "seriatim ragged"
 Record = tuple[int, list[str]]  # a row's number, and its cells
-BLANK = " \t\xa0\x1a"  # the last is the end-of-file mark of old systems
+BLANK = " \t\r\n\xa0\x1a"  # the last is the end-of-file mark of old systems
 
 
 def filled(records: Iterable[Record]) -> Iterator[Record]:

@@ -13,6 +13,7 @@ from seriatim.kernels.records import (
     FIRST_LIFE,
     JOINT_LIFE,
     NEEDS_LAW,
+    NO_GENERATION,
     OPEN_BEYOND_END,
     OPEN_FOR_LIFE,
     OUTSIDE_TABLE,
@@ -152,6 +153,10 @@ def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> i
     series = int64(pool.series_of[table, whole(terms.sex, _NO_SEX), age])
     if series < 0:
         return OUTSIDE_TABLE
+    generation = whole(terms.generation, 0)
+    if generation < 0:
+        return NO_GENERATION
+    series += generation
     if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
         return NEEDS_LAW
     one = _single_life(store, pool, terms, series, age, terms.rating)
@@ -165,6 +170,7 @@ def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> i
         series = int64(pool.series_of[table, whole(terms.sex_2, _NO_SEX), age])
         if series < 0:
             return OUTSIDE_TABLE_2
+        series += generation
         if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
             return NEEDS_LAW
         two = _single_life(store, pool, terms, series, age, terms.rating_2)

@@ -33,6 +33,7 @@ TERM_NAMES = (
     *("expense_initial", "expense_premium", "expense_first_premium", "expense_annual"),
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
     "loan_rate",
+    "generation",  # on a generational table, the issue year's place in ISSUE_YEARS, or else -1
     "promises",  # its plan's place in PlanPool.promises
     "pattern",  # the schedule g
     "gross",  # G, where premiums are returned
@@ -49,7 +50,7 @@ class RatePool(NamedTuple):
     """Every table's rates."""
 
     series_of: Ints  # [table, sex, issue age], or -1. No sex has the code after the last sex.
-    series: Records
+    series: Records  # a generational table's follow on from there, one for each issue year
     rates: Floats
     hazards: Floats  # for laws: [age, part of the year]
 
@@ -101,8 +102,9 @@ YEAR = record(
     OPEN_FOR_LIFE,
     OPEN_BEYOND_END,
     DEAD_SURVIVOR,
+    NO_GENERATION,
     LACKS_INPUT,
-) = range(10)
+) = range(11)
 
 SHAPE = record(
     n="i2",

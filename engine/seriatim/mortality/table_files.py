@@ -1,244 +1,218 @@
-"""Reads a mortality table from a CSV file or a workbook, as qx, px or lx."""
+"""Reads a mortality table or an improvement scale from a file, in any layout that is known.
+
+table_cells → table_numbers → the rates of each sex, joined here
+"""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from decimal import Decimal
-from itertools import islice, pairwise
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-
-import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.files.decoding import check_size
-from seriatim.files.grid import Grid, read_grid
-from seriatim.files.numbers import (
-    MarkEvidence,
-    doubt_message,
-    plain_numbers,
-    proven_mark,
-    without_blanks,
+from seriatim.files.delimited import SPACES
+from seriatim.files.grid import DELIMITERS, Grid, choose_a_sheet, read_grids
+from seriatim.mortality import xtbml
+from seriatim.mortality.headings import ATTAINED_AGE, ISSUE_AGE, one_sex
+from seriatim.mortality.improvement import Scale
+from seriatim.mortality.table_cells import Cell, cells_of
+from seriatim.mortality.table_layout import known_headers
+from seriatim.mortality.table_numbers import (
+    Entry,
+    Place,
+    death_rates,
+    is_far_too_low,
+    numbers_of,
+    place_of,
 )
-from seriatim.mortality.tables import Life, Rates, select_years, unbroken
+from seriatim.mortality.tables import BySex, Life, Part, Rates, by_issue_age, select_years, unbroken
+from seriatim.notices import warn
 from seriatim.settings.model import Settings
-from seriatim.vocabulary import MAX_AGE, MAX_TABLE_BYTES, fold
+from seriatim.vocabulary import MAX_TABLE_BYTES, SEXES
 
-_MAX_ROWS = (MAX_AGE + 1) ** 2
-_KEYS = {
-    **dict.fromkeys(("age", "x", "agex", "attainedage", "issueage", "usia", "umur"), "age"),
-    **dict.fromkeys(("duration", "policyyear"), "duration"),
-}
-_SEX_WORDS = {
-    "male": "males?|men|m|lakilaki|pria",
-    "female": "females?|women|f|perempuan|wanita",
-    "unisex": "unisex|both",
-}
-_KIND_WORDS = {"qx": "qx?|rates?", "px": "px", "lx": "lx"}
-_PER_THOUSAND = re.compile(r"(?:per)?1000|perthousand|permille?|‰")
+XML_SUFFIXES = (".xml", ".xtbml")
+_OLDEST_OPEN_AGE_TO_DOUBT = 99
 
 
-@dataclass(frozen=True)
-class _Heading:
-    sex: str
-    kind: str | None
-    per_thousand: bool
-
-
-def _heading(header: str) -> _Heading | None:
-    bare, per_thousand = _PER_THOUSAND.subn("", fold(header))
-    for sex, sex_word in (*_SEX_WORDS.items(), ("unisex", "")):
-        for kind, kind_word in (*_KIND_WORDS.items(), (None, "")):
-            either_order = f"(?:{sex_word})(?:{kind_word})|(?:{kind_word})(?:{sex_word})"
-            if bare and re.fullmatch(either_order, bare):
-                return _Heading(sex, kind, bool(per_thousand))
-    return None
-
-
-def _recognise(cells: Sequence[str]) -> int:
-    if not any(fold(cell) in _KEYS for cell in cells):
-        return 0
-    return sum(fold(cell) in _KEYS or _heading(cell) is not None for cell in cells)
-
-
-def read_table_file(path: Path, settings: Settings) -> dict[str, Life]:
+def read_table_file(path: Path, settings: Settings) -> BySex[Life]:
     check_size(path, MAX_TABLE_BYTES)
-    if path.suffix.lower() in (".xml", ".xtbml"):
-        from seriatim.mortality.xtbml import read_xtbml
+    if path.suffix.lower() in XML_SUFFIXES:
+        return xtbml.read_xtbml(path)
+    with _errors_of(path):
+        entries = _entries(path, settings, is_scale=False)
+        lives: dict[str, Life] = {
+            sex: _rates(_of_one_year(own, settings.table_year), settings, path)
+            for sex, own in entries.items()
+        }
+    return _by_sex(lives, entries, path)
 
-        return read_xtbml(path)
-    grid = read_grid(path, _recognise, settings.encoding, settings.sheet)
+
+def read_scale_file(path: Path, settings: Settings) -> BySex[Scale]:
+    check_size(path, MAX_TABLE_BYTES)
+    if path.suffix.lower() in XML_SUFFIXES:
+        return xtbml.read_scale(path)
+    with _errors_of(path):
+        as_written = replace(settings, table_unit=None, table_kind=None)
+        entries = _entries(path, as_written, is_scale=True)
+        return _by_sex({sex: _scale(own) for sex, own in entries.items()}, entries, path)
+
+
+@contextmanager
+def _errors_of(place: object) -> Iterator[None]:
     try:
-        keys, headings = _layout(grid.header)
-        rows, numbers = _numbers(grid, keys, headings, settings)
-        places = _places(grid, rows, keys, numbers)
-        return {
-            heading.sex: _Column(grid.header[at], heading, settings).rates(
-                [
-                    cell
-                    for cell in zip(rows, places, numbers[at], strict=True)
-                    if cell[2] is not None
-                ]
-            )
-            for at, heading in headings.items()
-        }
+        yield
     except ValueError as error:
-        raise SeriatimError(f"{path}, {error}") from None
+        raise SeriatimError(f"{place}, {error}") from None
 
 
-def _layout(header: list[str]) -> tuple[dict[str, int], dict[int, _Heading]]:
-    """Where the age and duration are, and the one column to read for each sex."""
-    keys = [(_KEYS[fold(name)], at) for at, name in enumerate(header) if fold(name) in _KEYS]
-    found = {at: heading for at, name in enumerate(header) if (heading := _heading(name))}
-    if "age" not in dict(keys) or len(dict(keys)) < len(keys) or not found:
-        raise ValueError(
-            f"header {header}: a table needs one `age` column, and then `male` and `female`, "
-            "or one of `qx`, `px` and `lx`. Rename the columns."
-        )
-    by_sex = {at: heading for at, heading in found.items() if heading.sex != "unisex"} or found
-    preference = ["qx", None, "px", "lx"]
-    chosen = {}
-    for sex in dict.fromkeys(heading.sex for heading in by_sex.values()):
-        ranks = sorted((preference.index(h.kind), at) for at, h in by_sex.items() if h.sex == sex)
-        if len(ranks) > 1 and ranks[0][0] == ranks[1][0]:
-            raise ValueError(
-                f"columns {header[ranks[0][1]]!r} and {header[ranks[1][1]]!r} give the same "
-                "rates. Remove one, or name the sex in each header."
-            )
-        chosen[ranks[0][1]] = by_sex[ranks[0][1]]
-    return dict(keys), chosen
-
-
-def _numbers(
-    grid: Grid, keys: dict[str, int], headings: dict[int, _Heading], settings: Settings
-) -> tuple[list[int], dict[int, list[Decimal | None]]]:
-    records = list(islice(grid.rows(), _MAX_ROWS + 1))
-    if len(records) > _MAX_ROWS:
-        raise ValueError(f"row {records[-1][0]}: too many rows. Ages may run from 0 to {MAX_AGE}.")
-    for row, cells in records:
-        if grid.sheet is None and any(cell.strip() for cell in cells[len(grid.header) :]):
-            raise ValueError(f"row {row}: more cells than headers. Quote any decimal commas.")
-    rows = pl.Series([row for row, _ in records], dtype=pl.Int64)
-    text = {
-        at: without_blanks(
-            pl.Series(["".join(r[at : at + 1]) for _, r in records], dtype=pl.String)
-        )
-        for at in (*keys.values(), *headings)
-    }
-    mark = settings.decimal
-    # In a column of probabilities, 1.000 can only be one.
-    large = [at for at, h in headings.items() if _Column("", h, settings).may_exceed_one]
-    if mark is None and large:
-        evidence = {at: MarkEvidence.of(text[at], rows) for at in headings}
-        if doubtful := [at for at in large if evidence[at].first_doubt]:
-            mark = proven_mark(list(evidence.values()))
-            if mark is None:
-                raise ValueError(doubt_message(grid.header[doubtful[0]], evidence[doubtful[0]]))
-    numbers = {}
-    for at, column in text.items():
-        plain = plain_numbers(column, mark).to_list()
-        for row, cell, number in zip(rows, column, plain, strict=True):
-            if cell is not None and number is None:
-                raise ValueError(
-                    f"row {row}, column {grid.header[at]!r}: {cell!r} is not a number. "
-                    "Correct it, or remove the row."
-                )
-        numbers[at] = [None if number is None else Decimal(number) for number in plain]
-    return rows.to_list(), numbers
-
-
-def _places(
-    grid: Grid, rows: list[int], keys: dict[str, int], numbers: dict[int, list[Decimal | None]]
-) -> list[tuple[int, ...]]:
-    """Each row's age, or its issue age and duration."""
-    columns = [keys[key] for key in ("age", "duration") if key in keys]
-    places: dict[tuple[int, ...], int] = {}
-    for index, row in enumerate(rows):
-        place: tuple[int, ...] = ()
-        for at in columns:
-            number = numbers[at][index]
-            if number is None or not 0 <= number <= MAX_AGE or number % 1:
-                raise ValueError(
-                    f"row {row}, column {grid.header[at]!r}: give a whole number within the "
-                    f"limit of 0 to {MAX_AGE}."
-                )
-            place += (int(number),)
-        if places.setdefault(place, row) != row:
-            raise ValueError(
-                f"row {row}: age {place[0]} is also on row {places[place]}. Give each age once, "
-                "with a column for each sex."
-            )
-    return list(places)
-
-
-class _Column:
-    """Turns one column's numbers into death rates. The header outranks the settings."""
-
-    def __init__(self, name: str, heading: _Heading, settings: Settings) -> None:
-        self.name = name
-        self.kind = heading.kind or settings.table_kind
-        self.per_thousand = heading.per_thousand or settings.table_unit == "per_thousand"
-        self.may_exceed_one = self.per_thousand or self.kind == "lx"
-
-    def rates(self, cells: list[tuple[int, tuple[int, ...], Decimal | None]]) -> Rates:
-        cells = sorted(cells, key=lambda cell: cell[1])
-        numbers = [(row, place, number) for row, place, number in cells if number is not None]
-        q = self._from_lives(numbers) if self.kind == "lx" else self._from_chances(numbers)
+def _entries(path: Path, settings: Settings, *, is_scale: bool) -> dict[str, list[Entry]]:
+    """Each sex's numbers. Rates for both together give way to those for each."""
+    grids = read_grids(path, known_headers, settings.encoding, settings.sheet, DELIMITERS + SPACES)
+    by_sheet = []
+    for grid in grids:
         try:
-            if all(len(place) == 1 for place in q):
-                return Rates(*unbroken({age: rate for (age,), rate in q.items()}))
-            by_issue_age: dict[int, dict[int, float]] = {}
-            for (age, duration), rate in q.items():
-                by_issue_age.setdefault(age, {})[duration] = rate
-            return Rates(0, (), select_years(by_issue_age))
-        except ValueError as error:
-            raise ValueError(f"column {self.name!r}: {error}") from None
+            with _errors_of(f"{path}, sheet {grid.sheet!r}" if grid.sheet else path):
+                by_sheet.append(numbers_of(list(cells_of(grid, is_scale=is_scale)), settings))
+        except SeriatimError as error:
+            also = f" {choose_a_sheet(grids)}" if len(grids) > 1 else ""
+            raise SeriatimError(f"{error}{also}") from None
+    if len(grids) > 1:
+        _check_sheets_fit(grids, by_sheet)
+    by_sex: dict[str, list[Entry]] = {}
+    for entry in (entry for entries in by_sheet for entry in entries):
+        by_sex.setdefault(_sex_of(entry[0]), []).append(entry)
+    if not by_sex:
+        raise ValueError("below its header: there are no rates. Give one for each age.")
+    return {sex: by_sex[sex] for sex in SEXES if sex in by_sex} or by_sex
 
-    def _from_chances(
-        self, cells: list[tuple[int, tuple[int, ...], Decimal]]
-    ) -> dict[tuple[int, ...], float]:
-        unit = 1000 if self.per_thousand else 1
-        numbers = [number for _, _, number in cells]
-        falling = len(cells) > 1 and numbers[0] > max(numbers[-1], Decimal(unit) / 2)
-        if falling and self.kind is None:
-            raise ValueError(
-                f"column {self.name!r}: the numbers fall with age, unlike death rates. "
-                "Set `table_kind` to px or lx (or to qx, if they are death rates)."
-            )
-        if self.per_thousand and numbers and max(numbers) <= 1:
-            raise ValueError(
-                f"column {self.name!r}: the rates are said to be per thousand, but none is "
-                "above 1. Check `table_unit`."
-            )
-        for row, _, number in cells:
-            if not 0 <= number <= unit:
-                raise ValueError(
-                    f"row {row}, column {self.name!r}: {number} is not a rate from 0 to {unit}. "
-                    "Correct it, or if the rates are per thousand, set `table_unit` to "
-                    "per_thousand (--table-unit per_thousand)."
-                )
-        return {
-            place: float(1 - number / unit if self.kind == "px" else number / unit)
-            for _, place, number in cells
-        }
 
-    def _from_lives(
-        self, cells: list[tuple[int, tuple[int, ...], Decimal]]
-    ) -> dict[tuple[int, ...], float]:
-        """A last lx above 0 gives no rate for that age, so such a table is open."""
-        q = {}
-        for (_, place, alive), (row, following, left) in pairwise(cells):
-            if len(place) > 1:
-                raise ValueError(f"column {self.name!r}: give a select table as qx or px.")
-            if following[0] != place[0] + 1:
-                raise ValueError(
-                    f"row {row}, column {self.name!r}: there is a gap: no lx for age "
-                    f"{place[0] + 1}. Give one for every age."
-                )
-            if not 0 <= left <= alive:
-                raise ValueError(
-                    f"row {row}, column {self.name!r}: lx cannot go from {alive} to {left}. "
-                    "Correct it."
-                )
-            if alive:
-                q[place] = float((alive - left) / alive)
-        return q
+def _sex_of(cell: Cell) -> str:
+    return cell.sex or cell.column.title.sex or "unisex"
+
+
+def _check_sheets_fit(grids: Sequence[Grid], by_sheet: Sequence[Sequence[Entry]]) -> None:
+    """Sheets are read together only as one for each sex, or as select rates and ultimate ones."""
+    own_parts = [{(_sex_of(c), c.duration is None) for c, _ in entries} for entries in by_sheet]
+    parts = {part for own in own_parts for part in own}
+    overlap, sexes = sum(map(len, own_parts)) > len(parts), {sex for sex, _ in parts}
+    has_select = not all(by_age_alone for _, by_age_alone in parts)
+    unexplained = has_select and any(
+        all(cell.duration is None and not cell.column.title.is_ultimate for cell, _ in entries)
+        for entries in by_sheet
+    )
+    if overlap or unexplained or ("unisex" in sexes and len(sexes) == 2):
+        raise choose_a_sheet(grids)
+
+
+def _by_sex(
+    each: dict[str, Part], entries: Mapping[str, Sequence[Entry]], path: Path
+) -> BySex[Part]:
+    cell = next(iter(entries.values()))[0][0]
+    described_as = cell.column.title.described_as or one_sex(path.stem)
+    return BySex(each, described_as, by_title=cell.sex is None and "unisex" not in each)
+
+
+def _of_one_year(entries: list[Entry], wanted: str | None) -> list[Entry]:
+    years = sorted({cell.year for cell, _ in entries if cell.year})
+    shown = ", ".join(years) if len(years) < 8 else f"{years[0]} to {years[-1]}"
+    if wanted and years:
+        if wanted not in years:
+            raise ValueError(f"it has no rates for {wanted}. Set `table_year` to one of {shown}.")
+        return [entry for entry in entries if entry[0].year in (wanted, None)]
+    # A cohort's table has another year at each age.
+    if len({(c.age, c.duration) for c, _ in entries}) < len(
+        {(c.age, c.duration, c.year) for c, _ in entries}
+    ):
+        raise ValueError(
+            f"it has rates for several years ({shown}). Choose one with `table_year`, as in "
+            f"--table-year {years[-1]}."
+        )
+    return entries
+
+
+def _placed(entries: Iterable[tuple[Place, Entry]]) -> dict[Place, Entry]:
+    found: dict[Place, Entry] = {}
+    for place, entry in entries:
+        if (earlier := found.setdefault(place, entry)) is not entry:
+            cell, other = entry[0], earlier[0]
+            raise ValueError(
+                f"row {cell.row}: age {cell.age} is also on row {other.row}. Give each age once "
+                "for each sex, and put any other group, such as smokers, in a file of its own."
+            )
+    return found
+
+
+def _rates(entries: list[Entry], settings: Settings, path: Path) -> Rates:
+    select = [entry for entry in entries if entry[0].duration is not None]
+    durations = {cell.duration or 0 for cell, _ in select}
+    by = _select_by(select[0][0], settings) if select else ISSUE_AGE
+    select_period = max(durations) - min(durations) + 1 if select and by == ISSUE_AGE else 0
+    by_age = _placed(
+        ((cell.age + select_period * cell.follows_select,), (cell, number))
+        for cell, number in entries
+        if cell.duration is None
+    )
+    by_duration = _placed(((c.age, c.duration or 0), (c, number)) for c, number in select)
+    q = death_rates(by_age, settings) if by_age else {}
+    select_q = death_rates(by_duration, settings) if select else {}
+    _doubt(path, q or select_q, [cell for cell, _ in by_age.values()])
+    rows: dict[int, dict[int, float]] = {}
+    for (age, duration), rate in select_q.items():
+        rows.setdefault(age, {})[duration] = rate
+    try:
+        first_age, ultimate = unbroken({age: r for (age,), r in q.items()}) if by_age else (0, ())
+        rows = by_issue_age(rows) if by == ATTAINED_AGE else rows
+        return Rates(first_age, ultimate, select_years(rows) if select else {})
+    except ValueError as error:
+        raise ValueError(f"column {entries[0][0].column.header!r}: {error}") from None
+
+
+def _select_by(cell: Cell, settings: Settings) -> str:
+    """With a row for each duration, `age` is the issue age unless something says otherwise. With
+    a column for each, publishers use both."""
+    if by := cell.column.select_by or settings.select_by:
+        return by
+    if cell.column.in_grid:
+        raise ValueError(
+            "it is a select table, and does not say what its ages are. If a row follows one life "
+            "from issue (q[x], q[x]+1, …), set `select_by` to issue_age. If it holds lives of one "
+            "age (q[x], q[x-1]+1, …), set it to attained_age."
+        )
+    return ISSUE_AGE
+
+
+def _doubt(path: Path, q: Mapping[Place, float], by_age: Sequence[Cell]) -> None:
+    if is_far_too_low(q):
+        warn(
+            f"The rates in {path} are far too low for human lives, as if divided by 1,000 once "
+            "too often. Check `table_unit` and `table_kind`."
+        )
+    for cell in by_age:
+        if cell.is_open_age and cell.age <= _OLDEST_OPEN_AGE_TO_DOUBT:
+            warn(
+                f"{path} ends with one group for ages {cell.age} and over. It is read as age "
+                f"{cell.age} alone, so the table is wrong for cover that reaches that age."
+            )
+
+
+def _scale(entries: Sequence[Entry]) -> Scale:
+    first = entries[0][0]
+    if first.duration is not None or first.column.heading.kind in ("px", "lx", "mx"):
+        raise ValueError(
+            f"{place_of(first)}: an improvement scale goes by age, or by age and year."
+        )
+    placed = _placed(
+        ((cell.age, int(re.split(r"\D", cell.year)[0]) if cell.year else 0), (cell, number))
+        for cell, number in entries
+    )
+    rates: dict[int, dict[int, float]] = {}
+    for (age, year), (cell, number) in placed.items():
+        unit = 1 if cell.text.rstrip().endswith("%") else cell.column.heading.per or 1
+        if not abs(number / unit) <= Scale.LARGEST:
+            raise ValueError(
+                f"{place_of(cell)}: {number} is not a year's improvement. Write 1.5% as 0.015, or "
+                "with its percent sign in the cell or the header."
+            )
+        rates.setdefault(age, {})[year] = float(number / unit)
+    return Scale.of(rates)

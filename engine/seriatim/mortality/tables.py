@@ -5,9 +5,11 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Generic, TypeVar
 
+from seriatim.mortality.improvement import Improvement
 from seriatim.mortality.laws import Law
+from seriatim.notices import warn
 from seriatim.vocabulary import MAX_AGE
 
 
@@ -20,6 +22,7 @@ class Rates:
     # For each issue age, the rates of its select years.
     select: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     force_closed: bool = False
+    improvement: Improvement | None = None  # with it, these are the base year's rates
 
     def rows(self) -> dict[int, tuple[float, ...]]:
         """Runs of rates, keyed by their first age: a single run, or one for each issue age."""
@@ -36,6 +39,28 @@ class Rates:
 
 
 Life = Rates | Law
+Part = TypeVar("Part")
+
+
+def as_rates(life: Life) -> Rates:
+    return Rates(0, tuple(life.rates().tolist())) if isinstance(life, Law) else life
+
+
+@dataclass(frozen=True)
+class BySex(Generic[Part]):
+    """What a file holds for "male" and "female", or for "unisex"."""
+
+    each: Mapping[str, Part]
+    # The sex that a description or a file's name gives. Those are too often wrong to bind it.
+    described_as: str | None = None
+    by_title: bool = False  # only a title or a sheet's name gives the sex
+
+    def warn_if_shared(self, name: str) -> None:
+        if self.described_as and "unisex" in self.each:
+            warn(
+                f"{name} is described as {self.described_as} rates, and is used for every life. "
+                "To give each sex its own, name a `male` and a `female` table in [mortality.NAME]."
+            )
 
 
 @dataclass(frozen=True)
@@ -57,6 +82,10 @@ class Table:
         rates = [life for life in self.lives.values() if isinstance(life, Rates)]
         return any(1.0 not in row for life in rates for row in life.rows().values())
 
+    @property
+    def is_generational(self) -> bool:
+        return any(isinstance(life, Rates) and life.improvement for life in self.lives.values())
+
     def closed(self) -> "Table":
         lives = {
             sex: replace(life, force_closed=True) if isinstance(life, Rates) else life
@@ -65,7 +94,10 @@ class Table:
         return replace(self, lives=lives)
 
     def to_json(self) -> dict[str, Any]:
-        lives = {sex: asdict(life) for sex, life in self.lives.items()}
+        lives = {
+            sex: {key: part for key, part in asdict(life).items() if part is not None}
+            for sex, life in self.lives.items()
+        }
         return {"name": self.name, "source": self.source, "lives": lives}
 
     @classmethod
@@ -83,7 +115,11 @@ def _life_from_json(stored: Mapping[str, Any]) -> Life:
     if "kind" in stored:
         return Law(**stored)
     select = {int(age): tuple(years) for age, years in stored["select"].items()}
-    return Rates(stored["first_age"], tuple(stored["q"]), select, stored["force_closed"])
+    rates = Rates(stored["first_age"], tuple(stored["q"]), select, stored["force_closed"])
+    if (given := stored.get("improvement")) is None:
+        return rates
+    scale = tuple(map(tuple, given["rates"]))
+    return replace(rates, improvement=Improvement(**given | {"rates": scale}))
 
 
 def issue_ages(life: Life) -> tuple[int, int]:
@@ -110,6 +146,21 @@ def unbroken(by_key: Mapping[int, float], what: str = "age") -> tuple[int, tuple
                 f"Give a rate for every {what}; none is filled in."
             )
     return keys[0], tuple(by_key[key] for key in keys)
+
+
+def by_issue_age(by_attained_age: Mapping[int, Mapping[int, float]]) -> dict[int, dict[int, float]]:
+    """The rate at attained age x, t years after issue, belongs to issue age x − t.
+
+    The oldest issue ages are left out, since the table stops before their select years do.
+    """
+    durations = {duration for years in by_attained_age.values() for duration in years}
+    first, oldest = min(durations, default=0), max(by_attained_age, default=0)
+    rows: dict[int, dict[int, float]] = {}
+    for age, years in by_attained_age.items():
+        for duration, rate in years.items():
+            if (issue_age := age - (duration - first)) + max(durations) - first <= oldest:
+                rows.setdefault(issue_age, {})[duration] = rate
+    return rows
 
 
 def select_years(cells: Mapping[int, Mapping[int, float]]) -> dict[int, tuple[float, ...]]:

@@ -370,7 +370,12 @@ class CellParser:
 
     def _text_date(self, text: str) -> date:
         found = parse_date(text, self._dialect.date_order)
-        if found and self._dialect.timezone and is_utc_instant(text):
+        if (
+            found
+            and EARLIEST <= found <= LATEST
+            and self._dialect.timezone
+            and is_utc_instant(text)
+        ):
             hour, minute = map(int, re.findall(r"[tT ](\d\d):(\d\d)", text)[0])
             instant = datetime.combine(found, time(hour % 24, minute % 60), UTC)
             found = instant.astimezone(ZoneInfo(self._dialect.timezone)).date()

@@ -1,5 +1,6 @@
 """Settles, before any policy is valued, everything that all batches must agree on."""
 
+import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -66,7 +67,9 @@ class _SuspectIdsJob:
 def prepare(
     sources: list[Source], settings: Settings, executor: Executor, *, to_disk: bool = False
 ) -> tuple[Setup, list[Piece]]:
-    catalogue, layers = Catalogue(settings), Layers(settings, PlanSet.load(settings))
+    has_sexes = bool(settings.values_of("sex")) or any("sex" in s.headers for s in sources)
+    catalogue = Catalogue(settings, has_sexes=has_sexes)
+    layers = Layers(settings, PlanSet.load(settings))
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
     setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
     for source in sources:
@@ -93,6 +96,8 @@ def prepare(
         with suppress(ValueError):  # its rows are rejected
             cell_tables[text] = catalogue.for_cell(text).name
     tables = catalogue.used
+    if any("birth_date" in s.headers and "issue_age" not in s.headers for s in sources):
+        _warn_of_age_basis(tables, settings)
     optional = optional_columns(sources, settings, overall.filled)
     conventions = conventions_for(settings, overall.filled, optional)
     _check_currencies(settings, overall.currencies)
@@ -136,6 +141,11 @@ def _check_source(source: Source, settings: Settings, tables: list[Table]) -> No
             f"{source.name} has no column for sex, and the table's rates go by sex. "
             "Add one or map it in [columns], or use a unisex table."
         )
+    if not has & {"issue_date", "table"} and tables and all(t.is_generational for t in tables):
+        raise SeriatimError(
+            f"{source.name} has no column for issue_date, which the generational table "
+            f"{tables[0].name} needs. Add one, or map it in [columns]."
+        )
     if settings.valuation_date and not has & {"issue_date", "duration", "duration_months"}:
         raise SeriatimError(
             f"{source.name} has no column for issue_date or duration, which a valuation date "
@@ -153,6 +163,17 @@ def _check_currencies(settings: Settings, in_files: set[str]) -> None:
             "[exchange], give what one unit of each is worth in the reporting currency, "
             "which itself has 1."
         )
+
+
+def _warn_of_age_basis(tables: Sequence[Table], settings: Settings) -> None:
+    """Ages that come from birth dates should be counted as the table's are."""
+    other, letters = ("last", "alb") if settings.age_basis == "nearest" else ("nearest", "anb")
+    for table in tables:
+        if letters in re.split(r"[\W_]", table.source.lower()):
+            warn(
+                f"{table.name} goes by age {other} birthday, and ages from birth dates are by age "
+                f"{settings.age_basis} birthday. To make them agree, set `age_basis` to {other}."
+            )
 
 
 def _warn_of_months(source: Source, seen: Evidence, settings: Settings) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -14,7 +15,7 @@ from seriatim.settings import values
 from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS
 from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
-from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, fold
+from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, SEXES, fold
 
 _SECTIONS = ("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange")
 
@@ -37,6 +38,7 @@ _CODE_MEANINGS: dict[str, values.Parser] = {
     **dict.fromkeys(DATES, values.day),
     "plan": values.code,
 }
+_TABLE_NUMBERS = {"base_year": values.whole(1900, 2100), "round_per_thousand": values.whole(0, 9)}
 _RULE_TESTS = {
     "issued_from": values.day,
     "issued_before": values.day,
@@ -246,14 +248,35 @@ class _Reader:
             label = f"[mortality.{name}]"
             self._keys(label, section, [item.name for item in fields(NamedTable)])
             by_sex = "male" in section or "female" in section
-            if by_sex == ("unisex" in section):
-                raise SeriatimError(f"{self.place}{label} needs male and female, or else unisex.")
+            if by_sex + ("unisex" in section) + ("table" in section) != 1:
+                raise SeriatimError(
+                    f"{self.place}{label} needs male and female, or else unisex, or else table."
+                )
+            improves = "improvement" in section
+            if improves != ("base_year" in section) or improves < ("round_per_thousand" in section):
+                raise SeriatimError(
+                    f"{self.place}{label} needs both improvement and base_year to be generational."
+                )
             if fold(name) in map(fold, tables):
                 raise SeriatimError(f"{self.place}{label} is named like another. Rename one.")
             tables[name] = NamedTable(
-                **{
-                    k: self._scalar(k if k in SCALARS else "table", v, label)
-                    for k, v in section.items()
-                }
+                **{k: self._table_key(k, v, label) for k, v in section.items()}
             )
         return tables
+
+    def _table_key(self, key: str, value: Any, label: str) -> Any:
+        if key in ("ultimate", "younger", "improvement") and isinstance(value, Mapping):
+            self._keys(f"{label} {key}", value, SEXES)
+            return {sex: self._table_part(key, each, label) for sex, each in value.items()}
+        if key in _TABLE_NUMBERS:
+            return self._parse(f"{label} {key}", _TABLE_NUMBERS[key], value)
+        return (
+            self._scalar(key, value, label)
+            if key in SCALARS
+            else self._table_part(key, value, label)
+        )
+
+    def _table_part(self, key: str, value: Any, label: str) -> Any:
+        if key == "improvement" and re.fullmatch(r"[-+\d.,%\s]+", str(value)):
+            return self._parse(f"{label} {key}", values.improvement, value)
+        return self._scalar("table", value, label)

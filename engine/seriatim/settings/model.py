@@ -17,8 +17,10 @@ from seriatim.vocabulary import (
     TIMINGS,
 )
 
-TABLE_UNITS = ("one", "per_thousand")
-TABLE_KINDS = ("qx", "px", "lx")
+TABLE_UNITS = {"one": 1, "percent": 100, "per_thousand": 1000, "per_100000": 100_000}
+TABLE_KINDS = ("qx", "px", "lx", "mx")
+# The settings that say how to read a table file, which a named table may have for itself.
+READING_KEYS = ("table_unit", "table_kind", "table_year", "select_by", "sheet")
 
 
 def _setting(
@@ -51,14 +53,22 @@ class BasisRule:
 
 @dataclass(frozen=True)
 class NamedTable:
-    """A `[mortality.NAME]` section. `male` and `female` are each a file, a law or a built-in."""
+    """A `[mortality.NAME]` section. Each table in it is a file, a law or a name."""
 
     male: str | None = None
     female: str | None = None
     unisex: str | None = None
-    ultimate: str | None = None
+    table: str | None = None  # for the sexes that it has
+    # Each of these is one for all the lives, or one for each sex.
+    ultimate: str | Mapping[str, str] | None = None
+    younger: str | Mapping[str, str] | None = None
+    improvement: str | float | Mapping[str, str | float] | None = None
+    base_year: int | None = None
+    round_per_thousand: int | None = None
     table_unit: str | None = None
     table_kind: str | None = None
+    table_year: str | None = None
+    select_by: str | None = None
     sheet: str | None = None
 
 
@@ -135,10 +145,19 @@ class Settings:
         "Mortality", values.whole(1, MAX_AGE), "AGE", "Where Gompertz and Makeham close.", 130
     )
     table_unit: str | None = _one_of(
-        "Mortality", TABLE_UNITS, "The unit of rates in table files.", unset=True
+        "Mortality", tuple(TABLE_UNITS), "The unit of rates in table files.", unset=True
     )
     table_kind: str | None = _one_of(
         "Mortality", TABLE_KINDS, "What a table column headed only by sex holds.", unset=True
+    )
+    table_year: str | None = _setting(
+        "Mortality", values.code, "YEAR", "The year to read, where a table file has several."
+    )
+    select_by: str | None = _one_of(
+        "Mortality",
+        ("issue_age", "attained_age"),
+        "What the ages of a select table are, where its file does not say.",
+        unset=True,
     )
 
     encoding: str | None = _setting(

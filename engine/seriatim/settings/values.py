@@ -73,6 +73,13 @@ def share(value: Any) -> float:
     return rate
 
 
+def improvement(value: Any) -> float:
+    rate, percent = _number(value)
+    if abs(rate) > (0.25 if percent else 0.05):
+        raise ValueError("is not a year's improvement. Write it like 0.015 or 1.5%.")
+    return rate
+
+
 def multiple(highest_bare: float) -> Parser:
     """From 0 up. A large one needs its % sign, or it could be a percentage without it."""
 

@@ -1,18 +1,19 @@
 """A run's tables and plans, laid out once as the arrays that the kernels read."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from seriatim.kernels.commutation import SPANS
-from seriatim.kernels.records import PROMISES, RATE_SERIES, SCHEDULE, PlanPool, RatePool
+from seriatim.kernels.records import PROMISES, RATE_SERIES, SCHEDULE, Floats, PlanPool, RatePool
 from seriatim.methods import METHODS
 from seriatim.mortality.laws import Law
-from seriatim.mortality.tables import Rates, Table
+from seriatim.mortality.tables import Rates, Table, as_rates
 from seriatim.plans.plan_set import PlanSet
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
-from seriatim.vocabulary import MAX_AGE, SEXES
+from seriatim.vocabulary import ISSUE_YEARS, MAX_AGE, SEXES
 
 NO_SCHEDULE = -1
 _NO_DEATHS = Table("no deaths", {"unisex": Rates(0, (0.0,) * (MAX_AGE + 1))}, "")
@@ -22,26 +23,41 @@ def rate_pool(tables: Sequence[Table]) -> RatePool:
     """After the tables comes one in which nobody dies, for income that is certain."""
     tables = [*tables, _NO_DEATHS]
     series_of = np.full((len(tables), len(SEXES) + 1, MAX_AGE + 1), -1, np.int32)
-    rates: list[float] = []
+    rates: list[Floats] = []
     hazards = [np.empty((0, len(SPANS)))]
     series: list[tuple[int, int, int, int]] = []
-    law_years = 0
+    stored = law_years = 0
     for code, table in enumerate(tables):
         for sex, life in table.lives.items():
             sexes = slice(None) if sex == "unisex" else SEXES.index(sex)
-            is_law = isinstance(life, Law)
-            rows = {0: tuple(life.rates())} if isinstance(life, Law) else life.rows()
-            for age, row in rows.items():
-                ages = 1 if not isinstance(life, Law) and life.select else len(row)
-                series_of[code, sexes, age : age + ages] = len(series)
-                series.append((age, len(rates), len(row), law_years if is_law else -1))
-                rates.extend(row)
+            given, its_hazards = as_rates(life), law_years if isinstance(life, Law) else -1
+            for age, row in given.rows().items():
+                issue_ages = 1 if given.select else len(row)
+                runs, firsts = _generations(given, age, np.array(row), issue_ages)
+                series_of[code, sexes, age : age + issue_ages] = len(series) + firsts
+                starts = range(stored, stored + runs.size, len(row))
+                series += [(age, start, len(row), its_hazards) for start in starts]
+                rates.append(runs.ravel())
+                stored += runs.size
             if isinstance(life, Law):
                 hazards.append(life.hazard(np.arange(life.last_age + 1), SPANS))
                 law_years += life.last_age + 1
     return RatePool(
-        series_of, np.array(series, RATE_SERIES), np.array(rates, float), np.concatenate(hazards)
+        series_of, np.array(series, RATE_SERIES), np.concatenate(rates), np.concatenate(hazards)
     )
+
+
+def _generations(life: Rates, first_age: int, q: Floats, issue_ages: int) -> tuple[Floats, Any]:
+    """A run of rates for each year of birth, and each issue age's run in the first issue year.
+
+    Policy year t has the rate for the age at issue + t, in the year of issue + t.
+    """
+    if life.improvement is None:
+        return q[None, :], 0
+    ages = first_age + np.arange(len(q))
+    oldest = first_age + issue_ages - 1
+    births = np.arange(ISSUE_YEARS[0] - oldest, ISSUE_YEARS[-1] - first_age + 1)
+    return life.improvement.projected(q, ages, births[:, None] + ages), oldest - ages[:issue_ages]
 
 
 class Pools:

@@ -11,7 +11,7 @@ from seriatim.mortality.laws import Law
 from seriatim.mortality.tables import Table, issue_ages
 from seriatim.settings.model import Settings
 from seriatim.valuation.pools import rate_pool
-from seriatim.vocabulary import CLAIMS, FRACTIONALS, SEXES, STATUSES
+from seriatim.vocabulary import CLAIMS, FRACTIONALS, ISSUE_YEARS, SEXES, STATUSES
 
 LIVES_AT_FIRST_AGE = 100_000
 
@@ -42,7 +42,13 @@ def printed_columns(store: ColumnStore, start: int, age: int) -> pl.DataFrame:
 
 
 def table_columns(
-    table: Table, sex: str, settings: Settings, m: int, rating: float, issue_age: int | None
+    table: Table,
+    sex: str,
+    settings: Settings,
+    m: int,
+    rating: float,
+    issue_age: int | None,
+    issue_year: int | None,
 ) -> pl.DataFrame:
     """One sex's columns from the first age, or from `issue_age`, which a select table needs."""
     life = table.life(sex)
@@ -51,11 +57,16 @@ def table_columns(
         raise SeriatimError(f"{table.name} is a select table. Choose its row with --issue-age.")
     if not isinstance(life, Law) and settings.fractional == "exact":
         raise SeriatimError(f"`exact` needs a law, and {table.name} is not one. Use udd.")
+    if table.is_generational and issue_year is None:
+        raise SeriatimError(
+            f"{table.name} is generational. Choose a life with --issue-year and --issue-age."
+        )
     youngest, oldest = issue_ages(life)
     age = youngest if issue_age is None else issue_age
     one_year = {
         "table": 0,
         "status": STATUSES.index("single"),
+        "generation": ISSUE_YEARS.index(issue_year or 0) if table.is_generational else 0,
         "term": 1,
         "issue_age": age,
         "sex": SEXES.index(sex) if sex in SEXES else np.nan,

@@ -14,7 +14,7 @@ from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.shape_terms import money
-from seriatim.vocabulary import SEXES
+from seriatim.vocabulary import ISSUE_YEARS, SEXES
 
 _CLOSE_IT = "Set `close_table` (--close-table) to make the table's last rate 1."
 _IS_OPEN = f"and the table's last rate is below 1. {_CLOSE_IT}"
@@ -29,6 +29,12 @@ _WORDS = {
     ),
     records.OPEN_FOR_LIFE: (Reason.OPEN_TABLE, "product", f"needs a table that closes, {_IS_OPEN}"),
     records.OPEN_BEYOND_END: (Reason.OPEN_TABLE, "term", f"runs past the table's end, {_IS_OPEN}"),
+    records.NO_GENERATION: (
+        Reason.OUTSIDE_TABLE,
+        "issue_date",
+        f"must be given, in {ISSUE_YEARS[0]} to {ISSUE_YEARS[-1]}, since the table is "
+        "generational. Give it.",
+    ),
     records.DEAD_SURVIVOR: (
         Reason.CONFLICTING_VALUES,
         "survivors",
@@ -87,7 +93,8 @@ def _outside(rows: Mask, policies: pl.DataFrame, pools: Pools, suffix: str) -> I
         if life := pools.tables[code].life(word):
             youngest, oldest = issue_ages(life)
             column = "issue_age"
-            message = f"is outside {name} (issue ages {youngest} to {oldest}). Use another table."
+            message = f"is outside {name} (issue ages {youngest} to {oldest}). Use another table"
+            message += ", or name one for `younger` ages in [mortality.NAME]." if youngest else "."
         elif word:
             message = f"has no rates in {name}. Give a file for each sex in [mortality.NAME]."
         else:

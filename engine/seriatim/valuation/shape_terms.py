@@ -13,7 +13,7 @@ from seriatim.portfolio.schema import scale_of
 from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import NO_SCHEDULE, Pools
-from seriatim.vocabulary import FRACTIONALS, MAX_AGE
+from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
 
 # A term for each policy, or one value for them all. Null and NaN are both blank.
 Term = pl.Series | float
@@ -43,6 +43,11 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
         if f"{name}_policy" in policies:
             per_unit = policies[f"{name}_policy"] / amount
             terms[name] = (policies[name].fill_null(0) + per_unit).fill_null(policies[name])
+    if generational := [table.name for table in pools.tables if table.is_generational]:
+        place = pl.col("issue_date").dt.year() - ISSUE_YEARS[0]
+        known = pl.when(place.is_between(0, len(ISSUE_YEARS) - 1)).then(place).otherwise(-1)
+        generations = pl.when(pl.col("table").is_in(generational)).then(known).otherwise(0)
+        terms["generation"] = policies.select(generations).to_series()
     if "policy_status" in policies and "certain_years" in policies:
         died = policies["policy_status"] == "died"
         certain = {
@@ -53,6 +58,8 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
         terms |= {
             n: physical(policies[n]).cast(pl.Int32).set(died, code) for n, code in certain.items()
         }
+        if isinstance(generation := terms["generation"], pl.Series):
+            terms["generation"] = generation.set(died, 0)
     return terms | _plan_terms(policies, pools, methods) if "plan" in policies else terms
 
 
