@@ -168,6 +168,22 @@ TARGETS = [
         )
         for paths, run in (("full", "full"), ("factors", "factors"), ("none", "dated, none"))
     ),
+    ("From CSV: time against Parquet", _over("from csv", "from parquet"), AT_MOST, 3, "×"),
+    ("From CSV: peak memory", itemgetter("csv memory"), AT_MOST, 1, " GB"),
+    (
+        "From a CSV file of 313 columns: peak memory",
+        itemgetter("wide csv memory"),
+        AT_MOST,
+        1,
+        " GB",
+    ),
+    (
+        "From a workbook: a whole run's speed against openpyxl only reading it",
+        _over("openpyxl reading", "from xlsx"),
+        AT_LEAST,
+        5,
+        "×",
+    ),
     ("500 bases: time against one", _over("500 bases", "full"), AT_MOST, 1.3, "×"),
     (
         "Checks of spelling, cells and disk space: share of a run",

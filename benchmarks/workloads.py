@@ -118,6 +118,26 @@ class Books:
         return self._saved("rates.parquet", self.frame.with_columns(interest=rates))
 
     @cached_property
+    def csv(self) -> Path:
+        self.frame.write_csv(self.folder / "usual.csv")
+        return self.folder / "usual.csv"
+
+    @cached_property
+    def wide_csv(self) -> Path:
+        """40,000 of a million rows, with 300 further columns."""
+        others = {f"field_{n}": pl.col("gross_premium") + n for n in range(300)}
+        self.frame.head(self.policies // 25).with_columns(**others).write_csv(
+            self.folder / "wide.csv"
+        )
+        return self.folder / "wide.csv"
+
+    @cached_property
+    def workbook(self) -> Path:
+        """A twentieth of the book."""
+        self.frame.head(self.policies // 20).write_excel(self.folder / "usual.xlsx")
+        return self.folder / "usual.xlsx"
+
+    @cached_property
     def tenfold(self) -> Path:
         """In one row group."""
         frame = pl.concat(sample_blocks(10 * self.policies, seed=1))
