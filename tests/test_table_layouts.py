@@ -52,6 +52,19 @@ def test_published_layouts(name, more, expected):
     assert premiums(FILES / name, **more) == approx(expected, abs=1e-4)
 
 
+def test_spaces_in_cells_do_not_outrank_a_delimiter():
+    tabbed = "Age x\tqx \tlx\n60 - 61\t0.1\t100\n61 - 62\t1\t90\n"
+    assert rates(tabbed) == {"unisex": {60: (0.1, 1)}}
+
+
+def test_an_age_that_cannot_be_read_is_not_taken_for_a_footnote():
+    with pytest.raises(SeriatimError, match="row 4, column 'age': 'last' is not one age"):
+        rates("age,qx\n60,0.1\n61,0.5\nlast,0.9\n")
+    Path("t.csv").write_bytes("age,qx\n60–61,0.1\n61–62,1\n".encode("cp1252"))
+    with pytest.raises(SeriatimError, match=r"row 2.*`encoding`"):
+        load_table("t.csv")
+
+
 def test_layouts_whose_figures_are_rounded():
     """One has five decimals of q, and the other six of m."""
     assert premiums(FILES / "spaces.txt") == approx({"male": MAN}, abs=0.1)

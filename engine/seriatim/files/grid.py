@@ -12,7 +12,7 @@ from seriatim.errors import SeriatimError
 from seriatim.files import prophet
 from seriatim.files.blocks import RAGGED, ROW, Record, filled
 from seriatim.files.decoding import detect_encoding
-from seriatim.files.delimited import TextFile
+from seriatim.files.delimited import SPACES, TextFile
 from seriatim.files.workbook import Sheet, is_workbook, open_sheets
 
 # A folder's files of the usual kinds come first, since one of another kind may be only notes.
@@ -93,9 +93,13 @@ def read_grids(
     recognise: Recogniser,
     code_page: str | None,
     sheet: str | None,
-    delimiters: str = DELIMITERS,
+    *,
+    by_spaces: bool = False,
 ) -> list[Grid]:
-    """A text file's one grid, or one for each sheet that holds data."""
+    """A text file's one grid, or one for each sheet that holds data.
+
+    With `by_spaces`, spaces divide the cells if no other delimiter gives a header.
+    """
     if is_workbook(path):
         grids = [_grid(path, each, recognise) for each in open_sheets(path, sheet)]
         # One known word may be a stray label on a cover sheet. Two make a header.
@@ -104,9 +108,10 @@ def read_grids(
         detected = detect_encoding(path)
         # A byte-order mark or valid UTF-8 outranks the setting, which is for the other files.
         encoding = detected or code_page or "latin-1"
-        grids = _likeliest(
-            [_grid(path, TextFile(path, encoding, d), recognise) for d in delimiters]
-        )
+        grids = [_grid(path, TextFile(path, encoding, d), recognise) for d in DELIMITERS]
+        if by_spaces and all(grid.known < 2 for grid in grids):
+            grids.append(_grid(path, TextFile(path, encoding, SPACES), recognise))
+        grids = _likeliest(grids)
         grids[0].unknown_code_page = not detected and not code_page
     if not any(grid.header for grid in grids):
         raise SeriatimError(f"{path} is empty. It needs a header row at least.")

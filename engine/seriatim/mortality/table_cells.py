@@ -121,6 +121,8 @@ def _blocks(grid: Grid) -> list[_Block]:
     ages: list[int] = []
     for row, cells in records:
         said = [cell.strip() for at in ages for cell in cells[at : at + 1] if cell.strip()]
+        if grid.unknown_code_page and any(age[0].isdigit() and not age.isascii() for age in said):
+            raise grid.code_page_error(f"row {row}")
         if not any(map(age_in, said)) and is_header(cells):
             blocks.append(_Block(notes, [cell.strip() for cell in cells]))
             notes, ages = [], [at for at, name in enumerate(cells) if is_age(name)]
@@ -145,7 +147,9 @@ def _is_data(cells: Sequence[str], ages: Sequence[str], *, is_first: bool) -> bo
         return True
     numbers = [cell.strip() for cell in cells if _NUMBER.fullmatch(cell)]
     if ages:
-        return any(re.search(r"\d", age) and len(age) < 20 for age in ages) and bool(numbers)
+        has_rate = any(re.fullmatch(r"0?[.,]\d+|1[.,]0+", number) for number in numbers)
+        mistyped = (len(age) < 20 and (has_rate or re.search(r"\d", age)) for age in ages)
+        return any(mistyped) and bool(numbers)
     return any(not (is_first and number.isdigit()) for number in numbers)
 
 

@@ -11,8 +11,7 @@ from pathlib import Path
 
 from seriatim.errors import SeriatimError
 from seriatim.files.decoding import check_size
-from seriatim.files.delimited import SPACES
-from seriatim.files.grid import DELIMITERS, Grid, choose_a_sheet, read_grids
+from seriatim.files.grid import Grid, choose_a_sheet, read_grids
 from seriatim.mortality import xtbml
 from seriatim.mortality.headings import ATTAINED_AGE, ISSUE_AGE, one_sex
 from seriatim.mortality.improvement import Scale
@@ -68,7 +67,7 @@ def _errors_of(place: object) -> Iterator[None]:
 
 def _entries(path: Path, settings: Settings, *, is_scale: bool) -> dict[str, list[Entry]]:
     """Each sex's numbers. Rates for both together give way to those for each."""
-    grids = read_grids(path, known_headers, settings.encoding, settings.sheet, DELIMITERS + SPACES)
+    grids = read_grids(path, known_headers, settings.encoding, settings.sheet, by_spaces=True)
     by_sheet = []
     for grid in grids:
         try:
