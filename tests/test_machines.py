@@ -68,11 +68,11 @@ def test_markers_and_unfinished_writes_are_passed_over():
 
 def test_a_folders_compressed_files_are_read_and_any_other_is_named():
     files = [part("a/1.parquet"), part("a/2.parquet.gzip")]
-    for name in ("a/_3.parquet", "a/4.json"):
-        write(name, "{}")
+    for name in ("a/_3.parquet", "a/4.parquet.bak"):
+        part(name)
     run = value("a")
     assert ids(run) == files
-    assert "a/4.json, a/_3.parquet" in run.summary["warnings"][0]
+    assert "a/4.parquet.bak, a/_3.parquet" in run.summary["warnings"][0]
     write("b/1.csv", book(policy_id="one").write_csv())
     Path("b/2.csv.gz").write_bytes(gzip.compress(book(policy_id="two").write_csv().encode()))
     assert ids(value("b")) == ["one", "two"]

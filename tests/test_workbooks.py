@@ -114,12 +114,34 @@ def test_escaped_characters_are_decoded():
 
 
 def test_a_stray_cell_cannot_exhaust_memory():
-    with pytest.raises(SeriatimError, match="stray cells"):
+    with pytest.raises(SeriatimError, match=r"p\.xlsx is not a readable.*cells"):
         value(xlsx(lambda _, sheet: sheet.write(1_000_000, 16_000, "x")))
-    formatted = xlsx(
-        lambda file, sheet: sheet.write_blank(1_000_000, 16_000, "", file.add_format({"bold": 1}))
-    )
-    assert value(formatted).policies.height == 3
+
+
+def test_an_array_formula_or_a_header_that_was_never_calculated():
+    with pytest.raises(SeriatimError, match="array formula"):
+        value(xlsx(lambda _, sheet: sheet.write_array_formula(1, RATING, 3, RATING, "{=C2:C4}")))
+    run = value(xlsx(lambda _, sheet: sheet.write_formula(0, RATING, '="rating"')))
+    assert "header is #FORMULA" in run.summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "cell", ["><f>1</f><v>0.0</v></c>", ' t="str"><f>1</f></c>', ' t="b"><f>1</f></c>', ' t="e"/>']
+)
+def test_other_ways_of_saving_no_value(cell):
+    path = xlsx(lambda _, sheet: sheet.write(1, RATING, 7777), 1)
+    assert reasons(value(rewritten(path, ("><v>7777</v></c>", cell)))) == [
+        ("P1", "invalid_value", "rating")
+    ]
+
+
+def test_a_long_number_keeps_its_digits_and_a_lookup_sheet_is_no_rival():
+    def fill(file, sheet):
+        sheet.write(1, 0, 7777)
+        file.add_worksheet().write_row(0, 0, ["plan", "product"])
+
+    path = rewritten(xlsx(fill, 1), (">7777<", ">20200101000000002<"))
+    assert first(value(path))["policy_id"] == "20200101000000002"
 
 
 def xls(cells):

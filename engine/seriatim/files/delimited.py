@@ -116,6 +116,8 @@ class TextFile:
 
     def _is_well_formed(self, text: str) -> bool:
         """Whether every cell that opens with a quotation mark also closes with one."""
+        if text.startswith("\ufeff"):  # which PyArrow would drop
+            return False
         if '"' not in text:
             return True
         ends = rf"{re.escape(self.delimiter)}\r\n"
@@ -124,6 +126,7 @@ class TextFile:
         return bool(pc.match_substring_regex(whole, rf"\A(?:{cell}[{ends}])*{cell}\z").as_py())
 
     def _by_arrow(self, text: str, places: Sequence[int], width: int) -> _Split:
+        """Rows may all end in stray delimiters, so PyArrow is told the width that most have."""
         first = islice(self._parsed(io.StringIO(text[: 2**16], newline=""), strict=False), 50)
         usual = Counter([width, *filter(None, map(len, first))]).most_common(1)[0][0]
         usual, data = max(usual, width), pa.py_buffer(text.encode())

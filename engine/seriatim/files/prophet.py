@@ -23,8 +23,10 @@ _PREAMBLE = r"(?i)^(?:output_format|numlines|variable_types)$"
 
 def is_header(row: Sequence[str], later: Iterable[Sequence[str]]) -> bool:
     first = "".join(row[:1]).strip()
-    starred = any("".join(cells[:1]).startswith("*") for cells in later)
-    return len(row) > 1 and (first == "!" or (first.startswith("!") and starred))
+    if len(row) < 2 or not first.startswith("!"):
+        return False
+    marks = {"".join(cells[:1])[:1] for cells in later if len(cells) > 1}
+    return "*" in marks or not marks
 
 
 def without_mark(header: Sequence[str]) -> list[str]:

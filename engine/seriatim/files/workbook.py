@@ -23,6 +23,7 @@ from seriatim.files.workbook_marks import MarkedWorkbook
 
 # Precedes a fraction that Excel holds as a number: its point is a decimal point whatever the
 # text cells around it use. XML cannot carry this character, so no text cell has it.
+# Python's `strip` takes it for a space and removes it. Polars' does not.
 NUMBER_MARK = "\x1f"
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")  # not .xls, which some systems put on plain text
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -55,6 +56,7 @@ def _texts(values: Sequence[Any]) -> Sequence[str]:
 class Sheet:
     """Its rows start at the first row, and at the first column that holds anything."""
 
+    path: Path
     name: str
     cells: Any  # calamine's sheet
     marks: Mapping[Place, str]  # where calamine shows a blank
@@ -76,26 +78,32 @@ class Sheet:
         marks_by_row: dict[int, dict[int, str]] = {}
         for (row, column), mark in self.marks.items():
             marks_by_row.setdefault(row, {})[column] = mark
-        for row, values in enumerate(self.cells.iter_rows() if self.cells.start else ()):
-            if row in marks_by_row:
-                values = [marks_by_row[row].get(at, value) for at, value in enumerate(values)]
-            yield values
+        with _workbook_errors(self.path):
+            for row, values in enumerate(self.cells.iter_rows() if self.cells.start else ()):
+                if row in marks_by_row:
+                    values = [marks_by_row[row].get(at, value) for at, value in enumerate(values)]
+                yield values
 
     def _values_below(self, header_row: int) -> Iterator[tuple[int, list[Any]]]:
-        """The rows that hold anything. A cell that is merged down is given to each of them."""
-        first_column = (self.cells.start or (0, 0))[1]
-        last_rows: dict[int, dict[int, int]] = {}
-        for (top, left), (bottom, _) in self.cells.merged_cell_ranges or ():
-            if header_row <= top < bottom and 0 <= left - first_column < self.cells.width:
-                last_rows.setdefault(top + 1, {})[left - first_column] = bottom + 1
-        carried: dict[int, tuple[int, Any]] = {}
+        """The rows that hold anything, by number. A cell that is merged down fills their blanks."""
+        merges = self._merges_down(header_row)
+        carried: dict[int, tuple[int, Any]] = {}  # by place: the last row, and the value
         for row, values in islice(enumerate(self._values(), 1), header_row, None):
             if any(str(value).strip(BLANK) for value in values):
-                for column, (last_row, value) in carried.items():
-                    values[column] = value if row <= last_row else values[column]
-                if row in last_rows:
-                    carried |= {at: (last, values[at]) for at, last in last_rows[row].items()}
+                for at, (last_row, value) in carried.items():
+                    values[at] = value if row <= last_row and values[at] == "" else values[at]
+                if row in merges:
+                    carried |= {at: (last, values[at]) for at, last in merges[row].items()}
                 yield row, values
+
+    def _merges_down(self, header_row: int) -> dict[int, dict[int, int]]:
+        """{first row: {place in the row: last row}}, of those that start below the header."""
+        merges: dict[int, dict[int, int]] = {}
+        for (top, left), (bottom, _) in self.cells.merged_cell_ranges or ():  # these are from 0
+            at = left - (self.cells.start or (0, 0))[1]
+            if header_row <= top < bottom and 0 <= at < self.cells.width:
+                merges.setdefault(top + 1, {})[at] = bottom + 1
+        return merges
 
 
 @contextmanager
@@ -107,10 +115,15 @@ def _workbook_errors(path: Path) -> Iterator[None]:
         yield
     except PasswordError:
         raise SeriatimError(f"{path} has a password. Save a copy without one.") from None
-    except BaseException as error:
+    except BaseException as error:  # a panic in calamine is not an Exception
         faults = (CalamineError, FastExcelError, BadZipFile, BadCompression, OSError, EOFError)
         is_panic = type(error).__name__ == "PanicException"  # which cannot be imported
-        if not (is_panic or isinstance(error, (*faults, KeyError, ValueError, RuntimeError))):
+        if not (
+            is_panic
+            or isinstance(
+                error, (*faults, LookupError, ValueError, RuntimeError, SyntaxError, OverflowError)
+            )
+        ):
             raise
         cause = str(error).partition("\n")[0]
         raise SeriatimError(
@@ -134,4 +147,6 @@ def open_sheets(path: Path, wanted: str | None) -> list[Sheet]:
                         f"{path} has no sheet {wanted!r}. Set `sheet` to one of {names}."
                     )
                 names = [wanted]
-            return [Sheet(n, book.get_sheet_by_name(n), marked.hidden_cells(n)) for n in names]
+            return [
+                Sheet(path, n, book.get_sheet_by_name(n), marked.hidden_cells(n)) for n in names
+            ]

@@ -17,7 +17,7 @@ from zipfile import ZipFile, is_zipfile
 from defusedxml import ElementTree
 
 from seriatim.errors import SeriatimError
-from seriatim.vocabulary import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
+from seriatim.vocabulary import MAX_WORKBOOK_BYTES
 
 UNCALCULATED = "#FORMULA WITHOUT A SAVED VALUE"
 ERROR = "#ERROR"
@@ -27,12 +27,13 @@ FAULTS = (
     *(ERROR, UNCALCULATED),
 )
 
-_XLSX_CELL = re.compile(rb"<(\w+:|)c(\s[^>]*?|)(?<!/)>(.*?)</\1c>", re.DOTALL)
+_XLSX_CELL = re.compile(rb"<(\w+:|)c(\s[^>]*?|)(?:/>|>(.*?)</\1c>)", re.DOTALL)
 _XLSX_VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?(?<!/)>([^<]*)")
 _XLSX_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _XLSX_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
 _XLSX_STYLE = re.compile(rb"""\ss=["'](\d+)["']""")
-_XLSX_FILLED_PLACE = re.compile(rb"""[<:]c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*?(?<!/)>""")
+_XLSX_ARRAY = re.compile(rb"""\st=["']array["']""")
+_XLSX_RANGE = re.compile(rb"""\sref=["'](\w+):(?!\1["'])""")
 _ODS_FAULT = re.compile(
     rb"<table:table-cell\s(?=[^>]*(?:table:formula=|value-type=\"error\"))([^>]*?)"
     rb"(?:/>|>(.*?)</table:table-cell>)",
@@ -45,9 +46,10 @@ Repair = Callable[[bytes], bytes]
 class MarkedWorkbook:
     def __init__(self, path: Path) -> None:
         self._path = path
-        with path.open("rb") as file:
-            self._is_xls = file.read(2) != b"PK" and not is_zipfile(file)
-        self._is_xlsb = False
+        self._is_xls, self._is_xlsb = not is_zipfile(path), False
+        if not self._is_xls:
+            with ZipFile(path) as archive:
+                self._is_xlsb = any(n.lower().endswith("workbook.bin") for n in archive.namelist())
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
@@ -99,19 +101,14 @@ class MarkedWorkbook:
         names = archive.namelist()
         if "content.xml" in names:
             return {"content.xml": self._repair_ods}
-        sheets = [n for n in names if re.search(r"(?i)sheets?[^/\\]*[/\\]?[^/\\]*\.(xml|bin)$", n)]
-        if any(name.lower().endswith("workbook.bin") for name in names):
-            self._is_xlsb = True
-            for name in sheets:
+        if self._is_xlsb:
+            for name in (name for name in names if re.search(r"(?i)sheets/.*\.bin$", name)):
                 for merges in _XLSB_MERGES.findall(archive.read(name)):
-                    self._refuse_merges(
-                        any(a < b for a, b in struct.iter_unpack("<3x2I8x", merges))
-                    )
+                    rows = struct.iter_unpack("<3x2I8x", merges)
+                    self._refuse_merges(any(first < last for first, last in rows))
             return {}
-        sheets = [name for name in sheets if name.lower().endswith(".xml")]
-        for name in sheets:
-            self._check_extent(archive, name)
-        return dict.fromkeys(sheets, _XlsxRepair(archive))
+        sheets = [name for name in names if _is_worksheet(archive, name)]
+        return dict.fromkeys(sheets, _XlsxRepair(archive, self._path))
 
     def _refuse_merges(self, found: bool) -> None:
         if found:
@@ -124,39 +121,28 @@ class MarkedWorkbook:
         self._refuse_merges(bool(re.search(rb'number-rows-spanned="(?!1")', xml)))
         return _ODS_FAULT.sub(_ods_cell, xml)
 
-    def _check_extent(self, archive: ZipFile, name: str) -> None:
-        """Calamine makes room for the whole rectangle, so one stray cell can exhaust memory."""
-        with archive.open(name) as part:
-            stated = re.search(rb'dimension ref="[^":]*:([A-Z]+)(\d+)"', part.read(4096))
-        if not stated or _column_number(stated[1]) * int(stated[2]) <= MAX_SHEET_CELLS:
-            return
-        columns = rows = 0  # the stated extent counts cells that are only formatted
-        for xml in _stretches(archive, name):
-            for letters, digits in _XLSX_FILLED_PLACE.findall(xml):
-                columns, rows = max(columns, _column_number(letters)), max(rows, int(digits))
-        if columns * rows > MAX_SHEET_CELLS:
-            raise SeriatimError(
-                f"{self._path} has a sheet that spans {rows:,} rows and {columns:,} columns, past "
-                f"the limit of {MAX_SHEET_CELLS:,} cells. Remove stray cells, or save it as CSV."
-            )
-
 
 class _XlsxRepair:
-    def __init__(self, archive: ZipFile) -> None:
+    """A cell is <c r="A1" s="STYLE" t="TYPE"><f>FORMULA</f><v>VALUE</v></c>, with any part left
+    out, and any prefix on its tags. One that needs it becomes a cell of text."""
+
+    def __init__(self, archive: ZipFile, path: Path) -> None:
+        self._path = path
+
         def part(ending: str) -> bytes:
             return b"".join(archive.read(n) for n in archive.namelist() if n.lower() == ending)
 
         # A library that cannot calculate saves 0 for each formula, and asks Excel to do it.
         asks = re.search(rb"""fullCalcOnLoad=["'](1|true)""", part("xl/workbook.xml"))
-        self._unsaved = (b"", b"0") if asks else (b"",)
+        self._zero_is_unsaved = bool(asks)
         self._digits = _padded_styles(part("xl/styles.xml"))
-        signs = [rb"""t=["']e["']""", rb"<f[\s/>]", rb":f[\s/>]"]
+        signs = [rb"""t=["']e["']""", rb"<f[\s/>]", rb":f[\s/>]", rb"v>\d{16}"]
         if self._digits:
             signs.append(rb"""s=["'](?:%s)["']""" % b"|".join(b"%d" % n for n in self._digits))
         self._signs = [re.compile(sign) for sign in signs]
 
     def __call__(self, xml: bytes) -> bytes:
-        """Only the cells that show a sign of trouble are looked at."""
+        """Parsing every cell is slow, so it goes back from each sign of trouble to its cell."""
         parts: list[bytes] = []
         done = 0
         for at in sorted(sign.start() for signs in self._signs for sign in signs.finditer(xml)):
@@ -171,28 +157,38 @@ class _XlsxRepair:
         return b"".join([*parts, xml[done:]])
 
     def _cell(self, cell: re.Match[bytes]) -> bytes:
-        prefix, attributes, content = cell.groups()
+        prefix, attributes, content = cell[1], cell[2], cell[3] or b""
+        if (text := self._text(attributes, content)) is None:
+            return cell[0]
+        if text == UNCALCULATED and _XLSX_ARRAY.search(content) and _XLSX_RANGE.search(content):
+            raise SeriatimError(
+                f"{self._path} has an array formula that was never calculated. Open the workbook, "
+                "recalculate it in full, and save it."
+            )
+        c, v, others = prefix + b"c", prefix + b"v", _XLSX_TYPE.sub(b"", attributes)
+        return b'<%s%s t="str"><%s>%s</%s></%s>' % (c, others, v, text.encode(), v, c)
+
+    def _text(self, attributes: bytes, content: bytes) -> str | None:
+        """What a cell should be read as, if calamine would not read it rightly."""
         kind = found[1] if (found := _XLSX_TYPE.search(attributes)) else b"n"
         style = int(found[1]) if (found := _XLSX_STYLE.search(attributes)) else 0
-        value = found[1].strip() if (found := _XLSX_VALUE.search(content)) else b""
-        is_formula = bool(_XLSX_FORMULA.search(content))
+        value = found[1].strip().decode() if (found := _XLSX_VALUE.search(content)) else ""
         if kind == b"e":
-            text = value if value.decode() in FAULTS else ERROR.encode()
-        elif is_formula and kind == b"n" and value in self._unsaved:
-            text = UNCALCULATED.encode()
-        elif kind == b"n" and style in self._digits and re.fullmatch(rb"\d+(\.0*)?", value):
-            text = value.partition(b".")[0].zfill(self._digits[style])
-        else:
-            return cell[0]
-        others = _XLSX_TYPE.sub(b"", attributes)
-        return b'<%sc%s t="str"><%sv>%s</%sv></%sc>' % (
-            prefix,
-            others,
-            prefix,
-            text,
-            prefix,
-            prefix,
-        )
+            return value if value in FAULTS else ERROR
+        if _XLSX_FORMULA.search(content):
+            has_value = value if kind == b"n" else re.search(rb"[<:](v|is)[\s/>]", content)
+            if not has_value or (kind == b"n" and self._zero_is_unsaved and float(value) == 0):
+                return UNCALCULATED
+        if kind == b"n" and len(value) > 15 and value.isdigit():  # more digits than a float keeps
+            return value.zfill(self._digits.get(style, 0))
+        if kind == b"n" and value and style in self._digits and float(value).is_integer():
+            return str(int(float(value))).zfill(self._digits[style])
+        return None
+
+
+def _is_worksheet(archive: ZipFile, name: str) -> bool:
+    with archive.open(name) as part:
+        return bool(re.search(rb"<(\w+:)?worksheet[\s>]", part.read(1024)))
 
 
 def _padded_styles(styles: bytes) -> dict[int, int]:
@@ -218,10 +214,6 @@ def _ods_cell(cell: re.Match[bytes]) -> bytes:
     repeats = b"".join(re.findall(rb'table:number-columns-repeated="\d+" ?', attributes))
     value = b'office:value-type="string" office:string-value="%s"' % text.encode()
     return b"<table:table-cell %s %s></table:table-cell>" % (repeats, value)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters)))
 
 
 def _stretches(archive: ZipFile, name: str) -> Iterator[bytes]:

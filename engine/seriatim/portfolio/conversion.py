@@ -7,8 +7,10 @@ import polars as pl
 import pyarrow as pa
 
 from seriatim.files.blocks import RAGGED, ROW, block_of
-from seriatim.files.grid import Grid, read_grid
+from seriatim.files.grid import Grid, choose_a_sheet, read_grids
 from seriatim.files.workbook import NUMBER_MARK
+from seriatim.files.workbook_marks import FAULTS
+from seriatim.notices import warn
 from seriatim.portfolio.headers import Layout
 from seriatim.settings.columns import COLUMNS, NUMBERS
 from seriatim.settings.model import Settings
@@ -21,7 +23,15 @@ def open_grid(path: Path, settings: Settings) -> Grid:
     def recognise(cells: Sequence[str]) -> int:
         return len(known.intersection(map(fold, cells)))
 
-    return read_grid(path, recognise, settings.encoding, settings.sheet)
+    grids = read_grids(path, recognise, settings.encoding, settings.sheet)
+    ids = settings.columns.get("policy_id", "policy_id")
+    id_header = fold(ids if isinstance(ids, str) else ids[0])
+    grid, *others = [grid for grid in grids if id_header in map(fold, grid.header)] or grids
+    if others:
+        raise choose_a_sheet([grid, *others])
+    for header in set(grid.header) & set(FAULTS):
+        warn(f"{path} has a column whose header is {header}, so it is not read. Type its name.")
+    return grid
 
 
 def convert(grid: Grid, layout: Layout, target: Path) -> int:

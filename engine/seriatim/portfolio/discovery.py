@@ -138,7 +138,7 @@ def _folder(folder: Path) -> list[Path]:
         folders[:] = [name for name in folders if not _is_hidden(name)]
         files += [Path(parent, name) for name in names if not _is_hidden(name)]
     kinds = (
-        [path for path in files if not path.suffix or _is_parquet(path)],
+        [path for path in files if not path.suffix or _suffix(path) in _PARQUET_SUFFIXES],
         [path for path in files if _suffix(path) in USUAL_SUFFIXES],
         [path for path in files if _suffix(path) in OTHER_SUFFIXES],
     )
@@ -150,7 +150,7 @@ def _folder(folder: Path) -> list[Path]:
 
 def _suffix(path: Path) -> str:
     """Before any that only says how the file is compressed."""
-    return Path(re.sub(r"\.(gz|gzip|bz2)$", "", path.name.lower())).suffix
+    return Path(re.sub(r"\.(gz|gzip|bz2|snappy|zstd?|lz4|br)$", "", path.name.lower())).suffix
 
 
 def _partition(folder: Path) -> dict[str, str | None]:
