@@ -10,10 +10,10 @@ from seriatim.mortality.builtin import BUILT_IN
 from seriatim.mortality.laws import is_law, parse_law
 from seriatim.mortality.named_tables import Assembler, built_in
 from seriatim.mortality.table_files import XML_SUFFIXES, read_table_file
-from seriatim.mortality.tables import BySex, Life, Table
+from seriatim.mortality.tables import BySex, Life, Rates, Table
 from seriatim.notices import warn
-from seriatim.settings.loading import is_table_file
 from seriatim.settings.model import Settings
+from seriatim.settings.section_reader import is_table_file
 from seriatim.vocabulary import MAX_TABLES, fold
 
 
@@ -72,6 +72,7 @@ class Catalogue:
                 raise SeriatimError(
                     f"The run uses more than the limit of {MAX_TABLES:,} tables and laws. Split it."
                 )
+            _doubt_select_years(table)
             self._loaded[key] = table.closed() if self._settings.close_table else table
         return self._loaded[key]
 
@@ -111,6 +112,17 @@ class Catalogue:
         if fold(name) in map(fold, BUILT_IN):
             warn(f"Your table {name!r} replaces the built-in one of that name.")
         return self._keep(name, table)
+
+
+def _doubt_select_years(table: Table) -> None:
+    for life in table.lives.values():
+        if isinstance(life, Rates) and life.select and not life.q and table.is_open:
+            warn(
+                f"{table.name} has select rates and no ultimate ones, so it ends with its select "
+                "years. If its last duration is the ultimate, write `ultimate` for it. If they "
+                "are in another file, name that as `ultimate` in [mortality.NAME]."
+            )
+            return
 
 
 def _folder_tables(folder: Path) -> dict[str, Path]:

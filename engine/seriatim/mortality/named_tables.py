@@ -14,8 +14,8 @@ from seriatim.mortality.laws import Law, is_law, parse_law
 from seriatim.mortality.table_files import read_scale_file, read_table_file
 from seriatim.mortality.tables import BySex, Life, Part, Rates, Table, as_rates
 from seriatim.notices import warn
-from seriatim.settings.loading import is_table_file
 from seriatim.settings.model import READING_KEYS, NamedTable, Settings
+from seriatim.settings.section_reader import is_table_file
 from seriatim.vocabulary import MAX_AGE, SEXES
 
 

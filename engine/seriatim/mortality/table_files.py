@@ -159,8 +159,13 @@ def _rates(entries: list[Entry], settings: Settings, path: Path) -> Rates:
     rows: dict[int, dict[int, float]] = {}
     for (age, duration), rate in select_q.items():
         rows.setdefault(age, {})[duration] = rate
+    if by == ATTAINED_AGE and not by_age:  # a last duration that runs on to 1 is the ultimate
+        last: dict[Place, float] = {
+            (age,): rate for (age, at), rate in select_q.items() if at == max(durations)
+        }
+        q = last if last and last[max(last)] == 1 else {}
     try:
-        first_age, ultimate = unbroken({age: r for (age,), r in q.items()}) if by_age else (0, ())
+        first_age, ultimate = unbroken({a: r for (a,), r in q.items()}) if by_age or q else (0, ())
         rows = by_issue_age(rows) if by == ATTAINED_AGE else rows
         return Rates(first_age, ultimate, select_years(rows) if select else {})
     except ValueError as error:

@@ -129,6 +129,8 @@ ONLY_IF_MAPPED = (
 )
 OWN_CODES = ("plan", "risk_class", "currency")  # their words are the user's own
 COLUMNS = ("policy_id", "table", *CODES, *NUMBERS, *DATES, *OWN_CODES)
+# Cash flows can be grouped by these too.
+WORKED_OUT_GROUPS = ("issue_year", "standing", "source_file", "best_estimate_rule")
 # As text, these have few distinct values, and are fastest read as a dictionary.
 WORD_COLUMNS = (*CODES, "table", *OWN_CODES, *TO_AN_AGE)
 

@@ -4,31 +4,31 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from seriatim.errors import SeriatimError, suggestion
+from seriatim.errors import SeriatimError
 from seriatim.files.decoding import check_size, detect_encoding, read_text
 from seriatim.settings import values
-from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS
-from seriatim.settings.model import SCALARS, BasisRule, NamedTable, Settings
+from seriatim.settings.assumption_keys import (
+    check_margin,
+    read_best_estimate,
+    read_scenarios,
+    scenario_in_a_line,
+    with_lines,
+)
+from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS, WORKED_OUT_GROUPS
+from seriatim.settings.model import SCALARS, BasisRule, BestEstimate, NamedTable, Scenario, Settings
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
-from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, PRODUCTS, SEXES, fold
+from seriatim.settings.section_reader import SectionReader
+from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, SEXES, fold
 
-_SECTIONS = ("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange")
-
-
-def _where(given: Any) -> dict[str, tuple[Any, ...]]:
-    remedy = 'is not understood. Write it like { risk_class = ["SM", "S"] }.'
-    if not isinstance(given, Mapping):
-        raise ValueError(remedy)
-    listed = {str(k): tuple(v) if isinstance(v, list | tuple) else (v,) for k, v in given.items()}
-    plain = (str, int, float)
-    if not all(found and all(isinstance(v, plain) for v in found) for found in listed.values()):
-        raise ValueError(remedy)
-    return listed
+_SECTIONS = (
+    *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
+    *("best_estimate", "scenarios", "scenario"),
+)
 
 
 # The columns that may have codes, and how the meaning of a code is written.
@@ -39,12 +39,6 @@ _CODE_MEANINGS: dict[str, values.Parser] = {
     "plan": values.code,
 }
 _TABLE_NUMBERS = {"base_year": values.whole(1900, 2100), "round_per_thousand": values.whole(0, 9)}
-_RULE_TESTS = {
-    "issued_from": values.day,
-    "issued_before": values.day,
-    "product": values.several(values.choice(PRODUCTS)),
-    "where": _where,
-}
 
 
 def load_settings(
@@ -53,17 +47,18 @@ def load_settings(
     from_file = _read_file(Path(config)) if config is not None else {}
     direct = _Reader("", None).settings({k: v for k, v in given.items() if v is not None})
     origins = dict.fromkeys(from_file, "settings file") | dict.fromkeys(direct, origin)
-    return Settings(**(from_file | direct), origins=origins)
+    found = from_file | direct
+    found["scenarios"] = with_lines(found.get("scenarios", {}), found.pop("scenario", ()))
+    if best_estimate := found.get("best_estimate"):
+        check_margin(best_estimate, found["scenarios"])
+        own = [n for n in best_estimate.cash_flows_by if n not in (*COLUMNS, *WORKED_OUT_GROUPS)]
+        found["keep"] = tuple(dict.fromkeys((*found.get("keep", ()), *own)))
+    return Settings(**found, origins=origins)
 
 
 def read_plan(given: Mapping[str, Any], label: str, folder: Path) -> Plan:
     """One plan from elsewhere than the settings. `label` begins each message about it."""
     return _Reader("", folder).plan(label, given)
-
-
-def is_table_file(table: str) -> bool:
-    """Whether a `table` setting is a path, as opposed to a name or a law."""
-    return "=" not in table.partition(":")[2] and (bool(Path(table).suffix) or "/" in table)
 
 
 def _read_file(path: Path) -> dict[str, Any]:
@@ -82,68 +77,36 @@ def _read_file(path: Path) -> dict[str, Any]:
     return _Reader(f"{path}: ", path.parent).settings(document)
 
 
-class _Reader:
-    """Parses the settings from one place. Paths in a file are relative to that file."""
-
-    def __init__(self, place: str, folder: Path | None) -> None:
-        self.place = place
-        self.folder = folder
+class _Reader(SectionReader):
+    """Parses the settings from one place."""
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        self._keys("", given, [*SCALARS, *_SECTIONS])
+        self.keys("", given, [*SCALARS, *_SECTIONS])
         return {
-            key: getattr(self, f"_{key}")(value) if key in _SECTIONS else self._scalar(key, value)
+            key: getattr(self, f"_{key}")(value) if key in _SECTIONS else self.scalar(key, value)
             for key, value in given.items()
         }
 
-    def _keys(self, section: str, given: Any, known: Iterable[str] | None = None) -> None:
-        if not isinstance(given, Mapping):
-            raise SeriatimError(f"{self.place}{section} must be a section of keys and values.")
-        for key in given if known is not None else ():
-            if key not in (known or ()):
-                where = f" in {section}" if section else ""
-                hint = suggestion(str(key), known or ())
-                if section and key in SCALARS:
-                    hint = " A top-level setting must come before the first section."
-                raise SeriatimError(f"{self.place}unknown setting {key!r}{where}.{hint}")
-
-    def _parse(self, label: str, parse: values.Parser, value: Any) -> Any:
-        try:
-            return parse(value)
-        except ValueError as error:
-            shown = str(value) if len(str(value)) <= 200 else f"{str(value)[:60]}…"
-            raise SeriatimError(f"{self.place}{label} {shown!r} {error}") from None
-
-    def _scalar(self, key: str, value: Any, section: str = "") -> Any:
-        parsed = self._parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
-        if self.folder and (
-            key in ("tables", "plan_table") or (key == "table" and is_table_file(parsed))
-        ):
-            return str(self.folder / parsed)
-        return parsed
-
     def _columns(self, given: Any) -> dict[str, str | tuple[str, ...]]:
-        self._keys("[columns]", given, COLUMNS)
+        self.keys("[columns]", given, COLUMNS)
         columns: dict[str, str | tuple[str, ...]] = {}
         for ours, theirs in given.items():
             joined = ours == "policy_id" and isinstance(theirs, list | tuple) and len(theirs) > 0
             headers = [
-                self._parse(f"[columns] {ours}", values.text, header)
+                self.parse(f"[columns] {ours}", values.text, header)
                 for header in (theirs if joined else [theirs])
             ]
             columns[ours] = tuple(headers) if len(headers) > 1 else headers[0]
         return columns
 
     def _units(self, given: Any) -> dict[str, str]:
-        self._keys("[units]", given, UNITS)
-        return {
-            k: self._parse(f"[units] {k}", values.choice(UNITS[k]), v) for k, v in given.items()
-        }
+        self.keys("[units]", given, UNITS)
+        return {k: self.parse(f"[units] {k}", values.choice(UNITS[k]), v) for k, v in given.items()}
 
     def _exchange(self, given: Any) -> dict[str, float]:
-        self._keys("[exchange]", given)
+        self.keys("[exchange]", given)
         rates = {
-            str(code).strip().upper(): self._parse(f"[exchange] {code}", values.exchange_rate, rate)
+            str(code).strip().upper(): self.parse(f"[exchange] {code}", values.exchange_rate, rate)
             for code, rate in given.items()
         }
         if len(rates) < len(given):
@@ -155,11 +118,11 @@ class _Reader:
 
         The codes of `blank` stand for an empty cell, and have None.
         """
-        self._keys("[codes]", given, _CODE_MEANINGS)
+        self.keys("[codes]", given, _CODE_MEANINGS)
         codes: dict[str, dict[str, Any]] = {}
         for column, section in given.items():
             label = f"[codes.{column}]"
-            self._keys(label, section)
+            self.keys(label, section)
             mapping = codes[column] = {}
             for ours, theirs in section.items():
                 if isinstance(theirs, Mapping):
@@ -170,7 +133,7 @@ class _Reader:
                 word = None
                 if ours not in ("blank", ""):
                     parse = _CODE_MEANINGS[column]
-                    word = self._parse(f"{label} (written ours = theirs)", parse, ours)
+                    word = self.parse(f"{label} (written ours = theirs)", parse, ours)
                 for code in theirs if isinstance(theirs, list | tuple) else [theirs]:
                     if mapping.setdefault(str(code).strip().casefold(), word) != word:
                         raise SeriatimError(
@@ -179,40 +142,31 @@ class _Reader:
         return codes
 
     def _basis(self, given: Any) -> tuple[BasisRule, ...]:
-        if not isinstance(given, list | tuple):
-            raise SeriatimError(f"{self.place}basis must be a list: head each rule [[basis]].")
-        rules = []
-        for number, rule in enumerate(given, 1):
-            label = f"[[basis]] rule {number}"
-            self._keys(label, rule, [*_RULE_TESTS, *BASIS_SETTINGS, "report_method"])
-            tests = {
-                key: self._parse(f"{label} {key}", parse, rule[key])
-                for key, parse in _RULE_TESTS.items()
-                if key in rule
-            }
-            gives = {k: self._scalar(k, v, label) for k, v in rule.items() if k not in tests}
-            parsed = BasisRule(gives, **tests)
-            start, end = parsed.issued_from, parsed.issued_before
-            if start and end and start >= end:
-                raise SeriatimError(
-                    f"{self.place}{label} matches nothing. Put issued_from before issued_before."
-                )
-            rules.append(parsed)
-        return tuple(rules)
+        return self.rules("basis", given, [*BASIS_SETTINGS, "report_method"], self.scalar)
+
+    def _best_estimate(self, given: Any) -> BestEstimate:
+        return read_best_estimate(self, given)
+
+    def _scenarios(self, given: Any) -> dict[str, Scenario]:
+        return read_scenarios(self, given)
+
+    def _scenario(self, given: Any) -> list[tuple[str, Scenario]]:
+        lines = given if isinstance(given, list | tuple) else [given]
+        return [self.parse("scenario", scenario_in_a_line, line) for line in lines]
 
     def _terms(
         self, label: str, given: Any, parsers: Mapping[str, values.Parser]
     ) -> dict[str, Any]:
-        self._keys(label, given)
+        self.keys(label, given)
         for key in given:
             if key in BASIS_SETTINGS:
                 raise SeriatimError(
                     f"{self.place}{label} {key} is part of the valuation basis. Give it before "
                     "the first section, or in a [[basis]] rule."
                 )
-        self._keys(label, given, parsers)
+        self.keys(label, given, parsers)
         return {
-            key: self._parse(f"{label} {key}", parsers[key], value)
+            key: self.parse(f"{label} {key}", parsers[key], value)
             for key, value in given.items()
             if value is not None
         }
@@ -231,10 +185,10 @@ class _Reader:
         return plan
 
     def _plans(self, given: Any) -> dict[str, Plan]:
-        self._keys("[plans]", given)
+        self.keys("[plans]", given)
         plans, taken = {}, set()
         for written, section in given.items():
-            name, label = self._parse("[plans]", values.code, written), f"[plans.{written}]"
+            name, label = self.parse("[plans]", values.code, written), f"[plans.{written}]"
             if name.casefold() in taken:
                 raise SeriatimError(f"{self.place}{label} is named like another. Rename one.")
             taken.add(name.casefold())
@@ -242,11 +196,11 @@ class _Reader:
         return plans
 
     def _mortality(self, given: Any) -> dict[str, NamedTable]:
-        self._keys("[mortality]", given)
+        self.keys("[mortality]", given)
         tables: dict[str, NamedTable] = {}
         for name, section in given.items():
             label = f"[mortality.{name}]"
-            self._keys(label, section, [item.name for item in fields(NamedTable)])
+            self.keys(label, section, [item.name for item in fields(NamedTable)])
             by_sex = "male" in section or "female" in section
             if by_sex + ("unisex" in section) + ("table" in section) != 1:
                 raise SeriatimError(
@@ -266,17 +220,17 @@ class _Reader:
 
     def _table_key(self, key: str, value: Any, label: str) -> Any:
         if key in ("ultimate", "younger", "improvement") and isinstance(value, Mapping):
-            self._keys(f"{label} {key}", value, SEXES)
+            self.keys(f"{label} {key}", value, SEXES)
             return {sex: self._table_part(key, each, label) for sex, each in value.items()}
         if key in _TABLE_NUMBERS:
-            return self._parse(f"{label} {key}", _TABLE_NUMBERS[key], value)
+            return self.parse(f"{label} {key}", _TABLE_NUMBERS[key], value)
         return (
-            self._scalar(key, value, label)
+            self.scalar(key, value, label)
             if key in SCALARS
             else self._table_part(key, value, label)
         )
 
     def _table_part(self, key: str, value: Any, label: str) -> Any:
         if key == "improvement" and re.fullmatch(r"[-+\d.,%\s]+", str(value)):
-            return self._parse(f"{label} {key}", values.improvement, value)
-        return self._scalar("table", value, label)
+            return self.parse(f"{label} {key}", values.improvement, value)
+        return self.scalar("table", value, label)

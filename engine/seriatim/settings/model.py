@@ -51,6 +51,47 @@ class BasisRule:
     where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
 
+# What each of the best estimate's assumptions is where it is not given.
+_NO_EFFECT = {
+    "table": None,
+    "mortality": (1.0,),
+    **dict.fromkeys(("lapse", "lapse_at_anniversary"), (0.0,)),
+    "curve": None,
+    "claims_at": "middle",
+    "commission": (0.0,),
+    **dict.fromkeys(("expense_acquisition", "expense_policy", "expense_claim"), 0.0),
+    **dict.fromkeys(("expense_premium", "inflation"), 0.0),
+}
+
+
+@dataclass(frozen=True)
+class BestEstimate:
+    """The `[best_estimate]` section."""
+
+    gives: Mapping[str, Any]
+    basis: tuple[BasisRule, ...] = ()
+    new_business: bool = False
+    margin: tuple[str, ...] = ()
+    cash_flows_by: tuple[str, ...] = ()
+
+    @property
+    def by_rule(self) -> list[dict[str, Any]]:
+        """Every assumption of the policies that match no rule, and then of each rule's."""
+        usual = _NO_EFFECT | dict(self.gives)
+        return [usual, *(usual | dict(rule.gives) for rule in self.basis)]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A `[scenarios.NAME]` section. The first and the last are added, and the others multiply."""
+
+    interest: float = 0.0
+    mortality: float = 1.0
+    lapse: float = 1.0
+    expenses: float = 1.0
+    inflation: float = 0.0
+
+
 @dataclass(frozen=True)
 class NamedTable:
     """A `[mortality.NAME]` section. Each table in it is a file, a law or a name."""
@@ -227,6 +268,8 @@ class Settings:
     plans: Mapping[str, Plan] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
     exchange: Mapping[str, float] = field(default_factory=dict)
+    best_estimate: BestEstimate | None = None
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)
 
     # For each setting that was given: "flag", "keyword" or "settings file".
     origins: Mapping[str, str] = field(default_factory=dict)
@@ -234,7 +277,8 @@ class Settings:
     @property
     def tested_columns(self) -> list[str]:
         """Those that a rule's `where` names."""
-        return list(dict.fromkeys(name for rule in self.basis for name in rule.where))
+        rules = (*self.basis, *(self.best_estimate.basis if self.best_estimate else ()))
+        return list(dict.fromkeys(name for rule in rules for name in rule.where))
 
     @property
     def named_headers(self) -> list[str]:

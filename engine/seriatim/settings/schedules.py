@@ -66,3 +66,14 @@ def payments(parse_one: values.Parser) -> values.Parser:
         return tuple(amounts.get(year, 0.0) for year in range(1, max(amounts) + 2))
 
     return parse
+
+
+def in_words(key: str, given: Any) -> str:
+    """A setting's value, with a schedule shown as its steps."""
+    if not isinstance(given, list | tuple):
+        return str(given)
+    if key in ("stages", "lapse_at_anniversary"):
+        listed = (f"{x:g} at the end of year {t}" for t, x in enumerate(given, 1) if x)
+        return ", ".join(listed) or "none"
+    steps = [(t + 1, x) for t, x in enumerate(given) if t == 0 or x != given[t - 1]]
+    return ", ".join(f"{amount:g} from year {year}" for year, amount in steps)

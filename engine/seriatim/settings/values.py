@@ -53,8 +53,10 @@ def _number(value: Any) -> tuple[float, bool]:
 
 
 def yearly_rate(name: str) -> Parser:
-    limits = YEARLY_RATES[name]
+    return rate_within(YEARLY_RATES[name])
 
+
+def rate_within(limits: RateLimits) -> Parser:
     def parse(value: Any) -> float:
         rate, percent = _number(value)
         if not percent and abs(rate) >= limits.ambiguous:

@@ -1,0 +1,93 @@
+"""Parses keys and values from one place, and words each error with that place."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from seriatim.errors import SeriatimError, suggestion
+from seriatim.settings import values
+from seriatim.settings.model import SCALARS, BasisRule
+from seriatim.vocabulary import PRODUCTS
+
+
+def is_table_file(table: str) -> bool:
+    """Whether a `table` setting is a path, as opposed to a name or a law."""
+    return "=" not in table.partition(":")[2] and (bool(Path(table).suffix) or "/" in table)
+
+
+def _where(given: Any) -> dict[str, tuple[Any, ...]]:
+    remedy = 'is not understood. Write it like { risk_class = ["SM", "S"] }.'
+    if not isinstance(given, Mapping):
+        raise ValueError(remedy)
+    listed = {str(k): tuple(v) if isinstance(v, list | tuple) else (v,) for k, v in given.items()}
+    plain = (str, int, float)
+    if not all(found and all(isinstance(v, plain) for v in found) for found in listed.values()):
+        raise ValueError(remedy)
+    return listed
+
+
+_RULE_TESTS = {
+    "issued_from": values.day,
+    "issued_before": values.day,
+    "product": values.several(values.choice(PRODUCTS)),
+    "where": _where,
+}
+
+
+class SectionReader:
+    """Paths in a file are relative to that file's `folder`."""
+
+    def __init__(self, place: str, folder: Path | None) -> None:
+        self.place = place
+        self.folder = folder
+
+    def keys(self, section: str, given: Any, known: Iterable[str] | None = None) -> None:
+        if not isinstance(given, Mapping):
+            raise SeriatimError(f"{self.place}{section} must be a section of keys and values.")
+        for key in given if known is not None else ():
+            if key not in (known or ()):
+                where = f" in {section}" if section else ""
+                hint = suggestion(str(key), known or ())
+                if section and key in SCALARS:
+                    hint = " A top-level setting must come before the first section."
+                raise SeriatimError(f"{self.place}unknown setting {key!r}{where}.{hint}")
+
+    def parse(self, label: str, parse: values.Parser, value: Any) -> Any:
+        try:
+            return parse(value)
+        except ValueError as error:
+            shown = str(value) if len(str(value)) <= 200 else f"{str(value)[:60]}…"
+            raise SeriatimError(f"{self.place}{label} {shown!r} {error}") from None
+
+    def scalar(self, key: str, value: Any, section: str = "") -> Any:
+        parsed = self.parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
+        if self.folder and (
+            key in ("tables", "plan_table") or (key == "table" and is_table_file(parsed))
+        ):
+            return str(self.folder / parsed)
+        return parsed
+
+    def rules(
+        self, name: str, given: Any, may_give: Iterable[str], read: Callable[[str, Any, str], Any]
+    ) -> tuple[BasisRule, ...]:
+        """The [[name]] sections. `read` takes a key that a rule gives, its value and a label."""
+        if not isinstance(given, list | tuple):
+            raise SeriatimError(f"{self.place}{name} must be a list: head each rule [[{name}]].")
+        rules = []
+        for number, rule in enumerate(given, 1):
+            label = f"[[{name}]] rule {number}"
+            self.keys(label, rule, [*_RULE_TESTS, *may_give])
+            tests = {
+                key: self.parse(f"{label} {key}", parse, rule[key])
+                for key, parse in _RULE_TESTS.items()
+                if key in rule
+            }
+            gives = {k: read(k, v, label) for k, v in rule.items() if k not in tests}
+            parsed = BasisRule(gives, **tests)
+            start, end = parsed.issued_from, parsed.issued_before
+            if start and end and start >= end:
+                raise SeriatimError(
+                    f"{self.place}{label} matches nothing. Put issued_from before issued_before."
+                )
+            rules.append(parsed)
+        return tuple(rules)
