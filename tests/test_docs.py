@@ -30,6 +30,7 @@ LAYERS = [
     "plans",
     "portfolio",
     "valuation",
+    "best_estimate",
     "storage",
     "run",
     "reporting",

@@ -115,7 +115,16 @@ def test_the_public_api_is_pinned():
     ]
     assert list(inspect.signature(seriatim.read_run).parameters) == ["folder"]
     public = {name for name in dir(seriatim.Run) if not name.startswith("_")}
-    assert public == {"policies", "paths", "survivor_paths", "rejects", "skipped", "summary"}
+    assert public == {
+        "policies",
+        "paths",
+        "survivor_paths",
+        "rejects",
+        "skipped",
+        "summary",
+        "cash_flows",
+        "scenarios",
+    }
     assert set(SCALARS) == {
         *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
         *("expense_initial", "expense_premium", "expense_annual", "methods", "valuation_date"),

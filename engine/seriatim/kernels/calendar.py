@@ -99,9 +99,11 @@ def place_in_time(timeline: Timeline, day: int, timing: int, moments: Records) -
         its_day = day if timeline.issue_day[index] != NOT_GIVEN else NOT_GIVEN
         month = day_of_month = 0
         months, moment.timing = int64(timeline.duration_months[index]), timing
+        moment.next_month = 12 * timeline.duration[index] if months == NOT_GIVEN else months
         if its_day != NOT_GIVEN:
             month, day_of_month = _month_and_day(int64(timeline.issue_day[index]))
             months = _completed_months(month, day_of_month, now, day)
+            moment.next_month = months + 1
         elif months > 0 and timing != TERMINAL:
             months -= 1
         else:

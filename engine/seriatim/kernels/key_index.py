@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from seriatim.kernels.compiling import formula, int64
+from seriatim.kernels.compiling import formula, int64, kernel
 from seriatim.kernels.records import Floats, Ints
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -57,4 +58,29 @@ def number_of(index: KeyIndex, count: int, slot: int) -> int:
             return number
         slot = (slot + 1) & (len(slots) - 1)
     slots[slot] = count + 1
+    return count
+
+
+@kernel
+def hash_keys(keys: Floats, hashes: NDArray[np.uint64]) -> None:
+    """`keys` is [part, policy]."""
+    for row in range(len(hashes)):
+        hashes[row] = EMPTY_HASH
+    for part in range(len(keys)):
+        for row in range(len(hashes)):
+            hashes[row] = mix(hashes[row], keys[part, row])
+
+
+@kernel
+def number_keys(
+    index: KeyIndex, keys: Floats, hashes: NDArray[np.uint64], numbers: Ints, firsts: Ints
+) -> int:
+    """Gives each policy its key's number, and each number its first policy. Returns their count."""
+    count = 0
+    for row in range(len(numbers)):
+        for part in range(len(keys)):
+            index.keys[count, part] = keys[part, row]
+        firsts[count] = row
+        numbers[row] = number_of(index, count, first_slot(index, hashes[row]))
+        count += numbers[row] == count
     return count

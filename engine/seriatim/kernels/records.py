@@ -181,6 +181,7 @@ MOMENT = record(
     period="f8",  # the share of that year that this premium period is
     income_f="f8",  # f and j for an annuity's own periods
     t="i2",
+    next_month="i2",  # the first policy month that has yet to begin, counted from 0 at issue
     j="i1",
     income_j="i1",
     instalments="i1",  # those due in this year: m, or fewer in a short last year

@@ -19,7 +19,7 @@ from seriatim.kernels.records import (
     Units,
 )
 from seriatim.kernels.unit_paths import state_start
-from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch, scale_eight
+from seriatim.kernels.vectors import AHEAD, WIDTH, load, prefetch, spread, store, times
 from seriatim.vocabulary import SURVIVORS
 
 
@@ -110,7 +110,8 @@ def scale_paths(
         for t in range(0, states * length, WIDTH):
             for column in range(len(out.values)):
                 source = units.prices[number, column]["path"] + start + t
-                scale_eight(out.values, column * rows + at + t, units.paths, source, amount)
+                scaled = times(spread(amount), load(units.paths, source))
+                store(out.values, column * rows + at + t, scaled)
         for column in range(len(units.methods)):
             if units.prices[number, column]["on_gross_premium"]:
                 source = units.prices[number, len(units.methods) + PER_PREMIUM]["path"] + start
@@ -131,11 +132,11 @@ def scale_paths(
 
 
 @kernel
-def repeat(values: NDArray[Any], times: Ints, out: NDArray[Any]) -> None:
+def repeat(values: NDArray[Any], counts: Ints, out: NDArray[Any]) -> None:
     """As `numpy.repeat`, but other threads can run meanwhile."""
     at = 0
     for index in range(len(values)):
-        value, rows = values[index], out[at : at + times[index]]
+        value, rows = values[index], out[at : at + counts[index]]
         for row in range(len(rows)):
             rows[row] = value
         at += len(rows)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import formula, int64, kernel, routine
-from seriatim.kernels.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
+from seriatim.kernels.key_index import KeyIndex, first_slot, number_of
 from seriatim.kernels.placing import ColumnStore, given, place
 from seriatim.kernels.pricing import (
     DURATIONS,
@@ -164,16 +164,6 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
             _reserve_room(used, shape, price)
         cash_values(plans, promises, shape, units.paths[price.path :])
     return SOUND
-
-
-@kernel
-def hash_keys(keys: Floats, hashes: NDArray[np.uint64]) -> None:
-    """`keys` is [part, policy]."""
-    for row in range(len(hashes)):
-        hashes[row] = EMPTY_HASH
-    for part in range(len(keys)):
-        for row in range(len(hashes)):
-            hashes[row] = mix(hashes[row], keys[part, row])
 
 
 @kernel

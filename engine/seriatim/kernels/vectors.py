@@ -1,7 +1,7 @@
-"""Two processor instructions that Numba has no words for: scaling eight floats, and prefetching.
+"""Instructions that Numba has no words for: work on eight floats at once, and prefetching.
 
-Left to itself the compiler vectorises a loop too, but a path is so short that its overlap checks
-and remainder loops then cost as much as the arithmetic. Each product rounds as a scalar one does.
+Left to itself the compiler vectorises a long loop too, but a path is so short that its overlap
+checks and remainder loops then cost as much as the arithmetic. Each result rounds as a scalar does.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
 # A look-up in a large store waits on memory, so loops ask for it this many policies ahead.
@@ -28,19 +28,57 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
     return builder.bitcast(builder.gep(view.data, [at]), _VECTOR.as_pointer())
 
 
-def _scale_eight(_typing: Any, target: Any, to: Any, source: Any, start: Any, factor: Any) -> Any:
-    """target[to : to + 8] = factor * source[start : start + 8]"""
+class _Eight(types.Type):  # type: ignore[misc]
+    """Eight floats, which stay in the processor's registers."""
+
+
+_EIGHT = _Eight("eight floats")
+
+
+@register_model(_Eight)
+class _EightModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _is_flat(array: Any) -> bool:
+    return bool(array.dtype == types.float64 and array.layout == "C")
+
+
+def _load(_typing: Any, array: Any, at: Any) -> Any:
+    """array[at : at + 8]"""
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=8)
+
+    return (_EIGHT(array, types.int64), emit) if _is_flat(array) else None
+
+
+def _store(_typing: Any, array: Any, at: Any, values: Any) -> Any:
+    """array[at : at + 8] = values"""
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[4], _INT(0))
-        factors = builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
-        values = builder.load(_address(context, builder, source, *arguments[2:4]), align=8)
-        place = _address(context, builder, target, *arguments[:2])
-        builder.store(builder.fmul(factors, values), place, align=8)
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
 
-    if all(kind.dtype == types.float64 and kind.layout == "C" for kind in (target, source)):
-        return types.void(target, types.int64, source, types.int64, types.float64), emit
-    return None
+    return (types.void(array, types.int64, _EIGHT), emit) if _is_flat(array) else None
+
+
+def _spread(_typing: Any, value: Any) -> Any:
+    """One value, eight times."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INT(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
+
+    return _EIGHT(types.float64), emit
+
+
+def _times(_typing: Any, one: Any, other: Any) -> Any:
+    return _EIGHT(_EIGHT, _EIGHT), lambda _context, builder, _signature, pair: builder.fmul(*pair)
+
+
+def _plus(_typing: Any, one: Any, other: Any) -> Any:
+    return _EIGHT(_EIGHT, _EIGHT), lambda _context, builder, _signature, pair: builder.fadd(*pair)
 
 
 def _prefetch(_typing: Any, array: Any, at: Any) -> Any:
@@ -59,5 +97,9 @@ def _prefetch(_typing: Any, array: Any, at: Any) -> Any:
     return types.void(array, types.int64), emit
 
 
-scale_eight: Any = intrinsic(_scale_eight)
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+spread: Any = intrinsic(_spread)
+times: Any = intrinsic(_times)
+plus: Any = intrinsic(_plus)
 prefetch: Any = intrinsic(_prefetch)

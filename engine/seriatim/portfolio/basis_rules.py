@@ -1,4 +1,4 @@
-"""Finds the first [[basis]] rule that matches each policy."""
+"""Finds the first [[basis]] or [[best_estimate.basis]] rule that matches each policy."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,17 +14,19 @@ from seriatim.portfolio.cells import distinct
 from seriatim.portfolio.draft import Draft, mask
 from seriatim.portfolio.timeline import numbers
 from seriatim.settings.columns import OWN_CODES, TERM_PARSERS, USUAL
+from seriatim.settings.model import BasisRule
 from seriatim.vocabulary import PRODUCTS
 
 UNDECIDED = -1
 
 
-def first_rule(draft: Draft, tested: Mapping[str, pl.Series]) -> NDArray[np.int32]:
+def first_rule(
+    draft: Draft, rules: Sequence[BasisRule], tested: Mapping[str, pl.Series]
+) -> NDArray[np.int32]:
     """Each policy's rule, counted from 1. It is 0 for none, and undecided without a needed date.
 
     `tested` has the file's own cells for the columns that a `where` names.
     """
-    rules = draft.settings.basis
     products = numbers(draft["product"].to_frame(), "product", 0, np.int32)
     days, undated = draft.days("issue_date"), draft["issue_date"].is_null().to_numpy()
     found = np.zeros(draft.count, np.int32)
@@ -41,7 +43,8 @@ def first_rule(draft: Draft, tested: Mapping[str, pl.Series]) -> NDArray[np.int3
         found[matches] = number
         found[unknown] = UNDECIDED
     own = {name for rule in rules for name in rule.gives}
-    if own and own <= draft.columns.keys():  # a policy with its own basis needs no rule
+    # A policy with its own valuation basis needs no rule.
+    if rules is draft.settings.basis and own and own <= draft.columns.keys():
         complete = np.all([draft[name].is_not_null().to_numpy() for name in own], axis=0)
         found[(found == UNDECIDED) & complete] = 0
     return found

@@ -50,8 +50,18 @@ _ALWAYS = (
         (pl.col("status") == "joint_life") & (pl.col("survivors") != "both"),
         "shows a death, which ends a joint life policy. Remove the policy, or correct it.",
     ),
+)
+_FOR_METHODS = (
     _needed("table", "Give it in the cell, in a [[basis]] rule or as a setting."),
     _needed("interest", "Give it in the cell, in a [[basis]] rule or as a setting."),
+)
+_FOR_THE_BEST_ESTIMATE_ALONE = (
+    Check(
+        pl.col("best_estimate_table").is_null(),
+        Reason.MISSING_VALUE,
+        "table",
+        "is missing. Give it in [best_estimate], in one of its rules, or in the cell.",
+    ),
 )
 _WITH_MONTHS = (
     _conflict(
@@ -79,10 +89,13 @@ _WITH_ANNUITIES = (
 )
 
 
-def row_checks(settings: Settings, dated: bool, optional: Sequence[str]) -> tuple[Check, ...]:
+def row_checks(
+    settings: Settings, dated: bool, optional: Sequence[str], *, has_methods: bool
+) -> tuple[Check, ...]:
     checks = (
         *(_WITH_MONTHS if "term_months" in optional else ()),
         *_ALWAYS,
+        *(_FOR_METHODS if has_methods else _FOR_THE_BEST_ESTIMATE_ALONE),
         *(_WITH_ANNUITIES if "deferral" in optional else ()),
     )
     no_months = (

@@ -1,6 +1,9 @@
 """Terms that are possible but unlikely. Such policies are valued, and counted in a warning."""
 
 from collections.abc import Collection, Iterator
+from functools import reduce
+from operator import or_
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -8,7 +11,9 @@ import polars as pl
 from seriatim.faults import Mask
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.timeline import numbers
-from seriatim.vocabulary import FREQUENCIES, STANDINGS
+from seriatim.vocabulary import FREQUENCIES, SEXES, STANDINGS
+
+_FOR_LIFE = 2**15  # a blank term, where no valuation has cut it to a table
 
 
 def doubts(valued: pl.DataFrame, plans: PlanSet) -> dict[str, int]:
@@ -23,10 +28,11 @@ def doubts(valued: pl.DataFrame, plans: PlanSet) -> dict[str, int]:
 
 def _of_any_policy(valued: pl.DataFrame) -> Iterator[tuple[str, Mask]]:
     """Every run pays for these, so they are in NumPy, which starts far sooner than Polars."""
-    term, paying, m, t = (
-        numbers(valued, name, -1, np.int32)
-        for name in ("term", "premium_term", "premium_frequency", "duration")
+    term, paying, m = (
+        numbers(valued, name, _FOR_LIFE, np.int32)
+        for name in ("term", "premium_term", "premium_frequency")
     )
+    t = numbers(valued, "duration", -1, np.int32)
     yield (
         "policies pay premiums for one year only, in instalments. For a single premium, "
         "premium_frequency must be 1",
@@ -36,7 +42,8 @@ def _of_any_policy(valued: pl.DataFrame) -> Iterator[tuple[str, Mask]]:
         yield (
             "policies that still have premiums to pay have a gross premium of 0. If they are paid "
             "up, say so in policy_status",
-            (numbers(valued, "gross_premium", 1, float) == 0) & (paying > t.clip(0)),
+            (numbers(valued, "gross_premium", 1, float) == 0)
+            & (np.minimum(paying, term) > t.clip(0)),
         )
     light = numbers(valued, "rating", 1, float) <= 0.5
     if valued["rating_2"].null_count() < valued.height:
@@ -86,7 +93,7 @@ def _of_annuities_and_loans(valued: pl.DataFrame, plans: PlanSet) -> Iterator[tu
 def premium_sizes(valued: pl.DataFrame) -> dict[str, int]:
     """Of the policies that pay by instalments, how many have a gross premium that is about 1/m of
     the net premium, or about m times it."""
-    if valued["gross_premium"].null_count() == valued.height:
+    if valued["gross_premium"].null_count() == valued.height or "net_premium" not in valued:
         return {}
     m = valued["premium_frequency"].to_numpy()
     with np.errstate(all="ignore"):
@@ -108,9 +115,17 @@ def lives_by_sex(valued: pl.DataFrame, tables: Collection[str]) -> dict[str, int
     """On each of some tables, keyed by the sex and the table's name."""
     if not tables:
         return {}
-    lives = pl.concat(valued.select("table", sex=sex) for sex in ("sex", "sex_2"))
-    counts = lives.filter(pl.col("table").is_in(tables)).drop_nulls().group_by("sex", "table").len()
-    return {f"{sex} {table}": count for sex, table, count in counts.iter_rows()}
+    columns = [name for name in ("table", "best_estimate_table") if name in valued]
+    names, counts = cast(pl.Enum, valued["table"].dtype).categories.to_list(), {}
+    used = [numbers(valued, column, len(names), np.int32) for column in columns]
+    sexes = [numbers(valued, column, len(SEXES), np.int32) for column in ("sex", "sex_2")]
+    for table in tables:
+        on_it = reduce(or_, (each == names.index(table) for each in used))
+        for code, sex in enumerate(SEXES):
+            counts[f"{sex} {table}"] = sum(
+                int(np.count_nonzero(on_it & (s == code))) for s in sexes
+            )
+    return counts
 
 
 def frequencies(valued: pl.DataFrame) -> dict[str, int]:

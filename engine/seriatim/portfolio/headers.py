@@ -73,7 +73,7 @@ def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layo
             tested[wanted] = header
         elif not _is_derived(wanted, settings, matched):
             raise SeriatimError(
-                f"{name} has no column {wanted!r}, which a [[basis]] rule's `where` names."
+                f"{name} has no column {wanted!r}, which a rule's `where` names."
                 f"{suggestion(wanted, headers)} Its columns are {list(headers)}."
             )
     _check_required(name, headers, matched, settings)
@@ -88,7 +88,7 @@ def _is_read_by_name(ours: str, settings: Settings, matched: Mapping[str, str]) 
     if ours in ("expiry_date", "premiums_paid"):
         return "policy_status" in matched or bool(settings.values_of("policy_status"))
     if ours == "duration_months":
-        return settings.valuation_date is not None
+        return bool(settings.valuation_date or settings.best_estimate)
     return ours not in ONLY_IF_MAPPED
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.faults import Fault, Reason, Skip
 from seriatim.files.workbook_marks import FAULTS
@@ -23,7 +24,7 @@ from seriatim.portfolio.statuses import apply_statuses
 from seriatim.portfolio.terms import fill_terms
 from seriatim.portfolio.total_rows import TOTAL_ROW, control_figures, total_rows
 from seriatim.settings.columns import OWN_CODES, USUAL
-from seriatim.settings.model import Settings
+from seriatim.settings.model import BasisRule, BestEstimate, Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
 _BY_RULE = (*BASIS_SETTINGS, "report_method")
@@ -42,6 +43,7 @@ class Resolver:
     cell_tables: Mapping[str, str]
     setting_tables: Mapping[str, str]
     dated: bool
+    has_methods: bool
     _constants: dict[str, tuple[Any, pl.Series]] = field(default_factory=dict, init=False)
 
     @property
@@ -56,9 +58,12 @@ class Resolver:
         for step in (fill_terms, fill_gross_premiums, apply_statuses, _add_exchange_rates):
             step(draft)
         self._add_basis(draft, raw, ledger)
+        if self.settings.best_estimate:
+            self._add_best_estimate_basis(draft, raw, ledger, self.settings.best_estimate)
         columns = draft.columns | {
             "policy_id": ids,
             "contract_term": draft["term"],
+            "contract_premium_term": draft["premium_term"],
             "source_file": self._constant(
                 "source_file", source.name, count, pl.Enum([source.name])
             ),
@@ -88,7 +93,9 @@ class Resolver:
 
     @cached_property
     def _checks(self) -> tuple[Check, ...]:
-        return row_checks(self.settings, self.dated, self.columns.optional)
+        return row_checks(
+            self.settings, self.dated, self.columns.optional, has_methods=self.has_methods
+        )
 
     def _constant(self, name: str, value: Any, count: int, dtype: pl.DataType) -> pl.Series:
         """Batches are mostly of one size, so they can share a column that never varies."""
@@ -112,14 +119,7 @@ class Resolver:
         none = self._constant("own_settings", 0, draft.count, pl.Int32())
         columns["own_settings"] = sum(bits, none)
         if rules:
-            numbers = first_rule(draft, raw.tested)
-            message = "is missing, so the [[basis]] rules cannot choose a basis. Give the date."
-            draft.refuse(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message)
-            numbers = numbers.clip(0)
-            ledger.findings["rules"] = np.bincount(numbers, minlength=len(rules) + 1).tolist()
-            columns["basis_rule"] = pl.Series([None, *range(1, len(rules) + 1)], dtype=pl.Int32)[
-                numbers
-            ]
+            numbers, columns["basis_rule"] = _match("basis", rules, draft, raw, ledger)
             for name in {name for rule in rules for name in rule.gives}:
                 given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
                 draft.fill(name, pl.Series(given, dtype=self.columns.dtype(name)).gather(numbers))
@@ -128,6 +128,19 @@ class Resolver:
                 asked = self._setting(name, getattr(self.settings, name))
                 words = f"policies get another {name} from a rule or cell, overruling the {origin}"
                 draft.doubt(columns[name] != asked, words)
+
+    def _add_best_estimate_basis(
+        self, draft: Draft, raw: RawBatch, ledger: Ledger, settings: BestEstimate
+    ) -> None:
+        """Its table is its rule's, else the section's, else the policy's valuation table."""
+        named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
+        tables = pl.Series(named, dtype=self.columns.dtype("table"))
+        if rules := settings.basis:
+            numbers, found = _match("best_estimate.basis", rules, draft, raw, ledger)
+            draft.columns["best_estimate_rule"], tables = found, tables.gather(numbers)
+        draft.fill("best_estimate_table", tables)
+        if None in named:
+            draft.fill("best_estimate_table", self._finished(draft.columns, "table", draft.count))
 
     def _finished(self, columns: Mapping[str, pl.Series], name: str, count: int) -> pl.Series:
         """A column with its blanks filled by the run's setting, or by what is usual."""
@@ -146,6 +159,18 @@ class Resolver:
             cells = as_text(cells) if dtype == pl.String else cells.cast(dtype)
             kept.append(cells.alias(self.columns.while_valued(name)))
         return kept
+
+
+def _match(
+    section: str, rules: Sequence[BasisRule], draft: Draft, raw: RawBatch, ledger: Ledger
+) -> tuple[NDArray[np.int32], pl.Series]:
+    """Each policy's rule, with 0 for none, and the same as a column, with null."""
+    numbers = first_rule(draft, rules, raw.tested)
+    message = f"is missing, so the [[{section}]] rules cannot choose a basis. Give the date."
+    draft.refuse(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message)
+    numbers = numbers.clip(0)
+    ledger.findings[section] = np.bincount(numbers, minlength=len(rules) + 1).tolist()
+    return numbers, pl.Series([None, *range(1, len(rules) + 1)], dtype=pl.Int32)[numbers]
 
 
 def _add_exchange_rates(draft: Draft) -> None:

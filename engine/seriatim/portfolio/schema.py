@@ -22,12 +22,16 @@ from seriatim.vocabulary import BASIS_SETTINGS
 TERMS = (
     *("plan", "product", "policy_status", "status", "issue_age", "sex", "rating", "risk_class"),
     *("issue_age_2", "sex_2", "rating_2", "survivors", "policy_count", "currency", "sum_assured"),
-    *("term", "term_months", "contract_term", "premium_term", "premium_frequency"),
+    *("term", "term_months", "contract_term", "premium_term", "contract_premium_term"),
+    "premium_frequency",
     *("issue_date", "expiry_date", "gross_premium", "premiums_paid", "cash_value", "loan_rate"),
     *(*ANNUITY_TERMS, "flat_extra", "flat_extra_years", "ceded_share"),
 )
 # How a policy is valued, beside the basis settings.
-CONVENTIONS = ("report_method", "exchange_rate", "duration_months")
+CONVENTIONS = (
+    *("report_method", "exchange_rate", "duration_months"),
+    *("best_estimate_table", "best_estimate_rule"),
+)
 PROVENANCE = ("basis_rule", "own_settings", "source_file", "source_row")
 RESOLVED = ("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS, *PROVENANCE)
 # A run has these only if it uses them. Format version 1 has none.
@@ -35,16 +39,22 @@ OPTIONAL = (
     *("plan", "risk_class", "term_months", "contract_term", "loan_rate", *ANNUITY_TERMS),
     *("expense_first_premium", "expense_initial_policy", "expense_annual_policy"),
     *("policy_status", "expiry_date", "premiums_paid", "policy_count", "currency"),
-    *("flat_extra", "flat_extra_years", "ceded_share", *CONVENTIONS),
+    *("flat_extra", "flat_extra_years", "ceded_share", "contract_premium_term", *CONVENTIONS),
 )
 ALWAYS = tuple(name for name in RESOLVED if name not in OPTIONAL)
 # A row's terms are for one policy in its own currency. Its results are that many times more.
 SCALES = ("policy_count", "exchange_rate")
+_OTHER_WHOLE_NUMBERS = (
+    "basis_rule",
+    "best_estimate_rule",
+    "contract_term",
+    "contract_premium_term",
+)
 
 
 def column_type(name: str) -> pl.DataType:
-    """Of any column but `table` and `plan`, whose words depend on the run."""
-    if name in (*WHOLE_NUMBERS, *FREQUENCY_COLUMNS, "basis_rule", "contract_term"):
+    """Of any column but the tables and `plan`, whose words depend on the run."""
+    if name in (*WHOLE_NUMBERS, *FREQUENCY_COLUMNS, *_OTHER_WHOLE_NUMBERS):
         return pl.Int32()
     if name in CODES:
         return pl.Enum(CODES[name].words)
@@ -74,7 +84,8 @@ class PolicyColumns:
 
     @cached_property
     def _own_words(self) -> dict[str, pl.DataType]:
-        return {"table": pl.Enum(self.tables), "plan": pl.Enum(self.plans)}
+        tables = dict.fromkeys(("table", "best_estimate_table"), pl.Enum(self.tables))
+        return {**tables, "plan": pl.Enum(self.plans)}
 
     def dtype(self, name: str) -> pl.DataType:
         return self._own_words.get(name) or column_type(name)
@@ -104,7 +115,7 @@ class PolicyColumns:
     def restored(self, stored: pl.DataFrame) -> pl.DataFrame:
         """Policies read back from a run, under their own names and with words as codes again."""
         stored = stored.rename({new: old for old, new in self.stored_names.items()}, strict=False)
-        coded = [name for name in ("table", "plan", "report_method", *CODES) if name in stored]
+        coded = [name for name in (*self._own_words, "report_method", *CODES) if name in stored]
         return stored.cast({name: self.dtype(name) for name in coded})
 
 

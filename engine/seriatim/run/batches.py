@@ -15,6 +15,7 @@ from seriatim.portfolio.ledger import Ledger
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.schema import OPTIONAL
 from seriatim.portfolio.sources import Source
+from seriatim.run.calculator import Calculation
 from seriatim.run.local import Later
 from seriatim.run.path_tables import path_buffer, path_writer
 from seriatim.run.setup import Setup
@@ -26,7 +27,6 @@ from seriatim.valuation.paths import path_frame
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.portion import Portion
 from seriatim.valuation.shape_terms import shape_keys
-from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import EXPENSES
 
 _MAY_BE_NULL = (
@@ -40,7 +40,9 @@ _SHOWN_WHEN_STRICT = 5
 @dataclass(frozen=True)
 class _Valued:
     policies: pl.DataFrame
-    others: dict[str, pl.DataFrame]  # the rejects and the skipped rows
+    others: dict[
+        str, pl.DataFrame
+    ]  # the rejects and skipped rows, and any cash flows and scenarios
     tally: Tally
 
 
@@ -72,10 +74,10 @@ class _ValuationJob:
         also: Sequence[Callable[[Portion], object]],
         clock: Stopwatch,
     ) -> _Valued:
-        if not hasattr(self._own, "valuer"):
-            self._own.valuer = Valuer(self._pools, self.setup.conventions)
-        results = self._own.valuer.value(policies, ledger.discard, also, clock)
-        rejects = ledger.rejects()
+        if not hasattr(self._own, "calculator"):
+            self._own.calculator = self.setup.calculator(self._pools)
+        found: Calculation = self._own.calculator.calculate(policies, ledger.discard, also, clock)
+        results, rejects = found.policies, ledger.rejects()
         if rejects.height and self.setup.settings.strict:
             shown = "\n  ".join(rejects["message"].head(_SHOWN_WHEN_STRICT))
             raise SeriatimError(
@@ -84,7 +86,7 @@ class _ValuationJob:
             )
         others = {"rejects": rejects, "skipped": ledger.skipped()}
         with clock("checking"):
-            warnings = {**ledger.warnings(), **doubts(results, self.setup.plans)}
+            warnings = {**ledger.warnings(), **doubts(results, self.setup.plans), **found.warnings}
             mix = {
                 "sexes": lives_by_sex(results, self._unisex),
                 "frequencies": frequencies(results),
@@ -93,6 +95,11 @@ class _ValuationJob:
         tally = Tally(warnings=warnings, findings=ledger.findings | mix, faults=ledger.faults)
         with clock("kernels"):
             tally.count_policies(results, self.setup.conventions).count_others(**others)
+            if found.cash_flows:
+                others["cash_flows"] = found.cash_flows.frame()
+            if found.scenarios:
+                others["scenarios"] = found.scenario_frame()
+                tally.count_scenarios(found.scenarios)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
 
@@ -126,6 +133,8 @@ class DiskJob(_ValuationJob):
         results = [f"{name}_{m}" for m in setup.nullable for name in ("alpha", "beta", "reserve")]
         renamed = setup.resolver.columns.stored_names.values()
         self._nullable = {*_MAY_BE_NULL, *results, *setup.resolver.kept_types, *renamed}
+        if not setup.conventions.methods:
+            self._nullable |= {"term", "premium_term", "table", "interest"}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the set-up travels. Each thread builds its own shapes and buffers."""
@@ -148,7 +157,7 @@ class DiskJob(_ValuationJob):
             with files.parquet(f"policies/{name}") as part:
                 part.write(frame_table(setup.resolver.columns.to_store(results), self._nullable))
             for folder, rows in valued.others.items():
-                if rows.height:
+                if rows.height or folder in ("cash_flows", "scenarios"):
                     with files.parquet(f"{folder}/{name}", ["source_file", "reason"]) as part:
                         part.write(rows.to_arrow())
         tally = valued.tally

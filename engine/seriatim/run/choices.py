@@ -26,6 +26,16 @@ def is_given(settings: Settings, name: str) -> bool:
     return from_rates or bool(settings.values_of(name))
 
 
+def has_methods(sources: Sequence[Source], settings: Settings) -> bool:
+    """A run is of the best estimate alone if it lacks a valuation basis, and asks for no method."""
+    has_basis = all(
+        is_given(settings, name) or any(name in source.headers for source in sources)
+        for name in ("table", "interest")
+    )
+    asks = settings.methods or "report_method" in settings.origins
+    return bool(settings.best_estimate is None or has_basis or asks)
+
+
 def _is_dated(settings: Settings, filled: set[str]) -> bool:
     durations = ("duration", "duration_months")
     return bool(settings.valuation_date) or any(
@@ -59,15 +69,41 @@ def optional_columns(
     if _is_dated(settings, filled):
         used.add("contract_term")
         used |= {"report_method"} if settings.values_of("report_method") else set()
+    if settings.best_estimate or settings.scenarios:
+        used.add("contract_premium_term")
+    if settings.best_estimate:
+        used |= {
+            "best_estimate_table",
+            *["best_estimate_rule"] * bool(settings.best_estimate.basis),
+        }
     return tuple(name for name in OPTIONAL if name in used)
 
 
-def conventions_for(settings: Settings, filled: set[str], optional: tuple[str, ...]) -> Conventions:
+def conventions_for(
+    settings: Settings, filled: set[str], optional: tuple[str, ...], *, with_methods: bool
+) -> Conventions:
     def can_run(method: str) -> bool:
         inputs = _INPUTS.get(METHODS[method].needs or "", ())
         return not inputs or any(name in filled or is_given(settings, name) for name in inputs)
 
     dated = _is_dated(settings, filled)
+    if not dated and (settings.best_estimate or settings.scenarios):
+        raise SeriatimError(
+            f"{'The best estimate' if settings.best_estimate else 'A scenario'} is worked out at "
+            "a date. Set `valuation_date`, or give each policy a duration or duration_months. To "
+            "value every policy at issue, put duration = 0 in [defaults]."
+        )
+    conventions = Conventions(
+        methods=(),
+        valuation_date=settings.valuation_date,
+        timing=settings.timing,
+        floor=settings.floor,
+        extras=settings.extras,
+        optional_columns=optional,
+        has_best_estimate=settings.best_estimate is not None,
+    )
+    if not with_methods:
+        return conventions
     reported = [settings.report_method] if dated or "report_method" in settings.origins else []
     reported += settings.values_of("report_method") if dated else []
     asked = tuple(dict.fromkeys((*settings.methods, *reported)))
@@ -77,18 +113,11 @@ def conventions_for(settings: Settings, filled: set[str], optional: tuple[str, .
             raise SeriatimError(
                 f"The method {method} needs {inputs}, and no policy has one. Give it."
             )
-    conventions = Conventions(
+    return replace(
+        conventions,
         methods=asked if settings.methods else tuple(filter(can_run, METHODS)),
         required=settings.methods if "report_method" in optional else asked,
-        timing=settings.timing,
-        floor=settings.floor,
-        extras=settings.extras,
-        optional_columns=optional,
-    )
-    if not dated:
-        return conventions
-    return replace(
-        conventions, report_method=settings.report_method, valuation_date=settings.valuation_date
+        report_method=settings.report_method if dated else None,
     )
 
 

@@ -16,6 +16,7 @@ from seriatim.kernels.records import Floats
 from seriatim.plans.plan_table import with_plan_table
 from seriatim.portfolio.reader import Reader
 from seriatim.portfolio.sources import Piece, locate, open_sources
+from seriatim.run.calculator import Calculator
 from seriatim.run.driver import run_to_disk
 from seriatim.run.local import LocalExecutor
 from seriatim.run.path_tables import path_buffer
@@ -23,6 +24,7 @@ from seriatim.run.preparation import prepare
 from seriatim.run.setup import Setup
 from seriatim.run.tally import STAGES
 from seriatim.settings.model import Settings
+from seriatim.stopwatch import Stopwatch
 from seriatim.valuation.paths import PathFiller
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.results import Results
@@ -55,10 +57,10 @@ def method_costs(
         "repeats": repeats,
         "threads": LocalExecutor(settings.threads).threads,
         "reserve_measure": "at the valuation date"
-        if setup.conventions.report_method
+        if setup.conventions.is_dated
         else "summed over all durations",
-        "all_methods": spread(meter.together.tolist()),
-        "methods": meter.rows(),
+        "all_methods": spread((meter.together + meter.projecting).tolist()),
+        "methods": meter.rows(runs[0]["totals"].get("best_estimate")),
         "stages": {stage: spread([run["seconds"][stage] for run in runs]) for stage in stages},
     }
 
@@ -72,12 +74,16 @@ class _Meter:
         self._buffer = path_buffer([*self._methods, "net_level"])
         # For each method: its own reserve, and net level's for the same policies.
         self._reserves = np.zeros((len(self._methods), 2))
+        self._net_level = 0.0
         self._batches = list(self._valued_batches(pieces, scratch))
         # A large book averages its noise over many batches. A small one takes its best of several.
         tries = 5 if sum(piece.rows for piece in pieces) < 100_000 else 1
         self.together = np.zeros(repeats)
         self._alone, self._added = np.zeros((2, len(self._methods), repeats))
+        self.projecting = np.zeros(repeats)
         for repeat in range(repeats):
+            if setup.assumptions:
+                self.projecting[repeat] = min(self._time_best_estimate() for _ in range(tries))
             for at, method in enumerate(self._methods):
                 others = tuple(name for name in self._methods if name != method)
                 # The two times whose difference matters are taken side by side.
@@ -87,6 +93,21 @@ class _Meter:
                 self.together[repeat] += together / len(self._methods)
                 self._added[at, repeat], self._alone[at, repeat] = together - without, alone
 
+    def _calculator(self, methods: tuple[str, ...]) -> Calculator:
+        """With no scenarios."""
+        setup = self._setup
+        rules, assumptions = replace(setup.conventions, methods=methods), setup.assumptions
+        if assumptions:
+            assumptions = replace(assumptions, settings=replace(assumptions.settings, margin=()))
+        return Calculator(self._pools, rules, assumptions, {}, setup.resolver.columns)
+
+    def _time_best_estimate(self) -> float:
+        """Its checks, its present values and its cash flows."""
+        calculator, clock = self._calculator(self._methods), Stopwatch()
+        for path in self._batches:
+            calculator.calculate(pl.read_ipc(path.read_bytes()), clock=clock)
+        return clock.seconds["projection"]
+
     def _filler(self, columns: int, take: Any, *, by_state: bool) -> PathFiller:
         buffer = self._buffer._replace(values=self._buffer.values[:columns])
         return PathFiller(buffer, take, by_state=by_state)
@@ -94,21 +115,20 @@ class _Meter:
     def _valued_batches(self, pieces: Sequence[Piece], scratch: Path) -> Iterator[Path]:
         """Adds up the reserves, and sets aside the policies that can be valued, to be timed."""
         rules, resolver = self._setup.conventions, self._setup.resolver
-        methods = tuple(dict.fromkeys((*self._methods, "net_level")))
-        valuer, reader = (
-            Valuer(self._pools, replace(rules, methods=methods)),
-            Reader(resolver.sources, None),
-        )
+        methods = tuple(dict.fromkeys((*self._methods, "net_level"))) if self._methods else ()
+        calculator, reader = self._calculator(methods), Reader(resolver.sources, None)
 
         def add(values: Floats) -> None:
             yardstick = values[methods.index("net_level")]
+            self._net_level += yardstick.sum()
             for totals, own in zip(self._reserves, values, strict=False):
                 totals += (np.nansum(own), yardstick[~np.isnan(own)].sum())
 
         paths = self._filler(len(methods), lambda chunk: add(chunk.values), by_state=False)
         for piece in pieces:
             policies, ledger = resolver.resolve(reader.read(piece))
-            results = valuer.value(policies, ledger.discard, [] if rules.report_method else [paths])
+            also = [] if rules.is_dated else [paths]
+            results = calculator.calculate(policies, ledger.discard, also).policies
             paths.flush()
             if rules.report_method:
                 add(results.select(f"reserve_{method}" for method in methods).to_numpy().T)
@@ -136,17 +156,22 @@ class _Meter:
             spent += thread_time() - began
         return spent
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self, best_estimate: float | None) -> list[dict[str, Any]]:
+        """The best estimate shares no work with the methods, so it adds what it takes alone."""
+        found: list[tuple[str, Floats, Floats, Any]] = list(
+            zip(self._methods, self._alone, self._added, self._reserves.tolist(), strict=True)
+        )
+        if best_estimate is not None:
+            reserves = (best_estimate, float(self._net_level) if self._methods else None)
+            found.append(("best_estimate", self.projecting, self.projecting, reserves))
         return [
             {
                 "method": method,
                 "alone": spread(alone.tolist()),
                 "added": spread(added.tolist()),
                 "reserve": reserve,
-                "less_net_level": reserve - yardstick,
+                "less_net_level": None if yardstick is None else reserve - yardstick,
                 "against_net_level": reserve / yardstick - 1 if yardstick else None,
             }
-            for method, alone, added, (reserve, yardstick) in zip(
-                self._methods, self._alone, self._added, self._reserves.tolist(), strict=True
-            )
+            for method, alone, added, (reserve, yardstick) in found
         ]

@@ -15,6 +15,7 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.best_estimate.cash_flows import added_up
 from seriatim.errors import SeriatimError
 from seriatim.notices import recorded_warnings, warn
 from seriatim.plans.plan_table import with_plan_table
@@ -33,7 +34,18 @@ from seriatim.run.space import check_space
 from seriatim.run.tally import Tally, stage_seconds
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import Settings
-from seriatim.storage.folder import MANIFEST, PLANS, REJECTS, SKIPPED, TABLES, Run, read_run, scan
+from seriatim.storage.folder import (
+    CASH_FLOWS,
+    CURVES,
+    MANIFEST,
+    PLANS,
+    REJECTS,
+    SKIPPED,
+    TABLES,
+    Run,
+    read_run,
+    scan,
+)
 from seriatim.storage.parquet import Files, FileSet, Output
 from seriatim.storage.workspace import Workspace, workspace
 
@@ -86,6 +98,8 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
     def frame(name: str) -> pl.DataFrame:
         """With words as plain text, as a run folder has them."""
         parts = [part for frames, _ in batches for part in frames[name]]
+        if name == "cash_flows":
+            return added_up(parts)
         coded = [column for column, dtype in parts[0].schema.items() if dtype == pl.Enum]
         if coded:
             parts = [part.cast(dict.fromkeys(coded, pl.String)) for part in parts]
@@ -218,6 +232,12 @@ def _closing_files(
             for name in parts:
                 part.write(scan([output.folder / name]).collect().to_arrow())
                 del files[name]
+    if setup.assumptions:
+        parts = [name for name in files if name.startswith("cash_flows/")]
+        with closing_files.parquet(CASH_FLOWS) as part:
+            part.write(added_up(scan([output.folder / n]).collect() for n in parts).to_arrow())
+        files = {name: file for name, file in files.items() if name not in parts}
+        closing_files.text(CURVES, manifest.to_json(setup.assumptions.curves_to_json()))
     closing_files.text(TABLES, manifest.to_json([table.to_json() for table in setup.tables]))
     if setup.plans.plans:
         closing_files.text(PLANS, manifest.to_json(setup.plans.to_json()))
@@ -228,6 +248,6 @@ def _publish(space: Workspace, output: Output, summary: dict[str, Any]) -> None:
     last = FileSet(output)
     last.text(MANIFEST, manifest.to_json(summary))
     last.wait()
-    for folder in ("rejects", "skipped"):
+    for folder in ("rejects", "skipped", "cash_flows"):
         shutil.rmtree(space.run / folder, ignore_errors=True)
     space.publish()

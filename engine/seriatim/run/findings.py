@@ -20,14 +20,23 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     yield from _one_table_for_both(setup, added(found["sexes"] for found in findings))
     yield from _months_as_frequencies(added(found["frequencies"] for found in findings))
     yield from _instalments_or_years(setup, added(found["premiums"] for found in findings))
-    for number, rule in enumerate(setup.settings.basis, 1):
-        if rule.where and not any(found["rules"][number] for found in findings):
-            yield f"[[basis]] rule {number} matches no row. Check its `where`, and earlier rules."
+    yield from _idle_rules(setup, findings)
     by_source = defaultdict(list)
     for found in findings:
         by_source[found["controls"]["source"]].append(found["controls"])
     for source, controls in by_source.items():
         yield from _control_totals(setup, source, controls)
+
+
+def _idle_rules(setup: Setup, findings: Sequence[dict[str, Any]]) -> Iterator[str]:
+    sections = {"basis": setup.settings.basis}
+    if setup.settings.best_estimate:
+        sections["best_estimate.basis"] = setup.settings.best_estimate.basis
+    for name, rules in sections.items():
+        for number, rule in enumerate(rules, 1):
+            if rule.where and not any(found[name][number] for found in findings):
+                remedy = "Check its `where`, and earlier rules."
+                yield f"[[{name}]] rule {number} matches no row. {remedy}"
 
 
 def _unknown_statuses(codes: dict[str, int]) -> Iterator[str]:

@@ -54,6 +54,7 @@ def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, 
     settings, rules = setup.settings, setup.conventions
     sources, optional = setup.resolver.sources, setup.resolver.columns.optional
     plan_files = filter(None, (settings.plan_table, *setup.plans.rates))
+    curve_files = setup.assumptions.curves if setup.assumptions else ()
     described = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
@@ -64,6 +65,8 @@ def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, 
         "optional_columns": optional,
         "plans_sha256": setup.plans.digest() if settings.plans else None,
         "plan_files": [describe_input(name, Path(name)) for name in plan_files],
+        "curves_sha256": setup.assumptions.curves_digest() if setup.assumptions else None,
+        "curve_files": [describe_input(name, Path(name)) for name in curve_files],
         "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
         "columns_read": columns_read(sources),
         "tables": [

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.errors import SeriatimError
 from seriatim.mortality.catalogue import Catalogue
 from seriatim.mortality.tables import Table
@@ -30,7 +31,14 @@ from seriatim.portfolio.survey import (
     survey,
     survey_columns,
 )
-from seriatim.run.choices import conventions_for, is_given, nullable_methods, optional_columns
+from seriatim.run.assumption_checks import check_assumptions
+from seriatim.run.choices import (
+    conventions_for,
+    has_methods,
+    is_given,
+    nullable_methods,
+    optional_columns,
+)
 from seriatim.run.local import Executor, in_order
 from seriatim.run.setup import Setup
 from seriatim.run.space import SIZE_COLUMNS, path_sizes
@@ -67,13 +75,18 @@ class _SuspectIdsJob:
 def prepare(
     sources: list[Source], settings: Settings, executor: Executor, *, to_disk: bool = False
 ) -> tuple[Setup, list[Piece]]:
+    with_methods = has_methods(sources, settings)
+    if not with_methods:
+        settings = replace(settings, paths="none")
+    assumptions = Assumptions.load(settings)
     has_sexes = bool(settings.values_of("sex")) or any("sex" in s.headers for s in sources)
     catalogue = Catalogue(settings, has_sexes=has_sexes)
     layers = Layers(settings, PlanSet.load(settings))
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
+    named += [rule["table"] for rule in assumptions.settings.by_rule] if assumptions else []
     setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
     for source in sources:
-        _check_source(source, settings, catalogue.used)
+        _check_source(source, settings, catalogue.used, with_methods=with_methods)
     ids, kept = id_type(sources), kept_types(sources, settings.keep)
 
     pieces = cut(sources, settings.batch_size)
@@ -99,7 +112,7 @@ def prepare(
     if any("birth_date" in s.headers and "issue_age" not in s.headers for s in sources):
         _warn_of_age_basis(tables, settings)
     optional = optional_columns(sources, settings, overall.filled)
-    conventions = conventions_for(settings, overall.filled, optional)
+    conventions = conventions_for(settings, overall.filled, optional, with_methods=with_methods)
     _check_currencies(settings, overall.currencies)
     columns = PolicyColumns([t.name for t in tables], list(settings.plans), optional, list(kept))
     taken = {*ALWAYS, *conventions.result_columns, "shape"}
@@ -107,6 +120,7 @@ def prepare(
         raise SeriatimError(
             f"`keep` names {min(clashes)!r}, which is also a result column. Rename it in the input."
         )
+    check_assumptions(settings, conventions, columns)
     for source, seen in zip(sources, by_source, strict=True):
         _warn_of_months(source, seen, settings)
     resolver = Resolver(
@@ -118,19 +132,25 @@ def prepare(
         kept,
         cell_tables,
         setting_tables,
-        dated=conventions.report_method is not None,
+        dated=conventions.is_dated,
+        has_methods=with_methods,
     )
     nullable = nullable_methods(conventions, settings, tables)
-    return Setup(resolver, tables, conventions, nullable, overall.size), pieces
+    return Setup(resolver, tables, conventions, nullable, overall.size, assumptions), pieces
 
 
-def _check_source(source: Source, settings: Settings, tables: list[Table]) -> None:
+def _check_source(
+    source: Source, settings: Settings, tables: list[Table], *, with_methods: bool
+) -> None:
     """Refuses a file of which every row would be rejected for one reason."""
     has = {
         *source.headers,
         *filter(settings.values_of, ("sex", "issue_date", "duration", "duration_months")),
     }
-    for name, example in (("table", "tmpi_2023"), ("interest", "5.75%")):
+    needed = {"table": "tmpi_2023", "interest": "5.75%"}
+    if not with_methods:
+        needed = {} if tables else {"table": "tmpi_2023"}
+    for name, example in needed.items():
         if name not in has and not is_given(settings, name):
             raise SeriatimError(
                 f"No {name} is set, and {source.name} has no such column. Give one, as in "

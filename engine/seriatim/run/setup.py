@@ -3,11 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.resolve import Resolver
+from seriatim.run.calculator import Calculator
 from seriatim.settings.model import Settings
 from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.pools import Pools
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Setup:
     # Methods that some policy may lack an input for. Columns without nulls are faster to write.
     nullable: frozenset[str]
     size: Counter[str]
+    assumptions: Assumptions | None
 
     @property
     def settings(self) -> Settings:
@@ -26,3 +30,7 @@ class Setup:
     @property
     def plans(self) -> PlanSet:
         return self.resolver.layers.plans
+
+    def calculator(self, pools: Pools) -> Calculator:
+        scenarios, columns = self.settings.scenarios, self.resolver.columns
+        return Calculator(pools, self.conventions, self.assumptions, scenarios, columns)

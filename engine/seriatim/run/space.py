@@ -35,6 +35,7 @@ SIZE_COLUMNS = (
 _SAMPLED = 4096
 _TYPICAL_AGE = 40
 _TERMS_BYTES = 90  # one policy's id, terms and basis
+_SCENARIO_BYTES = 28
 _PATH_LABEL_BYTES = 4.5  # one path row's t and id
 
 
@@ -75,6 +76,7 @@ def estimated_bytes(setup: Setup) -> int:
     """Before compression. It leaves out the factors, which are small beside the policies."""
     policies = sum(source.rows for source in setup.resolver.sources)
     size = policies * (_TERMS_BYTES + 8.0 * len(setup.conventions.result_columns))
+    size += policies * len(setup.settings.scenarios) * _SCENARIO_BYTES
     if setup.settings.paths == "full" and setup.tables:
         seen, last_age = setup.size, min(map(_last_age, setup.tables))
         for_life = max(0, seen["for_life"] * (last_age + 1) - seen["ages"])

@@ -7,13 +7,14 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.kernels.records import Floats
 from seriatim.kernels.sums import partial_sum, total
 from seriatim.portfolio.schema import scale_of
 from seriatim.storage.parquet import Files
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import STANDINGS
 
-STAGES = ("reading", "checking", "commutation", "kernels", "writing")
+STAGES = ("reading", "checking", "commutation", "kernels", "projection", "writing")
 _OUTCOMES = ("valued", "rejected", "skipped")
 
 
@@ -24,6 +25,8 @@ class Tally:
     skipped_by_reason: dict[str, int] = field(default_factory=dict)
     nulls_by_method: dict[str, int] = field(default_factory=dict)
     partial_sums: dict[str, Sequence[float]] = field(default_factory=dict)
+    # By scenario, and then by `reserve_held` or `best_estimate`.
+    scenario_sums: dict[str, dict[str, Sequence[float]]] = field(default_factory=dict)
     warnings: dict[str, int] = field(default_factory=dict)  # the rows that each is about
     findings: dict[str, Any] = field(default_factory=dict)
     faults: list[dict[str, Any]] = field(default_factory=list)
@@ -33,15 +36,22 @@ class Tally:
     def count_policies(self, policies: pl.DataFrame, rules: Conventions) -> "Tally":
         """They have their terms under our own names."""
         self.counts["valued"] = policies.height
-        for word in STANDINGS if rules.report_method else ():
+        for word in STANDINGS if rules.is_dated else ():
             self.counts[word] = int((policies["standing"] == word).sum())
         self.nulls_by_method = {m: policies[f"alpha_{m}"].null_count() for m in rules.methods}
-        amounts = {n: policies[n] for n in ("sum_assured", "net_premium", *rules.amounts_at_date)}
+        summed = ("sum_assured", *["net_premium"] * bool(rules.methods), *rules.amounts_at_date)
+        amounts = {name: policies[name] for name in summed}
         if (scale := scale_of(policies)) is not None:
             amounts["sum_assured"] = amounts["sum_assured"] * scale
         if "policy_count" in policies:
             amounts["policy_count"] = policies["policy_count"]
         self.partial_sums = {name: partial_sum(cells.to_numpy()) for name, cells in amounts.items()}
+        return self
+
+    def count_scenarios(self, results: Mapping[str, Mapping[str, Floats]]) -> "Tally":
+        for column, by_scenario in results.items():
+            for name, amounts in by_scenario.items():
+                self.scenario_sums.setdefault(name, {})[column] = partial_sum(amounts)
         return self
 
     def count_others(self, rejects: pl.DataFrame, skipped: pl.DataFrame) -> "Tally":
@@ -72,6 +82,15 @@ def combine(tallies: Sequence[Tally], read: int) -> dict[str, Any]:
         "totals": {
             name: total(tally.partial_sums.get(name, ()) for tally in tallies)
             for name in dict.fromkeys(name for tally in tallies for name in tally.partial_sums)
+        },
+        "scenarios": {
+            name: {
+                column: total(t.scenario_sums[name][column] for t in tallies if t.scenario_sums)
+                for column in columns
+            }
+            for name, columns in next(
+                (t.scenario_sums for t in tallies if t.scenario_sums), {}
+            ).items()
         },
     }
 

@@ -19,6 +19,8 @@ FORMAT_VERSION = 2
 MANIFEST = "run.json"
 TABLES = "tables.json"
 PLANS = "plans.json"
+CURVES = "curves.json"
+CASH_FLOWS = "cash_flows.parquet"
 REJECTS, SKIPPED = "rejects.parquet", "skipped.parquet"
 PATH_KINDS = {"paths": False, "survivor_paths": True}  # whether each is by state
 _MOST_ROWS = 2**32 - 1
@@ -73,7 +75,25 @@ class Run:
         """One row for each row that was left out on purpose, with its reason."""
         return self._frame("skipped")
 
+    @property
+    def cash_flows(self) -> Frame:
+        """The best estimate's expected cash flows, undiscounted, by group and month."""
+        if not self._summary["settings"].get("best_estimate"):
+            raise SeriatimError("This run has no cash flows. Value it with `best_estimate`.")
+        return self._frame("cash_flows")
+
+    @property
+    def scenarios(self) -> Frame:
+        """One row for each policy and scenario."""
+        if not self._summary["settings"].get("scenarios"):
+            raise SeriatimError("This run has no scenarios. Value it with `scenarios`.")
+        return self._frame("scenarios")
+
     def _paths(self, name: str) -> Frame:
+        if not self._summary["methods"]:
+            raise SeriatimError(
+                "This run has the best estimate alone. For paths, give it a table and an interest."
+            )
         if self._summary["settings"]["paths"] == "none":
             raise SeriatimError("This run kept no paths. Value it with paths='full' or 'factors'.")
         return self._frame(name)

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import polars as pl
 
+from seriatim.kernels.cohorts import PRESENT_VALUES
+from seriatim.kernels.records import Records
+from seriatim.portfolio.timeline import moments_of, timeline_of
 from seriatim.vocabulary import EXTRA_AMOUNTS
 
 PREMIUM_ADJUSTMENTS = ("unearned_premium", "net_deferred_premium")
@@ -13,7 +17,7 @@ REINSURANCE = ("reserve_ceded", "reserve_net")
 
 @dataclass(frozen=True)
 class Conventions:
-    methods: tuple[str, ...]
+    methods: tuple[str, ...]  # none in a run of the best estimate alone
     # A policy that lacks an input for one of these, or at a date for its own report method, is
     # refused. For the others it gets nulls.
     required: tuple[str, ...] = ()
@@ -25,6 +29,15 @@ class Conventions:
     optional_columns: tuple[str, ...] = ()
     # Format version 1 took the tabular cost by the premium period even in a year with no premium.
     as_format_1: bool = False
+    has_best_estimate: bool = False
+
+    @property
+    def is_dated(self) -> bool:
+        return self.report_method is not None or self.has_best_estimate
+
+    def moments(self, policies: pl.DataFrame) -> Records:
+        """Where each policy stands in time."""
+        return moments_of(timeline_of(policies), self.valuation_date, self.timing)
 
     @property
     def lowest_reserve(self) -> float:
@@ -33,8 +46,8 @@ class Conventions:
     @property
     def result_columns(self) -> list[str]:
         premiums = [f"{name}_{method}" for method in self.methods for name in ("alpha", "beta")]
-        at_date = ["standing", "duration", *self.amounts_at_date] if self.report_method else []
-        return ["net_premium", *premiums, *at_date]
+        at_date = ["standing", "duration", *self.amounts_at_date] if self.is_dated else []
+        return [*["net_premium"] * bool(self.methods), *premiums, *at_date]
 
     @property
     def extra_amounts(self) -> list[str]:
@@ -51,4 +64,5 @@ class Conventions:
     @property
     def amounts_at_date(self) -> list[str]:
         reserves = [f"reserve_{method}" for method in self.methods]
-        return reserves + self.steps if self.report_method else []
+        held = reserves + self.steps if self.report_method else []
+        return [*held, *PRESENT_VALUES, "margin"] if self.has_best_estimate else held

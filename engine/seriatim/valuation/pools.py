@@ -66,6 +66,8 @@ class Pools:
     def __init__(self, tables: Sequence[Table], plan_set: PlanSet) -> None:
         self.tables, self.plan_set = tables, plan_set
         self.rates = rate_pool(tables)
+        # By series: whether it runs out of rates before it reaches 1.
+        self.is_open = np.maximum.reduceat(self.rates.rates, self.rates.series["start"]) < 1
         self._schedules: dict[Schedule, int] = {}
         promises: dict[tuple[object, ...], int] = {}
         # By plan, and by scale of premium rates.

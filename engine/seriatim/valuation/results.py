@@ -2,9 +2,11 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.kernels.dated import STEPS, Rules, value_at_date
-from seriatim.kernels.records import Floats
+from seriatim.kernels.policy_year import EXPIRED, NOT_YET_ISSUED
+from seriatim.kernels.records import Floats, Ints, Records
 from seriatim.kernels.scaling import scale_premiums
 from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.conventions import Conventions
@@ -19,6 +21,21 @@ def steps_at_date(portion: Portion, conventions: Conventions) -> dict[str, Float
     results = Results(len(portion), conventions, all_steps=True)
     results.add(portion)
     return dict(zip(STEPS, results.steps, strict=True))
+
+
+def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Series]:
+    return [
+        _STANDINGS.gather(standings),
+        pl.Series("duration", durations).scatter(np.flatnonzero(durations < 0), None),
+    ]
+
+
+def with_standings(policies: pl.DataFrame, moments: Records) -> pl.DataFrame:
+    """Each policy's standing and duration, where no method is run to give them."""
+    durations = moments["t"].astype(np.int32)
+    standings = moments["past_term"] * np.uint8(EXPIRED)
+    standings[durations < 0] = NOT_YET_ISSUED
+    return policies.drop("duration").hstack(_time_columns(standings, durations))
 
 
 class Results:
@@ -57,6 +74,10 @@ class Results:
                 self.steps,
             )
 
+    @property
+    def reserve_held(self) -> Floats:
+        return self.steps[STEPS.index("reserve_held"), : self._count]
+
     def beside(self, policies: pl.DataFrame) -> pl.DataFrame:
         """The policies that were added, with their terms as cut to the table and every result."""
         rules, filled = self._conventions, slice(self._count)
@@ -70,11 +91,7 @@ class Results:
             for name, amounts in zip(("alpha", "beta"), premiums[2 * at :], strict=False):
                 columns.append(pl.Series(f"{name}_{method}", amounts, nan_to_null=lacking[at]))
         if rules.report_method:
-            durations = self._durations[filled]
-            columns += [
-                _STANDINGS.gather(self._standings[filled]),
-                pl.Series("duration", durations).scatter(np.flatnonzero(durations < 0), None),
-            ]
+            columns += _time_columns(self._standings[filled], self._durations[filled])
             for method, reserves, nulls in zip(rules.methods, self._reserves, lacking, strict=True):
                 columns.append(pl.Series(f"reserve_{method}", reserves[filled], nan_to_null=nulls))
             steps = dict(zip(STEPS, self.steps[:, filled], strict=False))

@@ -2,11 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
 from seriatim.kernels.key_index import KeyIndex
 from seriatim.kernels.placing import ColumnStore
@@ -18,16 +15,15 @@ from seriatim.kernels.records import (
     TERM_NAMES,
     TERMS,
     YEAR,
-    Floats,
     Ints,
     Units,
 )
-from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes, hash_keys
+from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes
 from seriatim.memory import aligned_empty
 from seriatim.methods import METHODS
 from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.keys import Keys, Term, keys_of, only_value
 from seriatim.valuation.pools import Pools
-from seriatim.valuation.shape_terms import Term
 
 # The bounds, for each thread. Memory is taken from the system only as it is used.
 SHAPES = 20_000
@@ -37,11 +33,6 @@ _FEW_SHAPES = 1_500
 _RARELY = 1.25  # policies for each shape
 _USUAL_YEARS = 50
 _USUAL_PATHS = 5  # of one shape. Methods often agree, and then share a path.
-
-
-class Keys(NamedTuple):
-    parts: Floats  # [part, policy]
-    hashes: NDArray[np.uint64]
 
 
 class ShapeCache:
@@ -91,7 +82,7 @@ class ShapeCache:
         known = (len(self._constants), len(self._varying))
         for name, term in terms.items():
             if name not in self._varying:
-                value = _only_value(term)
+                value = only_value(term)
                 before = self._constants.setdefault(name, math.nan if value is None else value)
                 if value is None or not (
                     before == value or (math.isnan(before) and math.isnan(value))
@@ -99,16 +90,7 @@ class ShapeCache:
                     self._varying.append(name)
         if known != (len(self._constants), len(self._varying)):
             self.store = self._empty_store(SHAPES)
-        keys = np.empty((len(self._varying), count))
-        for row, name in zip(keys, self._varying, strict=True):
-            term = terms[name]
-            if isinstance(term, pl.Series):
-                row[:] = term.to_numpy() if term.null_count() < count else np.nan
-            else:
-                row[:] = term
-        hashes = np.empty(count, np.uint64)
-        hash_keys(keys, hashes)
-        return Keys(keys, hashes)
+        return keys_of([terms[name] for name in self._varying], count)
 
     def find(self, keys: Keys, first: int, numbers: Ints) -> int:
         """Fills `numbers` from `first` on, for as many policies as there is room for, and returns
@@ -125,15 +107,3 @@ class ShapeCache:
         )
         self._served += last - first
         return last
-
-
-def _only_value(term: Term) -> float | None:
-    """A term's value if all the policies have the same."""
-    if not isinstance(term, pl.Series):
-        return term
-    if term.null_count() == len(term):
-        return math.nan
-    if term.has_nulls():
-        return None
-    values = term.to_numpy()
-    return float(values[0]) if (values == values[0]).all() else None

@@ -12,11 +12,10 @@ from seriatim.methods import METHODS
 from seriatim.portfolio.schema import scale_of
 from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.keys import Term
 from seriatim.valuation.pools import NO_SCHEDULE, Pools
 from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
 
-# A term for each policy, or one value for them all. Null and NaN are both blank.
-Term = pl.Series | float
 _OWN_COLUMNS = tuple(
     n for n in TERM_NAMES if n not in ("promises", "pattern", "gross", "premiums_paid", "fee")
 )
@@ -24,6 +23,14 @@ _OWN_COLUMNS = tuple(
 
 def money(policies: pl.DataFrame, name: str) -> Floats:
     return numbers(policies, name, np.nan, float)
+
+
+def as_contracted(policies: pl.DataFrame) -> pl.DataFrame:
+    """With the terms of the contracts, where a valuation has cut them to its table."""
+    return policies.with_columns(
+        policies["contract_term"].alias("term"),
+        policies["contract_premium_term"].alias("premium_term"),
+    )
 
 
 def policy_fees(policies: pl.DataFrame, pools: Pools) -> Floats:

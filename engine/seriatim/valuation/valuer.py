@@ -19,7 +19,6 @@ from seriatim.kernels.records import (
     UNKNOWN,
 )
 from seriatim.methods import UNAVAILABLE
-from seriatim.portfolio.timeline import moments_of, timeline_of
 from seriatim.stopwatch import Stopwatch
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
@@ -37,7 +36,7 @@ class UnfitError(SeriatimError):
     """A policy cannot be valued, where every one had to be."""
 
 
-def _refuse(_policies: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
+def refuse(_policies: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
     fault = next(fault for fault in faults if fault.rows.any())
     raise UnfitError(f"{fault.column} {fault.message}")
 
@@ -52,7 +51,7 @@ class Valuer:
     def value(
         self,
         policies: pl.DataFrame,
-        discard: Discard = _refuse,
+        discard: Discard = refuse,
         also: Iterable[Callable[[Portion], object]] = (),
         clock: Stopwatch | None = None,
     ) -> pl.DataFrame:
@@ -78,9 +77,7 @@ class Valuer:
         rules, count = self.conventions, policies.height
         keys = self.cache.keys(shape_terms(policies, self.pools, rules.methods), count)
         numbers = np.empty(count, np.int32)
-        moments = None
-        if rules.report_method:
-            moments = moments_of(timeline_of(policies), rules.valuation_date, rules.timing)
+        moments = rules.moments(policies) if rules.report_method else None
         own = own_amounts(policies, self.pools, rules, moments, numbers)
         whole, first = Portion(self.cache.units, own, moments), 0
         while True:

@@ -1,0 +1,1 @@
+"""The gross premium valuation by monthly cash flows."""

@@ -1,0 +1,98 @@
+"""A run's best-estimate assumptions, and the arrays that the kernels read under each scenario."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seriatim.best_estimate.curves import Curve, read_curve
+from seriatim.kernels import months
+from seriatim.kernels.records import Floats
+from seriatim.kernels.vectors import WIDTH
+from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
+from seriatim.settings.schedules import Schedule
+from seriatim.vocabulary import CLAIMS_AT
+
+_SHARE_OF_THE_MONTH = dict(zip(CLAIMS_AT, (0.5, 0.0, 1.0), strict=True))
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    settings: BestEstimate
+    curves: Mapping[str, Curve]  # by file
+
+    @classmethod
+    def load(cls, settings: Settings) -> "Assumptions | None":
+        if settings.best_estimate is None:
+            return None
+        named = dict.fromkeys(rule["curve"] for rule in settings.best_estimate.by_rule)
+        files = [name for name in named if isinstance(name, str)]
+        return cls(settings.best_estimate, {f: read_curve(Path(f), settings) for f in files})
+
+    def curves_to_json(self) -> dict[str, Any]:
+        return {file: asdict(curve) for file, curve in self.curves.items()}
+
+    @classmethod
+    def from_json(cls, settings: Mapping[str, Any], curves: Mapping[str, Any]) -> "Assumptions":
+        """A stored policy has its rule's number, so what the rules match is left out."""
+        rules = tuple(BasisRule(rule["gives"]) for rule in settings["basis"])
+        return cls(
+            BestEstimate(**{**settings, "basis": rules}),
+            {file: Curve(**curve) for file, curve in curves.items()},
+        )
+
+    def curves_digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.curves_to_json()).encode()).hexdigest()
+
+    def discounts(self, rule: Mapping[str, Any], shift: float = 0.0) -> tuple[Floats, Floats]:
+        """v at the start of each month, and at its claims: v(k), √(v(k)·v(k+1)) or v(k+1)."""
+        given = rule["curve"]
+        curve = self.curves[given] if isinstance(given, str) else Curve.flat(given)
+        log_v, share = curve.log_v(months.MONTHS + 1, shift), _SHARE_OF_THE_MONTH[rule["claims_at"]]
+        with np.errstate(over="ignore"):  # only centuries after any flow
+            return np.exp(log_v[:-1]), np.exp((1 - share) * log_v[:-1] + share * log_v[1:])
+
+    def under(self, scenario: Scenario) -> months.Assumed:
+        by_rule = self.settings.by_rule
+        rules = np.empty(len(by_rule), months.RULE)
+        years = np.empty((len(by_rule), months.YEARS + 1), months.POLICY_YEAR)
+        shared: dict[tuple[object, ...], int] = {}
+        discounts: list[Floats] = []
+        for number, rule in enumerate(by_rule):
+            for name in months.EXPENSES:
+                rules[name][number] = rule[name] * scenario.expenses
+            key = (rule["curve"], rule["claims_at"], rule["inflation"])
+            rules["discounts"][number] = shared.setdefault(key, len(shared))
+            if len(shared) > len(discounts):
+                discounts.append(self._by_flow(rule, scenario))
+            lapse, leaving = (
+                (_by_year(rule[name]) * scenario.lapse).clip(max=1)
+                for name in ("lapse", "lapse_at_anniversary")
+            )
+            years["lapse"][number] = 1 - (1 - lapse) ** (1 / 12)
+            years["lapse_at_anniversary"][number] = leaving
+            years["mortality"][number] = _by_year(rule["mortality"]) * scenario.mortality
+            years["commission"][number] = _by_year(rule["commission"])
+        return months.Assumed(rules, years, np.stack(discounts))
+
+    def _by_flow(self, rule: Mapping[str, Any], scenario: Scenario) -> Floats:
+        at_start, at_claims = self.discounts(rule, scenario.interest)
+        table = np.empty((months.MONTHS, WIDTH))
+        table[:] = at_start[:, None]
+        table[:, [months.DEATHS, months.DEATH, months.SURRENDER]] = at_claims[:, None]
+        prices = price_level(rule["inflation"] + scenario.inflation, months.MONTHS)
+        table[:, [months.IN_FORCE, months.DEATHS]] *= prices[:, None]
+        return table
+
+
+def price_level(inflation: float | Floats, count: int) -> Floats:
+    """(1 + inflation)^(k/12), for so many months from the valuation date."""
+    return np.asarray((1 + inflation) ** (np.arange(count) / 12))
+
+
+def _by_year(schedule: Schedule) -> Floats:
+    return np.array(schedule, float).take(np.arange(months.YEARS + 1), mode="clip")

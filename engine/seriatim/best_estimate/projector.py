@@ -1,0 +1,124 @@
+"""Projects a frame of policies, on the base assumptions and under each scenario."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from seriatim.best_estimate.assumptions import Assumptions
+from seriatim.best_estimate.cash_flows import CashFlows, group_columns
+from seriatim.best_estimate.contracts import Book
+from seriatim.kernels.cash_flows import project
+from seriatim.kernels.cohorts import PRESENT_VALUES, Amounts, gather_cohorts, scale_worths, sort_by
+from seriatim.kernels.compiling import read_only
+from seriatim.kernels.months import COHORT, WORTH, Assumed, Columns
+from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.portfolio.schema import PolicyColumns, scale_of
+from seriatim.portfolio.timeline import constant, numbers
+from seriatim.settings.model import Scenario
+from seriatim.valuation.cash_values import BaseCashValues
+from seriatim.valuation.keys import Term
+from seriatim.valuation.pools import Pools
+
+_UNPAID = (
+    "policies with survival benefits or a cash_value lapse for nothing in the best estimate, "
+    "which understates it. Give their plan cash_values, or give them no lapses"
+)
+_PAST_THE_TABLE = (
+    "policies are in force past the last age of the best estimate's table. Each is taken to die "
+    "in the first month"
+)
+
+
+@dataclass(frozen=True)
+class Projection:
+    columns: list[pl.Series]  # the PRESENT_VALUES, and the margin
+    by_scenario: dict[str, Floats]  # the best estimate
+    cash_flows: CashFlows
+    warnings: dict[str, int]  # the policies that each is about
+
+
+class Projector:
+    """For one thread. It keeps nothing from frame to frame, so its memory is that of one."""
+
+    def __init__(
+        self,
+        pools: Pools,
+        assumptions: Assumptions,
+        scenarios: Mapping[str, Scenario],
+        columns: PolicyColumns,
+    ) -> None:
+        self._pools, self.assumptions, self._policy_columns = pools, assumptions, columns
+        self._base = assumptions.under(Scenario())
+        self._scenarios = {name: assumptions.under(each) for name, each in scenarios.items()}
+        self._columns = Columns.allocate()
+
+    def book(self, policies: pl.DataFrame, moments: Records) -> Book:
+        new_business = self.assumptions.settings.new_business
+        return Book(policies, self._pools, moments, new_business=new_business)
+
+    def project(
+        self, policies: pl.DataFrame, book: Book, cash_values: BaseCashValues
+    ) -> Projection:
+        """`book` is of the same policies, and has no faults."""
+        settings, pools = self.assumptions.settings, self._pools
+        groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
+        flows = CashFlows(policies, groups, self.assumptions, -int(book.starts.min(initial=0)))
+        more: dict[str, Term] = {"rule": 0.0, "account": flows.account_of, **cash_values.terms()}
+        if "best_estimate_rule" in policies:
+            more["rule"] = policies["best_estimate_rule"].fill_null(0)
+        contracts, shapes = book.contracts(more, cash_values.paths())
+        amounts = _amounts(policies)
+        cohorts, cohort_of = _cohorts(shapes, book.starts, amounts)
+        worths = np.empty(len(cohorts), WORTH)
+
+        def present_values(assumed: Assumed, count: int, sums: Floats, issued: Floats) -> Floats:
+            given = (pools.rates, pools.plans, contracts, assumed, cohorts, self._columns)
+            flows.months_used = max(flows.months_used, project(*given, worths, sums, issued))
+            values = np.empty((count, policies.height))
+            scale_worths(worths, cohort_of, amounts, values)
+            return values
+
+        values = present_values(self._base, len(PRESENT_VALUES), flows.sums, flows.issued)
+        warnings = _warnings(policies, worths, cohort_of, values)
+        none = np.empty((len(flows.sums), 0, flows.sums.shape[2])), np.empty((len(flows.sums), 0))
+        by_scenario = {n: present_values(a, 1, *none)[0] for n, a in self._scenarios.items()}
+        margin = np.zeros(policies.height)
+        for name in settings.margin:
+            np.maximum(margin, by_scenario[name] - values[-1], out=margin)
+        columns = [*map(pl.Series, PRESENT_VALUES, values), pl.Series("margin", margin)]
+        return Projection(columns, by_scenario, flows, warnings)
+
+
+def _amounts(policies: pl.DataFrame) -> Amounts:
+    """A policy with no gross premium has none still to pay."""
+    scale = scale_of(policies)
+    return Amounts(
+        numbers(policies, "sum_assured", 0.0, float),
+        numbers(policies, "gross_premium", 0.0, float),
+        numbers(policies, "policy_count", 1.0, float),
+        constant(policies.height, 1.0, float) if scale is None else read_only(scale.to_numpy()),
+    )
+
+
+def _cohorts(shapes: Ints, starts: Ints, amounts: Amounts) -> tuple[Records, Ints]:
+    """In order of shape and then of starting month, with each policy's place among them."""
+    rows = np.arange(len(shapes), dtype=np.int32)
+    for values in (starts - starts.min(initial=0), shapes):
+        ordered = np.empty_like(rows)
+        sort_by(values, rows, np.zeros(values.max(initial=0) + 2, np.int32), ordered)
+        rows = ordered
+    cohorts, cohort_of = np.empty(len(rows), COHORT), np.empty_like(rows)
+    return cohorts[: gather_cohorts(rows, shapes, starts, amounts, cohorts, cohort_of)], cohort_of
+
+
+def _warnings(
+    policies: pl.DataFrame, worths: Records, cohort_of: Ints, values: Floats
+) -> dict[str, int]:
+    has_value = values[PRESENT_VALUES.index("pv_survival")] > 0
+    has_value |= numbers(policies, "cash_value", 0.0, float) > 0
+    counts = {_UNPAID: worths["lapses_unpaid"][cohort_of[has_value]].sum()}
+    if worths["past_the_table"].any():
+        counts[_PAST_THE_TABLE] = worths["past_the_table"][cohort_of].sum()
+    return {words: int(count) for words, count in counts.items() if count}

@@ -1,0 +1,167 @@
+"""Projects each cohort along its shape's monthly columns, for present values and cash flows."""
+
+from typing import Any
+
+from seriatim.kernels.compiling import formula, int64, kernel
+from seriatim.kernels.decrements import Extent, write_columns
+from seriatim.kernels.monthly_promises import has_cash_values, months_of_cover
+from seriatim.kernels.months import (
+    CERTAIN,
+    COMMISSION,
+    DEATH,
+    DEATHS,
+    IN_FORCE,
+    PREMIUMS,
+    SURRENDER,
+    SURVIVAL,
+    Assumed,
+    Columns,
+    Contracts,
+)
+from seriatim.kernels.placing import whole
+from seriatim.kernels.records import (
+    BOTH,
+    FIRST,
+    FIRST_LIFE,
+    JOINT_LIFE,
+    SECOND,
+    SECOND_LIFE,
+    UNKNOWN,
+    Floats,
+    PlanPool,
+    RatePool,
+    Record,
+    Records,
+)
+from seriatim.kernels.vectors import WIDTH, load, plus, spread, store, times
+from seriatim.vocabulary import POLICY_STATUSES
+
+_DIED = POLICY_STATUSES.index("died")
+
+
+@formula
+def _weight(terms: Record, columns: Columns, extent: Extent, life: int, d: int) -> float:
+    """A last survivor is first + second − joint. If it is not known who is alive in month d, each
+    of those is weighted by its chance of lasting from issue, given that one life has."""
+    state = whole(terms.survivors, UNKNOWN)
+    if extent.lives == 1 or state in (FIRST, SECOND):
+        return 1.0 if life == (SECOND_LIFE if state == SECOND else FIRST_LIFE) else 0.0
+    sign, alive = -1.0 if life == JOINT_LIFE else 1.0, columns.alive
+    either = alive[FIRST_LIFE, d] + alive[SECOND_LIFE, d] - alive[JOINT_LIFE, d]
+    return sign if state == BOTH or either <= 0.0 else float(sign * alive[life, d] / either)
+
+
+@formula
+def _amounts(cohort: Record, vector: Floats) -> Any:
+    """What each of a cohort's unit flows is multiplied by."""
+    vector[IN_FORCE] = vector[DEATHS] = cohort.count
+    vector[PREMIUMS] = vector[COMMISSION] = cohort.gross_premium
+    vector[DEATH] = vector[SURVIVAL] = vector[CERTAIN] = vector[SURRENDER] = cohort.sum_assured
+    return load(vector, 0)
+
+
+@formula
+def _project_cohort(
+    terms: Record, columns: Columns, extent: Extent, cohort: Record, discounts: Floats, cash: Floats
+) -> Any:
+    """Σ l(k)·flow(d₀ + k)·v(k), where l is 1 in the first month and l(k+1) = l(k)·staying(d₀ + k).
+
+    Unless `cash` is empty, each month's flows are also added to it.
+    """
+    start, amounts, value = int64(cohort.start), _amounts(cohort, columns.vector), spread(0.0)
+    first = max(start, 0)
+    for life in range(extent.lives if first <= extent.last else 0):
+        weight = _weight(terms, columns, extent, life, first)
+        if weight == 0.0:
+            continue
+        remaining = spread(weight)
+        if terms.policy_status == _DIED:
+            store(columns.vector, 0, spread(0.0))
+            columns.vector[CERTAIN] = 1.0
+            remaining = load(columns.vector, 0)
+        unit_flows, staying = columns.flows[life], columns.staying[life]
+        for d in range(first, extent.last + 1):
+            k = (d - start) * WIDTH
+            flows = times(remaining, load(unit_flows, d * WIDTH))
+            value = plus(value, times(flows, load(discounts, k)))
+            if len(cash):
+                store(cash, k, plus(load(cash, k), times(flows, amounts)))
+            remaining = times(remaining, load(staying, d * WIDTH))
+    return value
+
+
+@formula
+def _set_worth(worth: Record, value: Floats, rule: Record, issue_discount: float) -> None:
+    worth.premiums, worth.commission = value[PREMIUMS], value[COMMISSION]
+    worth.premium_expenses = rule.expense_premium * value[PREMIUMS]
+    worth.death, worth.surrender = value[DEATH], value[SURRENDER]
+    worth.survival = value[SURVIVAL] + value[CERTAIN]
+    worth.expenses = (
+        rule.expense_acquisition * issue_discount
+        + rule.expense_policy / 12 * value[IN_FORCE]
+        + rule.expense_claim * value[DEATHS]
+    )
+
+
+@formula
+def _last_lapse(years: Records, until: int) -> int:
+    """The last month in which anybody lapses, or -1."""
+    for d in range(until - 1, -1, -1):
+        year: Record = years[d // 12]
+        if year.lapse > 0.0 or (d % 12 == 11 and year.lapse_at_anniversary > 0.0):
+            return d
+    return -1
+
+
+@kernel
+def project(
+    rates: RatePool,
+    plans: PlanPool,
+    contracts: Contracts,
+    assumed: Assumed,
+    cohorts: Records,
+    columns: Columns,
+    worths: Records,
+    cash: Floats,
+    issued: Floats,
+) -> int:
+    """Gives each cohort its WORTH. They come in order of shape and then of month, and a shape's
+    columns are written once for them all.
+
+    `cash` is [account, month, flow], and `issued` [account, month] the policies that begin. Both
+    may have no months. Returns how many months have any flow.
+    """
+    terms: Record = contracts.terms[0]
+    first = months_used = 0
+    while first < len(cohorts):
+        for part in range(len(contracts.places)):
+            term = contracts.varying[part, cohorts[first]["row"]]
+            contracts.term_values[contracts.places[part]] = term
+        end, latest = first, 0
+        while end < len(cohorts) and cohorts[end]["shape"] == cohorts[first]["shape"]:
+            if cohorts[end]["start"] <= months_of_cover(terms):
+                latest = int64(cohorts[end]["start"])
+            end += 1
+        rule: Record = assumed.rules[int64(terms.rule)]
+        years, account = assumed.years[int64(terms.rule)], int64(terms.account)
+        extent = write_columns(rates, plans, contracts, years, columns, latest)
+        last_unpaid = (
+            -1 if has_cash_values(plans, terms) else _last_lapse(years, extent.lapses_until)
+        )
+        discounts = assumed.discounts[rule.discounts]
+        for at in range(first, end):
+            cohort: Record = cohorts[at]
+            value = _project_cohort(terms, columns, extent, cohort, discounts, cash[account])
+            store(columns.vector, 0, value)
+            start, issue_discount = int64(cohort.start), 0.0
+            if start <= 0 and terms.policy_status != _DIED:
+                issue_discount = discounts[-start, PREMIUMS]
+                if issued.shape[1]:
+                    issued[account, -start] += cohort.count
+            worth: Record = worths[at]
+            _set_worth(worth, columns.vector, rule, issue_discount)
+            worth.lapses_unpaid = max(start, 0) <= last_unpaid
+            worth.past_the_table = extent.table_end <= start < months_of_cover(terms)
+            months_used = max(months_used, extent.last + 1 - start)
+        first = end
+    return months_used

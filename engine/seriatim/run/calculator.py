@@ -1,0 +1,111 @@
+"""All that a run works out for some policies: its methods, its best estimate and its scenarios.
+
+A run, `verify`, `explain` and `bench` all come through here.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from seriatim.best_estimate.assumptions import Assumptions
+from seriatim.best_estimate.cash_flows import CashFlows
+from seriatim.best_estimate.projector import Projector
+from seriatim.kernels.records import Floats
+from seriatim.portfolio.schema import PolicyColumns
+from seriatim.settings.model import Scenario
+from seriatim.stopwatch import Stopwatch
+from seriatim.valuation.cash_values import BaseCashValues
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.portion import Portion
+from seriatim.valuation.results import with_standings
+from seriatim.valuation.scenarios import ScenarioValuer
+from seriatim.valuation.valuer import Discard, Valuer, refuse
+
+
+@dataclass(frozen=True)
+class Calculation:
+    policies: pl.DataFrame  # those that could be valued, with their results
+    cash_flows: CashFlows | None = None
+    # For `reserve_held` and `best_estimate`, whichever the run has: each scenario's.
+    scenarios: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    warnings: dict[str, int] = field(default_factory=dict)  # the policies that each is about
+
+    def scenario_frame(self) -> pl.DataFrame:
+        """A row for each policy and scenario, in that order."""
+        names, count = list(next(iter(self.scenarios.values()))), self.policies.height
+        rows = np.repeat(np.arange(count, dtype=np.uint32), len(names))
+        words = pl.Series("scenario", names, pl.Enum(names))
+        amounts = (
+            pl.Series(column, np.stack(list(each.values()), axis=1).ravel(), nan_to_null=True)
+            for column, each in self.scenarios.items()
+        )
+        scenario = words.gather(np.tile(np.arange(len(names), dtype=np.uint32), count))
+        return pl.DataFrame([self.policies["policy_id"].gather(rows), scenario, *amounts])
+
+
+class Calculator:
+    """For one thread."""
+
+    def __init__(
+        self,
+        pools: Pools,
+        conventions: Conventions,
+        assumptions: Assumptions | None,
+        scenarios: Mapping[str, Scenario],
+        columns: PolicyColumns,
+    ) -> None:
+        self._pools, self._conventions = pools, conventions
+        self.valuer = Valuer(pools, conventions) if conventions.methods else None
+        self._projector = Projector(pools, assumptions, scenarios, columns) if assumptions else None
+        self._scenario_valuer = None
+        if scenarios and conventions.methods:
+            self._scenario_valuer = ScenarioValuer(pools, conventions, scenarios)
+
+    def calculate(
+        self,
+        policies: pl.DataFrame,
+        discard: Discard = refuse,
+        also: Sequence[Callable[[Portion], object]] = (),
+        clock: Stopwatch | None = None,
+    ) -> Calculation:
+        """A policy is valued in every way or in none, so all are checked for the best estimate
+        before any path is `also` given out."""
+        rules, projector, clock = self._conventions, self._projector, clock or Stopwatch()
+        if self.valuer and not projector and not self._scenario_valuer:
+            return Calculation(self.valuer.value(policies, discard, also, clock))
+        if projector:
+            with clock("projection"):
+                book = projector.book(policies, moments := rules.moments(policies))
+                if faults := [fault for fault in book.faults(rules) if fault.rows.any()]:
+                    policies = discard(policies, faults)
+        cash_values = BaseCashValues(policies, self._pools, rules)
+        if self.valuer:
+            policies = self.valuer.value(policies, discard, [*also, cash_values], clock)
+        flows, scenarios, warnings = None, {}, {}
+        if self._scenario_valuer:
+            with clock("kernels"):
+                held = self._scenario_valuer.reserves_held(cash_values.fixed_in(policies))
+                scenarios["reserve_held"], warnings = held, _unvalued(held)
+        if projector:
+            with clock("projection"):
+                if policies.height < len(moments):
+                    book = projector.book(policies, moments := rules.moments(policies))
+                policies = policies if self.valuer else with_standings(policies, moments)
+                found = projector.project(policies, book, cash_values)
+                policies, flows = policies.with_columns(found.columns), found.cash_flows
+                scenarios |= {"best_estimate": found.by_scenario} if found.by_scenario else {}
+                warnings |= found.warnings
+        return Calculation(policies, flows, scenarios, warnings)
+
+
+def _unvalued(held: Mapping[str, Floats]) -> dict[str, int]:
+    counts = {name: int(np.isnan(reserves).sum()) for name, reserves in held.items()}
+    return {
+        f"policies cannot be valued under the scenario {name!r}, so its reserve_held leaves them "
+        "out. Check their ages and ratings against the table's end, and their expenses": count
+        for name, count in counts.items()
+        if count
+    }
