@@ -80,7 +80,7 @@ def bench(
             *_milliseconds(row["alone"]),
             *_milliseconds(row["added"]),
             f"{row['reserve']:,.0f}",
-            f"{row['less_net_level']:+,.0f}",
+            None if row["less_net_level"] is None else f"{row['less_net_level']:+,.0f}",
             None if row["against_net_level"] is None else f"{row['against_net_level']:+.2%}",
         ]
         for row in costs["methods"]

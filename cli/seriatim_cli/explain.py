@@ -5,11 +5,21 @@ from typing import Any
 
 import click
 
-from seriatim.errors import require_extra
+from seriatim.errors import SeriatimError, require_extra
 from seriatim.settings import values
+from seriatim.settings.schedules import in_words
 from seriatim.vocabulary import EXTRA_AMOUNTS
+from seriatim_cli.explain_projection import print_projection
 from seriatim_cli.options import PATH, Parsed, json_flag, plot_flag
-from seriatim_cli.terminal import complain, heading, money, print_json, print_table, say
+from seriatim_cli.terminal import (
+    complain,
+    heading,
+    money,
+    print_json,
+    print_scenarios,
+    print_table,
+    say,
+)
 
 _MEANINGS = {
     "B(0)": "the value of the benefits",
@@ -38,10 +48,11 @@ _FORMULAS = {
     metavar="METHOD",
     help="The method to roll forward. Default: the report method.",
 )
+@click.option("--monthly", is_flag=True, help="Show the best estimate by month, and not by year.")
 @plot_flag
 @json_flag
 def explain(
-    run: Path, policy_id: str, method: str | None, plot: Path | None, as_json: bool
+    run: Path, policy_id: str, method: str | None, monthly: bool, plot: Path | None, as_json: bool
 ) -> None:
     """Value POLICY_ID again from RUN's own terms and rates, and show each step.
 
@@ -51,18 +62,17 @@ def explain(
         require_extra("plot", "Drawing a chart", "matplotlib")
     from seriatim.reporting.explain import explain as work_out
 
-    found = work_out(run, policy_id, method)
+    found = work_out(run, policy_id, method, monthly=monthly)
     if plot:
+        if "paths" not in found:
+            raise SeriatimError(f"{run} has the best estimate alone, and no reserve paths to draw.")
         from seriatim.reporting.charts import policy_paths
 
         policy_paths(policy_id, found["paths"], plot)
     if as_json:
         print_json(found)
     else:
-        _print_issue(found)
-        _print_paths(found)
-        if found["at_date"]:
-            _print_at_date(found["at_date"], found["plan"] or {})
+        _print(found)
     if not found["matches_stored"]:
         complain("These figures differ from the stored ones. Check the run with `seriatim verify`.")
         raise SystemExit(1)
@@ -71,17 +81,22 @@ def explain(
         say("These figures equal the stored ones.")
 
 
-def _in_words(key: str, given: Any) -> str:
-    """A schedule is shown as its steps."""
-    if not isinstance(given, list | tuple):
-        return str(given)
-    if key == "stages":
-        return ", ".join(f"{x:g} at the end of year {t}" for t, x in enumerate(given, 1) if x)
-    steps = [(t + 1, x) for t, x in enumerate(given) if t == 0 or x != given[t - 1]]
-    return ", ".join(f"{amount:g} from year {year}" for year, amount in steps)
+def _print(found: dict[str, Any]) -> None:
+    _print_terms(found)
+    if "methods" in found:
+        _print_issue(found)
+        _print_paths(found)
+    if found.get("at_date"):
+        _print_at_date(found["at_date"], found["plan"] or {})
+    if "best_estimate" in found:
+        print_projection(found["best_estimate"])
+    if "scenarios" in found:
+        heading("Scenarios")
+        scenarios = {row.pop("scenario"): row for row in found["scenarios"]}
+        print_scenarios(scenarios, {**found.get("at_date", {}), **found.get("best_estimate", {})})
 
 
-def _print_issue(found: dict[str, Any]) -> None:
+def _print_terms(found: dict[str, Any]) -> None:
     say(
         f"Policy {found['policy_id']}, from {found['source']['file']}, row {found['source']['row']}"
     )
@@ -93,7 +108,10 @@ def _print_issue(found: dict[str, Any]) -> None:
         say(f"  The money below is {found['scale']:,.10g} times that for these terms.")
     if found["plan"]:
         heading("Its plan. A policy's own cell wins over a term here")
-        print_table((key, _in_words(key, given)) for key, given in found["plan"].items())
+        print_table((key, in_words(key, given)) for key, given in found["plan"].items())
+
+
+def _print_issue(found: dict[str, Any]) -> None:
     heading("Basis")
     print_table((list(row.values()) for row in found["basis"]), ["setting", "value", "from"])
     say(f"  Rates: {found['table_source']}")

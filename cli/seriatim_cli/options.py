@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
+from seriatim.settings.assumption_keys import scenario_in_a_line
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import SCALARS, Settings
 
@@ -64,8 +65,19 @@ def _as_typed(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return check
 
 
+scenario_flag = click.option(
+    "--scenario",
+    multiple=True,
+    type=Parsed(_as_typed(scenario_in_a_line)),
+    metavar="SHOCKS",
+    help='Also value under a scenario, such as "interest=-1%" or "mortality=110%,lapse=150%". '
+    "It may be repeated.",
+)
+
+
 def settings_from(flags: dict[str, Any]) -> Settings:
     config = flags.pop("config")
+    flags["scenario"] = flags.get("scenario") or None
     settings = load_settings(flags, config, origin="flag")
     if settings.threads:  # Polars reads this when it is first imported
         os.environ.setdefault("POLARS_MAX_THREADS", str(settings.threads))

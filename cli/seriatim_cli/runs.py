@@ -6,8 +6,17 @@ from typing import Any
 
 import click
 
-from seriatim_cli.options import PATH, json_flag, setting_flags, settings_from
-from seriatim_cli.terminal import heading, log, money, print_json, print_table, progress, say
+from seriatim_cli.options import PATH, json_flag, scenario_flag, setting_flags, settings_from
+from seriatim_cli.terminal import (
+    heading,
+    log,
+    money,
+    print_json,
+    print_scenarios,
+    print_table,
+    progress,
+    say,
+)
 
 PUBLISHED_WITH_REJECTS = 3
 _PROBLEMS_SHOWN = 50
@@ -17,6 +26,7 @@ _PROBLEMS_SHOWN = 50
 @click.argument("portfolio", nargs=-1, required=True)
 @click.option("--out", required=True, type=PATH, metavar="RUN", help="The run folder to write.")
 @setting_flags()
+@scenario_flag
 @json_flag
 def value(portfolio: tuple[str, ...], out: Path, as_json: bool, **flags: Any) -> None:
     """Value PORTFOLIO: Parquet, CSV or Excel files, globs or folders.
@@ -51,28 +61,35 @@ def _print_summary(summary: dict[str, Any], out: Path) -> None:
         f"The run is in {out}."
     )
     rows = [
-        ("Methods", ", ".join(summary["methods"])),
+        ("Methods", ", ".join(summary["methods"]) or "none: the best estimate alone"),
         ("Sum assured", money(totals["sum_assured"])),
-        ("Net premium", money(totals["net_premium"])),
     ]
+    if "net_premium" in totals:
+        rows.append(("Net premium", money(totals["net_premium"])))
     if "policy_count" in totals:
         rows.insert(1, ("Policies", f"{totals['policy_count']:,.12g}"))
+    if "in_force" in counts:
+        standing = "{in_force:,} in force, {not_yet_issued:,} not yet issued, {expired:,} expired"
+        rows.append(("Standing", standing.format(**counts)))
     if summary["report_method"]:
         by_rule = "report_method" in summary["optional_columns"]
         method = summary["report_method"] + ", or as a rule says" * by_rule
-        standing = "{in_force:,} in force, {not_yet_issued:,} not yet issued, {expired:,} expired"
-        rows += [
-            ("Standing", standing.format(**counts)),
-            ("Reserve held", f"{money(totals['reserve_held'])} ({method})"),
-        ]
+        rows.append(("Reserve held", f"{money(totals['reserve_held'])} ({method})"))
     if "reserve_ceded" in totals:
         rows += [("Ceded", money(totals["reserve_ceded"])), ("Net", money(totals["reserve_net"]))]
+    if "best_estimate" in totals:
+        rows.append(("Best estimate", money(totals["best_estimate"])))
+        if summary["settings"]["best_estimate"]["margin"]:
+            rows.append(("Margin", money(totals["margin"])))
     rows += [("Skipped", f"{n:,} {reason}") for reason, n in summary["skipped_by_reason"].items()]
     rows += [("Rejected", f"{n:,} {reason}") for reason, n in summary["rejects_by_reason"].items()]
     rows += [
         ("Null", f"{n:,} lack an input for {m}") for m, n in summary["nulls_by_method"].items()
     ]
     print_table(rows)
+    if summary["scenarios"]:
+        heading("Scenarios")
+        print_scenarios(summary["scenarios"], totals)
     if summary["faults"]:
         from seriatim.run.fault_summary import fault_lines
 
@@ -109,8 +126,9 @@ def report(run: Path, out: Path, previous: Path | None, by: tuple[str, ...], as_
 @click.argument("run", type=PATH)
 @json_flag
 def verify(run: Path, as_json: bool) -> None:
-    """Check RUN: every file's hash, the counts and totals, each policy's results, and each stored
-    path by Fackler's recursion. The exit status is 1 if anything fails."""
+    """Check RUN: every file's hash, the counts and totals, each policy's results, each stored
+    path by Fackler's recursion, and that any cash flows discount to the present values. The exit
+    status is 1 if anything fails."""
     from seriatim.reporting.verify import verify as check
 
     verdict = check(run)
@@ -123,14 +141,18 @@ def verify(run: Path, as_json: bool) -> None:
             say("There are more. --json lists them.")
     else:
         say(f"{run} passed verification.")
-        print_table(
-            [
-                ("Files hashed", f"{verdict.files:,}"),
-                ("Policies valued again", f"{verdict.policies:,}"),
-                ("Path values audited", f"{verdict.path_values:,}"),
-                ("Largest error", f"{verdict.largest_error:.1e} of the sum assured"),
-            ]
-        )
+        rows = [
+            ("Files hashed", f"{verdict.files:,}"),
+            ("Policies valued again", f"{verdict.policies:,}"),
+            ("Path values audited", f"{verdict.path_values:,}"),
+            ("Largest error", f"{verdict.largest_error:.1e} of the sum assured"),
+        ]
+        if verdict.cash_flow_rows:
+            agree = "rows, which discount to the present values"
+            rows.append(("Cash flows", f"{verdict.cash_flow_rows:,} {agree}"))
+        if verdict.scenario_rows:
+            rows.append(("Scenarios", f"{verdict.scenario_rows:,} rows valued again"))
+        print_table(rows)
     raise SystemExit(bool(verdict.problems))
 
 

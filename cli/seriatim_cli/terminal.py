@@ -5,7 +5,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
@@ -56,6 +56,21 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None =
         click.echo(
             "  " + "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip()
         )
+
+
+def print_scenarios(scenarios: Mapping[str, Mapping[str, Any]], base: Mapping[str, Any]) -> None:
+    """Each scenario's results, with their changes from the base."""
+    columns = list(next(iter(scenarios.values())))
+
+    def cells(own: Mapping[str, Any]) -> Iterator[str]:
+        for name in columns:
+            yield from (
+                money(own[name]),
+                "" if own[name] is None else money(own[name] - base[name]),
+            )
+
+    header = [word for name in columns for word in (name.replace("_", " "), "change")]
+    print_table(([name, *cells(own)] for name, own in scenarios.items()), ["scenario", *header])
 
 
 class _Lines(logging.Handler):

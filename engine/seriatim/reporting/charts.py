@@ -16,6 +16,13 @@ from seriatim.errors import SeriatimError
 from seriatim.mortality.fitting import Fit
 
 INK, ACCENT, FALL, RULE = "#1d3557", "#2a7f8e", "#b5533c", "#dde3ea"
+_OUTGO_COLOURS = {
+    "death": INK,
+    "survival": ACCENT,
+    "surrender": "#8fc7cf",
+    "expenses": "#9aa5b1",
+    "commission": "#d9a441",
+}
 _STYLE = {
     "font.size": 10,
     "svg.fonttype": "none",
@@ -34,8 +41,8 @@ _styled = matplotlib.rc_context(cast(Any, _STYLE))
 def short(amount: float, _position: Any = None) -> str:
     for size, unit in ((1e12, " tn"), (1e9, " bn"), (1e6, " m"), (1e3, " k")):
         if abs(amount) >= size:
-            return f"{amount / size:,.4g}{unit}"
-    return f"{round(amount, 2) + 0.0:.4g}"
+            return f"{amount / size:,.4g}{unit}".replace("-", "−")
+    return f"{round(amount, 2) + 0.0:.4g}".replace("-", "−")
 
 
 def _axes(height: float, amounts_on: str) -> tuple[Figure, Axes]:
@@ -108,6 +115,49 @@ def waterfall(rows: pl.DataFrame) -> str:
     colours = [*(ACCENT if step >= 0 else FALL for step in steps), INK]
     starts = [*(np.cumsum(steps) - steps), 0.0]
     _bars(axes, [*rows["line"][1:-1], "Change in reserve"], amounts, left=starts, color=colours)
+    return _svg(figure)
+
+
+@_styled
+def cash_flows(rows: pl.DataFrame) -> str:
+    """Outgo is stacked above the axis, and premiums hang below it."""
+    figure, axes = _axes(3.6, "y")
+    years, below = rows["year"].to_numpy(), np.zeros(rows.height)
+    for name, colour in _OUTGO_COLOURS.items():
+        if (amounts := rows[name].to_numpy()).any():
+            axes.bar(years, amounts, bottom=below, color=colour, label=name.capitalize())
+            below = below + amounts
+    if rows["premiums"].sum():
+        axes.bar(years, -rows["premiums"], color=FALL, label="Premiums")
+    axes.plot(years, rows["net_outgo"], color="black", linewidth=1.2, label="Net outgo")
+    axes.use_sticky_edges = False
+    axes.margins(x=0.01)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="Year after the valuation date", ylabel="Outgo, and premiums below 0")
+    figure.legend(loc="outside upper center", ncols=7, columnspacing=1.2)
+    return _svg(figure)
+
+
+@_styled
+def tornado(rows: pl.DataFrame) -> str:
+    """Each scenario's change from the base, with the largest first."""
+    changes = [name for name in rows.columns if name.endswith("_change")]
+    rows = rows.sort(pl.max_horizontal(pl.col(changes).abs()), descending=True, maintain_order=True)
+    figure, axes = _axes(1.3 + (0.14 + 0.22 * len(changes)) * rows.height, "x")
+    places, height = np.arange(rows.height), 0.76 / len(changes)
+    for at, (name, colour) in enumerate(zip(changes, (ACCENT, INK), strict=False)):
+        label = name.removesuffix("_change").replace("_", " ").capitalize()
+        shift = (at - (len(changes) - 1) / 2) * height
+        bars = axes.barh(places + shift, rows[name], height, color=colour, label=label)
+        axes.bar_label(bars, [short(change) for change in rows[name]], padding=4, fontsize=9)
+    names = [name if len(name) <= 40 else f"{name[:39]}…" for name in rows["scenario"]]
+    axes.set_yticks(places, names)
+    axes.axvline(0, color="#9aa5b1", linewidth=1)
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.14)
+    axes.set_xlabel("Change from the base")
+    figure.legend(loc="outside upper center", ncols=2)
     return _svg(figure)
 
 

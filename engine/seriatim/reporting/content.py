@@ -1,6 +1,6 @@
 """What the reserve report says: its exhibits, their notes, and the warnings at its top."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +8,18 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.methods import METHODS
-from seriatim.reporting.exhibit import Exhibit, Report
+from seriatim.reporting.best_estimate_exhibits import assumption_rows, best_estimate_exhibits
+from seriatim.reporting.exhibit import Exhibit, Report, summed
 from seriatim.reporting.movement import movement
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.summaries import LARGEST, Summaries, summarise
+from seriatim.settings.schedules import in_words
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
 _REJECTS_LISTED = 100
 _TITLE = pl.col("method").replace_strict({name: method.title for name, method in METHODS.items()})
 _CONVENTIONS = ("valuation_date", "report_method", "timing", "floor", "age_basis", "close_table")
+_WITHOUT_METHODS = ("valuation_date", "age_basis", "close_table", "table")
 
 
 def _words(column: str) -> pl.Expr:
@@ -33,12 +36,49 @@ def build_report(
     run: StoredRun, previous: StoredRun | None, by: Sequence[str], scratch: Path
 ) -> Report:
     for each in filter(None, (run, previous)):
-        if each.conventions.report_method is None:
+        if not each.conventions.is_dated:
             raise SeriatimError(
                 f"{each.name} has reserve paths but no reserve at a date. Value it with "
                 "--valuation-date, or with a `duration` column."
             )
-    sums, totals = summarise(run, by), run.manifest["totals"]
+        if previous and not each.methods:
+            raise SeriatimError(
+                f"{each.name} has the best estimate alone, and the movement is of the reserve "
+                "held. Value it with a table and an interest, or leave out --previous."
+            )
+    rules, totals = run.conventions, run.manifest["totals"]
+    currency = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
+    title, subtitle = "Best estimate", f"Amounts are in the {currency} currency."
+    figures: dict[str, float] = {}
+    exhibits = list(best_estimate_exhibits(run, by))
+    if run.methods:
+        sums = summarise(run, by)
+        figures, opening = _reserves(run, previous, sums, scratch)
+        exhibits = [*opening, *exhibits, *_breakdowns(run, sums, by)]
+        is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
+        timing = rules.timing if is_timed else "terminal"
+        titles = " and ".join(METHODS[method].title for method in run.report_methods)
+        title, subtitle = "Life reserves", f"{titles}, {timing} reserves. {subtitle}"
+        if "annuity" in sums.products["product"]:
+            subtitle += " An annuity's sum assured is its yearly income."
+    if run.assumptions:
+        figures["Best estimate"] = totals["best_estimate"]
+        figures |= {"Margin": totals["margin"]} if run.assumptions.settings.margin else {}
+    exhibits += [*_controls(run), *_what_was_read(run)]
+    return Report(
+        f"{title} at {_as_at(run)}",
+        subtitle,
+        figures,
+        _warnings(run, previous),
+        {exhibit.name: exhibit for exhibit in exhibits},
+    )
+
+
+def _reserves(
+    run: StoredRun, previous: StoredRun | None, sums: Summaries, scratch: Path
+) -> tuple[dict[str, float], list[Exhibit]]:
+    """The headline figures of the reserve held, and the exhibits that open the report."""
+    totals = run.manifest["totals"]
     exhibits = [_standards(run, sums), _methods(sums)]
     figures = {
         "Reserve held": totals["reserve_held"],
@@ -53,21 +93,7 @@ def build_report(
         figures["Change in reserve"] = (
             totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
         )
-    exhibits += [*_breakdowns(run, sums, by), *_controls(run), *_what_was_read(run)]
-    rules = run.conventions
-    is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
-    timing = rules.timing if is_timed else "terminal"
-    titles = " and ".join(METHODS[method].title for method in run.report_methods)
-    currency = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
-    has_annuities = "annuity" in sums.products["product"]
-    return Report(
-        f"Life reserves at {_as_at(run)}",
-        f"{titles}, {timing} reserves. Amounts are in the {currency} currency."
-        + " An annuity's sum assured is its yearly income." * has_annuities,
-        figures,
-        _warnings(run, previous),
-        {exhibit.name: exhibit for exhibit in exhibits},
-    )
+    return figures, exhibits
 
 
 def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
@@ -83,10 +109,6 @@ def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
             f"The previous run has rejects too ({earlier:,}), which its reserve leaves out."
         )
     return [*warnings, *run.manifest.get("warnings", ())]
-
-
-def _summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str, Any]:
-    return {rows.columns[0]: label} | {name: rows[name].sum() for name in columns}
 
 
 def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
@@ -117,7 +139,7 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
         )
     if totals["net_deferred_premium"]:
         note += f" Net deferred premiums of {totals['net_deferred_premium']:,.0f} are not deducted."
-    total = _summed(rows, "Reserve held", ("policies", "sum_assured", "reserve"))
+    total = summed(rows, "Reserve held", ("policies", "sum_assured", "reserve"))
     return Exhibit("standards", "Reserves by valuation standard", note, rows, total)
 
 
@@ -125,7 +147,7 @@ def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
     rows = by_product.with_columns(_words("product"))
     note = "The reserve held, and each policy's quota share of it."
     return Exhibit(
-        "reinsurance", "Gross, ceded and net", note, rows, _summed(rows, "Total", rows.columns[1:])
+        "reinsurance", "Gross, ceded and net", note, rows, summed(rows, "Total", rows.columns[1:])
     )
 
 
@@ -167,7 +189,7 @@ def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhi
 
     def breakdown(name: str, title: str, rows: pl.DataFrame, keys: int = 0) -> Exhibit:
         return Exhibit(
-            name, title, "", rows, _summed(rows, "Total", amounts), keys=tuple(rows.columns[:keys])
+            name, title, "", rows, summed(rows, "Total", amounts), keys=tuple(rows.columns[:keys])
         )
 
     exhibits = [
@@ -231,13 +253,13 @@ def _controls(run: StoredRun) -> list[Exhibit]:
                 "Rejects by reason",
                 "",
                 rows,
-                _summed(rows, "Total", rows.columns[1:]),
+                summed(rows, "Total", rows.columns[1:]),
             ),
             Exhibit("rejects", "Rejected rows", note, listed),
         ]
-    inputs = pl.DataFrame([*manifest["inputs"], *manifest.get("plan_files", ())]).select(
-        file="name", rows="rows", bytes="bytes", sha256="sha256"
-    )
+    inputs = pl.DataFrame(
+        [*manifest["inputs"], *manifest.get("plan_files", ()), *manifest.get("curve_files", ())]
+    ).select(file="name", rows="rows", bytes="bytes", sha256="sha256")
     tables = pl.DataFrame(
         manifest["tables"], dict.fromkeys(("name", "source", "sha256"), pl.String)
     )
@@ -295,7 +317,7 @@ def _basis(run: StoredRun) -> pl.DataFrame:
     settings = run.manifest["settings"]
     rows = [
         (name, str(settings[name]), settings["origins"].get(name, "default"))
-        for name in (*_CONVENTIONS, *BASIS_SETTINGS)
+        for name in ((*_CONVENTIONS, *BASIS_SETTINGS) if run.methods else _WITHOUT_METHODS)
         if settings.get(name) is not None
     ]
     if "extras" in settings["origins"]:
@@ -305,10 +327,20 @@ def _basis(run: StoredRun) -> pl.DataFrame:
     for section in ("defaults", "units", "exchange"):
         for name, given in settings.get(section, {}).items():
             rows.append((f"{section}: {name}", str(given), settings["origins"][section]))
-    for number, rule in enumerate(settings["basis"], 1):
+    rows += [(*row, settings["origins"]["basis"]) for row in _rules(settings["basis"], "rule")]
+    if run.assumptions:
+        rules = _rules(settings["best_estimate"]["basis"], "best estimate rule")
+        rows += [
+            (*row, settings["origins"]["best_estimate"]) for row in (*assumption_rows(run), *rules)
+        ]
+    return pl.DataFrame(rows, ["setting", "value", "from"], orient="row")
+
+
+def _rules(rules: Sequence[dict[str, Any]], label: str) -> Iterator[tuple[str, str]]:
+    """What each matches, and what it gives."""
+    for number, rule in enumerate(rules, 1):
         tests = {**rule, "where": None, "product": " or ".join(rule["product"])}
         tests |= {name: " or ".join(map(str, v)) for name, v in rule.get("where", {}).items()}
         matches = ", ".join(f"{k} {v}" for k, v in tests.items() if k != "gives" and v)
-        gives = ", ".join(f"{key} {value}" for key, value in rule["gives"].items())
-        rows.append((f"rule {number}: {matches or 'all'}", gives, settings["origins"]["basis"]))
-    return pl.DataFrame(rows, ["setting", "value", "from"], orient="row")
+        gives = ", ".join(f"{key} {in_words(key, value)}" for key, value in rule["gives"].items())
+        yield f"{label} {number}: {matches or 'all'}", gives

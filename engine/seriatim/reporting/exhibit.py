@@ -1,5 +1,6 @@
 """A report as data, for the HTML, Excel and Parquet writers to lay out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +13,7 @@ _HEADINGS = {
     "relief_share": "Relief, %",
 }
 _PERCENTAGES = ("interest", "relief_share")
-_PLAIN_NUMBERS = ("policy_id", "issue_year", "years_ahead", "source_row", "duration")
+_PLAIN_NUMBERS = ("policy_id", "issue_year", "years_ahead", "year", "source_row", "duration")
 
 
 @dataclass(frozen=True)
@@ -52,3 +53,8 @@ class Report:
     figures: dict[str, float]
     warnings: list[str]
     exhibits: dict[str, Exhibit]
+
+
+def summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str, Any]:
+    """An exhibit's total."""
+    return {rows.columns[0]: label} | {name: rows[name].sum() for name in columns}

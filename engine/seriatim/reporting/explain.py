@@ -13,7 +13,8 @@ from seriatim.kernels.pricing import SHOWN_AT_ISSUE
 from seriatim.kernels.records import Records
 from seriatim.methods import BRANCHES, METHODS, UNAVAILABLE
 from seriatim.plans.plan_set import NO_PLAN
-from seriatim.portfolio.schema import CONVENTIONS, TERMS
+from seriatim.portfolio.schema import CONVENTIONS, TERMS, scale_of
+from seriatim.reporting.explain_projection import explain_projection
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import PATH_KINDS, scan
 from seriatim.valuation.paths import path_frame
@@ -27,37 +28,65 @@ from seriatim.vocabulary import BASIS_SETTINGS, TIMINGS
 _RETROSPECTIVE_LIMIT = 1e-6
 
 
-def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str, Any]:
+def explain(
+    folder: Path, policy_id: str, method: str | None = None, *, monthly: bool = False
+) -> dict[str, Any]:
+    """A run of the best estimate alone has none of the keys that are about the methods."""
     run = StoredRun(folder)
+    if monthly and not run.assumptions:
+        raise SeriatimError(f"{run.name} has no best estimate, so it has no monthly projection.")
+    if method and not run.methods:
+        raise SeriatimError(f"{run.name} has the best estimate alone, and no method to show.")
     with run.reading():
         part, stored = _find(run, policy_id)
-        valuer, portions = Valuer(run.pools, run.conventions), list[Portion]()
-        results = valuer.value(run.resolved(stored), also=[portions.append])
-        (portion,), policy = portions, results.row(0, named=True)
-        scale = float(portion.policies.scale[0])
-        paths = {
-            kind: path_frame(
-                portion, stored["policy_id"], run.methods, run.methods, by_state=by_state
-            )
-            for kind, by_state in PATH_KINDS.items()
+        calculator, portions = run.calculator(), list[Portion]()
+        again = calculator.calculate(run.resolved(stored), also=[portions.append])
+        policy, scale = again.policies.row(0, named=True), scale_of(again.policies)
+        kept = stored.select(run.manifest["kept_columns"]).to_dicts()
+        terms = {
+            run.columns.stored_names.get(n, n): policy[n]
+            for n in run.columns.among((*TERMS, *CONVENTIONS))
         }
-        pairs = [(results.select(run.conventions.result_columns), stored)]
-        if run.layout != "none":
-            pairs += [(ours, run.paths_of(kind, part, stored)) for kind, ours in paths.items()]
-    method = _chosen_method(run, policy, method)
+        found = {
+            "policy_id": policy["policy_id"],
+            "source": {"file": policy["source_file"], "row": policy["source_row"]},
+            "terms": terms | (kept[0] if kept else {}),
+            "scale": 1.0 if scale is None else scale[0],
+            "plan": _plan(run, policy),
+        }
+        pairs = [(again.policies.select(run.conventions.result_columns), stored)]
+        if calculator.valuer:
+            (portion,), ids = portions, stored["policy_id"]
+            paths = {
+                kind: path_frame(portion, ids, run.methods, run.methods, by_state=by_state)
+                for kind, by_state in PATH_KINDS.items()
+            }
+            found |= _methods(run, calculator.valuer, portion, policy, paths, method)
+            if run.layout != "none":
+                pairs += [(ours, run.paths_of(kind, part, stored)) for kind, ours in paths.items()]
+        if again.cash_flows:
+            flows = again.cash_flows
+            found["best_estimate"] = explain_projection(run, again.policies, flows, monthly=monthly)
+        if again.scenarios:
+            ours, files = again.scenario_frame(), run.present([f"scenarios/{part.name}"])
+            found["scenarios"] = ours.drop("policy_id").to_dicts()
+            pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))
+    sum_assured = policy["sum_assured"] * found["scale"]
+    return found | {"matches_stored": all(_agree(*pair, sum_assured) for pair in pairs)}
+
+
+def _methods(
+    run: StoredRun,
+    valuer: Valuer,
+    portion: Portion,
+    policy: dict[str, Any],
+    paths: dict[str, pl.DataFrame],
+    asked: str | None,
+) -> dict[str, Any]:
+    method = _chosen_method(run, policy, asked)
     prices = portion.units.prices[portion.policies.shape[0], : len(run.methods)]
     quantities = zip(SHOWN_AT_ISSUE, valuer.cache.store.work.quantities.tolist(), strict=True)
-    kept = stored.select(run.manifest["kept_columns"]).to_dicts()
-    terms = {
-        run.columns.stored_names.get(n, n): policy[n]
-        for n in run.columns.among((*TERMS, *CONVENTIONS))
-    }
     return {
-        "policy_id": policy["policy_id"],
-        "source": {"file": policy["source_file"], "row": policy["source_row"]},
-        "terms": terms | (kept[0] if kept else {}),
-        "scale": scale,
-        "plan": _plan(run, policy),
         "basis": _basis(run, policy),
         "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
         "commutation": _commutation(valuer, portion, policy, prices),
@@ -81,7 +110,6 @@ def explain(folder: Path, policy_id: str, method: str | None = None) -> dict[str
         .select("t", "survivors", reserve=method)
         .to_dicts(),
         "at_date": _at_date(run, portion, policy) if run.conventions.report_method else None,
-        "matches_stored": all(_agree(*pair, policy["sum_assured"] * scale) for pair in pairs),
     }
 
 

@@ -9,14 +9,16 @@ from markupsafe import Markup
 from seriatim.reporting import charts
 from seriatim.reporting.exhibit import Report
 
-# These charts hold only our own labels and numbers, so their SVG is safe to insert unescaped.
+# Matplotlib escapes the text in a chart, so its SVG is safe to insert as it is.
 _CHARTS = {
     "movement": charts.waterfall,
     "products": charts.by_product,
     "issue_years": charts.by_issue_year,
     "run_off": charts.run_off,
+    "cash_flows": charts.cash_flows,
+    "scenarios": charts.tornado,
 }
-_FOLDED = ("issue_years", "run_off", "rejects")
+_FOLDED = ("issue_years", "run_off", "cash_flows", "rejects")
 
 
 def _shown(value: Any, kind: str) -> str:

@@ -14,14 +14,10 @@ from seriatim.storage.folder import MANIFEST
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 # A report has these only at times, so an earlier one's must not be left beside a later one.
 _OCCASIONAL = (
-    "movement",
-    "reinsurance",
-    "plans",
-    "groups",
-    "columns",
-    "table_ages",
-    "rejects_by_reason",
-    "rejects",
+    *("standards", "methods", "products", "issue_years", "run_off", "largest"),
+    *("movement", "reinsurance", "plans", "groups"),
+    *("best_estimate", "adequacy", "zero_floor", "cash_flows", "scenarios"),
+    *("columns", "table_ages", "rejects_by_reason", "rejects"),
 )
 
 

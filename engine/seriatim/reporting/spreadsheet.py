@@ -15,6 +15,7 @@ _CHARTS = {
     "products": ("column", "product", "reserve_held"),
     "issue_years": ("column", "issue_year", "reserve_held"),
     "run_off": ("area", "years_ahead", "reserve"),
+    "cash_flows": ("column", "year", "net_outgo"),
 }
 _HEADER_ROW = 3
 _WIDEST = 70
@@ -126,7 +127,9 @@ def _chart(book: Any, sheet: Any, exhibit: Exhibit) -> None:
         {"categories": labels, "values": amounts, "fill": {"color": ACCENT}, "gap": 50}
     )
     chart.set_title({"name": exhibit.title, "name_font": {"size": 12, "color": INK}})
-    chart.set_x_axis({"name": exhibit.heading(names[0]), "interval_unit": every})
+    chart.set_x_axis(
+        {"name": exhibit.heading(names[0]), "interval_unit": every, "label_position": "low"}
+    )
     chart.set_y_axis(
         {"num_format": "#,##0", "major_gridlines": {"visible": True, "line": {"color": RULE}}}
     )

@@ -1,16 +1,20 @@
 """A run folder with the means to value its policies again, from its own files alone."""
 
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 
 import polars as pl
 
+from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.days import EARLIEST, LATEST
 from seriatim.errors import SeriatimError
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
+from seriatim.run.calculator import Calculator
 from seriatim.settings.columns import FREQUENCY_COLUMNS, WHOLE_NUMBERS
-from seriatim.storage.folder import MANIFEST, PLANS, TABLES, RunFolder
+from seriatim.settings.model import Scenario
+from seriatim.storage.folder import CURVES, MANIFEST, PLANS, TABLES, RunFolder
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.valuer import UnfitError
@@ -18,10 +22,9 @@ from seriatim.vocabulary import EXTRA_AMOUNTS, FREQUENCIES, MAX_AGE
 
 # Whole life may run a year longer than a stated term, and a paid-up policy has no premiums.
 _LIMITS = WHOLE_NUMBERS | {"term": (1, MAX_AGE + 1), "premium_term": (0, MAX_AGE + 1)}
-_NEVER_BLANK = (
-    *("product", "status", "issue_age", "term", "premium_term", "premium_frequency"),
-    *("table", "fractional", "claims"),
-)
+_LIMITS |= {f"contract_{name}": _LIMITS[name] for name in ("term", "premium_term")}
+_NEVER_BLANK = ("product", "status", "issue_age", "premium_frequency", "fractional", "claims")
+_FOR_METHODS = ("term", "premium_term", "table")
 
 
 class StoredRun(RunFolder):
@@ -38,6 +41,7 @@ class StoredRun(RunFolder):
             extras=tuple(settings.get("extras", EXTRA_AMOUNTS)),
             optional_columns=tuple(self.columns.optional),
             as_format_1=self.manifest["format_version"] == 1,
+            has_best_estimate=bool(settings.get("best_estimate")),
         )
 
     @cached_property
@@ -75,6 +79,28 @@ class StoredRun(RunFolder):
         return plans
 
     @cached_property
+    def assumptions(self) -> Assumptions | None:
+        if not (settings := self.manifest["settings"].get("best_estimate")):
+            return None
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
+            found = Assumptions.from_json(settings, self.document(CURVES))
+            if found.curves_digest() == self.manifest["curves_sha256"]:
+                return found
+        raise SeriatimError(
+            f"{self.name}: {CURVES} does not hold the curves that {MANIFEST} records. Restore it."
+        )
+
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        given = self.manifest["settings"].get("scenarios", {})
+        return {name: Scenario(**shocks) for name, shocks in given.items()}
+
+    def calculator(self) -> Calculator:
+        """For one thread."""
+        given = (self.conventions, self.assumptions, self.scenarios, self.columns)
+        return Calculator(self.pools, *given)
+
+    @cached_property
     def pools(self) -> Pools:
         return Pools(self.tables, self.plans)
 
@@ -92,6 +118,12 @@ class StoredRun(RunFolder):
             (pl.col("status") == "last_survivor") | pl.col("survivors").is_null(),
             pl.col("issue_date").is_between(EARLIEST, LATEST),
         ]
+        if self.methods:
+            sound.append(pl.all_horizontal(pl.col(_FOR_METHODS).is_not_null()))
+        if self.assumptions:
+            sound.append(pl.col("best_estimate_table").is_not_null())
+            if rules := self.assumptions.settings.basis:
+                sound.append(pl.col("best_estimate_rule").is_between(1, len(rules)))
         if not policies.select(pl.all_horizontal(sound).all()).item():
             raise UnfitError("an age, term, frequency or date is blank or out of range.")
         if self.conventions.as_format_1:  # it took a contract to end where its table did

@@ -38,7 +38,7 @@ class Summaries:
     largest: pl.DataFrame
 
 
-class _Sums:
+class Sums:
     """Running sums by key. The amounts are renamed, so that no user's column clashes with them."""
 
     def __init__(self, keys: dict[str, pl.Expr], amounts: dict[str, pl.Expr]) -> None:
@@ -65,7 +65,7 @@ class _Sums:
         return frame.rename(names)
 
 
-def _group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
+def group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
     terms = run.columns.among((*TERMS, *BASIS_SETTINGS))
     allowed = (*run.manifest["kept_columns"], *terms, "duration", "source_file")
     for name in by:
@@ -134,21 +134,21 @@ def _amounts(run: StoredRun) -> dict[str, pl.Expr]:
     }
 
 
-def _all_sums(run: StoredRun, by: Sequence[str]) -> dict[str, _Sums]:
+def _all_sums(run: StoredRun, by: Sequence[str]) -> dict[str, Sums]:
     columns, amounts = run.columns, _amounts(run)
     by_rule = "report_method" in columns.optional
     method = columns.stored("report_method") if by_rule else pl.lit(run.report_methods[0])
     keys = {
-        "standards": _group_keys(run, STANDARD) | {"method": method},
-        "products": _group_keys(run, ["product"]),
+        "standards": group_keys(run, STANDARD) | {"method": method},
+        "products": group_keys(run, ["product"]),
         "issue_years": {"issue_year": pl.col("issue_date").dt.year()},
         "plans": {"plan": columns.stored("plan")} if run.plans.plans else {},
-        "groups": _group_keys(run, by),
+        "groups": group_keys(run, by),
     }
-    sums = {name: _Sums(each, amounts) for name, each in keys.items() if each}
+    sums = {name: Sums(each, amounts) for name, each in keys.items() if each}
     if "ceded_share" in columns.optional:
         parts = {"gross": "reserve_held", "ceded": "reserve_ceded", "net": "reserve_net"}
-        sums["reinsurance"] = _Sums(keys["products"], {k: pl.col(v) for k, v in parts.items()})
+        sums["reinsurance"] = Sums(keys["products"], {k: pl.col(v) for k, v in parts.items()})
     return sums
 
 

@@ -13,15 +13,18 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.kernels.audit import TOLERANCE
+from seriatim.kernels.records import Floats
+from seriatim.reporting.cash_flow_audit import CashFlowAudit
 from seriatim.reporting.path_audit import LISTED_PER_FILE, PathAudit, row_groups
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.run.calculator import Calculation
 from seriatim.run.cores import available_cores
 from seriatim.run.tally import Tally, combine
 from seriatim.storage.block_file import file_hash
 from seriatim.storage.factors import FirstSight
 from seriatim.storage.folder import MANIFEST, PATH_KINDS, REJECTS, scan
 from seriatim.valuation.shape_terms import shape_keys
-from seriatim.valuation.valuer import UnfitError, Valuer
+from seriatim.valuation.valuer import UnfitError
 
 _OTHER_ROWS = ("rejects", "skipped")
 
@@ -33,12 +36,15 @@ class Verdict:
     policies: int = 0
     path_values: int = 0
     largest_error: float = 0.0  # in Fackler's recursion, per unit sum assured
+    cash_flow_rows: int = 0
+    scenario_rows: int = 0
 
     def add(self, other: "Verdict") -> None:
         self.problems += [problem for problem in other.problems if problem not in self.problems]
         self.files += other.files
         self.policies += other.policies
         self.path_values += other.path_values
+        self.scenario_rows += other.scenario_rows
         self.largest_error = max(self.largest_error, other.largest_error)
 
 
@@ -57,6 +63,8 @@ def verify(folder: Path) -> Verdict:
             verdict.problems.append(f"{name} is not part of the run.")
     if checker.finished:
         verdict.problems += _total_problems(run, checker.tallies)
+        if checker.flows_added:
+            checker.check_cash_flows(verdict)
     return verdict
 
 
@@ -68,6 +76,17 @@ class _Checker:
         self._sight, self._sight_lock = FirstSight(), threading.Lock()
         self.tallies: list[Tally] = []
         self.finished = True
+        self._flows, self.flows_added = CashFlowAudit(), False
+
+    def check_cash_flows(self, verdict: Verdict) -> None:
+        """After every part."""
+        try:
+            with self._run.reading():
+                stored = self._run.frame("cash_flows").collect()
+                verdict.problems += self._flows.problems(stored)
+                verdict.cash_flow_rows = stored.height
+        except SeriatimError as error:
+            verdict.problems.append(f"The audit could not finish: {error}")
 
     def check(self, names: list[str]) -> Verdict:
         run, verdict = self._run, Verdict(files=len(names))
@@ -95,16 +114,23 @@ class _Checker:
         stored = scan([part]).collect()
         self.tallies.append(Tally().count_policies(run.columns.restored(stored), run.conventions))
         verdict.policies = stored.height
-        if not hasattr(self._own, "valuer"):
-            self._own.valuer = Valuer(run.pools, run.conventions)
+        if not hasattr(self._own, "calculator"):
+            self._own.calculator = run.calculator()
         try:
             policies = run.resolved(stored)
             audits = self._audits(part, policies) if run.layout == "full" else {}
-            again = self._own.valuer.value(policies, also=list(audits.values()))
+            again = self._own.calculator.calculate(policies, also=list(audits.values()))
         except UnfitError as error:
             verdict.problems.append(f"{name} holds a policy that cannot be valued: {error}")
             return
-        verdict.problems += _result_problems(name, stored, again, run)
+        sums = stored.select(run.columns.scaled("sum_assured")).to_series().to_numpy()
+        columns = ("term", "premium_term", *run.conventions.result_columns)
+        verdict.problems += _differences(name, stored, again.policies.select(columns), sums)
+        if again.cash_flows:
+            verdict.problems += self._flows.add(name, stored, again.cash_flows)
+            self.flows_added = True
+        if again.scenarios:
+            self._check_scenarios(f"scenarios/{part.name}", again, sums, verdict)
         if run.layout == "factors":
             audits = self._audit_factors(part, policies)
         for kind, audit in audits.items():
@@ -113,6 +139,21 @@ class _Checker:
                 verdict.problems.append(f"{kind} of {part.name} does not have its policies' rows.")
             failures = [f"Paths of {part.name}: {failure}" for failure in audit.failures]
             verdict.add(Verdict(failures, 0, 0, audit.values, audit.largest_error))
+
+    def _check_scenarios(
+        self, name: str, again: Calculation, sums: Floats, verdict: Verdict
+    ) -> None:
+        ours, names = again.scenario_frame(), list(self._run.scenarios)
+        files = self._run.present([name])
+        stored = scan(files).collect() if files else ours.clear()
+        if stored.height != ours.height:
+            verdict.problems.append(f"{name} does not have its policies' rows.")
+            return
+        verdict.scenario_rows = stored.height
+        verdict.problems += _differences(name, stored, ours, sums.repeat(len(names)))
+        amounts = {n: stored[n].to_numpy().reshape(-1, len(names)).T for n in again.scenarios}
+        by_name = {n: dict(zip(names, each, strict=True)) for n, each in amounts.items()}
+        self.tallies.append(Tally().count_scenarios(by_name))
 
     def _audits(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
         run, audits = self._run, {}
@@ -135,17 +176,17 @@ class _Checker:
         with self._sight_lock:
             policies = policies[self._sight.new_rows(alike.reinterpret(signed=True))]
         audits = self._audits(part, policies)
-        for portion in self._own.valuer.portions(policies):
+        for portion in self._own.calculator.valuer.portions(policies):
             for audit in audits.values():
                 audit(portion)
         return audits
 
 
-def _result_problems(
-    name: str, stored: pl.DataFrame, again: pl.DataFrame, run: StoredRun
+def _differences(
+    name: str, stored: pl.DataFrame, again: pl.DataFrame, sums_assured: Floats
 ) -> Iterator[str]:
-    allowed = TOLERANCE * stored.select(run.columns.scaled("sum_assured")).to_series().to_numpy()
-    for column in ("term", "premium_term", *run.conventions.result_columns):
+    allowed = TOLERANCE * sums_assured
+    for column in again.columns:
         ours, theirs = again[column].cast(stored[column].dtype), stored[column]
         if ours.equals(theirs):
             continue
@@ -167,8 +208,10 @@ def _total_problems(run: StoredRun, tallies: list[Tally]) -> Iterator[str]:
     found = combine(tallies, read)
     if read != (kept := sum(found["counts"][n] for n in ("valued", "rejected", "skipped"))):
         yield f"The inputs had {read:,} rows, but {kept:,} are valued, rejected or skipped."
-    for section, figures in found.items():
-        recorded = run.manifest.get(section, {})
+    sections = {name: (each, run.manifest.get(name, {})) for name, each in found.items()}
+    ours, theirs = sections.pop("scenarios")
+    sections |= {f"scenarios.{n}": (ours.get(n, {}), theirs.get(n, {})) for n in ours | theirs}
+    for section, (figures, recorded) in sections.items():
         for name in dict.fromkeys((*figures, *recorded)):
             ours, theirs = figures.get(name, 0), recorded.get(name, 0)
             if not math.isclose(ours, theirs, rel_tol=1e-14):
