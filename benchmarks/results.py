@@ -39,6 +39,12 @@ def _over(one, other):
     return lambda m: m[one] / m[other]
 
 
+def _basic(one, other="value()", share=1):
+    """The first case may have valued only one in `share` of the policies."""
+    return lambda m: share * m[f"BasicTerm, {one}"] / m[f"BasicTerm, {other}"]
+
+
+_FLOWS = "plans with cash flows"
 KERNELS, CALL = "kernels on 2", "value() in memory"
 # What is compared, how, the target, and its unit.
 TARGETS = [
@@ -183,6 +189,42 @@ TARGETS = [
         AT_LEAST,
         5,
         "×",
+    ),
+    *(
+        (f"Best estimate: {what}", find, side, target, unit)
+        for what, find, side, target, unit in (
+            (
+                "kernels' speed against a Numba loop",
+                _basic("Numba loop", "kernels"),
+                AT_LEAST,
+                5,
+                "×",
+            ),
+            ("`value()`'s speed against that loop", _basic("Numba loop"), AT_LEAST, 1, "×"),
+            (
+                "`value()`'s speed per policy against heavylight",
+                _basic("heavylight", share=20),
+                AT_LEAST,
+                50,
+                "×",
+            ),
+            (
+                "`value()`'s speed per policy against lifelib",
+                _basic("lifelib", share=20),
+                AT_LEAST,
+                100,
+                "×",
+            ),
+            ("time with ten scenarios against none", _basic("ten scenarios"), AT_MOST, 3, "×"),
+            (
+                "time for ten times the book of plans",
+                _over(f"{_FLOWS}, tenfold", _FLOWS),
+                AT_MOST,
+                11,
+                "×",
+            ),
+            ("peak memory for that", itemgetter(f"{_FLOWS}, tenfold memory"), AT_MOST, 1, " GB"),
+        )
     ),
     ("500 bases: time against one", _over("500 bases", "full"), AT_MOST, 1.3, "×"),
     (

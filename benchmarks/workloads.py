@@ -68,6 +68,15 @@ def on_threads(work, items, threads=CORES):
         return list(pool.map(work, items))
 
 
+def resolved_batches(frame, given, folder):
+    """A run's set-up, and its batches of checked policies."""
+    settings = load_settings(given)
+    sources = open_sources(frame, settings, folder)
+    setup, pieces = prepare(sources, settings, LocalExecutor(None))
+    reader = Reader(sources, None)
+    return setup, [setup.resolver.resolve(reader.read(piece))[0] for piece in pieces]
+
+
 class Books:
     def __init__(self, folder: Path, policies: int) -> None:
         self.folder, self.policies = folder, policies
@@ -150,11 +159,7 @@ class Books:
 
     @cached_property
     def _resolved(self):
-        settings = load_settings(SETTINGS)
-        sources = open_sources(self.frame, settings, self.folder)
-        setup, pieces = prepare(sources, settings, LocalExecutor(None))
-        reader = Reader(sources, None)
-        return setup, [setup.resolver.resolve(reader.read(piece))[0] for piece in pieces]
+        return resolved_batches(self.frame, SETTINGS, self.folder)
 
     def kernels(self, threads: int):
         """From checked policies to paths in reused buffers: shapes, columns, premiums and paths."""

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from seriatim.kernels.compiling import formula
-from seriatim.kernels.vectors import scale_eight
+from seriatim.kernels.vectors import spread, store
 
 
 @formula
@@ -14,12 +14,12 @@ def read_past_the_end(values):
 
 
 @formula
-def scale_past_the_end(values):
-    scale_eight(values, len(values) - 7, values, 0, 2.0)
+def store_past_the_end(values):
+    store(values, len(values) - 7, spread(2.0))
 
 
 @pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="NUMBA_BOUNDSCHECK is not set")
-@pytest.mark.parametrize("stray", [read_past_the_end, scale_past_the_end])
+@pytest.mark.parametrize("stray", [read_past_the_end, store_past_the_end])
 def test_a_stray_access_is_caught(stray):
     with pytest.raises(IndexError):
         numba.njit(lambda values: stray(values))(np.zeros(32)[:16])

@@ -4,14 +4,17 @@ A run, `verify`, `explain` and `bench` all come through here.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows
 from seriatim.best_estimate.projector import Projector
+from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.model import Scenario
@@ -81,6 +84,8 @@ class Calculator:
                 book = projector.book(policies, moments := rules.moments(policies))
                 if faults := [fault for fault in book.faults(rules) if fault.rows.any()]:
                     policies = discard(policies, faults)
+                    left = np.flatnonzero(~np.any([fault.rows for fault in faults], axis=0))
+                    also = [partial(_in_whole_frame, take, left) for take in also]
         cash_values = BaseCashValues(policies, self._pools, rules)
         if self.valuer:
             policies = self.valuer.value(policies, discard, [*also, cash_values], clock)
@@ -99,6 +104,14 @@ class Calculator:
                 scenarios |= {"best_estimate": found.by_scenario} if found.by_scenario else {}
                 warnings |= found.warnings
         return Calculation(policies, flows, scenarios, warnings)
+
+
+def _in_whole_frame(
+    take: Callable[[Portion], object], left: NDArray[np.intp], portion: Portion
+) -> None:
+    """Gives out a portion with its rows as they were before any policy was discarded."""
+    rows = read_only(left[portion.rows], np.int32)
+    take(replace(portion, policies=portion.policies._replace(row=rows)))
 
 
 def _unvalued(held: Mapping[str, Floats]) -> dict[str, int]:

@@ -35,7 +35,9 @@ def with_standings(policies: pl.DataFrame, moments: Records) -> pl.DataFrame:
     durations = moments["t"].astype(np.int32)
     standings = moments["past_term"] * np.uint8(EXPIRED)
     standings[durations < 0] = NOT_YET_ISSUED
-    return policies.drop("duration").hstack(_time_columns(standings, durations))
+    return policies.drop("standing", "duration", strict=False).hstack(
+        _time_columns(standings, durations)
+    )
 
 
 class Results:
