@@ -13,8 +13,11 @@ import duckdb
 import pytest
 
 import seriatim
+from seriatim.best_estimate.cash_flows import AMOUNTS
 from seriatim.faults import Reason
+from seriatim.kernels.cohorts import PRESENT_VALUES
 from seriatim.methods import METHODS
+from seriatim.settings.assumption_keys import ASSUMPTION_KEYS, RUN_KEYS, SHOCKS
 from seriatim.settings.columns import ANNUITY_TERMS, COLUMNS
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import SCALARS
@@ -105,6 +108,7 @@ def test_the_reference_pages_name_everything():
         "portfolios.md": [*(name for name in COLUMNS if name not in SCALARS), *Reason],
         "methods.md": METHODS,
         "plans.md": [*PLAN_KEYS, *ANNUITY_TERMS],
+        "best-estimate.md": [*ASSUMPTION_KEYS, *RUN_KEYS, *SHOCKS, *PRESENT_VALUES, *AMOUNTS],
         "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "channel")), *run.summary],
     }.items():
         text = (ROOT / "docs" / page).read_text()

@@ -97,6 +97,14 @@ def test_central_rates_with_no_title_are_never_called_per_thousand(caplog):
     }
 
 
+def test_a_last_duration_is_the_ultimate_only_if_it_closes(caplog):
+    grid = "age,0,1\n60,.1,.2\n61,.3,.4\n62,.5,{}\n"
+    assert rates(grid.format(1), select_by="attained_age")["unisex"][60] == (0.1, 0.4, 1)
+    assert not caplog.records
+    assert rates(grid.format(0.9), select_by="attained_age")["unisex"][60] == (0.1, 0.4)
+    assert "no ultimate ones" in caplog.text
+
+
 def test_select_rates_by_attained_age():
     files = {
         "unisex": FILES / "select-by-attained-age.csv",

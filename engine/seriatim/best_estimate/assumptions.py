@@ -13,6 +13,7 @@ from seriatim.best_estimate.curves import Curve, read_curve
 from seriatim.kernels import months
 from seriatim.kernels.records import Floats
 from seriatim.kernels.vectors import WIDTH
+from seriatim.memory import aligned_empty
 from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import CLAIMS_AT
@@ -77,7 +78,10 @@ class Assumptions:
             years["lapse_at_anniversary"][number] = leaving
             years["mortality"][number] = _by_year(rule["mortality"]) * scenario.mortality
             years["commission"][number] = _by_year(rule["commission"])
-        return months.Assumed(rules, years, np.stack(discounts))
+        aligned = aligned_empty(len(discounts) * discounts[0].size, np.float64)
+        return months.Assumed(
+            rules, years, np.stack(discounts, out=aligned.reshape(-1, *discounts[0].shape))
+        )
 
     def _by_flow(self, rule: Mapping[str, Any], scenario: Scenario) -> Floats:
         at_start, at_claims = self.discounts(rule, scenario.interest)

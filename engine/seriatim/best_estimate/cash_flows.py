@@ -1,7 +1,7 @@
 """The expected cash flows by month and group, from what the kernels add up."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,8 @@ from seriatim.errors import SeriatimError
 from seriatim.kernels import months
 from seriatim.kernels.records import Floats
 from seriatim.kernels.vectors import WIDTH
-from seriatim.portfolio.schema import PolicyColumns
+from seriatim.memory import aligned_empty
+from seriatim.portfolio.schema import PolicyColumns, with_plain_words
 from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.keys import Term, keys_of, numbered
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
@@ -19,6 +20,7 @@ from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 FLOWS = ("premiums", "death", "survival", "surrender", "expenses", "commission")
 # The claim expenses are among the expenses too. They are discounted with the claims.
 AMOUNTS = ("in_force", *FLOWS, "claim_expenses")
+_MOST_ROWS_WAITING = 200_000
 
 
 def group_columns(
@@ -55,8 +57,11 @@ class CashFlows:
             hashes = parts[-1].to_numpy()[firsts]
             _, examples, self._group_of = np.unique(hashes, return_index=True, return_inverse=True)
             self._groups = _within_limit(groups[firsts[examples]])
-        self.sums = np.zeros((len(firsts), ahead + months.ENDED, WIDTH))
-        self.issued = np.zeros(self.sums.shape[:2])
+        self.issued = np.zeros((len(firsts), ahead + months.ENDED))
+        self.sums = aligned_empty(self.issued.size * WIDTH, np.float64).reshape(
+            *self.issued.shape, WIDTH
+        )
+        self.sums[:] = 0.0
         self.months_used = 0
 
     @cached_property
@@ -122,20 +127,25 @@ def _within_limit(groups: pl.DataFrame) -> pl.DataFrame:
 def added_up(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """The batches' cash flows as one, in order of group and month, with words as plain text.
 
-    They are added two at a time, so that the same batches always give the same last digits.
+    They are added in turn, so that the same batches always give the same last digits.
     """
+    waiting: list[pl.DataFrame] = []
+    for part in parts:
+        waiting.append(part)
+        if sum(map(len, waiting[1:])) > _MOST_ROWS_WAITING:
+            waiting = [_sum(waiting)]
+    return _sum(waiting)
 
-    def add(so_far: pl.DataFrame, part: pl.DataFrame) -> pl.DataFrame:
-        keys = part.drop(AMOUNTS).columns
-        total = pl.concat([so_far, part]).group_by(keys).sum()
-        _within_limit(total.filter(month=0).select(keys[:-1]))
-        return total
 
-    plain = (
-        p.cast({n: pl.String for n, kind in p.schema.items() if kind == pl.Enum}) for p in parts
-    )
-    total = reduce(add, plain)
-    return total.sort(total.drop(AMOUNTS).columns, nulls_last=True)
+def _sum(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    rows = pl.concat(with_plain_words(parts))
+    keys = rows.drop(AMOUNTS).columns
+    rows = rows.sort(keys, nulls_last=True, maintain_order=True)
+    starts = rows.select(pl.struct(keys).is_first_distinct().arg_true()).to_series().to_numpy()
+    sums = (pl.Series(name, np.add.reduceat(rows[name].to_numpy(), starts)) for name in AMOUNTS)
+    total = rows.select(keys)[starts].with_columns(sums)
+    _within_limit(total.filter(month=0).select(keys[:-1]))
+    return total
 
 
 def by_year(flows: pl.DataFrame, *also: str) -> pl.DataFrame:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from seriatim.kernels.compiling import formula, int64, kernel
 from seriatim.kernels.decrements import Extent, write_columns
-from seriatim.kernels.monthly_promises import has_cash_values, months_of_cover
+from seriatim.kernels.monthly_promises import has_cash_values, income_begins, months_of_cover
 from seriatim.kernels.months import (
     CERTAIN,
     COMMISSION,
@@ -37,6 +39,8 @@ from seriatim.kernels.vectors import WIDTH, load, plus, spread, store, times
 from seriatim.vocabulary import POLICY_STATUSES
 
 _DIED = POLICY_STATUSES.index("died")
+# 1 for the certain income alone, and then 1 for all the other flows.
+_CERTAIN = np.array([np.arange(WIDTH) == CERTAIN, np.arange(WIDTH) != CERTAIN], float)
 
 
 @formula
@@ -66,27 +70,26 @@ def _project_cohort(
 ) -> Any:
     """Σ l(k)·flow(d₀ + k)·v(k), where l is 1 in the first month and l(k+1) = l(k)·staying(d₀ + k).
 
-    Unless `cash` is empty, each month's flows are also added to it.
+    Once the income has begun, l stays as it is for the certain income. Unless `cash` is empty, each
+    month's flows are also added to it.
     """
-    start, amounts, value = int64(cohort.start), _amounts(cohort, columns.vector), spread(0.0)
-    first = max(start, 0)
+    start, value, vector = int64(cohort.start), spread(0.0), columns.vector
+    first, begins = max(start, 0), income_begins(terms)
+    amounts = _amounts(cohort, vector) if len(cash) else value
+    certain, mortal = load(_CERTAIN, 0), load(_CERTAIN, WIDTH)
     for life in range(extent.lives if first <= extent.last else 0):
         weight = _weight(terms, columns, extent, life, first)
-        if weight == 0.0:
-            continue
-        remaining = spread(weight)
-        if terms.policy_status == _DIED:
-            store(columns.vector, 0, spread(0.0))
-            columns.vector[CERTAIN] = 1.0
-            remaining = load(columns.vector, 0)
-        unit_flows, staying = columns.flows[life], columns.staying[life]
-        for d in range(first, extent.last + 1):
-            k = (d - start) * WIDTH
-            flows = times(remaining, load(unit_flows, d * WIDTH))
+        remaining = certain if terms.policy_status == _DIED else spread(weight)
+        for d in range(first, extent.last + 1 if weight else 0):
+            k, at = (d - start) * WIDTH, life * columns.staying.shape[1] + d
+            flows = times(remaining, load(columns.flows, at * WIDTH))
             value = plus(value, times(flows, load(discounts, k)))
             if len(cash):
                 store(cash, k, plus(load(cash, k), times(flows, amounts)))
-            remaining = times(remaining, load(staying, d * WIDTH))
+            staying = spread(columns.staying[life, np.uint64(d)])
+            if d >= begins:
+                staying = plus(times(staying, mortal), certain)
+            remaining = times(remaining, staying)
     return value
 
 

@@ -7,7 +7,6 @@ from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.monthly_promises import (
     cash_values_in,
     has_cash_values,
-    income_begins,
     months_of_cover,
     write_months,
 )
@@ -34,7 +33,6 @@ from seriatim.kernels.records import (
     Record,
     Records,
 )
-from seriatim.kernels.vectors import WIDTH, spread, store
 from seriatim.vocabulary import STATUSES
 
 _SINGLE, _JOINT, _LAST_SURVIVOR = range(len(STATUSES))
@@ -89,7 +87,7 @@ def _write_flows(
     They are paid the cash value at the month's end, which runs in a straight line over its year.
     """
     terms: Record = contracts.terms[0]
-    cover_months, begins = months_of_cover(terms), income_begins(terms)
+    cover_months = months_of_cover(terms)
     income_share = 1.0 if life == FIRST_LIFE else given(terms.reversion, 1.0)
     flows, staying, alive = columns.flows[life], columns.staying[life], 1.0
     for t in range(extent.last // 12 + 1):
@@ -114,9 +112,7 @@ def _write_flows(
             flows[d, SURVIVAL] = month.survival + income_share * month.income
             flows[d, CERTAIN] = month.certain
             flows[d, SURRENDER] = (1.0 - dying) * lapsing * (cash_value + (j + 1) * growth)
-            store(staying, d * WIDTH, spread((1.0 - dying) * (1.0 - lapsing)))
-            if d >= begins:
-                staying[d, CERTAIN] = 1.0
+            staying[d] = (1.0 - dying) * (1.0 - lapsing)
             columns.alive[life, d] = alive
             alive *= 1.0 - dying
 

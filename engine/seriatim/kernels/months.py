@@ -6,6 +6,7 @@ import numpy as np
 
 from seriatim.kernels.records import Floats, Ints, Records, record
 from seriatim.kernels.vectors import WIDTH
+from seriatim.memory import aligned_empty
 from seriatim.vocabulary import MAX_AGE, MAX_TERM
 
 YEARS = MAX_AGE + 1  # the longest cover
@@ -84,7 +85,7 @@ class Columns(NamedTuple):
     months: Records
     dying: Floats  # [life, policy year]: the chance of dying in one month of it
     flows: Floats  # [life, month, flow], for one policy in force at the month's start
-    staying: Floats  # likewise: the chance that the flow goes on into the next month
+    staying: Floats  # [life, month]: the chance of being in force at its end
     alive: Floats  # [life, month], from issue and with no lapses
     vector: Floats  # room to put one together, or take one apart
 
@@ -94,8 +95,8 @@ class Columns(NamedTuple):
         return cls(
             np.empty(months, MONTH),
             np.empty((3, YEARS + 1)),
-            np.empty((3, months, WIDTH)),
-            np.empty((3, months, WIDTH)),
+            aligned_empty(3 * months * WIDTH, np.float64).reshape(3, months, WIDTH),
+            np.empty((3, months)),
             np.empty((3, months)),
             np.empty(WIDTH),
         )

@@ -37,7 +37,8 @@ def column_of(name: str, given: list[Any]) -> pl.Series:
 
 def only(cells: pl.Series, where: pl.Series) -> pl.Series:
     """Null on the other rows."""
-    return cells.zip_with(where.fill_null(False), cells.clear(len(cells)))
+    where = where.fill_null(False)
+    return cells if where.all() else cells.zip_with(where, cells.clear(len(cells)))
 
 
 def mask(rows: Rows) -> Mask:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from operator import mul
 
+import numpy as np
 import polars as pl
 
 from seriatim.methods import METHODS
@@ -136,3 +137,22 @@ def rejects_schema(id_type: pl.DataType) -> pl.Schema:
 
 def skipped_schema(id_type: pl.DataType) -> pl.Schema:
     return _rows_schema(id_type, "reason", "note")
+
+
+def with_plain_words(parts: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
+    """With coded words as text, as a run folder has them. The parts share any unvarying column."""
+
+    @cache
+    def repeated(word: str | None, count: int) -> pl.Series:
+        return pl.Series([word], dtype=pl.String).new_from_index(0, count)
+
+    def plain(cells: pl.Series) -> pl.Series:
+        if cells.dtype != pl.Enum:
+            return cells
+        if cells.null_count() == len(cells):
+            return repeated(None, len(cells)).alias(cells.name)
+        if not cells.has_nulls() and not np.ptp(cells.to_physical().to_numpy()):
+            return repeated(cells[0], len(cells)).alias(cells.name)
+        return cells.cast(pl.String)
+
+    return [pl.DataFrame([plain(cells) for cells in part]) for part in parts]

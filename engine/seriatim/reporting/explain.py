@@ -68,7 +68,7 @@ def explain(
             flows = again.cash_flows
             found["best_estimate"] = explain_projection(run, again.policies, flows, monthly=monthly)
         if again.scenarios:
-            ours, files = again.scenario_frame(), run.present([f"scenarios/{part.name}"])
+            ours, files = calculator.scenario_frame(again), run.present([f"scenarios/{part.name}"])
             found["scenarios"] = ours.drop("policy_id").to_dicts()
             pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))
     sum_assured = policy["sum_assured"] * found["scale"]

@@ -98,7 +98,7 @@ class _ValuationJob:
             if found.cash_flows:
                 others["cash_flows"] = found.cash_flows.frame()
             if found.scenarios:
-                others["scenarios"] = found.scenario_frame()
+                others["scenarios"] = self._own.calculator.scenario_frame(found)
                 tally.count_scenarios(found.scenarios)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
@@ -158,7 +158,9 @@ class DiskJob(_ValuationJob):
                 part.write(frame_table(setup.resolver.columns.to_store(results), self._nullable))
             for folder, rows in valued.others.items():
                 if rows.height or folder in ("cash_flows", "scenarios"):
-                    with files.parquet(f"{folder}/{name}", ["source_file", "reason"]) as part:
+                    with files.parquet(
+                        f"{folder}/{name}", ["source_file", "reason", "scenario"]
+                    ) as part:
                         part.write(rows.to_arrow())
         tally = valued.tally
         return Later(lambda: replace(tally, files=files.wait()))

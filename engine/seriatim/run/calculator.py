@@ -5,7 +5,7 @@ A run, `verify`, `explain` and `bench` all come through here.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import polars as pl
@@ -36,17 +36,11 @@ class Calculation:
     scenarios: dict[str, dict[str, Floats]] = field(default_factory=dict)
     warnings: dict[str, int] = field(default_factory=dict)  # the policies that each is about
 
-    def scenario_frame(self) -> pl.DataFrame:
-        """A row for each policy and scenario, in that order."""
-        names, count = list(next(iter(self.scenarios.values()))), self.policies.height
-        rows = np.repeat(np.arange(count, dtype=np.uint32), len(names))
-        words = pl.Series("scenario", names, pl.Enum(names))
-        amounts = (
-            pl.Series(column, np.stack(list(each.values()), axis=1).ravel(), nan_to_null=True)
-            for column, each in self.scenarios.items()
-        )
-        scenario = words.gather(np.tile(np.arange(len(names), dtype=np.uint32), count))
-        return pl.DataFrame([self.policies["policy_id"].gather(rows), scenario, *amounts])
+
+def _by_scenario(names: tuple[str, ...], count: int) -> tuple[pl.Series, pl.Series]:
+    """Each row's policy and scenario. Batches are mostly of one size, so they can share these."""
+    places = pl.int_range(count * len(names), dtype=pl.get_index_type(), eager=True)
+    return places // len(names), pl.Series("scenario", names).gather(places % len(names))
 
 
 class Calculator:
@@ -63,6 +57,7 @@ class Calculator:
         self._pools, self._conventions = pools, conventions
         self.valuer = Valuer(pools, conventions) if conventions.methods else None
         self._projector = Projector(pools, assumptions, scenarios, columns) if assumptions else None
+        self._by_scenario = lru_cache(maxsize=1)(partial(_by_scenario, tuple(scenarios)))
         self._scenario_valuer = None
         if scenarios and conventions.methods:
             self._scenario_valuer = ScenarioValuer(pools, conventions, scenarios)
@@ -104,6 +99,15 @@ class Calculator:
                 scenarios |= {"best_estimate": found.by_scenario} if found.by_scenario else {}
                 warnings |= found.warnings
         return Calculation(policies, flows, scenarios, warnings)
+
+    def scenario_frame(self, found: Calculation) -> pl.DataFrame:
+        """A row for each policy and scenario, in that order."""
+        rows, names = self._by_scenario(found.policies.height)
+        amounts = (
+            pl.Series(column, np.stack(list(each.values()), axis=1).ravel(), nan_to_null=True)
+            for column, each in found.scenarios.items()
+        )
+        return pl.DataFrame([found.policies["policy_id"].gather(rows), names, *amounts])
 
 
 def _in_whole_frame(

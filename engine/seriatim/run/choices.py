@@ -19,6 +19,7 @@ _INPUTS = {
     "expenses": EXPENSES,
     "gross_premium": ("gross_premium", "modal_premium"),
 }
+_FEW_SCENARIOS = 20
 
 
 def is_given(settings: Settings, name: str) -> bool:
@@ -34,6 +35,12 @@ def has_methods(sources: Sequence[Source], settings: Settings) -> bool:
     )
     asks = settings.methods or "report_method" in settings.origins
     return bool(settings.best_estimate is None or has_basis or asks)
+
+
+def for_the_best_estimate_alone(settings: Settings) -> Settings:
+    """With no paths to hold, batches can be larger, and more policies share each projection."""
+    larger = "batch_size" not in settings.origins and len(settings.scenarios) <= _FEW_SCENARIOS
+    return replace(settings, paths="none", batch_size=settings.batch_size * (4 if larger else 1))
 
 
 def _is_dated(settings: Settings, filled: set[str]) -> bool:

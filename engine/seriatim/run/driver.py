@@ -19,7 +19,7 @@ from seriatim.best_estimate.cash_flows import added_up
 from seriatim.errors import SeriatimError
 from seriatim.notices import recorded_warnings, warn
 from seriatim.plans.plan_table import with_plan_table
-from seriatim.portfolio.schema import rejects_schema, skipped_schema
+from seriatim.portfolio.schema import rejects_schema, skipped_schema, with_plain_words
 from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
 from seriatim.run.account import say_what_is_read
@@ -96,14 +96,10 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
 
     @cache
     def frame(name: str) -> pl.DataFrame:
-        """With words as plain text, as a run folder has them."""
         parts = [part for frames, _ in batches for part in frames[name]]
         if name == "cash_flows":
             return added_up(parts)
-        coded = [column for column, dtype in parts[0].schema.items() if dtype == pl.Enum]
-        if coded:
-            parts = [part.cast(dict.fromkeys(coded, pl.String)) for part in parts]
-        return pl.concat(parts, rechunk=False)
+        return pl.concat(with_plain_words(parts), rechunk=False)
 
     summary = manifest.summary(asked, tallies, warnings, seconds)
     check_gates(summary)

@@ -34,6 +34,7 @@ from seriatim.portfolio.survey import (
 from seriatim.run.assumption_checks import check_assumptions
 from seriatim.run.choices import (
     conventions_for,
+    for_the_best_estimate_alone,
     has_methods,
     is_given,
     nullable_methods,
@@ -77,7 +78,7 @@ def prepare(
 ) -> tuple[Setup, list[Piece]]:
     with_methods = has_methods(sources, settings)
     if not with_methods:
-        settings = replace(settings, paths="none")
+        settings = for_the_best_estimate_alone(settings)
     assumptions = Assumptions.load(settings)
     has_sexes = bool(settings.values_of("sex")) or any("sex" in s.headers for s in sources)
     catalogue = Catalogue(settings, has_sexes=has_sexes)

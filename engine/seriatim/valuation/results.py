@@ -26,7 +26,7 @@ def steps_at_date(portion: Portion, conventions: Conventions) -> dict[str, Float
 def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Series]:
     return [
         _STANDINGS.gather(standings),
-        pl.Series("duration", durations).scatter(np.flatnonzero(durations < 0), None),
+        pl.Series("duration", durations).set(pl.Series(durations < 0), None),
     ]
 
 
