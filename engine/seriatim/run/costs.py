@@ -129,8 +129,9 @@ class _Meter:
             policies, ledger = resolver.resolve(reader.read(piece))
             also = [] if rules.is_dated else [paths]
             results = calculator.calculate(policies, ledger.discard, also).policies
-            paths.flush()
-            if rules.report_method:
+            if also:
+                paths.flush()
+            elif methods:
                 add(results.select(f"reserve_{method}" for method in methods).to_numpy().T)
             results.select(policies.columns).write_ipc(path := scratch / f"{piece.index}.arrow")
             yield path
