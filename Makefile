@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-KERNEL_TESTS = $(patsubst %,tests/test_%.py,bounds release values plan_values valuation_date in_force reports best_estimate)
+KERNEL_TESTS = $(patsubst %,tests/test_%.py,bounds release values plan_values valuation_date in_force reports best_estimate us_methods)
 
 .PHONY: demo test lint bench clean
 

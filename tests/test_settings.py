@@ -133,5 +133,5 @@ def test_the_public_api_is_pinned():
         *("keep", "paths", "compression", "strict", "overwrite", "resume", "threads"),
         *("batch_size", "scheduler", "plan_table", "expense_first_premium"),
         *("expense_initial_policy", "expense_annual_policy", "extras", "ignore", "max_rejects"),
-        *("table_year", "select_by"),
+        *("table_year", "select_by", "nonforfeiture_interest"),
     }

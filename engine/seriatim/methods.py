@@ -15,7 +15,15 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 # What a policy must have beyond its terms. "whole_life" is a table that closes.
-Need = Literal["whole_life", "zillmer_rate", "expenses", "gross_premium"]
+# "plain_term" is the same for other products, and for term cover a plan with no savings.
+Need = Literal[
+    "whole_life",
+    "plain_term",
+    "zillmer_rate",
+    "expenses",
+    "gross_premium",
+    "nonforfeiture_interest",
+]
 
 
 class AtIssue(NamedTuple):
@@ -27,13 +35,15 @@ class AtIssue(NamedTuple):
     first_year: float  # ä₁
     renewals: Any  # an array: renewals[k] is ä(0,k) − ä₁, for k up to n
     level_pattern: bool  # whether every premium that is due is the same
+    level_renewals: float  # ä°(0,h) − ä₁, where ä° is 1 in each year that has a premium
     in_force: float  # 1 a year for all n years, whatever the premium pattern
     P: float  # B(0)/ä(0,h)
     c: float  # the value of the first year's death cover
     cost: float  # ĉ = c/ä₁
-    F: float  # (B(0) − c)/(ä°(0,h) − ä₁), where ä° is 1 in each year that has a premium
+    F: float  # (B(0) − c)/(ä°(0,h) − ä₁)
     L: float  # the 19-payment whole life premium at t = 1, for the mean cover of years 2 to 10
     Px: float  # the whole life premium at issue, for the same cover
+    amount: float  # the mean cover of years 1 to 10
     zillmer_rate: float
     zillmer_years: int
     expense_initial: float
@@ -61,6 +71,7 @@ class Method:
     # A modified method is net level with a single premium, and unless it says so, on an annuity.
     modified: bool = True
     modifies_annuities: bool = False
+    by_default: bool = True  # whether it runs unasked, when it has its inputs
 
     @property
     def code(self) -> int:
@@ -109,6 +120,10 @@ _CANADIAN = branch("P > Pₓ, so α = P − (Pₓ − ĉ)")
 _ZILLMER = branch("β − α = zillmer_rate/ä₁")
 _SUFFICIENT = branch("G solved from V(0) = 0")
 _GROSS = branch("G is the policy's gross premium")
+BY_SEGMENT = branch("α and β are the first segment's, under crvm. Later segments have their own")
+THE_GREATER = branch("the greater of crvm and segmented, whose α and β these are")
+WITH_LAPSES = branch("α = −0.0025·b(0)/ä₁, and β is year 2's premium. Later years have their own")
+_ADJUSTED = branch("α = β = PA, the adjusted premium")
 
 # F and L, or P and Pₓ, can be one quantity reached by two routes. Rounding must not part them.
 _TIE = 1.0 + 1e-12
@@ -241,3 +256,47 @@ def gpv(at: AtIssue) -> Premiums:
     Source: common teaching.
     """
     return Premiums(0.0, 0.0, at.n, _GROSS)
+
+
+# `kernels.us_methods` takes each of these further than one α and one β can.
+
+
+@method("Segmented", needs="whole_life", by_default=False)
+def segmented(at: AtIssue) -> Premiums:
+    """CRVM on the first segment. Each later one has net premiums worth its own benefits.
+
+    Source: NAIC Model 830, from extracts.
+    """
+    return crvm(at)
+
+
+@method("XXX", needs="whole_life", by_default=False)
+def xxx(at: AtIssue) -> Premiums:
+    """The greater of the unitary reserve, which is CRVM, and the segmented one.
+
+    Source: NAIC Model 830, from extracts.
+    """
+    return crvm(at)
+
+
+@method("VM-20 net premium", needs="plain_term", by_default=False)
+def vm20_npr(at: AtIssue) -> Premiums:
+    """CRVM for any product but term, which has the lapses and net premiums of `kernels.vm20`.
+
+    Source: section 3 of VM-20, in the NAIC Valuation Manual.
+    """
+    return crvm(at)
+
+
+@method("Minimum cash value", needs="nonforfeiture_interest", modified=False, by_default=False)
+def nonforfeiture(at: AtIssue) -> Premiums:
+    """PA·ä(0,h) = B(0) + 0.01·A + 1.25·min(B(0)/ä°(0,h), 0.04·A), where A is the mean cover.
+
+    It is worked at `nonforfeiture_interest` with annual premiums, and its path is floored at 0.
+
+    Source: NAIC Model 808, from extracts.
+    """
+    level = at.benefits / (at.first_year + at.level_renewals)
+    allowance = 0.01 * at.amount + 1.25 * min(level, 0.04 * at.amount)
+    adjusted = (at.benefits + allowance) / (at.first_year + at.renewals[at.h])
+    return Premiums(adjusted, adjusted, at.h, _ADJUSTED)

@@ -37,6 +37,7 @@ BASIS_SETTINGS = (
     "zillmer_rate",
     "zillmer_years",
     *EXPENSES,
+    "nonforfeiture_interest",
 )
 
 MAX_AGE = 200

@@ -24,9 +24,9 @@ from seriatim.portfolio.timeline import numbers, physical
 from seriatim.valuation.cash_values import by_method
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.keys import Term, keys_of, numbered, only_value
-from seriatim.valuation.pools import NO_SCHEDULE, Pools
+from seriatim.valuation.pools import Pools
 from seriatim.valuation.refusals import faults_of
-from seriatim.valuation.shape_terms import as_contracted, money, policy_fees, shape_terms
+from seriatim.valuation.shape_terms import as_contracted, money, shape_terms
 from seriatim.vocabulary import MAX_AGE, MAX_TERM, POLICY_STATUSES, SEXES
 
 _OUTSIDE = {"": records.OUTSIDE_TABLE, "_2": records.OUTSIDE_TABLE_2}
@@ -49,7 +49,7 @@ class Book:
     ) -> None:
         self._pools, self._count = pools, policies.height
         self._policies = as_contracted(policies).with_columns(table=policies["best_estimate_table"])
-        self._terms = terms = shape_terms(self._policies, pools, ())
+        self._terms = terms = shape_terms(self._policies, pools, ["best_estimate"])
         self._years = _whole(terms["term"], YEARS)
         self._series = {"": self._series_of("")}
         if np.any(two_lives := _whole(terms["status"], 0) != 0):
@@ -118,12 +118,6 @@ class Book:
         terms |= {
             f"series{s}": pl.Series(series + generation) for s, series in self._series.items()
         }
-        if "plan" in policies and (fees := policy_fees(policies, self._pools)).any():
-            gross = money(policies, "gross_premium")
-            counts = (_whole(terms["pattern"], 0) != NO_SCHEDULE) & (gross > 0)
-            terms["fee_share"] = pl.Series(
-                np.divide(fees, gross, np.zeros(len(fees)), where=counts)
-            )
         terms |= more
         values = [only_value(terms[name]) for name in PROJECTED_TERMS]
         places = [place for place, value in enumerate(values) if value is None]

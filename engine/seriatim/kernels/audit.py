@@ -1,6 +1,9 @@
 """Fackler's recursion, from each year's own a1, c1 and p. It uses no commutation sum.
 
 V(t) − S(t) + π·a1 = b(t)·c1 + income + E·V(t+1),   V(n) = B(n)
+
+`vm20_npr` has its lapses in E. `xxx` and `nonforfeiture` do not obey it, so their parts are held
+to it, and their stored paths to their parts.
 """
 
 import math
@@ -10,14 +13,19 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import formula, int64, kernel
 from seriatim.kernels.lives import age_of, can_occur, weights_at
-from seriatim.kernels.policy_year import unit_premium
+from seriatim.kernels.policy_year import basis_of, unit_premium
 from seriatim.kernels.promises import year_values
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
     FIRST_LIFE,
+    FLOORED,
+    GREATER,
     SECOND,
     SECOND_LIFE,
+    SEGMENTED,
+    UNFLOORED,
+    UNITARY,
     UNKNOWN,
     Floats,
     Policies,
@@ -25,20 +33,20 @@ from seriatim.kernels.records import (
     Units,
 )
 from seriatim.kernels.scaling import gross_per_unit, prefetch_prices, scaled_sum, shape_ahead
-from seriatim.kernels.unit_paths import starts_at_zero
+from seriatim.kernels.unit_paths import starts_at_zero, state_start
 from seriatim.kernels.vectors import WIDTH, prefetch
 
 TOLERANCE = 1e-9
 AUDIT_ROWS = 4
 _A1, _OUTGO, _DISCOUNT, _PREMIUM = range(AUDIT_ROWS)
-YEAR_TABLE = ("a1", "claims", "income", "p", "stage", "premium", "death")
+YEAR_TABLE = ("a1", "claims", "income", "p", "stage", "premium", "death", "lapse")
 
 
 @kernel
 def year_table(units: Units, policies: Policies, column: int, out: Floats) -> None:
     """For the first policy, fills `out` [t, YEAR_TABLE] with the recursion's terms."""
     number = int64(policies.shape[0])
-    shape: Record = units.shapes[number]
+    shape = basis_of(units, number, column)
     gross = gross_per_unit(policies, 0)
     for t in range(shape.n):
         year: Record = units.years[shape.first_year + t]
@@ -52,6 +60,7 @@ def year_table(units: Units, policies: Policies, column: int, out: Floats) -> No
             year.survival,
             premium,
             year.death,
+            year.lapse,
         )
         for place in range(len(row)):
             out[t, place] = row[place]
@@ -107,13 +116,13 @@ def _step_error(
     years: Floats,
 ) -> float:
     """The error in the step from t to t + 1, or at n in the maturity. Where a state cannot occur,
-    or a method lacks an input, the reserve must be null."""
-    shape: Record = units.shapes[number]
+    or a method lacks an input, a stored reserve must be null."""
+    shape = basis_of(units, number, column)
     price: Record = units.prices[number, column]
     (amount, gross), n, reserve = policy, int64(shape.n), path[t]
     premium = unit_premium(units, number, column, gross, min(t, n - 1))
     if math.isnan(premium) or not can_occur(units.ages, shape, state, t):
-        return 0.0 if math.isnan(reserve) else math.inf
+        return 0.0 if math.isnan(reserve) or column >= len(units.methods) else math.inf
     if t == n:
         maturity = units.years[shape.first_year + n]["survival"]
         return _error(reserve - amount * maturity, reserve, amount)
@@ -125,7 +134,7 @@ def _step_error(
             _weighted(one * two, path[t + 1])
             + _weighted(one * (1.0 - two), path[FIRST * (n + 1) + t + 1])
             + _weighted((1.0 - one) * two, path[SECOND * (n + 1) + t + 1])
-        ) / (1.0 + shape.interest)
+        ) * ((1.0 - units.years[shape.first_year + t]["lapse"]) / (1.0 + shape.interest))
     net = premium * years[_A1, t] - years[_OUTGO, t]
     if t == 0 and price.has_expenses:
         net -= shape.expense_initial
@@ -135,6 +144,40 @@ def _step_error(
         if t == 0 and starts_at_zero(shape, price)
         else error
     )
+
+
+@formula
+def _parts(units: Units, number: int, column: int) -> range:
+    """The columns that obey the recursion, for one method."""
+    kind, count = units.prices[number, column]["kind"], len(units.methods)
+    if kind == GREATER:
+        return range(count + SEGMENTED, count + UNITARY + 1)
+    first = count + UNFLOORED if kind == FLOORED else column
+    return range(first, first + 1)
+
+
+@formula
+def _error_from_parts(
+    units: Units, number: int, column: int, amount: float, state: int, t: int, reserve: float
+) -> float:
+    shape: Record = units.shapes[number]
+    if not can_occur(units.ages, shape, state, t):
+        return 0.0 if math.isnan(reserve) else math.inf
+    greatest = 0.0 if units.prices[number, column]["kind"] == FLOORED else -math.inf
+    for part in _parts(units, number, column):
+        place = units.prices[number, part]["path"] + state_start(shape, state) + t
+        greatest = max(greatest, units.paths[place])
+    return _error(reserve - amount * greatest, reserve, amount)
+
+
+@formula
+def _write_years(units: Units, shape: Record, state: int, years: Floats) -> None:
+    v = 1.0 / (1.0 + shape.interest)
+    for t in range(shape.n):
+        year: Record = units.years[shape.first_year + t]
+        values = year_values(units.ages, shape, year, weights_at(units.ages, shape, state, t), t)
+        years[_A1, t], years[_DISCOUNT, t] = values.a1, v * values.p * (1.0 - year.lapse)
+        years[_OUTGO, t] = year.survival + values.claims + values.income
 
 
 @kernel
@@ -161,28 +204,43 @@ def audit_paths(
         _prefetch_years(units, shape_ahead(policies, index + 1))
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
         shape: Record = units.shapes[number]
-        n, v = int64(shape.n), 1.0 / (1.0 + shape.interest)
-        policy = (amount, gross_per_unit(policies, index))
+        n, gross = int64(shape.n), gross_per_unit(policies, index)
         for state in range(lowest, highest + 1):
-            for t in range(n):
-                year: Record = units.years[shape.first_year + t]
-                w = weights_at(units.ages, shape, state, t)
-                values = year_values(units.ages, shape, year, w, t)
-                years[_A1, t], years[_DISCOUNT, t] = values.a1, v * values.p
-                years[_OUTGO, t] = year.survival + values.claims + values.income
+            side = -1  # whose years are written
             for column in range(len(units.methods)):
                 price: Record = units.prices[number, column]
-                path, premiums = stored[column, at:], units.premiums[price.premiums :]
-                if price.on_gross_premium:
-                    premiums = years[_PREMIUM]
-                    for t in range(n):
-                        premiums[t] = unit_premium(units, number, column, policy[1], t)
-                limit = amount * min(largest, TOLERANCE)
-                ends_only = not by_state and _clearly_holds(path, premiums, years, n, amount, limit)
-                for t in range(0, n + 1, n if ends_only else 1):
-                    error = _step_error(units, number, column, policy, state, t, path, years)
-                    largest = max(largest, error)
-                    if error > worst[index, column]:
-                        worst[index, column], worst_t[index, column] = error, t
+                if price.side != side:
+                    side = int64(price.side)
+                    _write_years(units, basis_of(units, number, column), state, years)
+                for part in _parts(units, number, column):
+                    price = units.prices[number, part]
+                    path, premiums, scale = (
+                        stored[column, at:],
+                        units.premiums[price.premiums :],
+                        amount,
+                    )
+                    if part != column:
+                        path, scale = units.paths[price.path + state_start(shape, state) :], 1.0
+                    if price.on_gross_premium:
+                        premiums = years[_PREMIUM]
+                        for t in range(n):
+                            premiums[t] = unit_premium(units, number, column, gross, t)
+                    limit = scale * min(largest, TOLERANCE)
+                    ends_only = not by_state and _clearly_holds(
+                        path, premiums, years, n, scale, limit
+                    )
+                    for t in range(0, n + 1, n if ends_only and part == column else 1):
+                        error = _step_error(
+                            units, number, part, (scale, gross), state, t, path, years
+                        )
+                        if part != column:
+                            theirs = stored[column, at + t]
+                            error = max(
+                                error,
+                                _error_from_parts(units, number, column, amount, state, t, theirs),
+                            )
+                        largest = max(largest, error)
+                        if error > worst[index, column]:
+                            worst[index, column], worst_t[index, column] = error, t
             at += n + 1
     return largest

@@ -13,6 +13,7 @@ from seriatim.kernels.policy_year import (
     IN_FORCE,
     NOBODY,
     Year,
+    basis_of,
     between,
     held_past_the_table,
     policy_year,
@@ -20,12 +21,14 @@ from seriatim.kernels.policy_year import (
     standing_of,
     state_at_year_end,
     unit_premium,
+    winner,
     year_places,
 )
 from seriatim.kernels.promises import YearValues, gross_in_year, year_values
 from seriatim.kernels.records import (
     CASH_VALUES,
     FIRST_LIFE,
+    UNEVEN,
     Floats,
     Policies,
     Record,
@@ -181,10 +184,16 @@ def value_at_date(
             values = year_values(units.ages, shape, promised, w, t)
             places = year_places(units, shape, state, later, t)
             for column in range(len(reserves)):
-                year = policy_year(units, number, column, gross, places)
+                part = winner(units, number, column, places, gone)
+                year = policy_year(units, number, part, gross, places)
                 raw = between(gone, year, values.yearly_income)
                 reserves[column, at + index] = amount * _floored(raw, rules.floor)
 
+            report = winner(units, number, report, places, gone)
+            price: Record = units.prices[number, report]
+            if price.side:
+                basis = basis_of(units, number, report)
+                values = year_values(units.ages, basis, units.years[basis.first_year + t], w, t)
             year = policy_year(units, number, report, gross, places)
             raw = between(gone, year, values.yearly_income)
             basic = so_far = _floored(raw, rules.floor)
@@ -192,12 +201,13 @@ def value_at_date(
             cost = _unexpired_cost(moment, values, promised.pattern > 0.0 or rules.as_format_1)
             if rules.tabular_cost_excess and moment.timing != TERMINAL:
                 so_far = max(basic, cost)
-            price: Record = units.prices[number, report]
             fee = policies.policy_fee[index] / policies.sum_assured[index]
+            dearest = max(price.alpha, price.beta, shape.net_premium)
             may_be_short = (
-                t < shape.h and max(price.alpha, price.beta, shape.net_premium) > gross - fee
+                t < shape.h and (math.inf if price.kind == UNEVEN else dearest) > gross - fee
             )
-            if may_be_short and rules.deficiency_reserve and not price.on_gross_premium:
+            has_deficiency = rules.deficiency_reserve and not (price.on_gross_premium or price.side)
+            if may_be_short and has_deficiency:
                 ahead = Weights(0.0, 0.0, 0.0)
                 if later != NOBODY:
                     ahead = weights_at(units.ages, shape, later, t + 1)

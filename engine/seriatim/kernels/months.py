@@ -24,13 +24,12 @@ CONTRACT_TERMS = (
     *("product", "status", "term", "term_months", "premium_term", "premium_frequency"),
     *("issue_age", "rating", "issue_age_2", "rating_2"),
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
-    *("loan_rate", "promises", "pattern", "gross", "premiums_paid"),
+    *("loan_rate", "promises", "pattern", "gross", "premiums_paid", "fee_share"),
 )
 PROJECTED_TERMS = (
     *CONTRACT_TERMS,
     *("policy_status", "survivors"),
     *("series", "series_2"),  # each life's rates, in RatePool.series
-    "fee_share",  # the policy fee's share of G, where the premiums are not level
     *("cash_start", "cash_years"),  # where a method gives the cash values: their place, and n
     "rule",  # its [[best_estimate.basis]] rule, or 0
     "account",  # where its cash flows are added up

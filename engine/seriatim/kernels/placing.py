@@ -21,6 +21,7 @@ from seriatim.kernels.records import (
     RATED_TO_DEATH,
     RATED_TO_DEATH_2,
     SECOND_LIFE,
+    SIDES,
     SOUND,
     RatePool,
     Record,
@@ -34,6 +35,7 @@ _WHOLE_LIFE = PRODUCTS.index("whole_life")
 _NO_SEX = len(SEXES)
 _KEY_PARTS = 4
 _AGES_IN_A_SET = MAX_AGE + 2
+_MOST_SETS = 3 * (1 + SIDES)  # that one more shape may need
 
 
 class ColumnStore(NamedTuple):
@@ -45,7 +47,7 @@ class ColumnStore(NamedTuple):
     @classmethod
     def allocate(cls, size: int) -> "ColumnStore":
         """In about `size` bytes, or if that is too few, with room for one shape."""
-        ages = max(size // AGE.itemsize, 3 * _AGES_IN_A_SET)
+        ages = max(size // AGE.itemsize, _MOST_SETS * _AGES_IN_A_SET)
         sets = ages // 32
         return cls(
             KeyIndex.allocate(sets, _KEY_PARTS),
@@ -92,8 +94,9 @@ def _build(store: ColumnStore, pool: RatePool, spec: Record) -> None:
     build_columns(spec, pool, store.ages)
     used.sets += 1
     used.ages += spec.years + 1
-    # One more shape may need three sets.
-    used.full = used.sets + 3 > len(store.sets) or used.ages + 3 * _AGES_IN_A_SET > len(store.ages)
+    used.full = used.sets + _MOST_SETS > len(
+        store.sets
+    ) or used.ages + _MOST_SETS * _AGES_IN_A_SET > len(store.ages)
 
 
 @routine

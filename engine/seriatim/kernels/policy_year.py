@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 from seriatim.kernels.calendar import MEAN, TERMINAL
-from seriatim.kernels.compiling import formula
+from seriatim.kernels.compiling import formula, routine
 from seriatim.kernels.lives import both_or_weighted, has_survivors
 from seriatim.kernels.records import (
     BOTH,
+    GREATER,
     PER_PREMIUM,
+    SEGMENTED,
+    UNITARY,
     Record,
     Records,
     Units,
@@ -17,6 +20,7 @@ from seriatim.vocabulary import STANDINGS
 
 IN_FORCE, NOT_YET_ISSUED, EXPIRED = range(len(STANDINGS))
 NOBODY = -2  # in place of a state, once the last life must have died
+_TIE = 1e-14  # per unit sum assured
 
 
 class Progress(NamedTuple):
@@ -157,3 +161,26 @@ def policy_year(units: Units, number: int, column: int, gross: float, places: Ye
             end += gross * part.end
             premium += gross * part.premium
     return Year(start - places.stage, end + places.paid_at_end, premium)
+
+
+@formula
+def basis_of(units: Units, number: int, column: int) -> Record:
+    """The shape whose interest, claims and lapses a method is worked on."""
+    return units.shapes[number + units.prices[number, column]["side"] * len(units.prices)]
+
+
+@routine
+def _greater_part(units: Units, number: int, places: YearPlaces, gone: Progress) -> int:
+    segmented, unitary = len(units.methods) + SEGMENTED, len(units.methods) + UNITARY
+    one = between(gone, policy_year(units, number, segmented, 0.0, places), 0.0)
+    other = between(gone, policy_year(units, number, unitary, 0.0, places), 0.0)
+    return unitary if other > one + _TIE else segmented
+
+
+@formula
+def winner(units: Units, number: int, column: int, places: YearPlaces, gone: Progress) -> int:
+    """The column that gives a method's reserve at a moment. That is its own, but for `xxx`, where
+    it is the part with the greater reserve then, and on a tie the segmented one."""
+    if units.prices[number, column]["kind"] == GREATER:
+        return _greater_part(units, number, places, gone)
+    return column

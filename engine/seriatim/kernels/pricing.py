@@ -11,7 +11,7 @@ from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.lives import Weights, age_of, both_or_weighted, weights_at
 from seriatim.kernels.placing import given, whole
 from seriatim.kernels.promises import income_value
-from seriatim.kernels.records import JOINT_LIFE, UNKNOWN, Floats, Record, Records
+from seriatim.kernels.records import JOINT_LIFE, PLAIN, UNKNOWN, Floats, Record, Records
 from seriatim.methods import (
     AN_ANNUITY,
     METHODS,
@@ -79,10 +79,15 @@ def _whole_life_premium(ages: Records, shape: Record, w: Weights, t: int, k: int
 
 @formula
 def values_at_issue(
-    ages: Records, terms: Record, shape: Record, years: Records, cover: float, work: Workings
+    ages: Records,
+    terms: Record,
+    shape: Record,
+    years: Records,
+    covers: tuple[float, float],
+    work: Workings,
 ) -> AtIssue:
     """All that the methods may use. `methods.AtIssue` defines each value."""
-    n, h = int64(shape.n), int64(shape.h)
+    n, h, (cover, amount) = int64(shape.n), int64(shape.h), covers
     benefits = later_benefits = c = 0.0
     for life in range(shape.lives):
         sign, age = -1.0 if life == JOINT_LIFE else 1.0, age_of(ages, shape, life, 0)
@@ -125,6 +130,7 @@ def values_at_issue(
         first_year=first_year,
         renewals=work.renewals,
         level_pattern=renewals == level_renewals,
+        level_renewals=level_renewals,
         in_force=in_force,
         P=level,
         c=c,
@@ -132,6 +138,7 @@ def values_at_issue(
         F=later_benefits / level_renewals,
         L=limit,
         Px=ordinary,
+        amount=amount,
         zillmer_rate=terms.zillmer_rate,
         zillmer_years=whole(terms.zillmer_years, h),
         expense_initial=given(terms.expense_initial, blank),
@@ -172,7 +179,7 @@ for _method in METHODS.values():
 
 _MODIFIED = tuple(each.modified for each in METHODS.values())
 _MODIFIES_ANNUITIES = tuple(each.modifies_annuities for each in METHODS.values())
-_NEEDS_WHOLE_LIFE = tuple(each.needs == "whole_life" for each in METHODS.values())
+_NEEDS_WHOLE_LIFE = tuple(each.needs in ("whole_life", "plain_term") for each in METHODS.values())
 _NEEDS_EXPENSES = tuple(each.needs == "expenses" for each in METHODS.values())
 _HAS_EXPENSES = tuple(each.has_expenses for each in METHODS.values())
 _ON_GROSS_PREMIUM = tuple(each.needs == "gross_premium" for each in METHODS.values())
@@ -196,3 +203,4 @@ def set_price(code: int, at: AtIssue, shape: Record, price: Record) -> None:
         found = _unavailable(code, at)
     price.alpha, price.beta, price.k, price.branch = found
     price.has_expenses, price.on_gross_premium = _HAS_EXPENSES[code], _ON_GROSS_PREMIUM[code]
+    price.kind, price.side = PLAIN, 0

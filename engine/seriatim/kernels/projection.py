@@ -4,13 +4,14 @@ Both kernels work on each policy's report method.
 """
 
 from seriatim.kernels.commutation import instalments_certain
-from seriatim.kernels.compiling import formula, int64, kernel
+from seriatim.kernels.compiling import formula, int64, kernel, routine
 from seriatim.kernels.lives import Weights, has_survivors, outlook, weights_at
 from seriatim.kernels.policy_year import (
     EXPIRED,
     IN_FORCE,
     Progress,
     Year,
+    basis_of,
     between,
     held_past_the_table,
     policy_year,
@@ -19,13 +20,19 @@ from seriatim.kernels.policy_year import (
     state_at_year_end,
     unit_premium,
     unit_reserve,
+    winner,
     year_places,
 )
 from seriatim.kernels.promises import year_values
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
+    FLOORED,
+    GREATER,
     SECOND,
+    SEGMENTED,
+    UNFLOORED,
+    UNITARY,
     Floats,
     Policies,
     Record,
@@ -35,8 +42,13 @@ from seriatim.kernels.records import (
 from seriatim.kernels.scaling import gross_per_unit, scaled_sum
 from seriatim.kernels.unit_paths import state_start
 
-FLOWS = ("net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "maturities")
-_PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES = range(len(FLOWS))
+FLOWS = (
+    *("at_issue", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments"),
+    *("maturities", "own_floor"),
+)
+_AT_ISSUE, _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES, _OWN_FLOOR = range(
+    len(FLOWS)
+)
 
 
 @formula
@@ -66,6 +78,32 @@ def _uneven(gone: Progress, premium: float, income: float) -> float:
     )
 
 
+@routine
+def _above_part(units: Units, number: int, column: int, part: int, moment: Record) -> float:
+    """What a method's reserve at a moment has above that of one of its parts."""
+    shape: Record = units.shapes[number]
+    t, state = int64(moment.t), int64(moment.state)
+    if standing_of(moment) != IN_FORCE or t >= shape.n:
+        return 0.0
+    places = year_places(units, shape, state, state_at_year_end(units.ages, shape, state, t), t)
+    gone = progress(shape, moment, t)
+    whole = policy_year(units, number, winner(units, number, column, places, gone), 0.0, places)
+    return between(gone, whole, 0.0) - between(
+        gone, policy_year(units, number, part, 0.0, places), 0.0
+    )
+
+
+@formula
+def _part_to_follow(units: Units, number: int, column: int, since: Record) -> int:
+    """A column that obeys Fackler's recursion: for `xxx` the greater part at the opening, and for
+    `nonforfeiture` its value before the floor."""
+    kind, count = units.prices[number, column]["kind"], len(units.methods)
+    if kind == GREATER:
+        unitary_wins = _above_part(units, number, column, count + SEGMENTED, since) > 0.0
+        return count + (UNITARY if unitary_wins else SEGMENTED)
+    return count + UNFLOORED if kind == FLOORED else column
+
+
 @kernel
 def roll_forward(
     units: Units, policies: Policies, opening: Records, closing: Records, flows: Floats
@@ -75,13 +113,22 @@ def roll_forward(
     Interest is i·V(t), and a year's interest on each premium and income payment from when it is
     due. Cost is the claims, and the premiums and income that deaths end, with interest, less the
     reserve that deaths release. Both accrue evenly over a policy year, as the timings assume.
+
+    A policy that is not yet issued at the opening starts from its reserve `at_issue`. `own_floor`
+    is the change in what a method holds above the part of it that is followed.
     """
     for index in range(len(policies.shape)):
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
-        column = int64(policies.report[index])
-        shape: Record = units.shapes[number]
         since: Record = opening[index]
         until: Record = closing[index]
+        report = int64(policies.report[index])
+        column = _part_to_follow(units, number, report, since)
+        if column != report:
+            above = _above_part(units, number, report, column, until)
+            above -= _above_part(units, number, report, column, since)
+            flows[_OWN_FLOOR, index] += amount * above
+        contract: Record = units.shapes[number]
+        shape = basis_of(units, number, column)
         state, gross = int64(since.state), gross_per_unit(policies, index)
         growth = 1.0 + shape.interest
         certain = instalments_certain(shape.interest, int64(shape.m))[0]
@@ -89,22 +136,25 @@ def roll_forward(
         ends = standing_of(until) == EXPIRED
         last = int64(shape.n if ends else until.t)
         if ends and since.t >= shape.n:
-            flows[_MATURITIES, index] -= amount * held_past_the_table(units, shape)
-        for t in range(since.t, min(last + 1, shape.n)):
+            flows[_MATURITIES, index] -= amount * held_past_the_table(units, contract)
+        for t in range(max(since.t, 0), min(last + 1, shape.n)):
             if not has_survivors(units.ages, shape, state, t):
                 break
             before = (
-                progress(shape, since, t) if t == since.t else Progress(0.0, 0.0, 0.0, 0.0, 0.0)
+                progress(contract, since, t) if t == since.t else Progress(0.0, 0.0, 0.0, 0.0, 0.0)
             )
-            after = progress(shape, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
+            after = progress(contract, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
             later = state_at_year_end(units.ages, shape, state, t)
             year = policy_year(
-                units, number, column, gross, year_places(units, shape, state, later, t)
+                units, number, column, gross, year_places(units, contract, state, later, t)
             )
-            w = weights_at(units.ages, shape, state, t)
-            values = year_values(units.ages, shape, units.years[shape.first_year + t], w, t)
+            if t == 0 and since.t < 0:
+                flows[_AT_ISSUE, index] += amount * year.start
+            w, promised = weights_at(units.ages, shape, state, t), units.years[shape.first_year + t]
+            values = year_values(units.ages, shape, promised, w, t)
             income = values.yearly_income
             w, survival = outlook(units.ages, shape, state, t, t + 1)
+            survival *= 1.0 - promised["lapse"]
             # For one life this is q·V(t + 1).
             released = year.end - growth * survival * _expected_reserve(
                 units, number, column, gross, w, t + 1
@@ -120,7 +170,7 @@ def roll_forward(
             elif t < last and ends:
                 flows[_MATURITIES, index] -= amount * year.end
             elif t < last:
-                cost -= held_past_the_table(units, shape) - year.end
+                cost -= held_past_the_table(units, contract) - year.end
             flows[_PREMIUMS, index] += amount * year.premium * (after.paid - before.paid)
             flows[_INTEREST, index] += amount * earned * (after.run - before.run)
             flows[_COST, index] -= amount * cost
@@ -149,10 +199,12 @@ def run_off(
             totals[0, 1] += amount
             totals[0, 2] += amount * held_past_the_table(units, shape)
             continue
-        later = state_at_year_end(units.ages, shape, state, now)
-        year = policy_year(
-            units, number, column, gross, year_places(units, shape, state, later, now)
+        places = year_places(
+            units, shape, state, state_at_year_end(units.ages, shape, state, now), now
         )
+        parts = range(column, column + 1)
+        if units.prices[number, column]["kind"] == GREATER:
+            parts = range(len(units.methods) + SEGMENTED, len(units.methods) + UNITARY + 1)
         accumulation = 1.0
         for t in range(now, shape.n):
             moment: Record = moments[index, int64(t > now and t == shape.n - 1)]
@@ -160,18 +212,21 @@ def run_off(
                 break
             promised: Record = units.years[shape.first_year + t]
             w, survival = outlook(units.ages, shape, state, now, t)
-            if t > now:
-                accumulation *= 1.0 + shape.interest
-                start = _expected_reserve(units, number, column, gross, w, t) - promised.survival
-                ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
-                end = promised.death + promised.owed
-                if lasting > 0.0 or t + 1 == shape.n:
-                    end = _expected_reserve(units, number, column, gross, ahead, t + 1)
-                    end += promised.owed if t + 1 == shape.n else 0.0
-                year = Year(start, end, unit_premium(units, number, column, gross, t))
-            income = year_values(units.ages, shape, promised, w, t).yearly_income
-            reserve = max(between(progress(shape, moment, t), year, income), floor)
+            ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
+            income, reserve = year_values(units.ages, shape, promised, w, t).yearly_income, floor
+            for part in parts:
+                if t == now:
+                    year = policy_year(units, number, part, gross, places)
+                else:
+                    start = _expected_reserve(units, number, part, gross, w, t) - promised.survival
+                    end = promised.death + promised.owed
+                    if lasting > 0.0 or t + 1 == shape.n:
+                        end = _expected_reserve(units, number, part, gross, ahead, t + 1)
+                        end += promised.owed if t + 1 == shape.n else 0.0
+                    year = Year(start, end, unit_premium(units, number, part, gross, t))
+                reserve = max(between(progress(shape, moment, t), year, income), reserve)
             in_force = survival * accumulation
+            accumulation *= 1.0 + shape.interest
             totals[t - now, 0] += in_force * counts[index]
             totals[t - now, 1] += in_force * amount
             totals[t - now, 2] += in_force * amount * reserve

@@ -38,6 +38,12 @@ def gross_in_year(shape: Record, year: Record, t: int, gross: float, fee: float)
 
 
 @formula
+def full_pattern(shape: Record, years: Records, t: int) -> float:
+    """g(t), as it would be if a short last year were whole."""
+    return float(years[t]["pattern"] / (shape.last_share if t == shape.n - 1 else 1.0))
+
+
+@formula
 def _loan_balances(years: Records, n: int, months: int, rate: float) -> None:
     """b(t) is the mean over twelve months of a level repayment loan's balance at each one's start.
 
@@ -103,9 +109,11 @@ def _add_income(terms: Record, shape: Record, years: Records) -> None:
 
 
 @routine
-def write_years(plans: PlanPool, terms: Record, shape: Record, years: Records) -> float:
-    """Fills years 0 to n. Returns the cover to which L and Pₓ are scaled: the mean of `death`
-    over policy years 2 to 10 (Actuarial Guideline XVII), or 1 for a pure endowment."""
+def write_years(
+    plans: PlanPool, terms: Record, shape: Record, years: Records
+) -> tuple[float, float]:
+    """Fills years 0 to n. Returns the mean of `death` over policy years 2 to 10, to which L and Pₓ
+    are scaled (Actuarial Guideline XVII), and over 1 to 10. Both are 1 for a pure endowment."""
     promises: Record = plans.promises[int64(terms.promises)]
     n, pattern, product = int64(shape.n), int64(terms.pattern), terms.product
     shape.interest, shape.is_annuity = terms.interest, product == _ANNUITY
@@ -120,7 +128,7 @@ def write_years(plans: PlanPool, terms: Record, shape: Record, years: Records) -
         year.death = scheduled(plans, int64(promises.death), t, usual_death)
         year.survival = scheduled(plans, int64(promises.stages), t - 1, 0.0) if t else 0.0
         year.pattern = scheduled(plans, pattern, t, 1.0) if t < shape.h else 0.0
-        year.income = year.owed = 0.0
+        year.income = year.owed = year.lapse = 0.0
     last: Record = years[n - 1]
     last.pattern *= shape.last_share
     last.death *= last_months / 12
@@ -129,6 +137,7 @@ def write_years(plans: PlanPool, terms: Record, shape: Record, years: Records) -
     cover = 0.0
     for t in range(1, min(n, 10)):
         cover += years[t]["death"]
+    amount = 1.0 if product == _PURE_ENDOWMENT else (years[0]["death"] + cover) / min(n, 10)
     cover = 1.0 if product == _PURE_ENDOWMENT or n == 1 else cover / (min(n, 10) - 1)
 
     usual_maturity = 1.0 if product in (_ENDOWMENT, _PURE_ENDOWMENT) else 0.0
@@ -139,7 +148,7 @@ def write_years(plans: PlanPool, terms: Record, shape: Record, years: Records) -
         years[n]["survival"] = last.death
     if shape.is_annuity:
         _add_income(terms, shape, years)
-    return cover
+    return cover, amount
 
 
 @formula

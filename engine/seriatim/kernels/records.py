@@ -32,13 +32,14 @@ TERM_NAMES = (
     *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
     *("expense_initial", "expense_premium", "expense_first_premium", "expense_annual"),
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
-    "loan_rate",
+    *("loan_rate", "nonforfeiture_interest"),
     "generation",  # on a generational table, the issue year's place in ISSUE_YEARS, or else -1
     "promises",  # its plan's place in PlanPool.promises
     "pattern",  # the schedule g
     "gross",  # G, where premiums are returned
     "premiums_paid",  # in its place, on a paid-up policy
     "fee",  # the policy fee, where it changes a path
+    "fee_share",  # and its share of G, where that does: else 0, or NaN if G is not given
 )
 TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
 
@@ -89,6 +90,7 @@ YEAR = record(
     pattern="f8",  # g(t)
     income="f8",  # an annuity's yearly income I
     owed="f8",  # the value at t + 1 of the certain income that is still to come
+    lapse="f8",  # at its end. Only `vm20_npr` has any.
 )
 
 # Why a shape cannot be valued. LACKS_INPUT plus a column means that its method lacks an input.
@@ -141,18 +143,26 @@ PRICE = record(
     branch="i1",
     has_expenses="?",
     on_gross_premium="?",
+    kind="i1",
+    side="i1",  # 0, or the side shape whose basis it is on
 )
-# After the run's methods, a shape has two more columns of prices: the part of `gpv` that goes with
-# the gross premium, per unit of it, and the plan's cash values.
-PER_PREMIUM, CASH_VALUES = range(2)
-EXTRA_COLUMNS = 2
+# The kinds of price. An UNEVEN one's premiums do not follow from α, β and k. The last two have
+# paths that are made from other columns': the greater of two, and one floored at 0.
+PLAIN, UNEVEN, BEFORE_FLOOR, GREATER, FLOORED = range(5)
+VM20_SIDE, NONFORFEITURE_SIDE = 1, 2
+SIDES = 2
+# After the run's methods, a shape has more columns of prices: the part of `gpv` that goes with the
+# gross premium, per unit of it, the plan's cash values, the two parts of `xxx`, and `nonforfeiture`
+# before its floor.
+EXTRA_COLUMNS = 5
+PER_PREMIUM, CASH_VALUES, SEGMENTED, UNITARY, UNFLOORED = range(EXTRA_COLUMNS)
 
 
 class Units(NamedTuple):
     """The results for a unit sum assured of each shape."""
 
     methods: Ints
-    shapes: Records
+    shapes: Records  # one for each row of `prices`, and then as many again for each side
     prices: Records  # [shape, column]
     ages: Records
     years: Records

@@ -22,6 +22,8 @@ from seriatim.kernels.records import (
     EXTRA_COLUMNS,
     LACKS_INPUT,
     PER_PREMIUM,
+    PLAIN,
+    SIDES,
     SOUND,
     Floats,
     Ints,
@@ -35,11 +37,12 @@ from seriatim.kernels.records import (
 from seriatim.kernels.unit_paths import (
     cash_values,
     net_premiums,
-    path_count,
     premiums_less_expenses,
+    reserve_room,
     reserves,
     settle_at_issue,
 )
+from seriatim.kernels.us_methods import Pricing, Scratch, value_us_method
 from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch
 from seriatim.methods import UNAVAILABLE
 
@@ -48,6 +51,9 @@ USED = record(
     most_shapes="i8", shapes="i8", years="i8", paths="i8", premiums="i8", refused="i8", full="?"
 )
 MOST_PATHS = 4 * DURATIONS + 2 * WIDTH  # for one column of one shape, with padding and overrun
+# The cash values may come from a method that has parts and a side shape of its own.
+MOST_EXTRA_PATHS = EXTRA_COLUMNS + 2
+MOST_YEARS = (2 + SIDES) * DURATIONS
 
 
 class ShapeStore(NamedTuple):
@@ -66,25 +72,18 @@ class ShapeStore(NamedTuple):
 @formula
 def _has_room(units: Units, used: Record) -> bool:
     """For the largest shape that there can be."""
-    columns = len(units.methods) + EXTRA_COLUMNS
+    columns = len(units.methods) + MOST_EXTRA_PATHS
     return bool(
         used.shapes < used.most_shapes
-        and used.years + DURATIONS <= len(units.years)
+        and used.years + MOST_YEARS <= len(units.years)
         and used.premiums + columns * DURATIONS <= len(units.premiums)
         and used.paths + columns * MOST_PATHS <= len(units.paths)
     )
 
 
 @formula
-def _reserve_room(used: Record, shape: Record, price: Record) -> None:
-    price.path, price.premiums = used.paths, used.premiums
-    used.paths += (path_count(shape) * (shape.n + 1) + WIDTH - 1) // WIDTH * WIDTH
-    used.premiums += shape.n
-
-
-@formula
 def _same_premiums(one: Record, other: Record) -> bool:
-    net = not (one.has_expenses or other.has_expenses)
+    net = not (one.has_expenses or other.has_expenses) and other.kind == PLAIN and not other.side
     return bool(net and one.alpha == other.alpha and one.beta == other.beta and one.k == other.k)
 
 
@@ -114,7 +113,14 @@ def _write_paths(
 
 
 @formula
-def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
+def _value_shape(
+    store: ShapeStore,
+    columns: ColumnStore,
+    rates: RatePool,
+    plans: PlanPool,
+    scratch: Scratch | None,
+    number: int,
+) -> int:
     """Every method on a shape that has been placed. Returns SOUND, or which lacks an input."""
     units, work, count = store.units, store.work, len(store.units.methods)
     terms: Record = store.terms[0]
@@ -125,9 +131,9 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
     used.years += shape.n + 1
     shape.paths_start = used.paths
     years = units.years[shape.first_year :]
-    cover = write_years(plans, terms, shape, years)
+    covers = write_years(plans, terms, shape, years)
     value_benefits(units.ages, shape, years, work)
-    at = values_at_issue(units.ages, terms, shape, years, cover, work)
+    at = values_at_issue(units.ages, terms, shape, years, covers, work)
     shape.net_premium, shape.expense_initial = at.P, given(terms.expense_initial, 0.0)
     shape.has_cash_values = shape.h > 0 and max(promises.cash_method, promises.cash_values) >= 0
 
@@ -138,6 +144,10 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
         if code < 0:
             continue
         set_price(int64(code), at, shape, price)
+        if scratch is not None:
+            now = Pricing(number, at, store.terms, work, units, store.used, columns, rates, plans)
+            if value_us_method(now, scratch, int64(code), column):
+                continue
         if price.branch == UNAVAILABLE and store.required[column]:
             return LACKS_INPUT + column
         twin = 0
@@ -147,12 +157,12 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
             earlier: Record = units.prices[number, twin]
             price.path, price.premiums = earlier.path, earlier.premiums
             continue
-        _reserve_room(used, shape, price)
+        reserve_room(used, shape, price)
         premiums, path = units.premiums[price.premiums :], units.paths[price.path :]
         _write_paths(terms, shape, price, years, work, premiums, path)
         if price.on_gross_premium:
             price = units.prices[number, count + PER_PREMIUM]
-            _reserve_room(used, shape, price)
+            reserve_room(used, shape, price)
             price.on_gross_premium = False
             premiums, path = units.premiums[price.premiums :], units.paths[price.path :]
             premiums_less_expenses(terms, shape, years, 1.0, 0.0, 0.0, premiums)
@@ -161,7 +171,7 @@ def _value_shape(store: ShapeStore, plans: PlanPool, number: int) -> int:
     if shape.has_cash_values:
         price = units.prices[number, count + CASH_VALUES]
         if promises.cash_method < 0:
-            _reserve_room(used, shape, price)
+            reserve_room(used, shape, price)
         cash_values(plans, promises, shape, units.paths[price.path :])
     return SOUND
 
@@ -172,6 +182,7 @@ def find_shapes(
     columns: ColumnStore,
     rates: RatePool,
     plans: PlanPool,
+    scratch: Scratch | None,
     keys: Floats,
     hashes: NDArray[np.uint64],
     first: int,
@@ -179,7 +190,8 @@ def find_shapes(
 ) -> int:
     """Numbers the policies' shapes from row `first` on. `keys` is [part, policy].
 
-    Returns the row at which it stopped: the end, or sooner if a store has filled.
+    With no `scratch`, the United States methods are not even compiled. Returns the row at which it
+    stopped: the end, or sooner if a store has filled.
     """
     used: Record = store.used[0]
     index, last = store.index, len(numbers) - 1
@@ -199,7 +211,7 @@ def find_shapes(
         shape: Record = store.units.shapes[number]
         shape.refusal = place(columns, rates, store.terms[0], shape)
         if shape.refusal == SOUND:
-            shape.refusal = _value_shape(store, plans, number)
+            shape.refusal = _value_shape(store, columns, rates, plans, scratch, int64(number))
         used.refused += shape.refusal != SOUND
         used.full = columns.used[0]["full"] or not _has_room(store.units, used)
         if used.full:

@@ -7,6 +7,7 @@ from seriatim.kernels.placing import given
 from seriatim.kernels.pricing import Workings
 from seriatim.kernels.promises import gross_in_year, scheduled
 from seriatim.kernels.records import (
+    BEFORE_FLOOR,
     BOTH,
     FIRST,
     FIRST_LIFE,
@@ -19,6 +20,7 @@ from seriatim.kernels.records import (
     Record,
     Records,
 )
+from seriatim.kernels.vectors import WIDTH
 from seriatim.vocabulary import SURVIVORS
 
 
@@ -32,6 +34,14 @@ def path_count(shape: Record) -> int:
 def state_start(shape: Record, state: int) -> int:
     """Where a state's path begins among a method's paths."""
     return int64((state - UNKNOWN) * (shape.n + 1))
+
+
+@formula
+def reserve_room(used: Record, shape: Record, price: Record) -> None:
+    """Gives a price the next places for its paths and its premiums."""
+    price.path, price.premiums = used.paths, used.premiums
+    used.paths += (path_count(shape) * (shape.n + 1) + WIDTH - 1) // WIDTH * WIDTH
+    used.premiums += shape.n
 
 
 @formula
@@ -97,7 +107,7 @@ def reserves(
 @formula
 def starts_at_zero(shape: Record, price: Record) -> bool:
     """Whether a method's premiums are solved from V(0) = 0."""
-    return bool(shape.h > 0 and not price.on_gross_premium)
+    return bool(shape.h > 0 and not price.on_gross_premium and price.kind != BEFORE_FLOOR)
 
 
 @formula

@@ -39,6 +39,7 @@ RESOLVED = ("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS, *PROVENANCE)
 OPTIONAL = (
     *("plan", "risk_class", "term_months", "contract_term", "loan_rate", *ANNUITY_TERMS),
     *("expense_first_premium", "expense_initial_policy", "expense_annual_policy"),
+    "nonforfeiture_interest",
     *("policy_status", "expiry_date", "premiums_paid", "policy_count", "currency"),
     *("flat_extra", "flat_extra_years", "ceded_share", "contract_premium_term", *CONVENTIONS),
 )

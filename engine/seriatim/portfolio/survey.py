@@ -33,6 +33,7 @@ _OPTIONAL_INPUTS = (
     "duration",
     "duration_months",
     "modal_premium",
+    "nonforfeiture_interest",
 )
 _ALWAYS = ("policy_id", "product", "sex", "sex_2", "status", "table", "currency", *_OPTIONAL_INPUTS)
 # Beside the names of columns, `Evidence.filled` may hold these, and "term_months and term".

@@ -16,6 +16,7 @@ from seriatim.vocabulary import EXPENSES
 
 _INPUTS = {
     "zillmer_rate": ("zillmer_rate",),
+    "nonforfeiture_interest": ("nonforfeiture_interest",),
     "expenses": EXPENSES,
     "gross_premium": ("gross_premium", "modal_premium"),
 }
@@ -71,6 +72,9 @@ def optional_columns(
         used.add("plan")
     if any(plan.is_loan for plan in settings.plans.values()):
         used.update(("term_months", "loan_rate"))
+    named = (*settings.methods, settings.report_method, *settings.values_of("report_method"))
+    if "nonforfeiture" in (*named, *(plan.cash_values for plan in settings.plans.values())):
+        used.add("nonforfeiture_interest")
     if settings.exchange:
         used.add("exchange_rate")
     if _is_dated(settings, filled):
@@ -120,9 +124,10 @@ def conventions_for(
             raise SeriatimError(
                 f"The method {method} needs {inputs}, and no policy has one. Give it."
             )
+    usual = (name for name, method in METHODS.items() if method.by_default or name in asked)
     return replace(
         conventions,
-        methods=asked if settings.methods else tuple(filter(can_run, METHODS)),
+        methods=asked if settings.methods else tuple(filter(can_run, usual)),
         required=settings.methods if "report_method" in optional else asked,
         report_method=settings.report_method if dated else None,
     )

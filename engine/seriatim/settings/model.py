@@ -153,12 +153,16 @@ class Settings:
     expense_annual_policy: float | None = _setting(
         "Basis", values.money, "AMOUNT", "Expense each year in force, as money for each policy."
     )
+    nonforfeiture_interest: float | None = _setting(
+        "Basis", values.yearly_rate("interest"), "RATE", "The rate for minimum cash values."
+    )
 
     methods: tuple[str, ...] = _setting(
         "Valuation",
         values.several(values.method),
         "LIST",
-        "Methods, separated by commas. Default: every method whose inputs are given.",
+        "Methods, separated by commas. Default: all that have their inputs, but for segmented, "
+        "xxx, vm20_npr and nonforfeiture.",
         (),
     )
     valuation_date: date | None = _setting(

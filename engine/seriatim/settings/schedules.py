@@ -68,7 +68,7 @@ def payments(parse_one: values.Parser) -> values.Parser:
     return parse
 
 
-def in_words(key: str, given: Any) -> str:
+def value_in_words(key: str, given: Any) -> str:
     """A setting's value, with a schedule shown as its steps."""
     if not isinstance(given, list | tuple):
         return str(given)

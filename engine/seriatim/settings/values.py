@@ -30,6 +30,7 @@ YEARLY_RATES = {
     "escalation": RateLimits(-0.2, 0.25, 0.25, "Give a yearly growth from -20% to 25%."),
     "loan_rate": RateLimits(0.0, 1.0, 0.5, "Give a nominal yearly rate from 0 to 100%."),
 }
+YEARLY_RATES["nonforfeiture_interest"] = YEARLY_RATES["interest"]
 RATING_REMEDY = (
     f"Give a multiple of standard mortality, above 0 and up to {MAX_RATING}: standard is 1 or "
     "100%, and half as much again is 1.5, 150% or +50%."

@@ -44,6 +44,7 @@ _WORDS = {
 _LACKS = {
     "whole_life": ("table", "is open, and {} needs a whole life premium. " + _CLOSE_IT),
     "zillmer_rate": ("zillmer_rate", "is missing, and {} needs it. Give it."),
+    "nonforfeiture_interest": ("nonforfeiture_interest", "is missing, and {} needs it. Give it."),
     "gross_premium": ("gross_premium", "is missing, and {} needs it. Give it."),
     "expenses": ("expense_initial", "is missing, and {} needs an expense. Give one."),
 }
@@ -78,6 +79,14 @@ def _lacking(rows: Mask, policies: pl.DataFrame, method: str, subject: str) -> I
         spent = rows & ~np.isnan(money(policies, "expense_first_premium"))
         message = f"and expense_premium take all the premiums, so {subject} finds none. Lower them."
         yield Fault(spent, Reason.CONFLICTING_VALUES, "expense_first_premium", message)
+    if need == "plain_term":
+        is_term = rows & (policies["product"] == "term").to_numpy()
+        message = (
+            f"has cash values, stages, a maturity or returns of premium, which {subject} does not "
+            "cover, or has a policy_fee and no gross_premium. Give the premium, or another method."
+        )
+        yield Fault(is_term, Reason.CONFLICTING_VALUES, "plan", message)
+        rows, need = rows & ~is_term, "whole_life"
     column, message = _LACKS[need]
     reason = Reason.OPEN_TABLE if need == "whole_life" else Reason.MISSING_VALUE
     yield Fault(rows, reason, column, message.format(subject))

@@ -12,13 +12,22 @@ from seriatim.kernels.records import (
     EXTRA_COLUMNS,
     PRICE,
     SHAPE,
+    SIDES,
     TERM_NAMES,
     TERMS,
     YEAR,
     Ints,
     Units,
 )
-from seriatim.kernels.shapes import MOST_PATHS, USED, ShapeStore, find_shapes
+from seriatim.kernels.shapes import (
+    MOST_EXTRA_PATHS,
+    MOST_PATHS,
+    MOST_YEARS,
+    USED,
+    ShapeStore,
+    find_shapes,
+)
+from seriatim.kernels.us_methods import US_METHODS, Scratch
 from seriatim.memory import aligned_empty
 from seriatim.methods import METHODS
 from seriatim.valuation.conventions import Conventions
@@ -42,20 +51,25 @@ class ShapeCache:
         self._pools = pools
         methods = conventions.methods
         width = len(methods) + EXTRA_COLUMNS
-        values = SHAPES * _USUAL_YEARS * min(width, _USUAL_PATHS) + width * MOST_PATHS
+        values = (
+            SHAPES * _USUAL_YEARS * min(width, _USUAL_PATHS)
+            + (len(methods) + MOST_EXTRA_PATHS) * MOST_PATHS
+        )
         self.columns = ColumnStore.allocate(COLUMN_BYTES)
         self.units = Units(
             np.array([METHODS[method].code for method in methods], np.int32),
-            np.empty(SHAPES, SHAPE),
+            np.empty(SHAPES * (1 + SIDES), SHAPE),
             np.empty((SHAPES, width), PRICE),
             self.columns.ages,
-            np.empty(SHAPES * _USUAL_YEARS + MOST_PATHS, YEAR),
+            np.empty(SHAPES * _USUAL_YEARS + MOST_YEARS, YEAR),
             aligned_empty(values, np.float64),
             np.empty(values),
         )
         # A plan's cash values are needed only at a date.
         required = [method in conventions.required for method in methods]
         self._required = np.array([*required, False, conventions.report_method is not None])
+        used = {*methods, *(plan.cash_values for plan in pools.plan_set.in_order)}
+        self.scratch = Scratch.allocate() if used.intersection(US_METHODS) else None
         self._varying: list[str] = []
         self._constants: dict[str, float] = {}
         self.store = self._empty_store(SHAPES)
@@ -103,7 +117,7 @@ class ShapeCache:
                 self.columns.used[:] = 0
         pools = self._pools
         last = find_shapes(
-            self.store, self.columns, pools.rates, pools.plans, *keys, first, numbers
+            self.store, self.columns, pools.rates, pools.plans, self.scratch, *keys, first, numbers
         )
         self._served += last - first
         return last

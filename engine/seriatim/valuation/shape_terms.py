@@ -16,9 +16,9 @@ from seriatim.valuation.keys import Term
 from seriatim.valuation.pools import NO_SCHEDULE, Pools
 from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
 
-_OWN_COLUMNS = tuple(
-    n for n in TERM_NAMES if n not in ("promises", "pattern", "gross", "premiums_paid", "fee")
-)
+_FROM_PLANS = ("promises", "pattern", "gross", "premiums_paid", "fee", "fee_share")
+_OWN_COLUMNS = tuple(name for name in TERM_NAMES if name not in _FROM_PLANS)
+_BY_FEE_SHARE = {"vm20_npr", "best_estimate"}
 
 
 def money(policies: pl.DataFrame, name: str) -> Floats:
@@ -43,7 +43,11 @@ def policy_fees(policies: pl.DataFrame, pools: Pools) -> Floats:
 def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
     """Each of TERM_NAMES. Money is in them, per unit sum, only where a path depends on it."""
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
-    terms |= {"promises": float(pools.promises_of[-1]), "pattern": float(NO_SCHEDULE)}
+    terms |= {
+        "promises": float(pools.promises_of[-1]),
+        "pattern": float(NO_SCHEDULE),
+        "fee_share": 0.0,
+    }
     terms |= {name: physical(policies[name]) for name in _OWN_COLUMNS if name in policies}
     amount = policies["sum_assured"]
     for name in ("expense_initial", "expense_annual"):
@@ -88,8 +92,15 @@ def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
             per_unit = money(policies, column) / amount.to_numpy()
             terms[name] = pl.Series(np.where(returns, per_unit, np.nan))
     if any(each.policy_fee for each in plans.in_order):
+        fees = policy_fees(policies, pools)
         counts = (pattern != NO_SCHEDULE) & (returns | ("gpv" in methods))
-        terms["fee"] = pl.Series(policy_fees(policies, pools) / amount.to_numpy() * counts)
+        terms["fee"] = pl.Series(fees / amount.to_numpy() * counts)
+        if _BY_FEE_SHARE.intersection(methods):
+            gross = money(policies, "gross_premium")
+            counts = (pattern != NO_SCHEDULE) & (fees > 0) & (gross != 0)
+            terms["fee_share"] = pl.Series(
+                np.divide(fees, gross, np.zeros(len(fees)), where=counts)
+            )
     return terms
 
 
