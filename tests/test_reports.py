@@ -149,7 +149,9 @@ def moved(before, after, opening="2025-12-31", closing="2026-12-31", later=(), *
     common = {**BASIS, "overwrite": True, "paths": "none", **settings}
     seriatim.value(before, out="before", valuation_date=opening, **common)
     seriatim.value(after, out="after", valuation_date=closing, **common | dict(later))
-    lines = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
+    lines = movement(
+        StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch")
+    ).short_form
     amounts = dict(lines.select("line", "amount").rows())
     return {line: amounts.get(title, 0.0) for line, title in LINES.items()}
 
@@ -251,7 +253,7 @@ def test_the_run_off_of_one_life_is_its_later_reserves_times_survival(contract, 
 
 @pytest.mark.parametrize("at_once", [2, 1000])
 def test_each_kind_of_change_has_its_own_line(monkeypatch, at_once):
-    monkeypatch.setattr("seriatim.reporting.movement.POLICIES_AT_ONCE", at_once)
+    monkeypatch.setattr("seriatim.reporting.matching.POLICIES_AT_ONCE", at_once)
     issued = {"issue_date": date(2016, 6, 1)}
     couple = {"status": "last_survivor", "issue_age_2": 30, "sex_2": "female"}
     stays, lapses = {"policy_id": "stays"}, {"policy_id": "lapses", "issue_age": 50}
@@ -280,8 +282,9 @@ def test_each_kind_of_change_has_its_own_line(monkeypatch, at_once):
     assert lines["other_exits"] == approx(-reserve(lapses, date(2025, 12, 31)))
     assert lines["maturities"] == approx(-1000)
     assert lines["terms"] == approx(2 * reserve(stays) + reserve(after[2]) - reserve(widowed))
-    assert lines["basis"] == approx(sum(reserve(row, **now) - reserve(row) for row in after[1:]))
-    assert lines["floors"] == approx(900 - reserve(stays, **now))
+    # The cash value holds up the last one's reserve on both bases.
+    assert lines["basis"] == approx(sum(reserve(row, **now) - reserve(row) for row in after[1:-1]))
+    assert lines["floors"] == approx(900 - reserve(stays))
     assert lines["unexplained"] == approx(0, abs=1e-9)
 
 
@@ -296,7 +299,9 @@ def test_a_stored_reserve_that_the_terms_do_not_give_is_unexplained():
     moved(portfolio, portfolio)
     (part,) = Path("after/policies").iterdir()
     pl.read_parquet(part).with_columns(pl.col("reserve_held") + 5).write_parquet(part)
-    lines = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
+    lines = movement(
+        StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch")
+    ).short_form
     assert lines.filter(line="Unexplained")["amount"][0] == approx(5)
     assert "differ from the stored" in command("explain", "after", "P1", status=1).stderr
 

@@ -7,9 +7,10 @@ import click
 
 from seriatim.errors import SeriatimError, require_extra
 from seriatim.settings import values
-from seriatim.settings.schedules import in_words
+from seriatim.settings.schedules import value_in_words
 from seriatim.vocabulary import EXTRA_AMOUNTS
 from seriatim_cli.explain_projection import print_projection
+from seriatim_cli.explain_us import print_us_details
 from seriatim_cli.options import PATH, Parsed, json_flag, plot_flag
 from seriatim_cli.terminal import (
     complain,
@@ -86,6 +87,7 @@ def _print(found: dict[str, Any]) -> None:
     if "methods" in found:
         _print_issue(found)
         _print_paths(found)
+        print_us_details(found)
     if found.get("at_date"):
         _print_at_date(found["at_date"], found["plan"] or {})
     if "best_estimate" in found:
@@ -108,7 +110,7 @@ def _print_terms(found: dict[str, Any]) -> None:
         say(f"  The money below is {found['scale']:,.10g} times that for these terms.")
     if found["plan"]:
         heading("Its plan. A policy's own cell wins over a term here")
-        print_table((key, in_words(key, given)) for key, given in found["plan"].items())
+        print_table((key, value_in_words(key, given)) for key, given in found["plan"].items())
 
 
 def _print_issue(found: dict[str, Any]) -> None:
@@ -167,20 +169,26 @@ def _print_paths(found: dict[str, Any]) -> None:
     outgo = {"stage": "stage", "income_value": "income"}
     outgo = {key: name for key, name in outgo.items() if any(year[key] for year in years)}
     amounts |= outgo | {"prospective": "prospective", "retrospective": "retrospective"}
+    chances = {"q": "q", "lapse": "w"} if any(year["lapse"] for year in years) else {"q": "q"}
+    rolled = ", ".join(filter(None, (found["method"], found.get("rolled_part"))))
     heading(
-        f"Roll-forward under {found['method']}: V(t+1) = "
-        f"(V(t) + π·a1 − {' − '.join(['claims', *outgo.values()])})·(1 + i)/(1 − q)"
+        f"Roll-forward under {rolled}: "
+        f"V(t+1) = (V(t) + π·a1 − {' − '.join(['claims', *outgo.values()])})·(1 + i)"
+        + "".join(f"/(1 − {symbol})" for symbol in chances.values())
     )
     print_table(
         (
             [
                 row["t"],
-                None if row["q"] is None else f"{row['q']:.8f}",
+                *(
+                    None if row[k] is None else f"{row[k]:.{8 if k == 'q' else 2}f}"
+                    for k in chances
+                ),
                 *(money(row[k]) for k in amounts),
             ]
             for row in found["roll_forward"]
         ),
-        ["t", "q", *amounts.values()],
+        ["t", *chances.values(), *amounts.values()],
     )
     if found["roll_forward"][-1]["retrospective"] is None:
         say(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seriatim.settings.schedules import in_words
+from seriatim.settings.schedules import value_in_words
 from seriatim_cli.terminal import heading, money, print_table, say
 
 _COUNTS = ("year", "month", "policy_month")
@@ -13,7 +13,7 @@ def print_projection(found: dict[str, Any]) -> None:
     heading("The best estimate's assumptions")
     print_table(
         (
-            (a["setting"], in_words(a["setting"], a["value"]), a["from"])
+            (a["setting"], value_in_words(a["setting"], a["value"]), a["from"])
             for a in found["assumptions"]
         ),
         ["setting", "value", "from"],

@@ -11,7 +11,7 @@ from seriatim.reporting.exhibit import Exhibit, summed
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.summaries import Sums, group_keys
 from seriatim.settings.model import Scenario
-from seriatim.settings.schedules import in_words
+from seriatim.settings.schedules import value_in_words
 
 _PARTS = {
     "pv_death": "Death benefits",
@@ -109,5 +109,5 @@ def assumption_rows(run: StoredRun) -> Iterator[tuple[str, str]]:
     if run.assumptions:
         settings = run.assumptions.settings
         for key, given in settings.gives.items():
-            yield f"best estimate: {key}", in_words(key, given)
+            yield f"best estimate: {key}", value_in_words(key, given)
         yield "best estimate: new_business", str(settings.new_business)

@@ -109,12 +109,13 @@ def run_off(rows: pl.DataFrame) -> str:
 @_styled
 def waterfall(rows: pl.DataFrame) -> str:
     """The steps between the opening and closing reserves."""
-    figure, axes = _axes(3.7, "x")
-    steps = rows["amount"].to_numpy()[1:-1]
+    rows = rows[1:-1].filter(pl.col("amount").round() != 0)
+    figure, axes = _axes(1.1 + 0.29 * rows.height, "x")
+    steps = rows["amount"].to_numpy()
     amounts = [*steps, float(steps.sum())]
     colours = [*(ACCENT if step >= 0 else FALL for step in steps), INK]
     starts = [*(np.cumsum(steps) - steps), 0.0]
-    _bars(axes, [*rows["line"][1:-1], "Change in reserve"], amounts, left=starts, color=colours)
+    _bars(axes, [*rows["line"], "Change in reserve"], amounts, left=starts, color=colours)
     return _svg(figure)
 
 

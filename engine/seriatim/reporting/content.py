@@ -9,22 +9,18 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.methods import METHODS
 from seriatim.reporting.best_estimate_exhibits import assumption_rows, best_estimate_exhibits
-from seriatim.reporting.exhibit import Exhibit, Report, summed
-from seriatim.reporting.movement import movement
+from seriatim.reporting.exhibit import METHOD_TITLE, Exhibit, Report, in_words, issue_years, summed
+from seriatim.reporting.movement import Movement, movement
+from seriatim.reporting.movement_exhibits import movement_exhibits
+from seriatim.reporting.statement import statement
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.summaries import LARGEST, Summaries, summarise
-from seriatim.settings.schedules import in_words
+from seriatim.settings.schedules import value_in_words
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
 _REJECTS_LISTED = 100
-_TITLE = pl.col("method").replace_strict({name: method.title for name, method in METHODS.items()})
 _CONVENTIONS = ("valuation_date", "report_method", "timing", "floor", "age_basis", "close_table")
 _WITHOUT_METHODS = ("valuation_date", "age_basis", "close_table", "table")
-
-
-def _words(column: str) -> pl.Expr:
-    spaced = pl.col(column).str.replace_all("_", " ")
-    return (spaced.str.head(1).str.to_uppercase() + spaced.str.slice(1)).alias(column)
 
 
 def _as_at(run: StoredRun) -> str:
@@ -50,10 +46,14 @@ def build_report(
     currency = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
     title, subtitle = "Best estimate", f"Amounts are in the {currency} currency."
     figures: dict[str, float] = {}
+    moved = None
     exhibits = list(best_estimate_exhibits(run, by))
     if run.methods:
         sums = summarise(run, by)
-        figures, opening = _reserves(run, previous, sums, scratch)
+        if previous:
+            with previous.reading():
+                moved = movement(previous, run, scratch)
+        figures, opening = _reserves(run, previous, sums, moved)
         exhibits = [*opening, *exhibits, *_breakdowns(run, sums, by)]
         is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
         timing = rules.timing if is_timed else "terminal"
@@ -69,13 +69,14 @@ def build_report(
         f"{title} at {_as_at(run)}",
         subtitle,
         figures,
-        _warnings(run, previous),
+        [*_warnings(run, previous), *(moved.warnings if moved else ())],
         {exhibit.name: exhibit for exhibit in exhibits},
+        {"policy_movements": moved.by_policy} if moved else {},
     )
 
 
 def _reserves(
-    run: StoredRun, previous: StoredRun | None, sums: Summaries, scratch: Path
+    run: StoredRun, previous: StoredRun | None, sums: Summaries, moved: Movement | None
 ) -> tuple[dict[str, float], list[Exhibit]]:
     """The headline figures of the reserve held, and the exhibits that open the report."""
     totals = run.manifest["totals"]
@@ -88,11 +89,13 @@ def _reserves(
     if sums.reinsurance is not None:
         exhibits.insert(1, _reinsurance(sums.reinsurance))
         figures |= {"Ceded": totals["reserve_ceded"], "Net of reinsurance": totals["reserve_net"]}
-    if previous:
-        exhibits.insert(1, _movement(previous, run, scratch))
+    if previous and moved:
+        exhibits[1:1] = movement_exhibits(moved, f"From {_as_at(previous)} to {_as_at(run)}.")
         figures["Change in reserve"] = (
             totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
         )
+    if previous or sums.reinsurance is not None or "annuity" in sums.products["product"]:
+        exhibits.insert(0, statement(run, previous))
     return figures, exhibits
 
 
@@ -112,16 +115,15 @@ def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
 
 
 def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
-    first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
     basic = sums.standards.sort(
         "first", "table", "interest", "claims", "method", nulls_last=True
     ).select(
         line=pl.lit("Basic reserve"),
         table="table",
         interest="interest",
-        method=_TITLE,
-        claims=_words("claims"),
-        issue_years=pl.when(first == last).then(first).otherwise(first + "–" + last),
+        method=METHOD_TITLE,
+        claims=in_words("claims"),
+        issue_years=issue_years(),
         policies="policies",
         sum_assured="sum_assured",
         reserve="reserve",
@@ -130,7 +132,7 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
     extras = pl.DataFrame(
         {"line": lines, "reserve": [float(sums.standards[n].sum()) for n in lines]}
     )
-    rows = pl.concat([basic, extras.with_columns(_words("line"))], how="diagonal")
+    rows = pl.concat([basic, extras.with_columns(in_words("line"))], how="diagonal")
     totals = run.manifest["totals"]
     note = "Policies in force, by the basis on which each is valued."
     if totals["unearned_premium"]:
@@ -144,7 +146,7 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
 
 
 def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
-    rows = by_product.with_columns(_words("product"))
+    rows = by_product.with_columns(in_words("product"))
     note = "The reserve held, and each policy's quota share of it."
     return Exhibit(
         "reinsurance", "Gross, ceded and net", note, rows, summed(rows, "Total", rows.columns[1:])
@@ -154,7 +156,7 @@ def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
 def _methods(sums: Summaries) -> Exhibit:
     relief = pl.col("net_level") - pl.col("reserve")
     rows = sums.methods.select(
-        _TITLE,
+        METHOD_TITLE,
         "policies",
         "reserve",
         relief=relief,
@@ -169,21 +171,6 @@ def _methods(sums: Summaries) -> Exhibit:
     return Exhibit("methods", "The methods side by side", note, rows)
 
 
-def _movement(previous: StoredRun, run: StoredRun, scratch: Path) -> Exhibit:
-    with previous.reading():
-        rows = movement(previous, run, scratch)
-    note = (
-        f"From {_as_at(previous)} to {_as_at(run)}. New business is at its closing "
-        "reserve and other "
-        "exits at their opening reserve. Premiums, interest and cost are on the opening basis."
-    )
-    if any(each.manifest["counts"]["rejected"] for each in (previous, run)):
-        note += " A policy rejected in one run alone shows as an exit or as new business."
-    return Exhibit(
-        "movement", "Movement in the reserve", note, rows, emphasised=(0, rows.height - 1)
-    )
-
-
 def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
     amounts = ("policies", "sum_assured", "reserve", *run.conventions.extra_amounts, "reserve_held")
 
@@ -193,7 +180,9 @@ def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhi
         )
 
     exhibits = [
-        breakdown("products", "Reserves by product", sums.products.with_columns(_words("product"))),
+        breakdown(
+            "products", "Reserves by product", sums.products.with_columns(in_words("product"))
+        ),
         breakdown("issue_years", "Reserves by issue year", sums.issue_years),
     ]
     if sums.plans is not None:
@@ -207,7 +196,7 @@ def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhi
         "The basic reserve of today's policies in later years, weighted by survival on the "
         "valuation mortality. It has no lapses, new business or discounting."
     )
-    largest = sums.largest.with_columns(_words("product"))
+    largest = sums.largest.with_columns(in_words("product"))
     return [
         *exhibits,
         Exhibit("run_off", "Run-off of today's book", note, sums.run_off),
@@ -342,5 +331,7 @@ def _rules(rules: Sequence[dict[str, Any]], label: str) -> Iterator[tuple[str, s
         tests = {**rule, "where": None, "product": " or ".join(rule["product"])}
         tests |= {name: " or ".join(map(str, v)) for name, v in rule.get("where", {}).items()}
         matches = ", ".join(f"{k} {v}" for k, v in tests.items() if k != "gives" and v)
-        gives = ", ".join(f"{key} {in_words(key, value)}" for key, value in rule["gives"].items())
+        gives = ", ".join(
+            f"{key} {value_in_words(key, value)}" for key, value in rule["gives"].items()
+        )
         yield f"{label} {number}: {matches or 'all'}", gives

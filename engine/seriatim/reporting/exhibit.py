@@ -6,6 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.methods import METHODS
+
+METHOD_TITLE = pl.col("method").replace_strict({name: each.title for name, each in METHODS.items()})
 _HEADINGS = {
     "bytes": "Bytes",
     "sha256": "SHA-256",
@@ -27,6 +30,15 @@ class Exhibit:
     emphasised: tuple[int, ...] = ()
     # Columns that hold a user's own values, which are shown just as they are.
     keys: tuple[str, ...] = ()
+    subtotals: tuple[int, ...] = ()  # rows that are shown and left out as the total is
+
+    @property
+    def strong(self) -> tuple[int, ...]:
+        return (*self.emphasised, *self.subtotals)
+
+    @property
+    def plain_rows(self) -> pl.DataFrame:
+        return self.rows.filter(~pl.int_range(pl.len()).is_in(self.subtotals))
 
     @property
     def tab(self) -> str:
@@ -53,8 +65,21 @@ class Report:
     figures: dict[str, float]
     warnings: list[str]
     exhibits: dict[str, Exhibit]
+    files: dict[str, pl.LazyFrame]  # too long to show, so they are written only as Parquet
 
 
 def summed(rows: pl.DataFrame, label: str, columns: Sequence[str]) -> dict[str, Any]:
     """An exhibit's total."""
     return {rows.columns[0]: label} | {name: rows[name].sum() for name in columns}
+
+
+def in_words(column: str) -> pl.Expr:
+    """A column of our own codes, such as end_of_year."""
+    spaced = pl.col(column).str.replace_all("_", " ")
+    return (spaced.str.head(1).str.to_uppercase() + spaced.str.slice(1)).alias(column)
+
+
+def issue_years() -> pl.Expr:
+    """From the `first` and the `last`."""
+    first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
+    return pl.when(first == last).then(first).otherwise(first + "–" + last).alias("issue_years")

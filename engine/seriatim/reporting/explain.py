@@ -8,13 +8,15 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.kernels.audit import TOLERANCE, YEAR_TABLE, year_table
+from seriatim.kernels.audit import TOLERANCE
 from seriatim.kernels.pricing import SHOWN_AT_ISSUE
 from seriatim.kernels.records import Records
-from seriatim.methods import BRANCHES, METHODS, UNAVAILABLE
+from seriatim.methods import BRANCHES, UNAVAILABLE
 from seriatim.plans.plan_set import NO_PLAN
 from seriatim.portfolio.schema import CONVENTIONS, TERMS, scale_of
 from seriatim.reporting.explain_projection import explain_projection
+from seriatim.reporting.explain_us import us_details
+from seriatim.reporting.roll_forward import roll_forward
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import PATH_KINDS, scan
 from seriatim.valuation.paths import path_frame
@@ -23,9 +25,6 @@ from seriatim.valuation.printed_columns import printed_columns
 from seriatim.valuation.results import steps_at_date
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, TIMINGS
-
-# The retrospective reserve divides by the chance of survival, and has lost its digits below this.
-_RETROSPECTIVE_LIMIT = 1e-6
 
 
 def explain(
@@ -104,13 +103,15 @@ def _methods(
             for name, price in zip(run.methods, prices, strict=True)
         ],
         "method": method,
-        "roll_forward": _roll_forward(run, portion, policy, method, paths["paths"][method]),
+        "roll_forward": roll_forward(
+            portion, run.methods.index(method), paths["paths"][method].to_numpy()
+        ),
         "paths": paths["paths"].drop("policy_id").to_dict(as_series=False),
         "survivor_paths": paths["survivor_paths"]
         .select("t", "survivors", reserve=method)
         .to_dicts(),
         "at_date": _at_date(run, portion, policy) if run.conventions.report_method else None,
-    }
+    } | us_details(valuer, portion, method)
 
 
 def _finite(number: float) -> float | None:
@@ -199,44 +200,6 @@ def _commutation(
             for t in durations
             if t < columns.height
         ]
-    return rows
-
-
-def _roll_forward(
-    run: StoredRun, portion: Portion, policy: dict[str, Any], method: str, path: pl.Series
-) -> list[dict[str, Any]]:
-    """Each year's terms of Fackler's recursion, and the reserve that they build up from V(0)."""
-    years = np.empty((policy["term"], len(YEAR_TABLE)))
-    year_table(portion.units, portion.policies, run.methods.index(method), years)
-    amount, growth = (
-        policy["sum_assured"] * portion.policies.scale[0].item(),
-        1 + policy["interest"],
-    )
-    fund = retrospective = path[0]
-    if METHODS[method].has_expenses:
-        fund -= amount * float(portion.of_shapes("expense_initial")[0])
-    rows: list[dict[str, Any]] = []
-    discounted = 1.0
-    for t, prospective in enumerate(path):
-        shown = retrospective if discounted > _RETROSPECTIVE_LIMIT else None
-        row = dict.fromkeys(rows[0] if rows else ())
-        if t < len(years):
-            year = dict(zip(YEAR_TABLE, years[t].tolist(), strict=True))
-            gain = year["premium"] * year["a1"] - year["claims"] - year["income"] - year["stage"]
-            row |= {
-                "t": t,
-                "q": 1 - year["p"],
-                "premium": amount * year["premium"],
-                "premium_value": amount * year["premium"] * year["a1"],
-                "claims_value": amount * year["claims"],
-                "death_benefit": amount * year["death"],
-                "stage": amount * year["stage"],
-                "income_value": amount * year["income"],
-            }
-            discounted *= year["p"] / growth
-            if discounted > _RETROSPECTIVE_LIMIT:
-                fund = retrospective = (fund + amount * gain) * growth / year["p"]
-        rows.append(row | {"t": t, "prospective": prospective, "retrospective": shown})
     return rows
 
 

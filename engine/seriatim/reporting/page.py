@@ -11,14 +11,14 @@ from seriatim.reporting.exhibit import Report
 
 # Matplotlib escapes the text in a chart, so its SVG is safe to insert as it is.
 _CHARTS = {
-    "movement": charts.waterfall,
+    "analysis": charts.waterfall,
     "products": charts.by_product,
     "issue_years": charts.by_issue_year,
     "run_off": charts.run_off,
     "cash_flows": charts.cash_flows,
     "scenarios": charts.tornado,
 }
-_FOLDED = ("issue_years", "run_off", "cash_flows", "rejects")
+_FOLDED_IF_LONG = ("issue_years", "run_off", "cash_flows", "rejects")
 
 
 def _shown(value: Any, kind: str) -> str:
@@ -30,6 +30,13 @@ def _shown(value: Any, kind: str) -> str:
         digits = f"{value * 100:.4f}".removesuffix("0").removesuffix("0")
         return f"{digits}%".replace("-", "−")
     return f"{round(value):,}".replace("-", "−")
+
+
+def _folded(report: Report) -> set[str]:
+    """The tables that are long, or that another on the page goes beyond."""
+    long = {name for name, each in report.exhibits.items() if each.rows.height > 12}
+    repeated = {"movement", "standards"} if "statement" in report.exhibits else set()
+    return long.intersection(_FOLDED_IF_LONG) | repeated
 
 
 def write_page(report: Report, target: Path) -> None:
@@ -47,6 +54,6 @@ def write_page(report: Report, target: Path) -> None:
         if name in report.exhibits and (rows := report.exhibits[name].rows)[:, 0].count()
     }
     page = environment.get_template("report.html").render(
-        report=report, charts=drawn, folded=_FOLDED
+        report=report, charts=drawn, folded=_folded(report)
     )
     target.write_text(page, encoding="utf-8")

@@ -15,6 +15,7 @@ PAGE, WORKBOOK = "report.html", "report.xlsx"
 # A report has these only at times, so an earlier one's must not be left beside a later one.
 _OCCASIONAL = (
     *("standards", "methods", "products", "issue_years", "run_off", "largest"),
+    *("statement", "analysis", "in_force", "largest_changes", "policy_movements"),
     *("movement", "reinsurance", "plans", "groups"),
     *("best_estimate", "adequacy", "zero_floor", "cash_flows", "scenarios"),
     *("columns", "table_ages", "rejects_by_reason", "rejects"),
@@ -41,7 +42,9 @@ def write_report(
         write_page(report, draft / PAGE)
         write_workbook(report, draft / WORKBOOK)
         for name, exhibit in report.exhibits.items():
-            exhibit.rows.write_parquet(draft / f"{name}.parquet")
+            exhibit.plain_rows.write_parquet(draft / f"{name}.parquet")
+        for name, rows in report.files.items():
+            rows.sink_parquet(draft / f"{name}.parquet")
         out.mkdir(exist_ok=True)
         for name in _OCCASIONAL:
             (out / f"{name}.parquet").unlink(missing_ok=True)

@@ -90,7 +90,7 @@ def _exhibit(book: Any, exhibit: Exhibit) -> None:
         values = [*cells.to_list(), *([exhibit.total.get(cells.name)] if exhibit.total else [])]
         width = len(heading)
         for index, value in enumerate(values):
-            style = strong if index in exhibit.emphasised or index == len(cells) else plain
+            style = strong if index in exhibit.strong or index == len(cells) else plain
             width = max(width, _cell(sheet, _HEADER_ROW + 1 + index, at, value, kind, style))
         widths.append(min(width + 5, _WIDEST + 5))
         sheet.set_column(at, at, widths[-1])

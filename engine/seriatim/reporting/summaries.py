@@ -113,7 +113,7 @@ def _value_again(valuer: Valuer, policies: pl.DataFrame, projected: Floats) -> p
     return valuer.value(policies, also=[project])
 
 
-def _amounts(run: StoredRun) -> dict[str, pl.Expr]:
+def row_amounts(run: StoredRun) -> dict[str, pl.Expr]:
     """What each row adds to a group, in the reporting currency."""
     columns, (usual, *others) = run.columns, run.report_methods
     reserve = pl.col(f"reserve_{usual}")
@@ -134,12 +134,17 @@ def _amounts(run: StoredRun) -> dict[str, pl.Expr]:
     }
 
 
+def standard_keys(run: StoredRun) -> dict[str, pl.Expr]:
+    """A valuation standard is a basis, and the policy's own report method."""
+    by_rule = "report_method" in run.columns.optional
+    method = run.columns.stored("report_method") if by_rule else pl.lit(run.report_methods[0])
+    return group_keys(run, STANDARD) | {"method": method}
+
+
 def _all_sums(run: StoredRun, by: Sequence[str]) -> dict[str, Sums]:
-    columns, amounts = run.columns, _amounts(run)
-    by_rule = "report_method" in columns.optional
-    method = columns.stored("report_method") if by_rule else pl.lit(run.report_methods[0])
+    columns, amounts = run.columns, row_amounts(run)
     keys = {
-        "standards": group_keys(run, STANDARD) | {"method": method},
+        "standards": standard_keys(run),
         "products": group_keys(run, ["product"]),
         "issue_years": {"issue_year": pl.col("issue_date").dt.year()},
         "plans": {"plan": columns.stored("plan")} if run.plans.plans else {},
@@ -153,7 +158,7 @@ def _all_sums(run: StoredRun, by: Sequence[str]) -> dict[str, Sums]:
 
 
 def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
-    sums, amounts = _all_sums(run, by), _amounts(run)
+    sums, amounts = _all_sums(run, by), row_amounts(run)
     # Net level is the yardstick, so it is valued here if the run left it out.
     rules = replace(
         run.conventions, methods=tuple(dict.fromkeys((*run.report_methods, "net_level")))

@@ -1,0 +1,61 @@
+"""Prints the United States methods' part of the explain command."""
+
+from typing import Any
+
+from seriatim_cli.terminal import heading, money, print_table, say
+
+
+def print_us_details(found: dict[str, Any]) -> None:
+    if "segments" in found:
+        heading("Segments, in policy years")
+        say("  " + ", ".join(_years(**segment) for segment in found["segments"]))
+    if "parts" in found:
+        _print_parts(found["parts"])
+    if "shock_test" in found:
+        _print_shock_test(found["shock_test"])
+    if found.get("cash_value_buys"):
+        _print_what_it_buys(found["cash_value_buys"])
+
+
+def _years(first_year: int, last_year: int) -> str:
+    return f"{first_year} to {last_year}" if last_year > first_year else str(first_year)
+
+
+def _print_parts(parts: dict[str, Any]) -> None:
+    heading("The unitary reserve, which is crvm, and the segmented one. A tie goes to segmented")
+    rows = [
+        [t, money(one), money(other), "unitary" if round(one - other, 2) > 0 else "segmented"]
+        for t, (one, other) in enumerate(zip(parts["unitary"], parts["segmented"], strict=True))
+    ]
+    if at := parts.get("at_date"):
+        rows.append(["at the date", money(at["unitary"]), money(at["segmented"]), at["won"]])
+    print_table(rows, ["t", "unitary", "segmented", "the greater"])
+
+
+def _print_shock_test(test: dict[str, Any]) -> None:
+    heading("The 135% test")
+    if test["after_year"] is None:
+        say("  There is no shock lapse, so it does not apply.")
+        return
+    worth = "more than nothing" if test["ratio"] is None else f"{test['ratio']:.1%} of the benefits"
+    say(f"  Net premiums are highest after the shock in year {test['after_year']}: {worth}.")
+    if test["scaled"]:
+        say("  So the later ones are scaled down to 135%, and the earlier ones up.")
+    else:
+        say("  So they stand.")
+
+
+def _print_what_it_buys(rows: list[dict[str, Any]]) -> None:
+    heading("What the cash value buys: a reduced paid-up sum, or else extended term cover")
+    print_table(
+        (
+            [
+                row["t"],
+                *(money(row[name]) for name in ("cash_value", "paid_up_sum")),
+                *(row[name] for name in ("extended_years", "extended_days")),
+                money(row["pure_endowment"] or None),
+            ]
+            for row in rows
+        ),
+        ["t", "cash value", "paid-up sum", "extended years", "and days", "and a pure endowment"],
+    )

@@ -1,0 +1,131 @@
+"""Matches two runs' policies by id, in bounded memory, and says what became of each."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from seriatim.portfolio.schema import CONVENTIONS, TERMS
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.storage.folder import scan
+from seriatim.vocabulary import BASIS_SETTINGS
+
+POLICIES_AT_ONCE = 250_000
+_RESULTS = ("standing", "duration", "reserve_held")
+
+# Each policy that is in force at either date has exactly one of these outcomes.
+ENTRIES = {
+    "issued": "New business",
+    "revived": "Revived",
+    "rejected_before": "Rejected at the opening",
+    "appeared": "Other entries",
+}
+EXITS = {
+    "died": "Deaths",
+    "lapsed": "Lapses and surrenders",
+    "matured": "Maturities and expiries",
+    "rejected_now": "Rejected at the closing",
+    "left_out": "Excluded or redated",
+    "vanished": "Vanished",
+}
+CONTINUING = "continuing"
+OUTCOMES = {**ENTRIES, CONTINUING: "Continuing", **EXITS}
+_BY_STATUS = {
+    "died": "died",
+    **dict.fromkeys(("lapsed", "surrendered", "cancelled"), "lapsed"),
+    **dict.fromkeys(("matured", "expired"), "matured"),
+}
+
+
+@dataclass(frozen=True)
+class Side:
+    """One run's rows, for some of the ids."""
+
+    policies: pl.DataFrame  # resolved, with `standing`, `duration` and `reserve_held`
+    others: pl.DataFrame  # `policy_id` and `reason`: "rejected", or why it was skipped
+
+    def reasons(self, ids: pl.Series) -> pl.Series:
+        """What the run says of each id: its standing, else its reason, or null if it is absent."""
+        said = pl.concat([self.policies.select("policy_id", reason="standing"), self.others])
+        said = said.unique("policy_id", keep="first")
+        return ids.to_frame().join(said, on="policy_id", how="left", maintain_order="left")[
+            "reason"
+        ]
+
+
+def matched(previous: StoredRun, current: StoredRun, scratch: Path) -> Iterator[tuple[Side, Side]]:
+    """The two runs in groups, by a hash of the id."""
+    largest = max(run.manifest["counts"]["valued"] for run in (previous, current))
+    groups = math.ceil(largest / POLICIES_AT_ONCE) or 1
+    befores = _grouped(previous, groups, scratch / "previous")
+    return zip(befores, _grouped(current, groups, scratch / "current"), strict=True)
+
+
+def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[Side]:
+    terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS))
+    names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
+    its_group = pl.col("policy_id").hash() % groups
+    others = pl.concat(
+        [
+            run.frame("rejects").select("policy_id", reason=pl.lit("rejected")),
+            run.frame("skipped").select("policy_id", "reason"),
+        ]
+    ).cast(pl.String)
+
+    def read(parts: list[Path]) -> pl.DataFrame:
+        return scan(parts).select(names).cast({"policy_id": pl.String}).collect()
+
+    parts = run.parts("policies")
+    if groups == 1:
+        yield Side(run.resolved(read(parts)), others.collect())
+        return
+    for group in range(groups):
+        (scratch / str(group)).mkdir(parents=True)
+    for part in parts:
+        keyed = read([part]).with_columns(group=its_group)
+        for (group,), rows in keyed.partition_by("group", as_dict=True, include_key=False).items():
+            rows.write_parquet(
+                scratch / str(group) / part.name, compression="lz4", statistics=False
+            )
+    for group in range(groups):
+        files = sorted((scratch / str(group)).iterdir())
+        policies = run.resolved(read(files) if files else read(parts[:1]).clear())
+        yield Side(policies, others.filter(its_group == group).collect(engine="streaming"))
+
+
+def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Series:
+    """For policies in force at the opening. The closing file's word wins over the calendar."""
+    reason, ended = pl.col("reason"), pl.col("ended")
+    # A dead annuitant is valued until the certain income ends, and that is an expiry.
+    dead_already = pl.col("policy_status") == "died" if "policy_status" in old else pl.lit(False)
+    outcome = (
+        pl.when(reason == "in_force")
+        .then(pl.lit(CONTINUING))
+        .when(reason == "rejected")
+        .then(pl.lit("rejected_now"))
+        .when((reason.is_null() | dead_already) & ended)
+        .then(pl.lit("matured"))
+        .when(reason.is_null())
+        .then(pl.lit("vanished"))
+        .otherwise(reason.replace_strict(_BY_STATUS, default="left_out"))
+    )
+    facts = old.with_columns(reason=now.reasons(old["policy_id"]), ended=term_ended)
+    return facts.select(outcome.alias("outcome")).to_series()
+
+
+def entry_outcomes(new: pl.DataFrame, before: Side, issued_since: pl.Series) -> pl.Series:
+    """For policies in force at the closing alone."""
+    reason = pl.col("reason")
+    outcome = (
+        pl.when(pl.col("issued_since") | (reason == "not_yet_issued"))
+        .then(pl.lit("issued"))
+        .when(reason == "rejected")
+        .then(pl.lit("rejected_before"))
+        .when(reason.is_in(list(_BY_STATUS)))
+        .then(pl.lit("revived"))
+        .otherwise(pl.lit("appeared"))
+    )
+    facts = pl.DataFrame({"reason": before.reasons(new["policy_id"]), "issued_since": issued_since})
+    return facts.select(outcome.alias("outcome")).to_series()

@@ -1,0 +1,252 @@
+"""Why each policy's reserve moved. No amount is found as a difference but `unexplained`."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.kernels.projection import FLOWS, roll_forward
+from seriatim.kernels.records import Floats, Records
+from seriatim.portfolio.schema import TERMS, scale_of
+from seriatim.portfolio.timeline import numbers
+from seriatim.reporting.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.pools import Pools
+from seriatim.valuation.results import steps_at_date
+from seriatim.valuation.valuer import Valuer
+from seriatim.vocabulary import BASIS_SETTINGS
+
+# From the opening reserve to the closing one. `outcome` says which kind an entry or exit is.
+STEPS = (
+    *("entry", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "exit"),
+    *("terms", "basis", "exchange", "floors"),
+)
+AMOUNTS = ("opening", *STEPS, "unexplained", "closing")
+SIZES = ("policies_before", "policies_after", "sum_assured_before", "sum_assured_after")
+_BASIS = (*BASIS_SETTINGS, "report_method")
+# These differ from one date to the next, or follow from the table.
+_MOVE_ANYWAY = ("term", "premium_term", "cash_value", "contract_premium_term")
+_LIKENESS = ("product", "issue_age", "sex", "issue_date", "sum_assured")
+
+
+def policy_movements(
+    previous: StoredRun, current: StoredRun, before: Side, after: Side
+) -> pl.DataFrame:
+    """A row for each policy that is in force at either date: its `outcome`, SIZES and AMOUNTS, the
+    terms that `changed`, and a hash of its main terms, `likeness`."""
+    old, new = (side.policies.filter(standing="in_force") for side in (before, after))
+    rows = pl.concat(
+        [
+            _from_the_opening(previous, current, old, after),
+            _entrants(previous, current, new.join(old, on="policy_id", how="anti"), before),
+        ]
+    )
+    return rows.with_columns(unexplained=pl.col("closing") - pl.sum_horizontal("opening", *STEPS))
+
+
+class _Reserves(NamedTuple):
+    before_floor: Floats  # NaN for a policy that cannot be valued so
+    extras: Floats  # what floors and extra amounts add
+
+    def or_else(self, other: "_Reserves") -> "_Reserves":
+        return _Reserves._make(np.where(np.isnan(self.before_floor), other, self))
+
+
+def _reserves(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> _Reserves:
+    count = policies.height
+    found = _Reserves(np.full(count, np.nan), np.zeros(count))
+    for portion in Valuer(pools, rules).portions(policies):
+        steps = steps_at_date(portion, rules)
+        found.before_floor[portion.rows] = steps["before_floor"]
+        found.extras[portion.rows] = steps["reserve_held"] - steps["before_floor"]
+    return found
+
+
+def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> _Reserves:
+    found = _reserves(run.pools, policies, _report_only(run))
+    if np.isnan(found.before_floor).any():
+        raise SeriatimError(f"{run.name} cannot be valued again. Check it with `seriatim verify`.")
+    return found
+
+
+def _flows(
+    run: StoredRun, policies: pl.DataFrame, since: Records, until: Records
+) -> dict[str, Floats]:
+    flows = np.zeros((len(FLOWS), policies.height))
+    for portion in Valuer(run.pools, _report_only(run)).portions(policies):
+        own, rows = np.zeros((len(FLOWS), len(portion))), portion.rows
+        roll_forward(portion.units, portion.policies, since[rows], until[rows], own)
+        flows[:, rows] = own
+    return dict(zip(FLOWS, flows, strict=True))
+
+
+def _report_only(run: StoredRun) -> Conventions:
+    return replace(run.conventions, methods=run.report_methods)
+
+
+def _days_between(previous: StoredRun, current: StoredRun) -> int:
+    opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
+    return (closed - opened).days if opened and closed else 0
+
+
+def _sizes(policies: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """The policies that each row stands for, their sum assured and their reserve held."""
+    scale, each = scale_of(policies), policies["sum_assured"]
+    return (
+        numbers(policies, "policy_count", 1.0, float),
+        (each if scale is None else each * scale).to_numpy(),
+        policies["reserve_held"].to_numpy(),
+    )
+
+
+def _frame(
+    policies: pl.DataFrame, outcomes: pl.Series, amounts: dict[str, Floats], changed: pl.Series
+) -> pl.DataFrame:
+    likeness = policies.select(_LIKENESS).hash_rows().alias("likeness")
+    figures = (pl.Series(name, values) for name, values in amounts.items())
+    return pl.DataFrame([policies["policy_id"], outcomes, *figures, changed, likeness])
+
+
+def _nothing(count: int) -> tuple[dict[str, Floats], pl.Series]:
+    """No amounts, and no changed terms."""
+    amounts = {name: np.zeros(count) for name in (*SIZES, *AMOUNTS)}
+    return amounts, pl.Series("changed", dtype=pl.String).clear(count)
+
+
+def _entrants(
+    previous: StoredRun, current: StoredRun, new: pl.DataFrame, before: Side
+) -> pl.DataFrame:
+    """New business starts from its reserve at issue, and has its flows on the closing basis. Any
+    other entrant comes in at its closing reserve."""
+    until = current.conventions.moments(new)
+    years = max(1, round(_days_between(previous, current) / 365.25))
+    issued_since = pl.Series(until["t"] < years)
+    if previous.conventions.valuation_date and current.conventions.valuation_date:
+        issued_since = (new["issue_date"] > previous.conventions.valuation_date).fill_null(
+            issued_since
+        )
+    outcomes, (amounts, changed) = entry_outcomes(new, before, issued_since), _nothing(new.height)
+    amounts["policies_after"], amounts["sum_assured_after"], amounts["closing"] = _sizes(new)
+    issued = (outcomes == "issued").to_numpy()
+    amounts["entry"][~issued] = amounts["closing"][~issued]
+    since = until[issued]
+    since["t"] = -1
+    flows = _flows(current, new.filter(issued), since, until[issued])
+    flows["entry"] = flows.pop("at_issue")
+    flows["floors"] = flows.pop("own_floor") + _own_reserves(current, new.filter(issued)).extras
+    for name in flows.keys() & STEPS:
+        amounts[name][issued] = flows[name]
+    return _frame(new, outcomes, amounts, changed)
+
+
+def _from_the_opening(
+    previous: StoredRun, current: StoredRun, old: pl.DataFrame, after: Side
+) -> pl.DataFrame:
+    """One that continues, or runs its whole term, has its flows on the opening terms and basis. Any
+    other exit releases its opening reserve."""
+    closing = replace(_report_only(previous), valuation_date=current.conventions.valuation_date)
+    # Each old policy's row among the new ones.
+    link = old.select("policy_id").join(
+        after.policies.select("policy_id", "^duration(_months)?$").with_row_index("row"),
+        on="policy_id",
+        how="left",
+        maintain_order="left",
+    )
+    ahead = _moved_on(old, link, _days_between(previous, current))
+    until = closing.moments(ahead)
+    outcomes = exit_outcomes(old, after, pl.Series(until["past_term"]))
+    amounts, changed = _nothing(old.height)
+    amounts["policies_before"], amounts["sum_assured_before"], amounts["opening"] = _sizes(old)
+    stays = (outcomes == CONTINUING).to_numpy()
+    runs = stays | ((outcomes == "matured").to_numpy() & until["past_term"])
+    amounts["exit"][~runs] = -amounts["opening"][~runs]
+
+    running = old.filter(runs)
+    flows = _flows(previous, running, previous.conventions.moments(running), until[runs])
+    flows["floors"] = flows.pop("own_floor") - _own_reserves(previous, running).extras
+    for name in flows.keys() & STEPS:
+        amounts[name][runs] = flows[name]
+    amounts["exit"][runs] = flows["maturities"]
+
+    then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
+    rolled = _reserves(previous.pools, ahead.filter(stays), closing).before_floor
+    by_flows = amounts["opening"] + sum(amounts[name] for name in STEPS)
+    rolled = np.where(np.isnan(rolled), by_flows[stays], rolled)
+    for name, values in _changes(previous, current, then, now, closing, rolled).items():
+        amounts[name][stays] += values
+    moved = np.abs(amounts["terms"]) > 1e-12 * np.abs(
+        amounts["opening"]
+    )  # beyond a rate's rounding
+    amounts["terms"][~moved] = 0.0
+    changed.scatter(np.flatnonzero(stays), _changed_terms(then, now))
+    return _frame(old, outcomes, amounts, changed)
+
+
+def _changes(
+    previous: StoredRun,
+    current: StoredRun,
+    then: pl.DataFrame,
+    now: pl.DataFrame,
+    closing: Conventions,
+    rolled: Floats,
+) -> dict[str, Floats]:
+    """For continuing policies, from their reserves `rolled` to the closing date: to the new
+    exchange rates, then to their new terms, and then to the new basis too."""
+    new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
+    exchange = rolled * (new_rate / old_rate - 1)
+    on_new_basis = _own_reserves(current, now)
+    pools = Pools(previous.tables, current.plans)
+    on_old_basis = _reserves(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
+    return dict(
+        zip(("policies_after", "sum_assured_after", "closing"), _sizes(now), strict=True)
+    ) | {
+        "exchange": exchange,
+        "terms": on_old_basis.before_floor - rolled - exchange,
+        "floors": on_old_basis.extras,
+        "basis": np.add(*on_new_basis) - np.add(*on_old_basis),
+    }
+
+
+def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
+    """In words, as "sum_assured 1000.0 → 2000.0", or null."""
+    found = pl.Series(dtype=pl.String).clear(now.height)
+    names = [n for n in TERMS if n in then and n in now and n not in _MOVE_ANYWAY]
+    # A premium term that a table has cut is no change of terms.
+    uncut = pl.when(pl.col("premium_term") < pl.col("term")).then("premium_term")
+    then, now = (each.select(*names, uncut) for each in (then, now))
+    for was, is_now in zip(then, now, strict=True):
+        if was.dtype != is_now.dtype:
+            was, is_now = was.cast(pl.String), is_now.cast(pl.String)
+        if len(rows := was.ne_missing(is_now).arg_true()):
+            one, other = (cells[rows].cast(pl.String).fill_null("blank") for cells in (was, is_now))
+            earlier = (found[rows] + "; ").fill_null("")
+            found.scatter(rows, earlier + f"{was.name} " + one + " → " + other)
+    return found
+
+
+def _moved_on(old: pl.DataFrame, link: pl.DataFrame, days: int) -> pl.DataFrame:
+    """The old policies at the closing date. Without an issue date, a policy's new duration says
+    how far it has come, and failing that the days between the runs do."""
+    moved = {}
+    for name, length in (("duration", 365.25), ("duration_months", 365.25 / 12)):
+        if name in old:
+            otherwise = old[name] + int((days + 1) / length)
+            reached = link[name].fill_null(otherwise) if name in link else otherwise
+            moved[name] = pl.when(pl.col(name).is_not_null()).then(pl.max_horizontal(name, reached))
+    return old.with_columns(**moved)
+
+
+def _on_old_basis(now: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
+    """Terms that the new table cut short go back to the contract's own, for the old one to cut."""
+    was_cut = (pl.col("product") == "whole_life") | pl.col("contract_term").ne_missing(
+        pl.col("term")
+    )
+    pays_throughout = was_cut & (pl.col("premium_term") == pl.col("term"))
+    return now.drop(_BASIS, strict=False).with_columns(
+        *old.select(name for name in _BASIS if name in old),
+        term="contract_term",
+        premium_term=pl.when(~pays_throughout).then("premium_term"),
+    )
