@@ -3,12 +3,13 @@
 import pytest
 
 from rivals import METHODS, with_duckdb, with_libraries, with_numpy, with_polars
-from workloads import CORES, fill_fresh, fill_reused, value
+from workloads import CORES, SETTINGS, fill_fresh, fill_reused, kernels, value
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_kernels(measure, books, threads):
-    measure(f"kernels on {threads}", books.kernels(threads), large=False)
+    work = kernels(books.frame, SETTINGS, books.folder, threads)
+    assert measure(f"kernels on {threads}", work, large=False) == books.path_rows
 
 
 def test_numpy_into_reused_buffers(measure, books):

@@ -226,6 +226,16 @@ TARGETS = [
             ("peak memory for that", itemgetter(f"{_FLOWS}, tenfold memory"), AT_MOST, 1, " GB"),
         )
     ),
+    *(
+        (
+            f"`{name}`: kernels' time against `crvm`",
+            _over(f"alone, {name}", "alone, crvm"),
+            AT_MOST,
+            1.5,
+            "×",
+        )
+        for name in ("segmented", "xxx", "vm20_npr", "nonforfeiture")
+    ),
     ("500 bases: time against one", _over("500 bases", "full"), AT_MOST, 1.3, "×"),
     (
         "Checks of spelling, cells and disk space: share of a run",

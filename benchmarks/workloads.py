@@ -25,6 +25,7 @@ from seriatim.samples.writing import sample_blocks, write_sample
 from seriatim.settings.loading import load_settings
 from seriatim.valuation.paths import PathFiller
 from seriatim.valuation.pools import Pools
+from seriatim.valuation.results import Results
 from seriatim.valuation.valuer import Valuer
 
 CORES = available_cores()
@@ -75,6 +76,28 @@ def resolved_batches(frame, given, folder):
     setup, pieces = prepare(sources, settings, LocalExecutor(None))
     reader = Reader(sources, None)
     return setup, [setup.resolver.resolve(reader.read(piece))[0] for piece in pieces]
+
+
+def kernels(frame, settings, folder, threads=CORES):
+    """From checked policies to paths in reused buffers: shapes, columns, premiums and paths, and
+    with a date each policy's results too. The work that it returns gives the rows of paths."""
+    setup, batches = resolved_batches(frame, settings, folder)
+    rules = setup.conventions
+
+    def work(some):
+        valuer, rows = Valuer(Pools(setup.tables, setup.plans), rules), []
+        buffer = PathRows.allocate(len(rules.methods), BUFFER_ROWS)
+        filler = PathFiller(buffer, lambda chunk: rows.append(len(chunk.t)), by_state=False)
+        for policies in some:
+            for portion in valuer.portions(policies):
+                filler(portion)
+                if rules.report_method:
+                    Results(len(portion), rules).add(portion)
+        filler.flush()
+        return sum(rows)
+
+    shares = [batches[thread::threads] for thread in range(threads)]
+    return lambda: sum(on_threads(work, shares, threads))
 
 
 class Books:
@@ -156,30 +179,6 @@ class Books:
     def annual(self) -> pl.DataFrame:
         """What the actuarial libraries can value."""
         return self.frame.filter(premium_frequency=1, rating=1).head(self.policies // 10)
-
-    @cached_property
-    def _resolved(self):
-        return resolved_batches(self.frame, SETTINGS, self.folder)
-
-    def kernels(self, threads: int):
-        """From checked policies to paths in reused buffers: shapes, columns, premiums and paths."""
-        setup, batches = self._resolved
-
-        def work(some):
-            valuer, rows = Valuer(Pools(setup.tables, setup.plans), setup.conventions), []
-            buffer = PathRows.allocate(len(METHODS), BUFFER_ROWS)
-            filler = PathFiller(buffer, lambda chunk: rows.append(len(chunk.t)), by_state=False)
-            for policies in some:
-                for portion in valuer.portions(policies):
-                    filler(portion)
-            filler.flush()
-            return sum(rows)
-
-        def run():
-            shares = [batches[thread::threads] for thread in range(threads)]
-            assert sum(on_threads(work, shares, threads)) == self.path_rows
-
-        return run
 
 
 def fill_fresh(size: int):

@@ -181,7 +181,7 @@ def test_counts_and_exchange_rates_scale_the_money_but_only_counts_the_policies(
     )
     assert run.policies["best_estimate"].to_list() == approx([770 * 30, 0, 770])
     assert run.cash_flows.select("in_force", "premiums", "expenses").row(0) == (4, 3100, 155)
-    assert any("serve every currency alike" in each for each in run.summary["warnings"])
+    assert "share the best estimate's curve, expense_acquisition." in run.summary["warnings"][-1]
 
 
 def test_a_generational_table_goes_by_the_year_of_issue():
@@ -194,6 +194,22 @@ def test_a_generational_table_goes_by_the_year_of_issue():
         valuation_date="2020-12-31",
     )
     assert first(run)["pv_survival"] == approx(1000 * (1 - 0.1 * 0.9) * (1 - 0.5 * 0.81))
+
+
+def test_a_table_that_is_generational_for_one_sex_alone():
+    both = {"own": {"male": "cso1980", "female": "iar2012"}}
+    rows = book(
+        {}, {"sex": "female"}, {"issue_date": None}, issue_date=date(2010, 1, 1), duration=3
+    )
+    given = {"valuation_date": "2026-12-31", "best_estimate": {"curve": 0.05}, "mortality": both}
+    results = ("reserve_held", "best_estimate")
+    mixed, his, hers = (
+        value(rows.with_columns(gross_premium=9.0), table=name, **given)
+        .policies.select(results)
+        .rows()
+        for name in ("own", "cso1980", "iar2012")
+    )
+    assert mixed == [his[0], hers[1], his[2]]
 
 
 def test_lifelong_cover_and_premiums_run_to_the_end_of_its_own_table():

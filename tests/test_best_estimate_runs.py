@@ -66,6 +66,7 @@ def plans(**settings):
         ({"basis": [{"new_business": True}]}, r"\[\[best_estimate.basis\]\] rule 1"),
         ({"basis": [{"where": {"branch": "A"}}]}, "no column 'branch'"),
         ({"cash_flows_by": "branch"}, "'branch', which is in no input file"),
+        ({"cash_flows_by": "issue_year"}, "name it in `keep` too"),
         ({"cash_flows_by": "plan"}, "which this run does not use"),
     ],
 )
@@ -86,6 +87,7 @@ def test_a_bad_assumption_is_refused_with_its_place(assumed, message):
         ("month,discount\n12,95\n", "row 2, column 'discount': '95' is not a discount factor"),
         ("month,discount\n0,0.99\n", "It is 1 at month 0"),
         ("month,discount\n119,0.6\n120,0.06\n", "last two points"),
+        ("term,spot %\n1,0.03\n5,0.04\n", "head it `spot`"),
         ("year,rate\n1,0.05\n", "needs the columns `term`"),
         ("term,month,spot,discount\n1,12,0.05,0.95\n", "and not both"),
     ],
@@ -99,6 +101,7 @@ def test_a_bad_curve_is_refused_with_its_place(content, message):
     "content",
     [
         "term,spot\n0,0.01\n0.5,0.05\n2,0.0625\n",
+        "term,spot\n0.5,5.000%\n2,6.250%\n",
         "A made-up curve\n\nTerm;Spot\n2;6,25%\n0,5;5 %\n",
         "term,spot (%),discount\n0.5,5,0.98\n2,6.25,0.89\n",
         f"month,discount\n6,{1.05**-0.5}\n24,{1.0625**-2}\n",
@@ -135,6 +138,24 @@ def test_rules_give_assumptions_and_a_policys_own_cells_do_not():
     assert run.policies["best_estimate"].to_list() == apart
     assert run.policies["best_estimate_rule"].to_list() == [1, None]
     assert "[[best_estimate.basis]] rule 2 matches no row" in run.summary["warnings"][-1]
+
+
+def test_a_rule_that_gives_a_currency_only_its_curve_leaves_its_expenses_in_doubt():
+    rows = book({"currency": "USD"}, {"currency": "IDR"}, duration=0, gross_premium=20.0)
+    given = {"columns": {"currency": "currency"}, "exchange": {"USD": 16_000, "IDR": 1}}
+    dollars = {"where": {"currency": "USD"}, "curve": 0.04}
+    for rule, doubts in ((dollars, 1), (dollars | {"expense_policy": 8}, 0)):
+        assumed = {"curve": 0.07, "expense_policy": 120_000, "basis": [rule]}
+        warnings = value(rows, best_estimate=assumed, **given).summary["warnings"]
+        assert ["best estimate's expense_policy." in each for each in warnings] == [True] * doubts
+
+
+def test_new_business_is_not_set_against_the_reserve_held():
+    rows = book({"duration_months": 30}, {"duration_months": -3}, gross_premium=20.0)
+    run = value(rows, out=RUN, best_estimate={"curve": 0.05, "new_business": True})
+    held, estimates = run.policies.select("reserve_held", "best_estimate").collect()
+    row = write_report(RUN, REPORT).exhibits["adequacy"].rows.row(0, named=True)
+    assert (row["excess"], row["not_yet_issued"]) == (held[0] - estimates[0], estimates[1])
 
 
 def test_a_policy_that_either_basis_cannot_value_is_in_no_result():
@@ -260,6 +281,14 @@ def test_verify_finds_an_altered_figure_though_its_hash_is_mended(name, column, 
     manifest["outputs"][name]["xxh3_128"] = xxhash.xxh3_128_hexdigest((RUN / name).read_bytes())
     (RUN / "run.json").write_text(json.dumps(manifest))
     assert any(caught in problem for problem in verify(RUN).problems)
+
+
+@pytest.mark.parametrize("altered", [{"best_estimate_rule": 9999}, {"premium_term": 0}])
+def test_verify_does_not_project_terms_that_could_send_it_astray(altered):
+    value(ONE, out=RUN, best_estimate={"curve": 0.05})
+    (part,) = (RUN / "policies").iterdir()
+    pl.read_parquet(part).with_columns(**altered).write_parquet(part)
+    assert any("cannot be valued" in problem for problem in verify(RUN).problems)
 
 
 def test_a_run_holds_its_own_curve():

@@ -124,9 +124,11 @@ def test_the_flag_needs_no_file_and_no_best_estimate_and_escapes_no_rule():
 
 
 def test_a_policy_that_a_scenario_cannot_value_is_null_there_and_counted():
-    rows = book({"issue_age": 60}, {"issue_age": 62}, duration=0)
+    rows = book({"issue_age": 60}, {"issue_age": 62, "cash_value": 7.0}, duration=0)
     run = value(rows, table=write("t.csv", TABLE_T), scenario="mortality=200%")
     assert run.scenarios["reserve_held"].is_null().to_list() == [False, True]
+    total = run.scenarios["reserve_held"][0] + run.policies["reserve_held"][1]
+    assert run.summary["scenarios"]["mortality=200%"]["reserve_held"] == total
     assert "1 policies cannot be valued under the scenario" in run.summary["warnings"][-1]
 
 

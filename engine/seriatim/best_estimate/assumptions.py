@@ -64,7 +64,7 @@ class Assumptions:
         shared: dict[tuple[object, ...], int] = {}
         discounts: list[Floats] = []
         for number, rule in enumerate(by_rule):
-            for name in months.EXPENSES:
+            for name in months.RULE_EXPENSES:
                 rules[name][number] = rule[name] * scenario.expenses
             key = (rule["curve"], rule["claims_at"], rule["inflation"])
             rules["discounts"][number] = shared.setdefault(key, len(shared))

@@ -20,6 +20,7 @@ from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 FLOWS = ("premiums", "death", "survival", "surrender", "expenses", "commission")
 # The claim expenses are among the expenses too. They are discounted with the claims.
 AMOUNTS = ("in_force", *FLOWS, "claim_expenses")
+_MOST_ACCOUNTS = 3 * MAX_CASH_FLOW_GROUPS  # each takes about 200 kB
 _MOST_ROWS_WAITING = 200_000
 
 
@@ -57,7 +58,12 @@ class CashFlows:
             hashes = parts[-1].to_numpy()[firsts]
             _, examples, self._group_of = np.unique(hashes, return_index=True, return_inverse=True)
             self._groups = _within_limit(groups[firsts[examples]])
-        self.issued = np.zeros((len(firsts), ahead + months.ENDED))
+        if len(firsts) > _MOST_ACCOUNTS:
+            raise SeriatimError(
+                "The groups of cash_flows_by, the best estimate's rules and the currencies come "
+                f"together in more than {_MOST_ACCOUNTS:,} ways. Group more coarsely."
+            )
+        self.issued = np.zeros((len(firsts), ahead + months.PAST_EVERY_END))
         self.sums = aligned_empty(self.issued.size * WIDTH, np.float64).reshape(
             *self.issued.shape, WIDTH
         )

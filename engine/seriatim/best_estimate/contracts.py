@@ -12,13 +12,14 @@ from seriatim.faults import Fault, Reason
 from seriatim.kernels import records
 from seriatim.kernels.months import (
     CONTRACT_TERMS,
-    ENDED,
     MOST_MONTHS_AHEAD,
+    PAST_EVERY_END,
     PROJECTED,
     PROJECTED_TERMS,
     YEARS,
     Contracts,
 )
+from seriatim.kernels.placing import UNDATED
 from seriatim.kernels.records import Floats, Ints, Records
 from seriatim.portfolio.timeline import numbers, physical
 from seriatim.valuation.cash_values import by_method
@@ -56,19 +57,24 @@ class Book:
             self._series["_2"] = np.where(two_lives, self._series_of("_2"), self._series[""])
         starts = moments["next_month"].astype(np.int32)
         # Nobody outlives the longest cover, so a lifelong policy is never past its last month.
-        starts = np.minimum(starts, np.where(self._years == YEARS, 12 * YEARS - 1, ENDED))
+        starts = np.minimum(starts, np.where(self._years == YEARS, 12 * YEARS - 1, PAST_EVERY_END))
         self.starts: Ints = starts.astype(np.int32, copy=False)
         if not new_business:
-            self.starts[moments["t"] < 0] = ENDED
+            self.starts[moments["t"] < 0] = PAST_EVERY_END
 
     def _series_of(self, suffix: str) -> Ints:
-        """A life's rates in the first year of issue, or -1."""
+        """A life's rates, or -1 if its table has none for it, or UNDATED."""
         terms, pool = self._terms, self._pools.rates.series_of
         table, sex = _whole(terms["table"], 0), _whole(terms[f"sex{suffix}"], len(SEXES))
         place = (table * pool.shape[1] + sex) * (MAX_AGE + 1) + _whole(
             terms[f"issue_age{suffix}"], 0
         )
-        return np.broadcast_to(pool.take(place), self._count)
+        series = np.broadcast_to(pool.take(place), self._count)
+        if not isinstance(terms["generation"], pl.Series):
+            return series
+        generation = _whole(terms["generation"], 0)
+        by_year = self._pools.rates.series["generational"].take(series) & (series >= 0)
+        return np.where(by_year, np.where(generation < 0, UNDATED, series + generation), series)
 
     def faults(self, conventions: Conventions) -> Iterator[Fault]:
         policies = self._policies
@@ -77,7 +83,9 @@ class Book:
             years = np.minimum(_whole(self._terms["premium_term"], YEARS), self._years)
             last_due = 12 * years - 12 // _whole(self._terms["premium_frequency"], 1)
             if "term_months" in policies:
-                last_due = np.minimum(last_due, _whole(self._terms["term_months"], ENDED) - 1)
+                last_due = np.minimum(
+                    last_due, _whole(self._terms["term_months"], PAST_EVERY_END) - 1
+                )
             lacking = np.isnan(money(policies, "gross_premium")) & (self.starts <= last_due)
             status = numbers(policies, "policy_status", 0, np.int32)
             lacking &= status != POLICY_STATUSES.index("waived")
@@ -104,20 +112,18 @@ class Book:
                 too_long = self._years > found["first_age"] + found["years"] - age
                 refusals[is_open & too_long] = records.OPEN_BEYOND_END
                 refusals[is_open & (self._years == YEARS)] = records.OPEN_FOR_LIFE
-        refusals[np.asarray(_whole(self._terms["generation"], 0) < 0)] = records.NO_GENERATION
         for suffix, series in reversed(self._series.items()):
             refusals[series < 0] = _OUTSIDE[suffix]
+            refusals[series == UNDATED] = records.NO_GENERATION
         return refusals
 
     def contracts(self, more: Mapping[str, Term], cash_values: Floats) -> tuple[Contracts, Ints]:
         """With `more` of the PROJECTED terms. Also gives each policy's shape, as a number."""
-        policies, generation = self._policies, _whole(self._terms["generation"], 0)
+        policies = self._policies
         terms: dict[str, Term] = dict.fromkeys(PROJECTED_TERMS, np.nan)
         terms |= {name: self._terms[name] for name in CONTRACT_TERMS}
         terms |= {n: physical(policies[n]) for n in ("policy_status", "survivors") if n in policies}
-        terms |= {
-            f"series{s}": pl.Series(series + generation) for s, series in self._series.items()
-        }
+        terms |= {f"series{s}": pl.Series(series) for s, series in self._series.items()}
         terms |= more
         values = [only_value(terms[name]) for name in PROJECTED_TERMS]
         places = [place for place, value in enumerate(values) if value is None]

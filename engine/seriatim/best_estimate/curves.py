@@ -1,5 +1,6 @@
 """Discount curves: from one rate, or from a file of spot rates or discount factors."""
 
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,14 +10,18 @@ import numpy as np
 from seriatim.errors import SeriatimError
 from seriatim.files.small_table import SmallTable
 from seriatim.kernels.records import Floats
+from seriatim.notices import warn
 from seriatim.settings.model import Settings
-from seriatim.settings.values import YEARLY_RATES
+from seriatim.settings.values import YEARLY_RATES, number_of
 from seriatim.vocabulary import MAX_TERM
+
+log = logging.getLogger("seriatim")
 
 _LIMITS = YEARLY_RATES["interest"]
 _MONTHS_IN = {"term": 12, "month": 1}
 _IN_PERCENT = "spot %"
 _VALUES = ("spot", _IN_PERCENT, "discount")
+_LOWEST_LIKELY_FORWARD = -0.02
 _MOST_POINTS = 12 * MAX_TERM + 1
 
 
@@ -51,14 +56,10 @@ def read_curve(path: Path, settings: Settings) -> Curve:
     for name in (time, value):
         for at in (at for at, cell in enumerate(table.cells[name]) if cell is None):
             raise table.error(at, name, "is blank. Fill it in, or remove the row to interpolate.")
-    written = table.cells[value]
-    percent = [value == _IN_PERCENT or str(cell).endswith("%") for cell in written]
-    table.cells[value] = [str(cell).removesuffix("%").rstrip(" ") for cell in written]
-    numbers = table.numbers((time, value), settings.decimal)
-    table.cells[value] = written
+    rates = _numbers(table, value)
     points: dict[float, float] = {}
-    for at, (when, given) in enumerate(zip(numbers[time], numbers[value], strict=True)):
-        assert when is not None and given is not None
+    for at, when in enumerate(table.numbers([time], settings.decimal)[time]):
+        assert when is not None
         month = when * _MONTHS_IN[time]
         if not (month == 0 or 0.01 <= month <= 12 * MAX_TERM):
             remedy = "`term` is in years, and `month` in months"
@@ -66,7 +67,7 @@ def read_curve(path: Path, settings: Settings) -> Curve:
         if month in points:
             raise table.error(at, time, "is on an earlier row too. Give one curve in a file.")
         try:
-            points[month] = _log_discount(value, given, month / 12, percent=percent[at])
+            points[month] = _log_discount(value, month / 12, *rates[at])
         except ValueError as error:
             raise table.error(at, value, str(error)) from None
     if not (months := sorted(filter(None, points))):
@@ -91,8 +92,26 @@ def _columns(table: SmallTable) -> tuple[str, str]:
     return pairs[0]
 
 
-def _log_discount(kind: str, given: float, years: float, *, percent: bool) -> float:
-    number = given / 100 if percent else given
+def _numbers(table: SmallTable, name: str) -> list[tuple[float, bool]]:
+    """Each as a fraction, and whether it is in percent. None is so large as to have thousands."""
+    found = []
+    for at, cell in enumerate(table.cells[name]):
+        try:
+            found.append(number_of(cell))
+        except ValueError as error:
+            raise table.error(at, name, str(error)) from None
+    if name != _IN_PERCENT:
+        return found
+    if 0 < max((abs(n) for n, percent in found if not percent), default=0) < _LIMITS.ambiguous:
+        raise SeriatimError(
+            f"{table.path}: the column `spot %` holds only numbers below {_LIMITS.ambiguous}, as "
+            "fractions and Excel's percent cells do. If they are those, head it `spot`. If they "
+            "are percentages so small, write each with its % sign."
+        )
+    return [(number if percent else number / 100, True) for number, percent in found]
+
+
+def _log_discount(kind: str, years: float, number: float, percent: bool) -> float:
     if kind == "discount":
         if not (1 + _LIMITS.highest) ** -years <= number <= (1 + _LIMITS.lowest) ** -years:
             raise ValueError(
@@ -112,8 +131,26 @@ def _log_discount(kind: str, given: float, years: float, *, percent: bool) -> fl
 def _check_last_forward(curve: Curve, path: Path) -> None:
     """It goes on for ever, so a slip in the last row would swamp every long policy."""
     beyond = curve.log_v(math.ceil(curve.months[-1]) + 13)
-    if abs(beyond[-1] - beyond[-13]) > math.log(4):
+    forward = math.expm1(min(beyond[-13] - beyond[-1], 100))
+    if not -0.75 <= forward <= 3:
         raise SeriatimError(
             f"{path}: its last two points imply a forward rate below -75% or above 300%, which "
             "would go on beyond them. Check both."
+        )
+    first, last = (math.expm1(-12 * curve.log_discounts[at] / curve.months[at]) for at in (0, -1))
+    log.info(
+        "Curve %s: %.4g years at %.2f%% to %.4g years at %.2f%%, then %.2f%% forward.",
+        *(
+            path,
+            curve.months[0] / 12,
+            100 * first,
+            curve.months[-1] / 12,
+            100 * last,
+            100 * forward,
+        ),
+    )
+    if forward < _LOWEST_LIKELY_FORWARD:
+        warn(
+            f"{path} ends with a forward rate of {forward:.1%}, which goes on beyond its last "
+            "point and inflates any later cash flow. Check its last two points."
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from seriatim.kernels.compiling import kernel
 from seriatim.kernels.records import Floats, Ints, Record, Records
 
-# What `scale_worths` gives.
+# What `scale_worths` gives, in its order.
 PRESENT_VALUES = (
     *("pv_premiums", "pv_death", "pv_survival", "pv_surrender", "pv_expenses", "pv_commission"),
     "best_estimate",

@@ -24,8 +24,10 @@ from seriatim.kernels.months import (
 )
 from seriatim.kernels.placing import given, whole
 from seriatim.kernels.records import (
+    FIRST,
     FIRST_LIFE,
     JOINT_LIFE,
+    SECOND,
     SECOND_LIFE,
     Floats,
     PlanPool,
@@ -135,7 +137,10 @@ def write_columns(
     span = _years_left(rates, terms.series, terms.issue_age)
     if terms.status != _SINGLE:
         other = _years_left(rates, terms.series_2, terms.issue_age_2)
-        span = min(span, other) if terms.status == _JOINT else max(span, other)
+        if terms.status == _JOINT:
+            span = min(span, other)
+        elif terms.survivors != FIRST:
+            span = other if terms.survivors == SECOND else max(span, other)
     certain_until = whole(terms.deferral, 0) + whole(terms.certain_years, 0)
     last = min(months_of_cover(terms), max(12 * span, 12 * certain_until, latest))
     years = last // 12 + 1

@@ -10,9 +10,9 @@ from seriatim.memory import aligned_empty
 from seriatim.vocabulary import MAX_AGE, MAX_TERM
 
 YEARS = MAX_AGE + 1  # the longest cover
-ENDED = 12 * YEARS + 1  # a policy month that is past every contract's end
+PAST_EVERY_END = 12 * YEARS + 1  # a policy month that is past every contract's end
 MOST_MONTHS_AHEAD = 12 * MAX_TERM  # to a new policy's issue
-MONTHS = MOST_MONTHS_AHEAD + ENDED  # the longest projection
+MONTHS = MOST_MONTHS_AHEAD + PAST_EVERY_END  # the longest projection
 
 # A month's eight flows, which are worked as one vector. The first two are numbers of policies, the
 # next two are per unit gross premium, and the rest per unit sum assured. CERTAIN is the income
@@ -57,8 +57,8 @@ WORTH = record(
     **dict.fromkeys(("lapses_unpaid", "past_the_table"), "?"),
 )
 
-EXPENSES = ("expense_acquisition", "expense_policy", "expense_claim", "expense_premium")
-RULE = record(**dict.fromkeys(EXPENSES, "f8"), discounts="i8")
+RULE_EXPENSES = ("expense_acquisition", "expense_policy", "expense_claim", "expense_premium")
+RULE = record(**dict.fromkeys(RULE_EXPENSES, "f8"), discounts="i8")
 # `lapse` is a month's rate.
 POLICY_YEAR = record(mortality="f8", lapse="f8", lapse_at_anniversary="f8", commission="f8")
 

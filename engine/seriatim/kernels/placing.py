@@ -33,6 +33,7 @@ from seriatim.vocabulary import MAX_AGE, PRODUCTS, SEXES, STATUSES
 _SINGLE, _LAST_SURVIVOR = STATUSES.index("single"), STATUSES.index("last_survivor")
 _WHOLE_LIFE = PRODUCTS.index("whole_life")
 _NO_SEX = len(SEXES)
+UNDATED = -2  # in place of a generational life's rates, where it has no year of issue
 _KEY_PARTS = 4
 _AGES_IN_A_SET = MAX_AGE + 2
 _MOST_SETS = 3 * (1 + SIDES)  # that one more shape may need
@@ -145,6 +146,16 @@ def _note(store: ColumnStore, shape: Record, place: int, life: Life) -> None:
     shape.years[place] = life.years
 
 
+@formula
+def _series_of(pool: RatePool, terms: Record, sex: float, age: int) -> int:
+    """A life's rates, or -1 if its table has none for it, or UNDATED."""
+    series = int64(pool.series_of[int64(terms.table), whole(sex, _NO_SEX), age])
+    if series < 0 or not pool.series[series]["generational"]:
+        return series
+    generation = whole(terms.generation, 0)
+    return series + generation if generation >= 0 else UNDATED
+
+
 @kernel
 def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> int:
     """Gives a shape its lives, n and h. Returns SOUND, or why its table cannot serve it.
@@ -152,14 +163,10 @@ def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> i
     An annuity with no term is for life. A joint life lasts as long as the shorter life can, and a
     last survivor as long as the longer, but no further than an open life's rates.
     """
-    table, age = int64(terms.table), int64(terms.issue_age)
-    series = int64(pool.series_of[table, whole(terms.sex, _NO_SEX), age])
+    age = int64(terms.issue_age)
+    series = _series_of(pool, terms, terms.sex, age)
     if series < 0:
-        return OUTSIDE_TABLE
-    generation = whole(terms.generation, 0)
-    if generation < 0:
-        return NO_GENERATION
-    series += generation
+        return NO_GENERATION if series == UNDATED else OUTSIDE_TABLE
     if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
         return NEEDS_LAW
     one = _single_life(store, pool, terms, series, age, terms.rating)
@@ -170,10 +177,9 @@ def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> i
     _note(store, shape, FIRST_LIFE, one)
     if terms.status != _SINGLE:
         age = int64(terms.issue_age_2)
-        series = int64(pool.series_of[table, whole(terms.sex_2, _NO_SEX), age])
+        series = _series_of(pool, terms, terms.sex_2, age)
         if series < 0:
-            return OUTSIDE_TABLE_2
-        series += generation
+            return NO_GENERATION if series == UNDATED else OUTSIDE_TABLE_2
         if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
             return NEEDS_LAW
         two = _single_life(store, pool, terms, series, age, terms.rating_2)

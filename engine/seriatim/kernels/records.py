@@ -44,14 +44,14 @@ TERM_NAMES = (
 TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
 
 # One sex's rates in one table, or one select issue age's.
-RATE_SERIES = record(first_age="i4", start="i4", years="i4", hazards="i4")
+RATE_SERIES = record(first_age="i4", start="i4", years="i4", hazards="i4", generational="?")
 
 
 class RatePool(NamedTuple):
     """Every table's rates."""
 
     series_of: Ints  # [table, sex, issue age], or -1. No sex has the code after the last sex.
-    series: Records  # a generational table's follow on from there, one for each issue year
+    series: Records  # a generational life's follow on from there, one for each issue year
     rates: Floats
     hazards: Floats  # for laws: [age, part of the year]
 

@@ -37,7 +37,7 @@ def kept_types(sources: Sequence[Source], keep: Sequence[str]) -> dict[str, pl.D
         found = {source.dtypes[source.kept[name]] for source in sources if name in source.kept}
         if not found:
             raise SeriatimError(
-                f"`keep` names {name!r}, which is in no input file. Check the name."
+                f"`keep` or `cash_flows_by` names {name!r}, which is in no input file. Check it."
             )
         found -= {pl.Null()}
         if found and all(dtype.is_numeric() for dtype in found):

@@ -51,8 +51,16 @@ def _parts(totals: Mapping[str, float], margin: Sequence[str]) -> Exhibit:
 def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
     keys, estimate = group_keys(run, by), pl.col("best_estimate")
     held = {"reserve_held": pl.col("reserve_held")} if run.methods else {}
-    amounts = {**held, "best_estimate": estimate, "margin": pl.col("margin")}
-    sums = Sums(keys, amounts | {"floor_by_policy": (-estimate).clip(0)})
+    issued, margin = pl.col("standing") != "not_yet_issued", pl.col("margin")
+    amounts = {
+        **held,
+        "best_estimate": estimate,
+        "floor_by_policy": (-estimate).clip(0),
+        "of those issued": estimate.filter(issued),
+        "margin": margin.filter(issued),
+        "not_yet_issued": (estimate + margin).filter(~issued),
+    }
+    sums = Sums(keys, amounts)
     for _, stored in run.policy_parts():
         sums.add(stored)
     groups = sums.result()
@@ -65,7 +73,13 @@ def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
     if run.methods:
         excess = pl.col("reserve_held") - estimate - pl.col("margin")
         note = "The excess is the reserve held less the best estimate and its margin."
-        rows = groups.select(*names, *amounts, excess=excess)
+        rows = groups.select(
+            *names, *held, pl.col("of those issued").alias("best_estimate"), margin
+        )
+        rows = rows.with_columns(excess=excess)
+        if groups["not_yet_issued"].abs().sum():
+            rows = rows.with_columns(groups["not_yet_issued"])
+            note += " Policies that are not yet issued hold no reserve, so theirs stand apart."
         yield exhibit("adequacy", "Reserve held against the best estimate", note, rows)
     note = (
         "What it would add to the best estimate to raise each policy to 0, or each of these "

@@ -82,18 +82,25 @@ class StoredRun(RunFolder):
     def assumptions(self) -> Assumptions | None:
         if not (settings := self.manifest["settings"].get("best_estimate")):
             return None
-        with suppress(KeyError, TypeError, ValueError, AttributeError):
+        with suppress(LookupError, TypeError, ValueError, AttributeError):
             found = Assumptions.from_json(settings, self.document(CURVES))
+            found.under(Scenario())
             if found.curves_digest() == self.manifest["curves_sha256"]:
                 return found
         raise SeriatimError(
-            f"{self.name}: {CURVES} does not hold the curves that {MANIFEST} records. Restore it."
+            f"{self.name}: {CURVES} does not hold the curves that {MANIFEST} records, or its "
+            "[best_estimate] is damaged. Restore both."
         )
 
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         given = self.manifest["settings"].get("scenarios", {})
-        return {name: Scenario(**shocks) for name, shocks in given.items()}
+        try:
+            return {name: Scenario(**shocks) for name, shocks in given.items()}
+        except (TypeError, AttributeError):
+            raise SeriatimError(
+                f"{self.name}: {MANIFEST} has a damaged scenario. Restore it."
+            ) from None
 
     def calculator(self) -> Calculator:
         """For one thread."""
@@ -122,8 +129,13 @@ class StoredRun(RunFolder):
             sound.append(pl.all_horizontal(pl.col(_FOR_METHODS).is_not_null()))
         if self.assumptions:
             sound.append(pl.col("best_estimate_table").is_not_null())
-            if rules := self.assumptions.settings.basis:
-                sound.append(pl.col("best_estimate_rule").is_between(1, len(rules)))
+            sound.append(
+                pl.col("premium_term").eq_missing(0)
+                == pl.col("contract_premium_term").eq_missing(0)
+            )
+            if "best_estimate_rule" in policies:
+                rules = len(self.assumptions.settings.basis)
+                sound.append(pl.col("best_estimate_rule").is_between(1, rules))
         if not policies.select(pl.all_horizontal(sound).all()).item():
             raise UnfitError("an age, term, frequency or date is blank or out of range.")
         if self.conventions.as_format_1:  # it took a contract to end where its table did

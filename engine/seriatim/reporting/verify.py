@@ -153,7 +153,7 @@ class _Checker:
         verdict.problems += _differences(name, stored, ours, sums.repeat(len(names)))
         amounts = {n: stored[n].to_numpy().reshape(-1, len(names)).T for n in again.scenarios}
         by_name = {n: dict(zip(names, each, strict=True)) for n, each in amounts.items()}
-        self.tallies.append(Tally().count_scenarios(by_name))
+        self.tallies.append(Tally().count_scenarios(by_name, again.policies))
 
     def _audits(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
         run, audits = self._run, {}

@@ -1,6 +1,9 @@
 """What is wrong, or doubtful, in a run's best estimate and scenarios, given the rest of the run."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import polars as pl
 
 from seriatim.best_estimate.cash_flows import AMOUNTS
 from seriatim.errors import SeriatimError
@@ -12,11 +15,16 @@ from seriatim.valuation.conventions import Conventions
 _MONEY = ("expense_acquisition", "expense_policy", "expense_claim")
 
 
-def check_assumptions(settings: Settings, conventions: Conventions, columns: PolicyColumns) -> None:
+def check_assumptions(
+    settings: Settings, conventions: Conventions, columns: PolicyColumns, *, has_dates: bool
+) -> None:
     if settings.best_estimate:
-        _check_groups(settings.best_estimate, columns)
-        for doubt in _best_estimate_doubts(settings, settings.best_estimate, conventions):
-            warn(doubt)
+        _check_groups(settings.best_estimate, columns, has_dates=has_dates)
+        if not conventions.methods and (settings.values_of("interest") or settings.basis):
+            warn(
+                "The valuation basis lacks a table or an interest rate, so this run has the best "
+                "estimate alone. For the reserve held, give both."
+            )
     for name, scenario in settings.scenarios.items():
         if not settings.best_estimate and (scenario.lapse != 1 or scenario.inflation):
             warn(
@@ -32,8 +40,8 @@ def check_assumptions(settings: Settings, conventions: Conventions, columns: Pol
                 )
 
 
-def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns) -> None:
-    stored = (*columns.resolved, *columns.kept, "issue_year", "standing", "duration")
+def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns, *, has_dates: bool) -> None:
+    stored = (*columns.resolved, *columns.kept, *["issue_year"] * has_dates, "standing", "duration")
     for name in best_estimate.cash_flows_by:
         if name in ("month", *AMOUNTS):
             raise SeriatimError(
@@ -47,18 +55,29 @@ def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns) -> None:
             )
 
 
-def _best_estimate_doubts(
-    settings: Settings, best_estimate: BestEstimate, conventions: Conventions
+def rates_by_rule(valued: pl.DataFrame) -> list[tuple[int | None, float]]:
+    """The pairs of best-estimate rule and exchange rate that some policies have."""
+    if "best_estimate" not in valued or "exchange_rate" not in valued:
+        return []
+    rule = pl.col("best_estimate_rule") if "best_estimate_rule" in valued else pl.lit(None)
+    return valued.select(rule, "exchange_rate").unique().rows()
+
+
+def shared_by_currencies(
+    best_estimate: BestEstimate, pairs: Sequence[tuple[int | None, float]]
 ) -> Iterator[str]:
-    if not conventions.methods and (settings.values_of("interest") or settings.basis):
+    """An expense is in each policy's own currency, so one figure seldom suits two of them."""
+    shared = []
+    for key in ("curve", *_MONEY):
+        rates = defaultdict(set)
+        for rule, rate in pairs:
+            if key == "curve" or best_estimate.by_rule[rule or 0][key]:
+                is_own = rule and key in best_estimate.basis[rule - 1].gives
+                rates[rule if is_own else None].add(rate)
+        shared += [key] * any(len(each) > 1 for each in rates.values())
+    if shared:
         yield (
-            "The valuation basis lacks a table or an interest rate, so this run has the best "
-            "estimate alone. For the reserve held, give both."
-        )
-    by_currency = any("currency" in rule.where for rule in best_estimate.basis)
-    if len(set(settings.exchange.values())) > 1 and not by_currency:
-        money = " and its expenses" * any(best_estimate.gives.get(name) for name in _MONEY)
-        yield (
-            f"The best estimate's curve{money} serve every currency alike, and an expense is in "
-            "each policy's own. Give each currency a [[best_estimate.basis]] rule."
+            f"Policies in different currencies share the best estimate's {', '.join(shared)}. An "
+            "expense is in each policy's own currency. Give each currency its own, in the first "
+            "[[best_estimate.basis]] rule that its policies match."
         )

@@ -15,6 +15,7 @@ from seriatim.portfolio.ledger import Ledger
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.schema import OPTIONAL
 from seriatim.portfolio.sources import Source
+from seriatim.run.assumption_checks import rates_by_rule
 from seriatim.run.calculator import Calculation
 from seriatim.run.local import Later
 from seriatim.run.path_tables import path_buffer, path_writer
@@ -91,6 +92,7 @@ class _ValuationJob:
                 "sexes": lives_by_sex(results, self._unisex),
                 "frequencies": frequencies(results),
                 "premiums": premium_sizes(results),
+                "rates_by_rule": rates_by_rule(results),
             }
         tally = Tally(warnings=warnings, findings=ledger.findings | mix, faults=ledger.faults)
         with clock("kernels"):
@@ -99,7 +101,7 @@ class _ValuationJob:
                 others["cash_flows"] = found.cash_flows.frame()
             if found.scenarios:
                 others["scenarios"] = self._own.calculator.scenario_frame(found)
-                tally.count_scenarios(found.scenarios)
+                tally.count_scenarios(found.scenarios, results)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
 

@@ -121,8 +121,8 @@ def _in_whole_frame(
 def _unvalued(held: Mapping[str, Floats]) -> dict[str, int]:
     counts = {name: int(np.isnan(reserves).sum()) for name, reserves in held.items()}
     return {
-        f"policies cannot be valued under the scenario {name!r}, so its reserve_held leaves them "
-        "out. Check their ages and ratings against the table's end, and their expenses": count
+        f"policies cannot be valued under the scenario {name!r}, so its total has their base "
+        "reserve. Check their ages and ratings against the table's end, and their expenses": count
         for name, count in counts.items()
         if count
     }

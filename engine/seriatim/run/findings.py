@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from seriatim.run.assumption_checks import shared_by_currencies
 from seriatim.run.setup import Setup
 from seriatim.run.tally import Tally, added
 from seriatim.vocabulary import FREQUENCIES, SEXES
@@ -21,6 +22,9 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     yield from _months_as_frequencies(added(found["frequencies"] for found in findings))
     yield from _instalments_or_years(setup, added(found["premiums"] for found in findings))
     yield from _idle_rules(setup, findings)
+    if setup.settings.best_estimate:
+        pairs = [pair for found in findings for pair in found["rates_by_rule"]]
+        yield from shared_by_currencies(setup.settings.best_estimate, pairs)
     by_source = defaultdict(list)
     for found in findings:
         by_source[found["controls"]["source"]].append(found["controls"])

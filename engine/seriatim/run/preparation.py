@@ -121,7 +121,8 @@ def prepare(
         raise SeriatimError(
             f"`keep` names {min(clashes)!r}, which is also a result column. Rename it in the input."
         )
-    check_assumptions(settings, conventions, columns)
+    has_dates = settings.values_of("issue_date") or any("issue_date" in s.headers for s in sources)
+    check_assumptions(settings, conventions, columns, has_dates=bool(has_dates))
     for source, seen in zip(sources, by_source, strict=True):
         _warn_of_months(source, seen, settings)
     resolver = Resolver(

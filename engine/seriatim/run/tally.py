@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from seriatim.kernels.records import Floats
@@ -48,9 +49,14 @@ class Tally:
         self.partial_sums = {name: partial_sum(cells.to_numpy()) for name, cells in amounts.items()}
         return self
 
-    def count_scenarios(self, results: Mapping[str, Mapping[str, Floats]]) -> "Tally":
+    def count_scenarios(
+        self, results: Mapping[str, Mapping[str, Floats]], base: pl.DataFrame
+    ) -> "Tally":
+        """A policy that a scenario cannot value counts at its base, so that totals compare."""
         for column, by_scenario in results.items():
             for name, amounts in by_scenario.items():
+                if (lacking := np.isnan(amounts)).any():
+                    amounts = np.where(lacking, base[column], amounts)
                 self.scenario_sums.setdefault(name, {})[column] = partial_sum(amounts)
         return self
 

@@ -40,7 +40,7 @@ LIFE_WORDS = ("life", "lifetime", "forlife", "wholelife", "seumurhidup")
 TO_AGE = r"(?i)to[\s_-]*(?:age[\s_-]*)?([0-9]{1,3})"
 
 
-def _number(value: Any) -> tuple[float, bool]:
+def number_of(value: Any) -> tuple[float, bool]:
     """A number, and whether it was written as a percentage."""
     written = str(value).strip().replace("−", "-").replace(",", ".")
     percent = written.endswith("%")
@@ -59,7 +59,7 @@ def yearly_rate(name: str) -> Parser:
 
 def rate_within(limits: RateLimits) -> Parser:
     def parse(value: Any) -> float:
-        rate, percent = _number(value)
+        rate, percent = number_of(value)
         if not percent and abs(rate) >= limits.ambiguous:
             raise ValueError(f"is ambiguous. Write {rate:g}% or {rate / 100:g}.")
         if not limits.lowest <= rate <= limits.highest:
@@ -70,14 +70,14 @@ def rate_within(limits: RateLimits) -> Parser:
 
 
 def share(value: Any) -> float:
-    rate, _ = _number(value)
+    rate, _ = number_of(value)
     if not 0 <= rate < 1:
         raise ValueError("is out of range. Give a share from 0 to below 1, like 0.025 or 2.5%.")
     return rate
 
 
 def improvement(value: Any) -> float:
-    rate, percent = _number(value)
+    rate, percent = number_of(value)
     if abs(rate) > (0.25 if percent else 0.05):
         raise ValueError("is not a year's improvement. Write it like 0.015 or 1.5%.")
     return rate
@@ -87,15 +87,15 @@ def multiple(highest_bare: float) -> Parser:
     """From 0 up. A large one needs its % sign, or it could be a percentage without it."""
 
     def parse(value: Any) -> float:
-        number, percent = _number(value)
+        number, percent = number_of(value)
         if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", str(value).strip()):
             raise ValueError("is ambiguous. Write it with no comma, like 1500 or 1.5.")
         if not 0 <= number <= 1e12:
             raise ValueError("is out of range. Give a multiple from 0, like 0.5 or 50%.")
         if number > highest_bare and not percent:
             raise ValueError(
-                f"is ambiguous. It is a multiple, so a tenth is 0.1 or 10%. If you do mean "
-                f"{number:g} times, write {number * 100:g}%."
+                f"is ambiguous. It is a multiple, so a tenth is 0.1. If it is a percentage, write "
+                f"{number:g}%. If you do mean {number:g} times, write {number * 100:g}%."
             )
         return number
 
@@ -104,7 +104,7 @@ def multiple(highest_bare: float) -> Parser:
 
 def rating(value: Any) -> float:
     """A multiple of standard mortality. With a sign and a %, it is what is added to standard."""
-    number, percent = _number(value)
+    number, percent = number_of(value)
     signed = str(value).strip()[:1] in "+-−"
     number += signed and percent
     if not 0 < number <= MAX_RATING or (signed and not percent):
@@ -113,7 +113,7 @@ def rating(value: Any) -> float:
 
 
 def fraction(value: Any) -> float:
-    number, _ = _number(value)
+    number, _ = number_of(value)
     if not 0 <= number <= 1:
         raise ValueError("is out of range. Give a share from 0 to 1, like 0.6 or 60%.")
     return number
@@ -123,7 +123,7 @@ def money(value: Any) -> float:
     if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}([.,][0-9]{3})+.*", value.strip()):
         raise ValueError("is ambiguous. Write it with no thousands separator, like 1500 or 1.5.")
     try:
-        amount, percent = _number(value)
+        amount, percent = number_of(value)
     except ValueError:
         amount, percent = -1.0, False
     if percent or not 0 <= amount <= MAX_MONEY:
@@ -221,7 +221,7 @@ def extra_amounts(value: Any) -> tuple[str, ...]:
 
 def count_or_share(value: Any) -> int | str:
     """A number of rows, or a share of them, which is given back as a percentage."""
-    number, percent = _number(value)
+    number, percent = number_of(value)
     if 0 <= number <= 1 and (percent or 0 < number < 1):
         return f"{number * 100:.10g}%"
     if percent or number < 0 or number % 1:

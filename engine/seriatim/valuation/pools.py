@@ -25,7 +25,7 @@ def rate_pool(tables: Sequence[Table]) -> RatePool:
     series_of = np.full((len(tables), len(SEXES) + 1, MAX_AGE + 1), -1, np.int32)
     rates: list[Floats] = []
     hazards = [np.empty((0, len(SPANS)))]
-    series: list[tuple[int, int, int, int]] = []
+    series: list[tuple[int, int, int, int, bool]] = []
     stored = law_years = 0
     for code, table in enumerate(tables):
         for sex, life in table.lives.items():
@@ -36,7 +36,10 @@ def rate_pool(tables: Sequence[Table]) -> RatePool:
                 runs, firsts = _generations(given, age, np.array(row), issue_ages)
                 series_of[code, sexes, age : age + issue_ages] = len(series) + firsts
                 starts = range(stored, stored + runs.size, len(row))
-                series += [(age, start, len(row), its_hazards) for start in starts]
+                series += [
+                    (age, start, len(row), its_hazards, given.improvement is not None)
+                    for start in starts
+                ]
                 rates.append(runs.ravel())
                 stored += runs.size
             if isinstance(life, Law):
