@@ -134,8 +134,11 @@ class CashValue(Contract):
         adjusted = needed / self.annuity(0, self.h, self.g)
         return lambda t: adjusted * self.g(t)
 
-    def reserve(self, premium, t, state=None):
-        return max(0, super().reserve(premium, t, state))
+    def path(self, method, state=None):
+        return [value and max(0, value) for value in super().path(method, state)]
+
+    def at_date(self, method, day, timing, floor):
+        return super().at_date(method, day, timing, "zero")
 
 
 def parts(row, plan, method):

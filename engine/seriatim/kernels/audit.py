@@ -13,19 +13,14 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.compiling import formula, int64, kernel
 from seriatim.kernels.lives import age_of, can_occur, weights_at
-from seriatim.kernels.policy_year import basis_of, unit_premium
+from seriatim.kernels.policy_year import basis_of, own_floor, parts_of, unit_premium
 from seriatim.kernels.promises import year_values
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
     FIRST_LIFE,
-    FLOORED,
-    GREATER,
     SECOND,
     SECOND_LIFE,
-    SEGMENTED,
-    UNFLOORED,
-    UNITARY,
     UNKNOWN,
     Floats,
     Policies,
@@ -147,24 +142,14 @@ def _step_error(
 
 
 @formula
-def _parts(units: Units, number: int, column: int) -> range:
-    """The columns that obey the recursion, for one method."""
-    kind, count = units.prices[number, column]["kind"], len(units.methods)
-    if kind == GREATER:
-        return range(count + SEGMENTED, count + UNITARY + 1)
-    first = count + UNFLOORED if kind == FLOORED else column
-    return range(first, first + 1)
-
-
-@formula
 def _error_from_parts(
     units: Units, number: int, column: int, amount: float, state: int, t: int, reserve: float
 ) -> float:
     shape: Record = units.shapes[number]
     if not can_occur(units.ages, shape, state, t):
         return 0.0 if math.isnan(reserve) else math.inf
-    greatest = 0.0 if units.prices[number, column]["kind"] == FLOORED else -math.inf
-    for part in _parts(units, number, column):
+    greatest = own_floor(units, number, column)
+    for part in parts_of(units, number, column):
         place = units.prices[number, part]["path"] + state_start(shape, state) + t
         greatest = max(greatest, units.paths[place])
     return _error(reserve - amount * greatest, reserve, amount)
@@ -212,7 +197,7 @@ def audit_paths(
                 if price.side != side:
                     side = int64(price.side)
                     _write_years(units, basis_of(units, number, column), state, years)
-                for part in _parts(units, number, column):
+                for part in parts_of(units, number, column):
                     price = units.prices[number, part]
                     path, premiums, scale = (
                         stored[column, at:],

@@ -16,6 +16,7 @@ from seriatim.kernels.policy_year import (
     basis_of,
     between,
     held_past_the_table,
+    own_floor,
     policy_year,
     progress,
     standing_of,
@@ -187,8 +188,10 @@ def value_at_date(
                 part = winner(units, number, column, places, gone)
                 year = policy_year(units, number, part, gross, places)
                 raw = between(gone, year, values.yearly_income)
-                reserves[column, at + index] = amount * _floored(raw, rules.floor)
+                floor = max(rules.floor, own_floor(units, number, column))
+                reserves[column, at + index] = amount * _floored(raw, floor)
 
+            floor = max(rules.floor, own_floor(units, number, report))
             report = winner(units, number, report, places, gone)
             price: Record = units.prices[number, report]
             if price.side:
@@ -196,7 +199,7 @@ def value_at_date(
                 values = year_values(units.ages, basis, units.years[basis.first_year + t], w, t)
             year = policy_year(units, number, report, gross, places)
             raw = between(gone, year, values.yearly_income)
-            basic = so_far = _floored(raw, rules.floor)
+            basic = so_far = _floored(raw, floor)
             accrued = values.yearly_income * gone.income_accrued
             cost = _unexpired_cost(moment, values, promised.pattern > 0.0 or rules.as_format_1)
             if rules.tabular_cost_excess and moment.timing != TERMINAL:

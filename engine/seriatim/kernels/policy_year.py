@@ -1,5 +1,6 @@
 """A reserve within a policy year, from the unit reserves on either side of it."""
 
+import math
 from typing import NamedTuple
 
 from seriatim.kernels.calendar import MEAN, TERMINAL
@@ -7,9 +8,11 @@ from seriatim.kernels.compiling import formula, routine
 from seriatim.kernels.lives import both_or_weighted, has_survivors
 from seriatim.kernels.records import (
     BOTH,
+    FLOORED,
     GREATER,
     PER_PREMIUM,
     SEGMENTED,
+    UNFLOORED,
     UNITARY,
     Record,
     Records,
@@ -178,9 +181,25 @@ def _greater_part(units: Units, number: int, places: YearPlaces, gone: Progress)
 
 
 @formula
+def parts_of(units: Units, number: int, column: int) -> range:
+    """The columns whose greatest reserve is a method's. That is its own, but for the two parts of
+    `xxx`, and for `nonforfeiture` before its floor. Each obeys Fackler's recursion."""
+    kind, count = units.prices[number, column]["kind"], len(units.methods)
+    if kind == GREATER:
+        return range(count + SEGMENTED, count + UNITARY + 1)
+    first = count + UNFLOORED if kind == FLOORED else column
+    return range(first, first + 1)
+
+
+@formula
+def own_floor(units: Units, number: int, column: int) -> float:
+    """The least that a method gives, whatever the run's `floor`."""
+    return 0.0 if units.prices[number, column]["kind"] == FLOORED else -math.inf
+
+
+@formula
 def winner(units: Units, number: int, column: int, places: YearPlaces, gone: Progress) -> int:
-    """The column that gives a method's reserve at a moment. That is its own, but for `xxx`, where
-    it is the part with the greater reserve then, and on a tie the segmented one."""
+    """Of a method's parts, the one with the greater reserve at a moment. A tie is segmented's."""
     if units.prices[number, column]["kind"] == GREATER:
         return _greater_part(units, number, places, gone)
-    return column
+    return parts_of(units, number, column).start

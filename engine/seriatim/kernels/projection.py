@@ -14,6 +14,8 @@ from seriatim.kernels.policy_year import (
     basis_of,
     between,
     held_past_the_table,
+    own_floor,
+    parts_of,
     policy_year,
     progress,
     standing_of,
@@ -27,12 +29,7 @@ from seriatim.kernels.promises import year_values
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
-    FLOORED,
-    GREATER,
     SECOND,
-    SEGMENTED,
-    UNFLOORED,
-    UNITARY,
     Floats,
     Policies,
     Record,
@@ -44,9 +41,9 @@ from seriatim.kernels.unit_paths import state_start
 
 FLOWS = (
     *("at_issue", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments"),
-    *("maturities", "own_floor"),
+    *("maturities", "overtaken"),
 )
-_AT_ISSUE, _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES, _OWN_FLOOR = range(
+_AT_ISSUE, _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES, _OVERTAKEN = range(
     len(FLOWS)
 )
 
@@ -95,13 +92,11 @@ def _above_part(units: Units, number: int, column: int, part: int, moment: Recor
 
 @formula
 def _part_to_follow(units: Units, number: int, column: int, since: Record) -> int:
-    """A column that obeys Fackler's recursion: for `xxx` the greater part at the opening, and for
-    `nonforfeiture` its value before the floor."""
-    kind, count = units.prices[number, column]["kind"], len(units.methods)
-    if kind == GREATER:
-        unitary_wins = _above_part(units, number, column, count + SEGMENTED, since) > 0.0
-        return count + (UNITARY if unitary_wins else SEGMENTED)
-    return count + UNFLOORED if kind == FLOORED else column
+    """A method's only part, or for `xxx` the greater at the opening."""
+    parts = parts_of(units, number, column)
+    if len(parts) > 1 and _above_part(units, number, column, parts.start, since) > 0.0:
+        return parts.start + 1
+    return parts.start
 
 
 @kernel
@@ -114,8 +109,8 @@ def roll_forward(
     due. Cost is the claims, and the premiums and income that deaths end, with interest, less the
     reserve that deaths release. Both accrue evenly over a policy year, as the timings assume.
 
-    A policy that is not yet issued at the opening starts from its reserve `at_issue`. `own_floor`
-    is the change in what a method holds above the part of it that is followed.
+    A policy that is not yet issued at the opening starts from its reserve `at_issue`. `overtaken`
+    is what the other part of `xxx` has come to add to the part that is followed.
     """
     for index in range(len(policies.shape)):
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
@@ -124,9 +119,7 @@ def roll_forward(
         report = int64(policies.report[index])
         column = _part_to_follow(units, number, report, since)
         if column != report:
-            above = _above_part(units, number, report, column, until)
-            above -= _above_part(units, number, report, column, since)
-            flows[_OWN_FLOOR, index] += amount * above
+            flows[_OVERTAKEN, index] += amount * _above_part(units, number, report, column, until)
         contract: Record = units.shapes[number]
         shape = basis_of(units, number, column)
         state, gross = int64(since.state), gross_per_unit(policies, index)
@@ -202,9 +195,7 @@ def run_off(
         places = year_places(
             units, shape, state, state_at_year_end(units.ages, shape, state, now), now
         )
-        parts = range(column, column + 1)
-        if units.prices[number, column]["kind"] == GREATER:
-            parts = range(len(units.methods) + SEGMENTED, len(units.methods) + UNITARY + 1)
+        least = max(floor, own_floor(units, number, column))
         accumulation = 1.0
         for t in range(now, shape.n):
             moment: Record = moments[index, int64(t > now and t == shape.n - 1)]
@@ -213,8 +204,8 @@ def run_off(
             promised: Record = units.years[shape.first_year + t]
             w, survival = outlook(units.ages, shape, state, now, t)
             ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
-            income, reserve = year_values(units.ages, shape, promised, w, t).yearly_income, floor
-            for part in parts:
+            income, reserve = year_values(units.ages, shape, promised, w, t).yearly_income, least
+            for part in parts_of(units, number, column):
                 if t == now:
                     year = policy_year(units, number, part, gross, places)
                 else:

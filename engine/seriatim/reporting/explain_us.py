@@ -96,11 +96,15 @@ def _extended_term(value: float, claims: Floats, discount: Floats) -> dict[str, 
     days. What is left once the cover reaches the end of the term buys a pure endowment."""
     survival = np.cumprod([1.0, *discount])
     costs = np.cumsum([0.0, *(survival[:-1] * claims)])
-    years, days, endowment = int(np.searchsorted(costs, value, side="right")) - 1, 0, 0.0
+    years, days, endowment = (
+        int(np.searchsorted(costs, value * (1 + 1e-12), side="right")) - 1,
+        0,
+        0.0,
+    )
     if not value or not costs[-1]:
         years = 0
     elif years < len(claims):
-        days = int(365 * (value - costs[years]) / (costs[years + 1] - costs[years]))
+        days = int(365 * max(value - costs[years], 0) / (costs[years + 1] - costs[years]))
     elif survival[-1]:
-        endowment = (value - costs[-1]) / survival[-1]
+        endowment = max(value - costs[-1], 0) / survival[-1]
     return {"extended_years": years, "extended_days": days, "pure_endowment": float(endowment)}

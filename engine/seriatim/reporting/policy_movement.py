@@ -136,7 +136,7 @@ def _entrants(
     since["t"] = -1
     flows = _flows(current, new.filter(issued), since, until[issued])
     flows["entry"] = flows.pop("at_issue")
-    flows["floors"] = flows.pop("own_floor") + _own_reserves(current, new.filter(issued)).extras
+    flows["floors"] = flows.pop("overtaken") + _own_reserves(current, new.filter(issued)).extras
     for name in flows.keys() & STEPS:
         amounts[name][issued] = flows[name]
     return _frame(new, outcomes, amounts, changed)
@@ -166,7 +166,7 @@ def _from_the_opening(
 
     running = old.filter(runs)
     flows = _flows(previous, running, previous.conventions.moments(running), until[runs])
-    flows["floors"] = flows.pop("own_floor") - _own_reserves(previous, running).extras
+    flows["floors"] = flows.pop("overtaken") - _own_reserves(previous, running).extras
     for name in flows.keys() & STEPS:
         amounts[name][runs] = flows[name]
     amounts["exit"][runs] = flows["maturities"]
