@@ -63,8 +63,9 @@ def bench(
         log.removeFilter(is_new)
     if plot:
         from seriatim.reporting.charts import method_costs as draw
+        from seriatim.reporting.charts import save
 
-        draw(costs["methods"], plot)
+        save(draw(costs["methods"]), plot)
     if as_json:
         print_json(costs)
         return

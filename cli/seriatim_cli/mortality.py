@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from seriatim.errors import SeriatimError, require_extra
+from seriatim.errors import require_extra
 from seriatim.notices import warn
 from seriatim.settings.columns import CODES
 from seriatim.vocabulary import ISSUE_YEARS, MAX_AGE, MAX_RATING
@@ -17,12 +17,6 @@ _AGE = click.IntRange(0, MAX_AGE)
 _sex_flag = click.option(
     "--sex", type=Parsed(CODES["sex"].parse), metavar="male|female", help="Default: each in turn."
 )
-
-
-def _sexes(table: Any, sex: str | None) -> list[str]:
-    if sex and not table.life(sex):
-        raise SeriatimError(f"{table.name} has no {sex} rates. Leave out --sex.")
-    return [sex] if sex else list(table.lives)
 
 
 @click.command(short_help="List the mortality tables, or print one's columns.")
@@ -82,15 +76,12 @@ def tables(
     if table is None:
         _list_tables([catalogue.for_setting(name) for name in catalogue.names], as_json)
         return
-    from seriatim.valuation.printed_columns import table_columns
+    from seriatim.library.materials import columns_by_sex
 
     chosen = catalogue.for_setting(table)
-    columns = {
-        each: table_columns(
-            chosen, each, settings, int(premium_frequency), rating, issue_age, issue_year
-        )
-        for each in _sexes(chosen, sex)
-    }
+    columns = columns_by_sex(
+        chosen, settings, sex, issue_age, issue_year, premium_frequency, rating
+    )
     if as_json:
         rows = {each: frame.to_dicts() for each, frame in columns.items()}
         print_json(
@@ -195,35 +186,16 @@ def fit(
     settings = settings_from(flags)
     if plot:
         require_extra("plot", "Drawing a chart", "matplotlib")
-    from seriatim.mortality.catalogue import Catalogue
-    from seriatim.mortality.fitting import fit_law
+    from seriatim.library.materials import fits_by_sex, named_table
 
-    chosen: Any = Catalogue(settings).for_setting(table)
-    youngest, oldest = ages or (0, MAX_AGE)
-    fits = {
-        each: fit_law(chosen.life(each), law, youngest, oldest, closing_q)
-        for each in _sexes(chosen, sex)
-    }
+    chosen = named_table(table, settings)
+    fits = fits_by_sex(chosen, law, sex, ages, closing_q)
     if plot:
-        from seriatim.reporting.charts import fitted_laws
+        from seriatim.reporting.charts import fitted_laws, save
 
-        fitted_laws(chosen.name, fits, plot)
-    described = {
-        each: {
-            "table": str(found.law),
-            "A": found.law.A,
-            "B": found.law.B,
-            "c": found.law.c,
-            "ages": found.fitted_ages,
-            "closing_age_left_out": found.closing_age_left_out,
-            "zero_ages_left_out": found.zero_ages_left_out,
-            "are": found.are,
-            "mape": [{"from": low, "to": high, "mape": error} for low, high, error in found.mape()],
-        }
-        for each, found in fits.items()
-    }
+        save(fitted_laws(chosen.name, fits), plot)
     if as_json:
-        print_json(described)
+        print_json({each: found.to_json() for each, found in fits.items()})
         return
     for each, found in fits.items():
         heading(f"{chosen.name}, {each}, ages {found.fitted_ages[0]} to {found.fitted_ages[1]}")

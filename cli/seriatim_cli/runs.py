@@ -6,17 +6,9 @@ from typing import Any
 
 import click
 
+import seriatim
 from seriatim_cli.options import PATH, json_flag, scenario_flag, setting_flags, settings_from
-from seriatim_cli.terminal import (
-    heading,
-    log,
-    money,
-    print_json,
-    print_scenarios,
-    print_table,
-    progress,
-    say,
-)
+from seriatim_cli.terminal import log, print_blocks, print_json, print_table, progress, say
 
 PUBLISHED_WITH_REJECTS = 3
 _PROBLEMS_SHOWN = 50
@@ -36,66 +28,22 @@ def value(portfolio: tuple[str, ...], out: Path, as_json: bool, **flags: Any) ->
     term and long-pay plans, and starts negative there.
     """
     settings = settings_from(flags)
+    from seriatim.reporting.layouts.summary import summary_blocks
     from seriatim.run.driver import run_to_disk
 
     with progress() as advance:
         run = run_to_disk(portfolio, out, settings, advance)
-    summary = run.summary
+    summary = run.manifest
     if as_json:
         print_json(summary)
     else:
-        _print_summary(summary, out)
+        print_blocks(summary_blocks(summary, f" The run is in {out}."))
     if summary["counts"]["rejected"]:
-        first = run.rejects.lazy().select("message").head(1).collect().item()
+        first = run.frame("rejects").select("message").head(1).collect().item()
         log.warning(
             "Rows were rejected; %s lists them. The first is %s", out / "rejects.parquet", first
         )
         raise SystemExit(PUBLISHED_WITH_REJECTS)
-
-
-def _print_summary(summary: dict[str, Any], out: Path) -> None:
-    counts, totals = summary["counts"], summary["totals"]
-    say(
-        f"Read {counts['read']:,} rows: {counts['valued']:,} valued, {counts['rejected']:,} "
-        f"rejected, {counts['skipped']:,} skipped, in {summary['seconds']['elapsed']:.1f} s. "
-        f"The run is in {out}."
-    )
-    rows = [
-        ("Methods", ", ".join(summary["methods"]) or "none: the best estimate alone"),
-        ("Sum assured", money(totals["sum_assured"])),
-    ]
-    if "net_premium" in totals:
-        rows.append(("Net premium", money(totals["net_premium"])))
-    if "policy_count" in totals:
-        rows.insert(1, ("Policies", f"{totals['policy_count']:,.12g}"))
-    if "in_force" in counts:
-        standing = "{in_force:,} in force, {not_yet_issued:,} not yet issued, {expired:,} expired"
-        rows.append(("Standing", standing.format(**counts)))
-    if summary["report_method"]:
-        by_rule = "report_method" in summary["optional_columns"]
-        method = summary["report_method"] + ", or as a rule says" * by_rule
-        rows.append(("Reserve held", f"{money(totals['reserve_held'])} ({method})"))
-    if "reserve_ceded" in totals:
-        rows += [("Ceded", money(totals["reserve_ceded"])), ("Net", money(totals["reserve_net"]))]
-    if "best_estimate" in totals:
-        rows.append(("Best estimate", money(totals["best_estimate"])))
-        if summary["settings"]["best_estimate"]["margin"]:
-            rows.append(("Margin", money(totals["margin"])))
-    rows += [("Skipped", f"{n:,} {reason}") for reason, n in summary["skipped_by_reason"].items()]
-    rows += [("Rejected", f"{n:,} {reason}") for reason, n in summary["rejects_by_reason"].items()]
-    rows += [
-        ("Null", f"{n:,} lack an input for {m}") for m, n in summary["nulls_by_method"].items()
-    ]
-    print_table(rows)
-    if summary["scenarios"]:
-        heading("Scenarios")
-        print_scenarios(summary["scenarios"], totals)
-    if summary["faults"]:
-        from seriatim.run.fault_summary import fault_lines
-
-        heading("What is wrong. A row counts under each of its faults")
-        for line in fault_lines(summary["faults"]):
-            say(f"  {line}")
 
 
 @click.command(short_help="Write a run's reserve report: HTML, Excel and Parquet.")
@@ -105,18 +53,29 @@ def _print_summary(summary: dict[str, Any], out: Path) -> None:
 @click.option(
     "--by", multiple=True, metavar="LIST", help="Also group by these kept columns or terms."
 )
+@click.option("--company", metavar="NAME", help="The name to put at its head.")
+@click.option(
+    "--currency", metavar="NAME", help="What the amounts are in, such as USD. None is converted."
+)
 @json_flag
-def report(run: Path, out: Path, previous: Path | None, by: tuple[str, ...], as_json: bool) -> None:
+def report(
+    run: Path,
+    out: Path,
+    previous: Path | None,
+    by: tuple[str, ...],
+    company: str | None,
+    currency: str | None,
+    as_json: bool,
+) -> None:
     """Report on RUN, which must have been valued at a date or by duration."""
-    from seriatim.reporting.report import PAGE, WORKBOOK, write_report
+    from seriatim.reporting.report import PAGE, WORKBOOK
 
-    columns = [name.strip() for listed in by for name in listed.split(",")]
-    written = write_report(run, out, previous, columns)
+    written = seriatim.report(run, out, previous, ",".join(by), company=company, currency=currency)
     for warning in written.warnings:
         log.warning(warning)
     if as_json:
         files = {"page": out / PAGE, "workbook": out / WORKBOOK}
-        print_json({**files, "figures": written.figures, "tables": list(written.exhibits)})
+        print_json({**files, "figures": written.figures, "tables": list(written.tables)})
         return
     say(f"{written.title}. Wrote {out / PAGE}, {out / WORKBOOK} and the tables as Parquet.")
     print_table((label, f"{figure:,.0f}") for label, figure in written.figures.items())
@@ -129,11 +88,9 @@ def verify(run: Path, as_json: bool) -> None:
     """Check RUN: every file's hash, the counts and totals, each policy's results, each stored
     path by Fackler's recursion, and that any cash flows discount to the present values. The exit
     status is 1 if anything fails."""
-    from seriatim.reporting.verify import verify as check
-
-    verdict = check(run)
+    verdict = seriatim.verify(run)
     if as_json:
-        print_json({"passed": not verdict.problems, **asdict(verdict)})
+        print_json({"passed": verdict.ok, **asdict(verdict)})
     elif verdict.problems:
         say(f"{run} FAILED verification:")
         print_table([problem] for problem in verdict.problems[:_PROBLEMS_SHOWN])
@@ -184,9 +141,10 @@ def sample(
     count: int, out: Path, seed: int, two_lives: float, plans: bool, overwrite: bool, as_json: bool
 ) -> None:
     """Write N made-up policies, all in force at 31 December 2026."""
-    from seriatim.samples.writing import write_sample
-
-    settings = write_sample(out, count, seed, two_lives, plans=plans, overwrite=overwrite)
+    seriatim.sample(
+        count, seed=seed, two_lives=two_lives, plans=plans, out=out, overwrite=overwrite
+    )
+    settings = out.with_suffix(".toml") if plans else None
     if as_json:
         print_json({"file": out, "policies": count, "seed": seed, "settings": settings})
     else:

@@ -3,24 +3,19 @@
 import json
 import logging
 import os
-import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
 import click
 
+from seriatim.documents import Block, Heading, Table, printable
+
 log = logging.getLogger("seriatim")
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
-_NUMERIC = re.compile(r"[-+]?[0-9][0-9,.e+-]*%?|")
 _LOG_EVERY_SECONDS = 10
-
-
-def printable(text: object) -> str:
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
 
 
 def say(text: str = "") -> None:
@@ -36,41 +31,18 @@ def print_json(document: Any) -> None:
     click.echo(json.dumps(document, indent=1, default=str, allow_nan=False))
 
 
+def print_blocks(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        for line in block.lines():
+            click.echo(click.style(line, bold=True) if isinstance(block, Heading) else line)
+
+
 def heading(text: str) -> None:
-    click.echo()
-    click.secho(printable(text), bold=True)
-
-
-def money(amount: float | None) -> str:
-    return "" if amount is None else f"{round(amount, 2) + 0.0:,.2f}"
+    print_blocks([Heading(text)])
 
 
 def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] | None = None) -> None:
-    """Aligned columns that are never cut or wrapped, so that no digit is lost."""
-    body = [["" if cell is None else printable(cell) for cell in row] for row in rows]
-    lines = [list(header), *body] if header else body
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    numeric = [all(_NUMERIC.fullmatch(row[at]) for row in body) for at in range(len(widths))]
-    for line in lines:
-        cells = zip(line, widths, numeric, strict=True)
-        click.echo(
-            "  " + "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip()
-        )
-
-
-def print_scenarios(scenarios: Mapping[str, Mapping[str, Any]], base: Mapping[str, Any]) -> None:
-    """Each scenario's results, with their changes from the base."""
-    columns = list(next(iter(scenarios.values())))
-
-    def cells(own: Mapping[str, Any]) -> Iterator[str]:
-        for name in columns:
-            yield from (
-                money(own[name]),
-                "" if own[name] is None else money(own[name] - base[name]),
-            )
-
-    header = [word for name in columns for word in (name.replace("_", " "), "change")]
-    print_table(([name, *cells(own)] for name, own in scenarios.items()), ["scenario", *header])
+    print_blocks([Table(rows, header)])
 
 
 class _Lines(logging.Handler):

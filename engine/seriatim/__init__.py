@@ -10,19 +10,39 @@ from seriatim.errors import SeriatimError
 from seriatim.version import __version__
 
 if TYPE_CHECKING:
-    from seriatim.run.driver import value
-    from seriatim.storage.folder import Run, read_run
+    from seriatim.library.materials import fit, sample, table
+    from seriatim.library.results import compare, explain, report, verify
+    from seriatim.library.runs import Run, read_run
+    from seriatim.library.valuing import value
 
-__all__ = ["Run", "SeriatimError", "__version__", "read_run", "value"]
+__all__ = [
+    "Run",
+    "SeriatimError",
+    "__version__",
+    "compare",
+    "explain",
+    "fit",
+    "read_run",
+    "report",
+    "sample",
+    "table",
+    "value",
+    "verify",
+]
 
 # Imported on first use, so that `seriatim --help` loads neither Numba nor Polars.
-_HOMES = {"value": "run.driver", "read_run": "storage.folder", "Run": "storage.folder"}
+_HOMES = {
+    **dict.fromkeys(("fit", "sample", "table"), "materials"),
+    **dict.fromkeys(("compare", "explain", "report", "verify"), "results"),
+    **dict.fromkeys(("Run", "read_run"), "runs"),
+    "value": "valuing",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'seriatim' has no attribute {name!r}")
-    return getattr(import_module(f"seriatim.{_HOMES[name]}"), name)
+    return getattr(import_module(f"seriatim.library.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

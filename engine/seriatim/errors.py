@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
 
+_CLOSE_ENOUGH = 0.75  # the share of letters that match: "mael" is that close to "male"
+
 
 class SeriatimError(Exception):
     """A problem with a file, a setting or the machine. The message gives the remedy."""
@@ -14,9 +16,9 @@ class ResumableError(SeriatimError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence naming the nearest choice, with a leading space, or nothing."""
+    """A sentence naming the nearest choice if it is close, with a leading space, or nothing."""
     known = {choice.lower(): choice for choice in choices}
-    nearest = [] if word.isdigit() else get_close_matches(word.lower(), known, n=1)
+    nearest = [] if word.isdigit() else get_close_matches(word.lower(), known, 1, _CLOSE_ENOUGH)
     return f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,19 @@ class Fit:
         return [
             (int(self.ages[m][0]), int(self.ages[m][-1]), float(errors[m].mean())) for m in inside
         ]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "table": str(self.law),
+            "A": self.law.A,
+            "B": self.law.B,
+            "c": self.law.c,
+            "ages": self.fitted_ages,
+            "closing_age_left_out": self.closing_age_left_out,
+            "zero_ages_left_out": self.zero_ages_left_out,
+            "are": self.are,
+            "mape": [{"from": low, "to": high, "mape": error} for low, high, error in self.mape()],
+        }
 
 
 def fit_law(

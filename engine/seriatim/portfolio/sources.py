@@ -24,6 +24,7 @@ from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
 from seriatim.portfolio.headers import Layout, match_headers
 from seriatim.portfolio.hints import hints
+from seriatim.portfolio.records import from_columns, from_records
 from seriatim.settings.columns import WORD_COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
@@ -75,6 +76,10 @@ def locate(portfolio: Any) -> Inputs:
         isinstance(entry, str | os.PathLike) for entry in portfolio
     ):
         return find_files(portfolio)
+    if isinstance(portfolio, Mapping):
+        return from_columns(portfolio)
+    if isinstance(portfolio, list | tuple) and all(isinstance(row, Mapping) for row in portfolio):
+        return from_records(portfolio)
     if isinstance(portfolio, pl.DataFrame | pl.LazyFrame):
         return portfolio.lazy().collect()
     if "pandas" in sys.modules and isinstance(portfolio, sys.modules["pandas"].DataFrame):
@@ -83,7 +88,7 @@ def locate(portfolio: Any) -> Inputs:
         return pa.table(portfolio)
     raise SeriatimError(
         f"The portfolio is a {type(portfolio).__name__}. "
-        "Give a path, a list of paths, or a Polars, Arrow or pandas frame."
+        "Give a path, a list of paths, a Polars, Arrow or pandas frame, a dict or a list of dicts."
     )
 
 

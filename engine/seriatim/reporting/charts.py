@@ -38,6 +38,14 @@ _STYLE = {
 _styled = matplotlib.rc_context(cast(Any, _STYLE))
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook then shows it, whether or not pyplot is in use."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def short(amount: float, _position: Any = None) -> str:
     for size, unit in ((1e12, " tn"), (1e9, " bn"), (1e6, " m"), (1e3, " k")):
         if abs(amount) >= size:
@@ -46,14 +54,15 @@ def short(amount: float, _position: Any = None) -> str:
 
 
 def _axes(height: float, amounts_on: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(9.5, height), layout="constrained")
+    figure = _Figure(figsize=(9.5, height), layout="constrained")
     axes = figure.subplots()
     getattr(axes, f"{amounts_on}axis").set_major_formatter(FuncFormatter(short))
     axes.grid(axis="x" if amounts_on == "x" else "y")
     return figure, axes
 
 
-def _svg(figure: Figure) -> str:
+@_styled
+def as_svg(figure: Figure) -> str:
     text = io.StringIO()
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
@@ -61,7 +70,8 @@ def _svg(figure: Figure) -> str:
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 
-def _save(figure: Figure, path: Path) -> None:
+@_styled
+def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise SeriatimError(
             f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf."
@@ -74,40 +84,56 @@ def _bars(axes: Axes, labels: Sequence[str], amounts: Sequence[float], **style: 
     axes.bar_label(bars, [f"{round(amount):,}".replace("-", "−") for amount in amounts], padding=4)
     axes.invert_yaxis()
     axes.use_sticky_edges = min(amounts, default=0) >= 0 and "left" not in style
-    axes.margins(x=0.18)
+
+
+def _with_room_for_labels(figure: Figure, axes: Axes) -> Figure:
+    """Widens the scale until each bar's label is clear of the chart's sides. A wider scale
+    shortens the bars and not the labels, so it takes a few turns."""
+    figure.draw_without_rendering()
+    for _ in range(6):
+        low, high = axes.get_xlim()
+        for label in axes.texts:
+            box = label.get_window_extent()
+            clear = 10 + box.width / 10  # a browser's font may be wider than this one
+            is_left = label.get_horizontalalignment() == "right"
+            edge = box.x0 - clear if is_left else box.x1 + clear
+            reach = axes.transData.inverted().transform((edge, 0))[0]
+            low, high = min(low, reach), max(high, reach)
+        axes.set_xlim(low, high)
+    return figure
 
 
 @_styled
-def by_product(rows: pl.DataFrame) -> str:
+def by_product(rows: pl.DataFrame) -> Figure:
     figure, axes = _axes(0.9 + 0.38 * rows.height, "x")
     _bars(axes, rows["product"].to_list(), rows["reserve_held"].to_list())
     axes.set_xlabel("Reserve held")
-    return _svg(figure)
+    return _with_room_for_labels(figure, axes)
 
 
 @_styled
-def by_issue_year(rows: pl.DataFrame) -> str:
+def by_issue_year(rows: pl.DataFrame) -> Figure:
     figure, axes = _axes(2.9, "y")
     dated = rows.drop_nulls("issue_year")
     axes.bar(dated["issue_year"], dated["reserve_held"], color=ACCENT)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter("{x:.0f}")
     axes.set(xlabel="Issue year", ylabel="Reserve held")
-    return _svg(figure)
+    return figure
 
 
 @_styled
-def run_off(rows: pl.DataFrame) -> str:
+def run_off(rows: pl.DataFrame) -> Figure:
     figure, axes = _axes(2.9, "y")
     axes.fill_between(rows["years_ahead"], rows["reserve"], color=ACCENT, alpha=0.18, linewidth=0)
     axes.plot(rows["years_ahead"], rows["reserve"], color=ACCENT, linewidth=2)
     axes.margins(x=0)
     axes.set(xlabel="Years after the valuation date", ylabel="Expected basic reserve")
-    return _svg(figure)
+    return figure
 
 
 @_styled
-def waterfall(rows: pl.DataFrame) -> str:
+def waterfall(rows: pl.DataFrame) -> Figure:
     """The steps between the opening and closing reserves."""
     rows = rows[1:-1].filter(pl.col("amount").round() != 0)
     figure, axes = _axes(1.1 + 0.29 * rows.height, "x")
@@ -116,11 +142,11 @@ def waterfall(rows: pl.DataFrame) -> str:
     colours = [*(ACCENT if step >= 0 else FALL for step in steps), INK]
     starts = [*(np.cumsum(steps) - steps), 0.0]
     _bars(axes, [*rows["line"], "Change in reserve"], amounts, left=starts, color=colours)
-    return _svg(figure)
+    return _with_room_for_labels(figure, axes)
 
 
 @_styled
-def cash_flows(rows: pl.DataFrame) -> str:
+def cash_flows(rows: pl.DataFrame) -> Figure:
     """Outgo is stacked above the axis, and premiums hang below it."""
     figure, axes = _axes(3.6, "y")
     years, below = rows["year"].to_numpy(), np.zeros(rows.height)
@@ -136,11 +162,11 @@ def cash_flows(rows: pl.DataFrame) -> str:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Year after the valuation date", ylabel="Outgo, and premiums below 0")
     figure.legend(loc="outside upper center", ncols=7, columnspacing=1.2)
-    return _svg(figure)
+    return figure
 
 
 @_styled
-def tornado(rows: pl.DataFrame) -> str:
+def tornado(rows: pl.DataFrame) -> Figure:
     """Each scenario's change from the base, with the largest first."""
     changes = [name for name in rows.columns if name.endswith("_change")]
     rows = rows.sort(pl.max_horizontal(pl.col(changes).abs()), descending=True, maintain_order=True)
@@ -156,15 +182,14 @@ def tornado(rows: pl.DataFrame) -> str:
     axes.axvline(0, color="#9aa5b1", linewidth=1)
     axes.invert_yaxis()
     axes.use_sticky_edges = False
-    axes.margins(x=0.14)
     axes.set_xlabel("Change from the base")
     figure.legend(loc="outside upper center", ncols=2)
-    return _svg(figure)
+    return _with_room_for_labels(figure, axes)
 
 
 @_styled
-def policy_paths(policy_id: str, paths: dict[str, list[Any]], target: Path) -> None:
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
+def policy_paths(policy_id: str, paths: dict[str, list[Any]]) -> Figure:
+    figure = _Figure(figsize=(11, 4.5), layout="constrained")
     whole, early = figure.subplots(1, 2, width_ratios=(3, 2))
     for at, name in enumerate(name for name in paths if name != "t" and None not in paths[name]):
         style = ("-", "--", "-.", ":")[at % 4]
@@ -179,11 +204,11 @@ def policy_paths(policy_id: str, paths: dict[str, list[Any]], target: Path) -> N
         axes.yaxis.set_major_formatter(FuncFormatter(short))
         axes.grid()
     whole.legend()
-    _save(figure, target)
+    return figure
 
 
 @_styled
-def fitted_laws(table: str, fits: dict[str, Fit], target: Path) -> None:
+def fitted_laws(table: str, fits: dict[str, Fit]) -> Figure:
     figure, axes = _axes(4.8, "y")
     for (sex, fit), colour in zip(fits.items(), (ACCENT, FALL), strict=False):
         axes.plot(fit.ages, fit.observed, ".", color=colour, label=f"{sex}, table")
@@ -192,12 +217,12 @@ def fitted_laws(table: str, fits: dict[str, Fit], target: Path) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="y", which="minor", labelleft=False)
     axes.legend()
-    _save(figure, target)
+    return figure
 
 
 @_styled
-def method_costs(methods: list[dict[str, Any]], target: Path) -> None:
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
+def method_costs(methods: list[dict[str, Any]]) -> Figure:
+    figure = _Figure(figsize=(10, 4.2), layout="constrained")
     time, reserve = figure.subplots(1, 2, sharey=True)
     places = np.arange(len(methods))
     for shift, key, colour in ((-0.2, "alone", ACCENT), (0.2, "added", INK)):
@@ -222,4 +247,4 @@ def method_costs(methods: list[dict[str, Any]], target: Path) -> None:
     )
     reserve.set(title="Reserve against net level")
     reserve.xaxis.set_major_formatter(PercentFormatter(1))
-    _save(figure, target)
+    return figure

@@ -1,6 +1,7 @@
 """What the reserve report says: its exhibits, their notes, and the warnings at its top."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.methods import METHODS
+from seriatim.mortality.builtin import BUILT_IN
 from seriatim.reporting.best_estimate_exhibits import assumption_rows, best_estimate_exhibits
 from seriatim.reporting.exhibit import METHOD_TITLE, Exhibit, Report, in_words, issue_years, summed
 from seriatim.reporting.movement import Movement, movement
@@ -29,7 +31,12 @@ def _as_at(run: StoredRun) -> str:
 
 
 def build_report(
-    run: StoredRun, previous: StoredRun | None, by: Sequence[str], scratch: Path
+    run: StoredRun,
+    previous: StoredRun | None,
+    by: Sequence[str],
+    scratch: Path,
+    company: str | None = None,
+    currency: str | None = None,
 ) -> Report:
     for each in filter(None, (run, previous)):
         if not each.conventions.is_dated:
@@ -43,8 +50,8 @@ def build_report(
                 "held. Value it with a table and an interest, or leave out --previous."
             )
     rules, totals = run.conventions, run.manifest["totals"]
-    currency = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
-    title, subtitle = "Best estimate", f"Amounts are in the {currency} currency."
+    whose = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
+    title, subtitle = "Best estimate", f"Amounts are in {currency or f'the {whose} currency'}."
     figures: dict[str, float] = {}
     moved = None
     exhibits = list(best_estimate_exhibits(run, by))
@@ -65,14 +72,27 @@ def build_report(
         figures["Best estimate"] = totals["best_estimate"]
         figures |= {"Margin": totals["margin"]} if run.assumptions.settings.margin else {}
     exhibits += [*_controls(run), *_what_was_read(run)]
+    titled = {name: each for one in (previous, run) if one for name, each in _table_titles(one)}
     return Report(
+        company,
         f"{title} at {_as_at(run)}",
         subtitle,
         figures,
         [*_warnings(run, previous), *(moved.warnings if moved else ())],
-        {exhibit.name: exhibit for exhibit in exhibits},
+        {exhibit.name: replace(exhibit, table_titles=titled) for exhibit in exhibits},
         {"policy_movements": moved.by_policy} if moved else {},
     )
+
+
+def _table_titles(run: StoredRun) -> Iterator[tuple[str, str]]:
+    """Of the published tables. A user's own has only the name that they gave it."""
+    for table in run.manifest["tables"]:
+        name, (title, credited, _) = table["name"], table["source"].partition(". Source: ")
+        is_published = name.startswith("soa:") or (
+            name in BUILT_IN and BUILT_IN[name].title == title
+        )
+        if credited and is_published:
+            yield name, title
 
 
 def _reserves(
@@ -95,7 +115,7 @@ def _reserves(
             totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
         )
     if previous or sums.reinsurance is not None or "annuity" in sums.products["product"]:
-        exhibits.insert(0, statement(run, previous))
+        exhibits.insert(0, statement(run, previous, exhibits[0].note))
     return figures, exhibits
 
 
@@ -168,6 +188,12 @@ def _methods(sums: Summaries) -> Exhibit:
         "Basic reserves, before the extra amounts. Relief is the net level reserve less the "
         "method's, over the policies that the method could value."
     )
+    if "commissioners" in sums.methods["method"]:
+        note += (
+            " Commissioners is the textbook formula, which takes a 19-payment life policy's "
+            "first-year allowance on every plan. CRVM is the statute's, which caps it at that, and "
+            "so holds more on term and long-pay plans."
+        )
     return Exhibit("methods", "The methods side by side", note, rows)
 
 
@@ -247,8 +273,9 @@ def _controls(run: StoredRun) -> list[Exhibit]:
             Exhibit("rejects", "Rejected rows", note, listed),
         ]
     inputs = pl.DataFrame(
-        [*manifest["inputs"], *manifest.get("plan_files", ()), *manifest.get("curve_files", ())]
-    ).select(file="name", rows="rows", bytes="bytes", sha256="sha256")
+        [*manifest["inputs"], *manifest.get("plan_files", ()), *manifest.get("curve_files", ())],
+        {"name": pl.String, "rows": pl.Int64, "bytes": pl.Int64, "sha256": pl.String},
+    ).rename({"name": "file"})
     tables = pl.DataFrame(
         manifest["tables"], dict.fromkeys(("name", "source", "sha256"), pl.String)
     )

@@ -1,6 +1,6 @@
 """A report as data, for the HTML, Excel and Parquet writers to lay out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,15 @@ class Exhibit:
     # Columns that hold a user's own values, which are shown just as they are.
     keys: tuple[str, ...] = ()
     subtotals: tuple[int, ...] = ()  # rows that are shown and left out as the total is
+    sections: str | None = None  # a column that the page shows as headings within the table
+    table_titles: Mapping[str, str] = field(default_factory=dict)  # by name
+
+    @property
+    def shown_rows(self) -> pl.DataFrame:
+        """For people, with a mortality table's title in place of its name."""
+        if "table" not in self.rows or not self.table_titles:
+            return self.rows
+        return self.rows.with_columns(pl.col("table").replace(self.table_titles))
 
     @property
     def strong(self) -> tuple[int, ...]:
@@ -60,6 +69,7 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Report:
+    company: str | None
     title: str
     subtitle: str
     figures: dict[str, float]

@@ -28,10 +28,9 @@ from seriatim.vocabulary import BASIS_SETTINGS, TIMINGS
 
 
 def explain(
-    folder: Path, policy_id: str, method: str | None = None, *, monthly: bool = False
+    run: StoredRun, policy_id: str, method: str | None = None, *, monthly: bool = False
 ) -> dict[str, Any]:
     """A run of the best estimate alone has none of the keys that are about the methods."""
-    run = StoredRun(folder)
     if monthly and not run.assumptions:
         raise SeriatimError(f"{run.name} has no best estimate, so it has no monthly projection.")
     if method and not run.methods:

@@ -18,7 +18,7 @@ def movement_exhibits(moved: Movement, period: str) -> list[Exhibit]:
         "in_force": "Every policy that is in force at one date alone is in exactly one line. Exits "
         "go by the closing file's statuses. One that vanished is not in that file, though its "
         "term has not ended.",
-        "largest_changes": "policy_movements.parquet has every policy's.",
+        "largest_changes": "The file policy_movements.parquet has the same for every policy.",
         "movement": f"{period} Every entrant is new business, at its closing reserve. "
         + _CHECKS_THE_ENGINE,
     }

@@ -49,7 +49,7 @@ def write_page(report: Report, target: Path) -> None:
     )
     environment.filters["shown"] = _shown
     drawn = {
-        name: Markup(draw(rows))
+        name: Markup(charts.as_svg(draw(rows)))
         for name, draw in _CHARTS.items()
         if name in report.exhibits and (rows := report.exhibits[name].rows)[:, 0].count()
     }

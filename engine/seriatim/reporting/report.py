@@ -9,7 +9,7 @@ from seriatim.reporting.content import build_report
 from seriatim.reporting.exhibit import Report
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.durable import move
-from seriatim.storage.folder import MANIFEST
+from seriatim.storage.folder import check_outside_runs
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 # A report has these only at times, so an earlier one's must not be left beside a later one.
@@ -22,21 +22,29 @@ _OCCASIONAL = (
 )
 
 
-def write_report(
-    folder: Path, out: Path, previous: Path | None = None, by: Sequence[str] = ()
-) -> Report:
+def require_report_extra() -> None:
     require_extra("report", "The report", "jinja2", "matplotlib", "xlsxwriter")
+
+
+def write_report(
+    run: StoredRun,
+    out: Path,
+    previous: StoredRun | None = None,
+    by: Sequence[str] = (),
+    *,
+    company: str | None = None,
+    currency: str | None = None,
+) -> Report:
     from seriatim.reporting.page import write_page
     from seriatim.reporting.spreadsheet import write_workbook
 
-    run, earlier = StoredRun(folder), StoredRun(previous) if previous else None
     _check_target(out)
     out.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(
         prefix=f".{out.name}-", dir=out if out.is_dir() else out.parent
     ) as scratch:
         with run.reading():
-            report = build_report(run, earlier, by, Path(scratch))
+            report = build_report(run, previous, by, Path(scratch), company, currency)
         draft = Path(scratch, "report")
         draft.mkdir()
         write_page(report, draft / PAGE)
@@ -54,11 +62,7 @@ def write_report(
 
 
 def _check_target(out: Path) -> None:
-    if any(
-        (folder / MANIFEST).is_file() and (folder / "policies").is_dir()
-        for folder in (out, *out.resolve().parents)
-    ):
-        raise SeriatimError(f"{out} is in a run folder, which must stay as it is. Choose another.")
+    check_outside_runs(out)
     if (
         out.exists()
         and not (out / PAGE).is_file()

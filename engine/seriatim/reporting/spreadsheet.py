@@ -48,7 +48,10 @@ def _paragraph(sheet: Any, row: int, widths: list[int], text: str, style: Any) -
 
 
 def _summary(book: Any, report: Report) -> None:
-    sheet, widths = _sheet(book, "Summary", report.title), [44, 30]
+    sheet, widths = (
+        _sheet(book, "Summary", ": ".join(filter(None, (report.company, report.title)))),
+        [52, 30],
+    )
     for at, width in enumerate(widths):
         sheet.set_column(at, at, width)
     _paragraph(sheet, 1, widths, report.subtitle, _note_style(book))
@@ -76,7 +79,7 @@ def _note_style(book: Any) -> Any:
 def _exhibit(book: Any, exhibit: Exhibit) -> None:
     sheet = _sheet(book, exhibit.tab, exhibit.title)
     widths = []
-    for at, cells in enumerate(exhibit.rows):
+    for at, cells in enumerate(exhibit.shown_rows):
         kind, heading = exhibit.kind(cells.name), exhibit.heading(cells.name)
         side = "left" if kind == "text" or not at else "right"
         base = {"align": side, "indent": 1, "valign": "top", "text_wrap": True}

@@ -44,7 +44,7 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     return pl.concat([basic, *extras], how="diagonal")
 
 
-def statement(run: StoredRun, previous: StoredRun | None) -> Exhibit:
+def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
     rows, amounts = _lines(run), ["gross"]
     has_ceded = any("ceded_share" in each.columns.optional for each in (run, previous) if each)
     amounts += ["ceded", "net"] if has_ceded else []
@@ -81,7 +81,14 @@ def statement(run: StoredRun, previous: StoredRun | None) -> Exhibit:
                 own.select(pl.sum(*amounts), business=pl.lit(business), line=pl.lit("Total")),
             ]
             subtotals.append(sum(map(len, parts)) - 1)
-    note = "Policies in force, by the basis and the method on which each is reported."
-    total = {"business": "Reserve held"} | {name: rows[name].sum() for name in amounts}
+    total = {"line": "Reserve held"} | {name: rows[name].sum() for name in amounts}
     shown = pl.concat(parts, how="diagonal")
-    return Exhibit("statement", "The reserve held", note, shown, total, subtotals=tuple(subtotals))
+    return Exhibit(
+        "statement",
+        "The reserve held",
+        note,
+        shown,
+        total,
+        subtotals=tuple(subtotals),
+        sections="business",
+    )

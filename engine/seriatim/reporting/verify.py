@@ -39,6 +39,13 @@ class Verdict:
     cash_flow_rows: int = 0
     scenario_rows: int = 0
 
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
     def add(self, other: "Verdict") -> None:
         self.problems += [problem for problem in other.problems if problem not in self.problems]
         self.files += other.files
@@ -48,8 +55,8 @@ class Verdict:
         self.largest_error = max(self.largest_error, other.largest_error)
 
 
-def verify(folder: Path) -> Verdict:
-    run, verdict = StoredRun(folder), Verdict()
+def verify(run: StoredRun) -> Verdict:
+    verdict = Verdict()
     checker = _Checker(run)
     # A part's files are hashed and audited together, while they are in the system's cache.
     together = defaultdict(list)

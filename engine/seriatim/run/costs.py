@@ -42,7 +42,7 @@ def method_costs(
         whole_run = replace(settings, overwrite=True)
         # The first run loads the kernels, and is not counted.
         runs = [
-            run_to_disk(portfolio, Path(scratch, "run"), whole_run).summary
+            run_to_disk(portfolio, Path(scratch, "run"), whole_run).manifest
             for _ in range(repeats + 1)
         ][1:]
         if not runs[0]["counts"]["valued"]:

@@ -1,53 +1,37 @@
 """A run from start to end: open the inputs, prepare, value each batch, and publish."""
 
 import logging
-import os
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import asdict, replace
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
-import polars as pl
-
-from seriatim.best_estimate.cash_flows import added_up
 from seriatim.errors import SeriatimError
 from seriatim.notices import recorded_warnings, warn
 from seriatim.plans.plan_table import with_plan_table
-from seriatim.portfolio.schema import rejects_schema, skipped_schema, with_plain_words
 from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
 from seriatim.run.account import say_what_is_read
 from seriatim.run.batches import DiskJob, MemoryJob
+from seriatim.run.closing import closing_files, finish
 from seriatim.run.factors import FactorTask
 from seriatim.run.findings import warnings_of
 from seriatim.run.gates import check_gates
+from seriatim.run.in_memory import InMemory
 from seriatim.run.local import Executor, Job, LocalExecutor, in_order
 from seriatim.run.preparation import prepare
 from seriatim.run.setup import Setup
 from seriatim.run.space import check_space
 from seriatim.run.tally import Tally, stage_seconds
-from seriatim.settings.loading import load_settings
 from seriatim.settings.model import Settings
-from seriatim.storage.folder import (
-    CASH_FLOWS,
-    CURVES,
-    MANIFEST,
-    PLANS,
-    REJECTS,
-    SKIPPED,
-    TABLES,
-    Run,
-    read_run,
-    scan,
-)
-from seriatim.storage.parquet import Files, FileSet, Output
-from seriatim.storage.workspace import Workspace, workspace
+from seriatim.storage import export
+from seriatim.storage.folder import MANIFEST, RunFolder
+from seriatim.storage.parquet import Output
+from seriatim.storage.workspace import workspace
 
 log = logging.getLogger("seriatim")
 
@@ -55,28 +39,7 @@ log = logging.getLogger("seriatim")
 Progress = Callable[[int, int], None]
 
 
-def value(
-    portfolio: Any,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    config: str | os.PathLike[str] | None = None,
-    **settings: Any,
-) -> Run:
-    """Values a portfolio: a path, a list of paths, or a Polars, Arrow or pandas frame.
-
-    With `out` the results go to that run folder, and otherwise they stay in memory. `config` is a
-    TOML settings file, and any setting can also be a keyword, which wins over the file. A bad
-    row goes to the result's `rejects`. A bad file or setting raises SeriatimError.
-    """
-    loaded = load_settings(settings, config)
-    return (
-        run_in_memory(portfolio, loaded)
-        if out is None
-        else run_to_disk(portfolio, Path(out), loaded)
-    )
-
-
-def run_in_memory(portfolio: Any, settings: Settings) -> Run:
+def run_in_memory(portfolio: Any, settings: Settings) -> InMemory:
     if settings.scheduler is not None:
         raise SeriatimError(
             "A run on a cluster needs `out`: a folder that the workers can write to."
@@ -93,29 +56,26 @@ def run_in_memory(portfolio: Any, settings: Settings) -> Run:
         _warn_of_findings(setup, tallies)
     seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
     asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources])
-
-    @cache
-    def frame(name: str) -> pl.DataFrame:
-        parts = [part for frames, _ in batches for part in frames[name]]
-        if name == "cash_flows":
-            return added_up(parts)
-        return pl.concat(with_plain_words(parts), rechunk=False)
-
     summary = manifest.summary(asked, tallies, warnings, seconds)
     check_gates(summary)
-    return Run(summary, frame)
+    return InMemory(setup, [frames for frames, _ in batches], summary)
 
 
 def run_to_disk(
     portfolio: Any, out: Path, settings: Settings, progress: Progress | None = None
-) -> Run:
+) -> RunFolder:
+    if out.suffix.lower() in export.SUFFIXES and not (out / MANIFEST).is_file():
+        raise SeriatimError(
+            f"{out} is named like a file, and a run is a folder. Value into a folder such as run, "
+            f"and then: seriatim export run --out {out}"
+        )
     with recorded_warnings() as warnings:
         return _run_to_disk(locate(portfolio), out, with_plan_table(settings), progress, warnings)
 
 
 def _run_to_disk(
     inputs: Inputs, out: Path, settings: Settings, progress: Progress | None, warnings: list[str]
-) -> Run:
+) -> RunFolder:
     began = perf_counter()
     with workspace(out, overwrite=settings.overwrite, resume=settings.resume) as space:
         unchanged = _watch(inputs)
@@ -153,7 +113,11 @@ def _run_to_disk(
 
             tallies = [done[piece.index] for piece in pieces]
             closing_began = perf_counter()
-            files = _closing_files(setup, tallies, output, executor)
+            files = {name: file for tally in tallies for name, file in tally.files.items()}
+            if setup.settings.paths == "factors":
+                policies = [output.folder / name for name in files if name.startswith("policies/")]
+                files |= executor.call(FactorTask(policies, setup, output))
+            files = closing_files(setup, files, output)
         unchanged()
         now = perf_counter()
         seconds |= stage_seconds(tallies) | {"closing": now - closing_began, "elapsed": now - began}
@@ -161,8 +125,9 @@ def _run_to_disk(
         summary = manifest.summary(asked, tallies, warnings, seconds)
         check_gates(summary, space.valued_before())
         summary |= {"batches": len(pieces), "batches_resumed": resumed, "outputs": files}
-        _publish(space, output, summary)
-        return read_run(space.out)
+        finish(output, summary)
+        space.publish()
+        return RunFolder(space.out)
 
 
 def _warn_of_findings(setup: Setup, tallies: Sequence[Tally]) -> None:
@@ -208,42 +173,3 @@ def _watch(inputs: Inputs) -> Callable[[], None]:
                 )
 
     return check
-
-
-def _closing_files(
-    setup: Setup, tallies: Sequence[Tally], output: Output, executor: Executor
-) -> Files:
-    """Writes the files that cover the whole run, and returns the list of all its files."""
-    files = {name: file for tally in tallies for name, file in tally.files.items()}
-    if setup.settings.paths == "factors":
-        policies = [output.folder / name for name in files if name.startswith("policies/")]
-        task = FactorTask(policies, setup, output)
-        files |= executor.call(task)
-    closing_files = FileSet(output)
-    for whole, schema in ((REJECTS, rejects_schema), (SKIPPED, skipped_schema)):
-        parts = [name for name in files if name.startswith(whole.replace(".parquet", "/"))]
-        with closing_files.parquet(whole, ["source_file", "reason", "column"]) as part:
-            if not parts:
-                part.write(pl.DataFrame(schema=schema(setup.resolver.id_type)).to_arrow())
-            for name in parts:
-                part.write(scan([output.folder / name]).collect().to_arrow())
-                del files[name]
-    if setup.assumptions:
-        parts = [name for name in files if name.startswith("cash_flows/")]
-        with closing_files.parquet(CASH_FLOWS) as part:
-            part.write(added_up(scan([output.folder / n]).collect() for n in parts).to_arrow())
-        files = {name: file for name, file in files.items() if name not in parts}
-        closing_files.text(CURVES, manifest.to_json(setup.assumptions.curves_to_json()))
-    closing_files.text(TABLES, manifest.to_json([table.to_json() for table in setup.tables]))
-    if setup.plans.plans:
-        closing_files.text(PLANS, manifest.to_json(setup.plans.to_json()))
-    return dict(sorted((files | closing_files.wait()).items()))
-
-
-def _publish(space: Workspace, output: Output, summary: dict[str, Any]) -> None:
-    last = FileSet(output)
-    last.text(MANIFEST, manifest.to_json(summary))
-    last.wait()
-    for folder in ("rejects", "skipped", "cash_flows"):
-        shutil.rmtree(space.run / folder, ignore_errors=True)
-    space.publish()

@@ -24,7 +24,7 @@ from seriatim.storage.folder import FORMAT_VERSION
 from seriatim.version import __version__
 
 # These change how a run is carried out, and nothing that it stores.
-_INCIDENTAL = ("threads", "scheduler", "overwrite", "resume", "strict", "max_rejects", "origins")
+INCIDENTAL = ("threads", "scheduler", "overwrite", "resume", "strict", "max_rejects", "origins")
 
 
 @cache
@@ -79,7 +79,7 @@ def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, 
 
 def fingerprint(asked: dict[str, Any]) -> str:
     """Two runs with one fingerprint write the same batches."""
-    settings = {key: value for key, value in asked["settings"].items() if key not in _INCIDENTAL}
+    settings = {key: value for key, value in asked["settings"].items() if key not in INCIDENTAL}
     return hashlib.sha256(to_json(asked | {"settings": settings}).encode()).hexdigest()
 
 

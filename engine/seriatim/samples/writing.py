@@ -30,23 +30,22 @@ def write_sample(
     *,
     plans: bool = False,
     overwrite: bool = False,
-) -> Path | None:
-    """Returns the settings file, if the book has one."""
+) -> None:
+    """A book of plans has its settings beside it, with the suffix .toml."""
     if path.suffix.lower() not in (".parquet", ".csv"):
         raise SeriatimError(f"Cannot tell the format of {path}. End its name in .parquet or .csv.")
     settings, rates = path.with_suffix(".toml"), path.with_name(f"{path.stem}-rates.csv")
     for target in (path, settings, rates) if plans else (path,):
         if target.exists() and not overwrite:
             raise SeriatimError(
-                f"{target} exists. Add --overwrite to replace it, or choose another name."
+                f"{target} exists. Set `overwrite` (--overwrite) to replace it, or "
+                "choose another name."
             )
     path.parent.mkdir(parents=True, exist_ok=True)
     _write_book(path, sample_blocks(count, seed, two_lives, plans=plans))
-    if not plans:
-        return None
-    premium_rates().write_csv(rates)
-    settings.write_text(settings_text(rates.name), encoding="utf-8")
-    return settings
+    if plans:
+        premium_rates().write_csv(rates)
+        settings.write_text(settings_text(rates.name), encoding="utf-8")
 
 
 def _write_book(path: Path, blocks: Iterator[pl.DataFrame]) -> None:

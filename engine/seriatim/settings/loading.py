@@ -25,7 +25,7 @@ from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.settings.section_reader import SectionReader
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, SEXES, fold
 
-_SECTIONS = (
+SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
     *("best_estimate", "scenarios", "scenario"),
 )
@@ -81,9 +81,9 @@ class _Reader(SectionReader):
     """Parses the settings from one place."""
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        self.keys("", given, [*SCALARS, *_SECTIONS])
+        self.keys("", given, [*SCALARS, *SECTIONS])
         return {
-            key: getattr(self, f"_{key}")(value) if key in _SECTIONS else self.scalar(key, value)
+            key: getattr(self, f"_{key}")(value) if key in SECTIONS else self.scalar(key, value)
             for key, value in given.items()
         }
 

@@ -1,8 +1,7 @@
-"""Reads a run: the public `Run`, and the files of a run folder."""
+"""Reads the files of a run folder."""
 
 import json
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -35,101 +34,6 @@ _REQUIRED_KEYS = (
     "kept_columns",
 )
 
-Frame = pl.DataFrame | pl.LazyFrame
-
-
-class Run:
-    """The results of a valuation. Frames are lazy where the run is on disk."""
-
-    def __init__(self, summary: dict[str, Any], frame: Callable[[str], Frame]) -> None:
-        self._summary = summary
-        self._frame = frame
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The content of run.json: settings, counts, totals, hashes and times."""
-        return self._summary
-
-    @property
-    def policies(self) -> Frame:
-        """One row for each valued policy, in input order."""
-        return self._frame("policies")
-
-    @property
-    def paths(self) -> Frame:
-        """One row for each policy and t = 0..n, with a column for each method."""
-        return self._paths("paths")
-
-    @property
-    def survivor_paths(self) -> Frame:
-        """The paths of last-survivor policies in each of their three states."""
-        return self._paths("survivor_paths")
-
-    @property
-    def rejects(self) -> Frame:
-        """One row for each rejected row, with its reason."""
-        return self._frame("rejects")
-
-    @property
-    def skipped(self) -> Frame:
-        """One row for each row that was left out on purpose, with its reason."""
-        return self._frame("skipped")
-
-    @property
-    def cash_flows(self) -> Frame:
-        """The best estimate's expected cash flows, undiscounted, by group and month."""
-        if not self._summary["settings"].get("best_estimate"):
-            raise SeriatimError("This run has no cash flows. Value it with `best_estimate`.")
-        return self._frame("cash_flows")
-
-    @property
-    def scenarios(self) -> Frame:
-        """One row for each policy and scenario."""
-        if not self._summary["settings"].get("scenarios"):
-            raise SeriatimError("This run has no scenarios. Value it with `scenarios`.")
-        return self._frame("scenarios")
-
-    def _paths(self, name: str) -> Frame:
-        if not self._summary["methods"]:
-            raise SeriatimError(
-                "This run has the best estimate alone. For paths, give it a table and an interest."
-            )
-        if self._summary["settings"]["paths"] == "none":
-            raise SeriatimError("This run kept no paths. Value it with paths='full' or 'factors'.")
-        return self._frame(name)
-
-    def __repr__(self) -> str:
-        counts = self._summary["counts"]
-        return f"<Run: {counts['valued']:,} valued, {counts['rejected']:,} rejected>"
-
-
-def read_run(folder: str | os.PathLike[str]) -> Run:
-    """Opens a run folder."""
-    stored = RunFolder(Path(folder))
-
-    def frame(name: str) -> pl.LazyFrame:
-        if name in PATH_KINDS and pl.get_index_type() == pl.UInt32:
-            _check_within_polars(stored, name)
-        return stored.frame(name)
-
-    return Run(stored.manifest, frame)
-
-
-def _check_within_polars(stored: "RunFolder", kind: str) -> None:
-    """The usual build of Polars counts rows in 32 bits."""
-    outputs = stored.manifest["outputs"]
-    rows = sum(file["rows"] for name, file in outputs.items() if name.startswith(f"{kind}/"))
-    might_be_too_many = stored.manifest["counts"]["valued"] * 3 * (MAX_AGE + 2) > _MOST_ROWS
-    if stored.layout == "factors" and might_be_too_many:
-        states = 3 * (pl.col("status") == "last_survivor") if PATH_KINDS[kind] else 1
-        lengths = (pl.col("term").cast(pl.Int64) + 1) * states
-        rows = stored.frame("policies").select(lengths.sum()).collect().item()
-    if rows > _MOST_ROWS:
-        raise SeriatimError(
-            f"{stored.name} has {rows:,} rows of {kind}, more than this build of Polars can count. "
-            'Install the larger one: pip install "polars[rt64]".'
-        )
-
 
 def _load(path: Path, folder: Path) -> Any:
     try:
@@ -143,8 +47,8 @@ def _load(path: Path, folder: Path) -> Any:
 
 
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.name = str(path)
+    def __init__(self, path: Path, name: str | None = None) -> None:
+        self.name = name or str(path)
         self.path = path.absolute()
         manifest = _load(self.path / MANIFEST, path)
         version = manifest.get("format_version") if isinstance(manifest, dict) else None
@@ -199,6 +103,23 @@ class RunFolder:
             return scan(files)
         return expand(self.frame("policies"), scan(files), self.methods, self.columns)
 
+    def check_within_polars(self, kind: str) -> None:
+        """The usual build of Polars counts rows in 32 bits, and paths can have more."""
+        if pl.get_index_type() != pl.UInt32:
+            return
+        outputs = self.manifest["outputs"]
+        rows = sum(file["rows"] for name, file in outputs.items() if name.startswith(f"{kind}/"))
+        might_be_too_many = self.manifest["counts"]["valued"] * 3 * (MAX_AGE + 2) > _MOST_ROWS
+        if self.layout == "factors" and might_be_too_many:
+            states = 3 * (pl.col("status") == "last_survivor") if PATH_KINDS[kind] else 1
+            lengths = (pl.col("term").cast(pl.Int64) + 1) * states
+            rows = self.frame("policies").select(lengths.sum()).collect().item()
+        if rows > _MOST_ROWS:
+            raise SeriatimError(
+                f"{self.name} has {rows:,} rows of {kind}, more than this build of Polars can "
+                'count. Install the larger one: pip install "polars[rt64]".'
+            )
+
     def _folder_of(self, kind: str) -> str:
         return kind.replace("paths", "factors") if self.layout == "factors" else kind
 
@@ -247,6 +168,14 @@ class RunFolder:
     def policy_parts(self) -> Iterator[tuple[Path, pl.DataFrame]]:
         for part in self.parts("policies"):
             yield part, scan([part]).collect()
+
+
+def check_outside_runs(out: Path) -> None:
+    if any(
+        (folder / MANIFEST).is_file() and (folder / "policies").is_dir()
+        for folder in (out, *out.resolve().parents)
+    ):
+        raise SeriatimError(f"{out} is in a run folder, which must stay as it is. Choose another.")
 
 
 def scan(files: list[Path]) -> pl.LazyFrame:

@@ -54,12 +54,15 @@ def table_columns(
     life = table.life(sex)
     assert life is not None
     if not isinstance(life, Law) and life.select and issue_age is None:
-        raise SeriatimError(f"{table.name} is a select table. Choose its row with --issue-age.")
+        raise SeriatimError(
+            f"{table.name} is a select table. Choose its row with `issue_age` (--issue-age)."
+        )
     if not isinstance(life, Law) and settings.fractional == "exact":
         raise SeriatimError(f"`exact` needs a law, and {table.name} is not one. Use udd.")
     if table.is_generational and issue_year is None:
         raise SeriatimError(
-            f"{table.name} is generational. Choose a life with --issue-year and --issue-age."
+            f"{table.name} is generational. Choose a life with `issue_year` (--issue-year) and "
+            "`issue_age`."
         )
     youngest, oldest = issue_ages(life)
     age = youngest if issue_age is None else issue_age

@@ -1,41 +1,44 @@
-"""Prints the best estimate's part of the explain command."""
+"""The best estimate's part of an explanation."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from seriatim.documents import Block, Heading, Table, Text, money
 from seriatim.settings.schedules import value_in_words
-from seriatim_cli.terminal import heading, money, print_table, say
 
 _COUNTS = ("year", "month", "policy_month")
 _CHANCES = ("in_force", "discount")
 
 
-def print_projection(found: dict[str, Any]) -> None:
-    heading("The best estimate's assumptions")
-    print_table(
+def projection_blocks(found: dict[str, Any]) -> Iterator[Block]:
+    yield Heading("The best estimate's assumptions")
+    yield Table(
         (
             (a["setting"], value_in_words(a["setting"], a["value"]), a["from"])
             for a in found["assumptions"]
         ),
         ["setting", "value", "from"],
     )
-    say(f"  Rates: {found['table_source']}")
+    yield Text(f"  Rates: {found['table_source']}")
     rows = found["projection"]
     if rows:
-        heading(
+        yield Heading(
             f"Expected cash flows from policy month {found['first_policy_month']}, where issue is "
             "month 0. The present value is of outgo less premiums"
         )
         names = [name for name in rows[0] if name in _COUNTS or any(row[name] for row in rows)]
         names.sort(key=lambda name: name not in _COUNTS)
-        print_table(
+        yield Table(
             ([_shown(name, row[name]) for name in names] for row in rows),
             [name.replace("_", " ") for name in names],
         )
     elif found["left_out"]:
-        say("  The policy is not yet issued, and `new_business` is false, so it has no cash flows.")
+        yield Text(
+            "  The policy is not yet issued, and `new_business` is false, so it has no cash flows."
+        )
     else:
-        say("  No cash flow is still to come.")
-    heading("Present values")
+        yield Text("  No cash flow is still to come.")
+    yield Heading("Present values")
     outgo = ("pv_death", "pv_survival", "pv_surrender", "pv_expenses", "pv_commission")
     lines = [(f"+ {name}", money(found[name]), "") for name in outgo]
     lines.append(("− pv_premiums", money(found["pv_premiums"]), ""))
@@ -43,7 +46,7 @@ def print_projection(found: dict[str, Any]) -> None:
     if found["margin_scenarios"]:
         scenarios = "; ".join(found["margin_scenarios"])
         lines.append(("  margin", money(found["margin"]), f"the most added by: {scenarios}"))
-    print_table(lines)
+    yield Table(lines)
 
 
 def _shown(name: str, figure: float) -> str:

@@ -1,0 +1,1 @@
+"""The public functions, which the command is a thin layer over."""

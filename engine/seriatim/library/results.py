@@ -1,0 +1,113 @@
+"""What can be done with a run: report on it, verify it, explain a policy, or compare it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
+
+from seriatim.documents import Block, as_html, as_text
+from seriatim.errors import SeriatimError
+from seriatim.library.runs import PathLike, Run, stored
+from seriatim.reporting import comparison
+from seriatim.reporting import explain as explaining
+from seriatim.reporting import verify as verifying
+from seriatim.reporting.layouts.policy import explanation_blocks
+from seriatim.reporting.report import PAGE, require_report_extra, write_report
+from seriatim.settings import values
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    figures: dict[str, float]
+    warnings: list[str]
+    tables: dict[str, pl.DataFrame] = field(repr=False)
+    html: str = field(repr=False)  # the whole page
+
+    def _repr_html_(self) -> str:
+        """In a frame of its own, so that its styles leave the notebook's alone."""
+        style = "width: 100%; height: 720px; border: 0"
+        return f'<div><iframe sandbox style="{style}" srcdoc="{escape(self.html)}"></iframe></div>'
+
+
+class Explanation(dict[str, Any]):
+    """Each step's figures, as the command's --json gives them. It prints as the command does."""
+
+    def blocks(self) -> Iterator[Block]:
+        return explanation_blocks(self)
+
+    def __str__(self) -> str:
+        return as_text(self.blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self.blocks())
+
+
+def report(
+    run: Run | PathLike,
+    out: PathLike | None = None,
+    previous: Run | PathLike | None = None,
+    by: str | Sequence[str] | None = None,
+    *,
+    company: str | None = None,
+    currency: str | None = None,
+) -> Report:
+    """The reserve report of a run at a date. With `out`, it is also written to that folder.
+
+    `previous` is an earlier run, for the movement, and `by` names more columns to group by.
+    """
+    require_report_extra()
+    runs = stored(run), None if previous is None else stored(previous)
+    with TemporaryDirectory(prefix="seriatim-") as scratch:
+        folder = Path(scratch if out is None else out)
+        made = write_report(
+            runs[0], folder, runs[1], names_in(by), company=company, currency=currency
+        )
+        tables = {name: exhibit.plain_rows for name, exhibit in made.exhibits.items()}
+        if out is None:
+            tables |= {
+                name: pl.read_parquet(folder / f"{name}.parquet", glob=False) for name in made.files
+            }
+        page = (folder / PAGE).read_text("utf-8")
+    return Report(made.title, made.figures, made.warnings, tables, page)
+
+
+def verify(run: Run | PathLike) -> verifying.Verdict:
+    """Checks a run's hashes, counts and totals, values it again, and audits its paths.
+
+    The result has `ok`, and `problems`, a list of sentences.
+    """
+    return verifying.verify(stored(run, with_paths=True))
+
+
+def explain(
+    run: Run | PathLike, policy_id: str | int, *, method: str | None = None, monthly: bool = False
+) -> Explanation:
+    """Values one policy again, step by step. `method` is the one to roll forward, and `monthly`
+    shows a best estimate by month and not by year."""
+    try:
+        chosen = method and values.method(method)
+    except ValueError as error:
+        raise SeriatimError(f"method {method!r} {error}") from None
+    return Explanation(explaining.explain(stored(run), str(policy_id), chosen, monthly=monthly))
+
+
+def compare(
+    a: Run | PathLike, b: Run | PathLike, by: str | Sequence[str] | None = None
+) -> pl.DataFrame:
+    """The reserve held in two runs: `before`, `after` and `change`, in order of policy, or of the
+    groups that `by` names. A policy that a run does not value has 0 there."""
+    before, after = stored(a), stored(b)
+    with before.reading():
+        rows = comparison.reserves_compared(before, after, names_in(by)).collect()
+    return rows.sort(rows.columns[:-3], nulls_last=True)
+
+
+def names_in(listed: str | Sequence[str] | None) -> list[str]:
+    """From a list, or from one string with commas."""
+    names = listed.split(",") if isinstance(listed, str) else listed or ()
+    return [name.strip() for name in names if name.strip()]
