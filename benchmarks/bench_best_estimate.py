@@ -109,7 +109,8 @@ def test_basic_term(measure, basic, case):
 @pytest.mark.parametrize("times", [1, 10])
 def test_the_book_of_plans(benchmark, note, books, out, times):
     book = books.folder / f"plans-{times}.parquet"
-    settings = write_sample(book, times * books.policies, plans=True)
+    write_sample(book, times * books.policies, plans=True)
+    settings = book.with_suffix(".toml")
     settings.write_text(settings.read_text() + FOR_THE_PLANS)
     job = ["value", book, "--config", settings, "--paths=none", "--threads=2", "--out", out]
     memory = benchmark.pedantic(lambda: command(*job), rounds=1)

@@ -12,6 +12,8 @@ from polars.testing import assert_frame_equal
 
 import seriatim
 from seriatim.mortality.catalogue import Catalogue
+from seriatim.reporting import report
+from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.loading import load_settings
 
 ROOT = Path(__file__).parents[1]
@@ -101,3 +103,8 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def write_report(folder, out, previous=None, by=()):
+    """With the exhibits' notes and totals, which the public report leaves to its page."""
+    return report.write_report(StoredRun(folder), out, previous and StoredRun(previous), by)

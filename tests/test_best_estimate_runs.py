@@ -13,13 +13,21 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import seriatim
-from seriatim import SeriatimError
+from seriatim import SeriatimError, explain, verify
 from seriatim.best_estimate.curves import read_curve
-from seriatim.reporting.explain import explain
-from seriatim.reporting.report import write_report
-from seriatim.reporting.verify import verify
 from seriatim.settings.model import Settings
-from support import ROOT, assert_same, book, command, command_json, first, reasons, value, write
+from support import (
+    ROOT,
+    assert_same,
+    book,
+    command,
+    command_json,
+    first,
+    reasons,
+    value,
+    write,
+    write_report,
+)
 
 SAMPLES = ROOT / "sample_portfolios"
 EXTRACT = (SAMPLES / "indonesia-2026.csv", "--config", SAMPLES / "indonesia-best-estimate.toml")

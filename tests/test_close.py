@@ -12,8 +12,7 @@ from pytest import approx
 
 import seriatim
 import twin
-from seriatim.reporting.report import write_report
-from support import BASIS, POLICY, ROOT, book, command, first, value
+from support import BASIS, POLICY, ROOT, book, command, first, value, write_report
 
 SAMPLES = ROOT / "sample_portfolios"
 BEFORE, AFTER, REPORT = Path("before"), Path("after"), Path("report")

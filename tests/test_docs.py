@@ -39,6 +39,7 @@ LAYERS = [
     "reporting",
     "samples",
     "onboarding",
+    "library",
 ]
 
 
@@ -125,7 +126,7 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_package_imports_only_from_those_before_it(layer):
-    source = "".join(path.read_text() for path in (ROOT / "engine/seriatim" / layer).glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "engine/seriatim" / layer).rglob("*.py"))
     used = set(re.findall(r"from seriatim\.(\w+)", source))
     assert used
     assert not used & set(LAYERS[LAYERS.index(layer) + 1 :])

@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import seriatim
-from seriatim.reporting.report import write_report
-from seriatim.reporting.verify import verify
-from support import FLAGS, ROOT, assert_same, book, command, reasons, value, write
+from seriatim import verify
+from support import FLAGS, ROOT, assert_same, book, command, reasons, value, write, write_report
 
 SAMPLES = ROOT / "sample_portfolios"
 HEADER = "policy_id,product,issue_age,sex,sum_assured,term\n"

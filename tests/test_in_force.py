@@ -12,11 +12,9 @@ from pytest import approx
 
 import seriatim
 import twin
-from seriatim.reporting.explain import explain
-from seriatim.reporting.report import write_report
-from seriatim.reporting.verify import verify
+from seriatim import explain, verify
 from strategies import METHODS, book_of_plans, contracts
-from support import TABLE_T, book, first, reasons, value, write
+from support import TABLE_T, book, first, reasons, value, write, write_report
 from twin_plans import WITH_EXPENSES, Contract
 
 DAY = date(2026, 12, 31)

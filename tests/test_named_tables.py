@@ -10,10 +10,8 @@ import pymort
 import pytest
 from pytest import approx
 
-from seriatim import SeriatimError
+from seriatim import SeriatimError, explain, verify
 from seriatim.mortality import soa
-from seriatim.reporting.explain import explain
-from seriatim.reporting.verify import verify
 from support import (
     assert_same,
     book,

@@ -13,8 +13,7 @@ import polars as pl
 import pytest
 
 import seriatim
-from seriatim import SeriatimError
-from seriatim.reporting.verify import verify
+from seriatim import SeriatimError, verify
 from seriatim.run.driver import run_to_disk
 from seriatim.settings.loading import load_settings
 from seriatim.storage import workspace

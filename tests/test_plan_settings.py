@@ -11,11 +11,19 @@ from openpyxl import Workbook
 from pytest import approx
 
 import seriatim
-from seriatim import SeriatimError
-from seriatim.reporting.explain import explain
-from seriatim.reporting.report import write_report
-from seriatim.reporting.verify import verify
-from support import ROOT, assert_same, book, command, command_json, first, reasons, value, write
+from seriatim import SeriatimError, explain, verify
+from support import (
+    ROOT,
+    assert_same,
+    book,
+    command,
+    command_json,
+    first,
+    reasons,
+    value,
+    write,
+    write_report,
+)
 
 SAMPLE = [
     ROOT / "sample_portfolios/plans.parquet",

@@ -11,8 +11,7 @@ from pytest import approx
 
 import seriatim
 import twin
-from seriatim.reporting.explain import explain
-from seriatim.reporting.verify import verify
+from seriatim import explain, verify
 from strategies import METHODS, book_of_plans, contracts, policies
 from support import DATA, MIXED, TABLE_T, assert_same, book, first, value, write
 from twin_plans import Contract
@@ -165,7 +164,7 @@ def test_a_stored_run_of_plans_has_the_same_values_and_passes_the_audit(drawn, p
 @given(contracts(), st.sampled_from(METHODS), st.sampled_from(["full", "factors", "none"]))
 def test_explain_builds_up_the_same_reserve_retrospectively(contract, method, paths):
     valued([contract], out="run", overwrite=True, valuation_date="2026-12-31", paths=paths)
-    found = explain(Path("run"), "0", method)
+    found = explain(Path("run"), "0", method=method)
     assert found["matches_stored"]
     shown = [year for year in found["roll_forward"] if year["retrospective"] is not None]
     assert [year["retrospective"] for year in shown] == approx(

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seriatim
+from seriatim import verify
 from seriatim.faults import Reason
 from seriatim.portfolio import duplicates
 from seriatim.portfolio.sources import Piece
-from seriatim.reporting.verify import verify
 from seriatim.settings.columns import COLUMNS
 from strategies import books, frame
 from support import MIXED, book, reasons, value

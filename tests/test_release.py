@@ -7,9 +7,8 @@ import polars as pl
 import pytest
 
 import seriatim
-from seriatim.reporting.report import write_report
-from seriatim.reporting.verify import verify
-from support import DATA
+from seriatim import verify
+from support import DATA, write_report
 
 RELEASE = DATA / "release_1"
 BOOK = pl.read_parquet(RELEASE / "book.parquet")

@@ -14,14 +14,13 @@ from pytest import approx
 
 import seriatim
 import twin
-from seriatim import SeriatimError
+from seriatim import SeriatimError, explain
+from seriatim.reporting import charts
 from seriatim.reporting.content import build_report
-from seriatim.reporting.explain import explain
 from seriatim.reporting.movement import LINES, movement
-from seriatim.reporting.report import write_report
 from seriatim.reporting.stored_run import StoredRun
 from strategies import METHODS, book_of_plans, books, contracts, days, frame, policies
-from support import BASIS, MIXED, POLICY, ROOT, book, command, first, value
+from support import BASIS, MIXED, POLICY, ROOT, book, command, first, value, write_report
 from twin_plans import Contract
 
 RUN, REPORT = Path("run"), Path("report")
@@ -128,6 +127,20 @@ def test_a_users_text_stays_text_and_rejects_are_at_the_top():
 def test_a_report_with_nothing_in_force(rows):
     value(rows, out=RUN, valuation_date="2026-12-31")
     assert write_report(RUN, REPORT, RUN).figures["Reserve held"] == 0
+
+
+@pytest.mark.parametrize("size", [1, 1e13])
+def test_no_label_touches_an_axis(size):
+    amounts = [size * each for each in (9.0, -7.0, 0.001, -3.0, 9.0)]
+    rows = pl.DataFrame({"line": list("abcde"), "amount": amounts}).with_columns(
+        product="line", reserve_held="amount", scenario="line", reserve_held_change="amount"
+    )
+    for draw in (charts.waterfall, charts.by_product, charts.tornado):
+        (figure := draw(rows)).draw_without_rendering()
+        (axes,) = figure.axes
+        boxes = [label.get_window_extent() for label in axes.texts]
+        assert boxes
+        assert all(axes.bbox.x0 + 5 < box.x0 < box.x1 < axes.bbox.x1 - 5 for box in boxes)
 
 
 def test_what_the_report_refuses():
@@ -311,7 +324,7 @@ def test_explain_gives_the_stored_figures_and_the_retrospective_reserve(row, met
     run = seriatim.value(
         frame([row]), out=RUN, overwrite=True, valuation_date="2026-12-31", paths=paths
     )
-    found, naive = explain(RUN, "0", method), twin.Policy(row)
+    found, naive = explain(RUN, "0", method=method), twin.Policy(row)
     assert found["matches_stored"]
     assert found["at_date"]["reserve_held"] == first(run)["reserve_held"]
     if paths != "none":

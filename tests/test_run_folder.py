@@ -15,12 +15,9 @@ import xxhash
 from hypothesis import given
 
 import seriatim
-from seriatim import SeriatimError
-from seriatim.reporting.explain import explain
-from seriatim.reporting.report import write_report
-from seriatim.reporting.verify import verify
+from seriatim import SeriatimError, explain, verify
 from strategies import books, frame
-from support import DATA, MIXED, TABLE_T, assert_same, book, command, value, write
+from support import DATA, MIXED, TABLE_T, assert_same, book, command, value, write, write_report
 
 RUN = Path("run")
 SOME = (
@@ -107,6 +104,32 @@ def test_version_1_runs_still_open_whole(name):
     assert verify(folder).problems == []
     assert explain(folder, "002")["matches_stored"]
     assert write_report(folder, Path("report"), folder).figures["Change in reserve"] == 0
+
+
+def test_a_format_2_run_opens_whole():
+    """It has every kind of file. Never write it again."""
+    folder = DATA / "format_2"
+    stored = seriatim.read_run(folder / "run")
+    again = seriatim.value(folder / "portfolio.csv", config=folder / "settings.toml")
+    for part in (
+        "policies",
+        "paths",
+        "survivor_paths",
+        "rejects",
+        "skipped",
+        "cash_flows",
+        "scenarios",
+    ):
+        theirs = getattr(stored, part).collect().drop("source_file", "message", strict=False)
+        assert theirs.height
+        pl.testing.assert_frame_equal(
+            getattr(again, part).select(theirs.columns), theirs, rel_tol=1e-10
+        )
+    assert verify(folder / "run").ok
+    assert explain(folder / "run", "002", method="vm20_npr")["matches_stored"]
+    assert seriatim.report(again, previous=folder / "run").figures[
+        "Change in reserve"
+    ] == pytest.approx(0, abs=1e-6)
 
 
 def edit_manifest(change):

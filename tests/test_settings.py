@@ -6,6 +6,7 @@ import pytest
 
 import seriatim
 from seriatim import SeriatimError
+from seriatim.settings.loading import SECTIONS
 from seriatim.settings.model import SCALARS
 from support import book, first, value, write
 
@@ -67,6 +68,12 @@ def test_a_bad_settings_file_is_named(content, message):
         value(book(), config=write("s.toml", content))
 
 
+@pytest.mark.parametrize("key", ["rate", "lapse", "output", "discount", "format"])
+def test_a_setting_that_is_like_no_other_gets_no_suggestion(key):
+    with pytest.raises(SeriatimError, match=f"unknown setting '{key}'.$"):
+        value(book(), **{key: 1})
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_settings_file_from_windows(encoding):
     config = write("s.toml", '# Zürich\r\ntable = "sult"\r\ninterest = "5%"\r\n', encoding)
@@ -105,26 +112,34 @@ def test_which_methods_run(columns, settings, methods):
 
 def test_the_public_api_is_pinned():
     """Released programs rely on each of these. Add to them; never take away or rename."""
-    assert sorted(seriatim.__all__) == ["Run", "SeriatimError", "__version__", "read_run", "value"]
-    parameters = inspect.signature(seriatim.value).parameters.values()
-    assert [(p.name, p.kind.name) for p in parameters] == [
-        ("portfolio", "POSITIONAL_OR_KEYWORD"),
-        ("out", "KEYWORD_ONLY"),
-        ("config", "KEYWORD_ONLY"),
-        ("settings", "VAR_KEYWORD"),
-    ]
-    assert list(inspect.signature(seriatim.read_run).parameters) == ["folder"]
-    public = {name for name in dir(seriatim.Run) if not name.startswith("_")}
-    assert public == {
-        "policies",
-        "paths",
-        "survivor_paths",
-        "rejects",
-        "skipped",
-        "summary",
-        "cash_flows",
-        "scenarios",
+    signatures = {
+        name: ", ".join(
+            "*" * (p.kind == p.KEYWORD_ONLY)
+            + "**" * (p.kind == p.VAR_KEYWORD)
+            + p.name
+            + ("" if p.default is p.empty else f"={p.default}")
+            for p in inspect.signature(getattr(seriatim, name)).parameters.values()
+            if name != "value" or p.name not in (*SCALARS, *SECTIONS)
+        )
+        for name in set(seriatim.__all__) - {"Run", "SeriatimError", "__version__"}
     }
+    assert signatures == {
+        "value": "portfolio, *out=None, *config=None, **settings",
+        "read_run": "folder",
+        "report": "run, out=None, previous=None, by=None, *company=None, *currency=None",
+        "verify": "run",
+        "explain": "run, policy_id, *method=None, *monthly=False",
+        "compare": "a, b, by=None",
+        "table": "name, sex=None, interest=None, *issue_age=None, *issue_year=None, "
+        "*premium_frequency=1, *rating=1.0, *config=None, **settings",
+        "fit": "name, law, sex=None, *ages=None, *closing_q=None, *config=None, **settings",
+        "sample": "n, *seed=0, *two_lives=0.0, *plans=False, *out=None, *overwrite=False",
+    }
+    assert {name for name in dir(seriatim.Run) if not name.startswith("_")} == {
+        *("policies", "paths", "survivor_paths", "rejects", "skipped", "summary"),
+        *("cash_flows", "scenarios", "plot"),
+    }
+    assert {*SCALARS, *SECTIONS} < inspect.signature(seriatim.value).parameters.keys()
     assert set(SCALARS) == {
         *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
         *("expense_initial", "expense_premium", "expense_annual", "methods", "valuation_date"),

@@ -11,12 +11,10 @@ from pytest import approx
 
 import seriatim
 import twin_us
-from seriatim import SeriatimError
+from seriatim import SeriatimError, explain, verify
 from seriatim.reporting.content import build_report
-from seriatim.reporting.explain import explain
 from seriatim.reporting.movement import movement
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.reporting.verify import verify
 from strategies import book_of_plans, contracts, days
 from support import DATA, MIXED, book, command, command_json, first, reasons, value
 
@@ -218,16 +216,16 @@ def test_explain_shows_the_segments_the_winner_the_lapses_and_the_test():
     run = value(
         book(row), plans={"R": RENEWABLE}, methods=US[:3], valuation_date="2026-12-31", out=RUN
     )
-    found, policy = explain(RUN, "P1", "xxx"), first(run)
+    found, policy = explain(RUN, "P1", method="xxx"), first(run)
     assert [each["last_year"] for each in found["segments"]] == [10, 11, 12, 30]
     assert found["parts"]["at_date"]["segmented"] == policy["reserve_xxx"]
     assert found["parts"]["at_date"]["won"] == "segmented"
     assert found["parts"]["unitary"] == run.paths.collect()["crvm"].to_list()
-    found = explain(RUN, "P1", "vm20_npr")
+    found = explain(RUN, "P1", method="vm20_npr")
     assert [year["lapse"] for year in found["roll_forward"][8:13]] == [0.06, 0.8, 0.1, 0.1, 0.06]
     assert (found["shock_test"]["after_year"], found["shock_test"]["scaled"]) == (10, True)
     for method, words in (("xxx", "at the date"), ("vm20_npr", "after the shock in year 10")):
-        years = explain(RUN, "P1", method)["roll_forward"]
+        years = explain(RUN, "P1", method=method)["roll_forward"]
         assert [y["retrospective"] for y in years] == approx(
             [y["prospective"] for y in years], abs=1e-8
         )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import seriatim
 import twin
-from seriatim.reporting.verify import verify
+from seriatim import verify
 from strategies import METHODS, books, frame, policies
 from support import DATA, MIXED, TABLE_T, assert_same, book, first, reasons, value, write
 
