@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+BROWSER = chromium
 BIN = $(VENV)/bin
 KERNEL_TESTS = $(patsubst %,tests/test_%.py,bounds release values plan_values valuation_date in_force reports best_estimate us_methods)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench picture clean
 
 demo: $(VENV)/.all
 	$(BIN)/seriatim value sample_portfolios/mixed.parquet --table tmpi_2023 --interest 5.75% --out run --overwrite
@@ -19,6 +20,17 @@ lint: $(VENV)/.lint $(VENV)/.all
 
 bench: $(VENV)/.bench
 	$(BIN)/pytest benchmarks --quiet --benchmark-quiet $(BENCH_FLAGS)
+
+# Redraws the README's picture of the report. It needs Chromium, or set BROWSER to Chrome.
+picture: $(VENV)/.all
+	for year in 2025 2026; do \
+	    $(BIN)/seriatim value sample_portfolios/us-$$year.csv --config sample_portfolios/us-$$year.toml \
+	        --paths none --out build/picture/$$year --overwrite || exit; \
+	done
+	$(BIN)/seriatim report build/picture/2026 --previous build/picture/2025 --out build/picture/report \
+	    --company "Example Mutual Life" --currency USD
+	$(BROWSER) --headless --no-sandbox --hide-scrollbars --window-size=1100,1600 \
+	    --screenshot=docs/report.png build/picture/report/report.html
 
 clean:
 	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .hypothesis .benchmarks

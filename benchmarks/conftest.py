@@ -74,6 +74,6 @@ def measure(benchmark, round_number, note, books):
 
 def pytest_terminal_summary(terminalreporter, config, exitstatus):
     if config.samples:
-        terminalreporter.write_line(results.markdown(config.samples))
+        terminalreporter.write_line(results.for_developers(config.samples))
     if config.getoption("publish") and exitstatus == 0:
         results.publish(config.samples, HERE.parent / "docs")

@@ -160,7 +160,7 @@ def test_a_mistyped_sum_assured_is_found_though_nothing_is_unexplained():
     assert "checks the engine, and not the data" in report.exhibits["analysis"].note
     assert table("largest_changes").select("policy_id", "cause").rows() == [
         ("B", "Changes to policy terms (sum_assured 1000.0 → 100000.0)"),
-        ("A", "A year's premiums, interest, cost and payments"),
+        ("A", "Premiums, interest, cost and payments"),
     ]
     assert lines("in_force", "sum_assured")["Increases on continuing policies"] == 99_000
     assert "rose or fell tenfold or more, such as 'B'" in report.warnings[-1]

@@ -75,6 +75,19 @@ def test_the_examples_run(page, request):
         assert load_settings({}, write("settings.toml", settings)).origins
 
 
+def test_the_readme_shows_real_output():
+    (shown,) = examples(ROOT / "README.md", "text")
+    samples = ROOT / "sample_portfolios"
+    done = command(
+        "value", samples / "us-2026.csv", "--config", samples / "us-2026.toml", "--out", "run"
+    )
+    shown, printed = (
+        re.sub(r"in [\d.]+ s", "", text).splitlines() for text in (shown, done.stdout)
+    )
+    assert len(shown) > 3
+    assert [line for line in shown if line not in printed] == []
+
+
 def test_the_sql_join_turns_factors_into_paths():
     (query,) = examples(ROOT / "docs/run-folder.md", "sql")
     value(MIXED, out="run", paths="factors")
@@ -108,6 +121,7 @@ def test_the_reference_pages_name_everything():
         "settings.md": SCALARS,
         "portfolios.md": [*(name for name in COLUMNS if name not in SCALARS), *Reason],
         "methods.md": METHODS,
+        "library.md": [name for name in dir(seriatim.Run) if not name.startswith(("_", "plot"))],
         "plans.md": [*PLAN_KEYS, *ANNUITY_TERMS],
         "best-estimate.md": [*ASSUMPTION_KEYS, *RUN_KEYS, *SHOCKS, *PRESENT_VALUES, *AMOUNTS],
         "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "channel")), *run.summary],

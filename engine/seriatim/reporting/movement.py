@@ -165,7 +165,7 @@ def _largest(rows: pl.DataFrame) -> pl.DataFrame:
         if row["outcome"] != CONTINUING:
             return OUTCOMES[row["outcome"]]
         steps = {_TITLES[name]: row[name] for name in (*STEPS, "unexplained") if name in _CHANGES}
-        steps["A year's premiums, interest, cost and payments"] = sum(row[n] for n in _FLOWS)
+        steps["Premiums, interest, cost and payments"] = sum(row[n] for n in _FLOWS)
         largest = max(steps, key=lambda title: abs(steps[title]))
         return f"{largest} ({row['changed']})" if row["changed"] else largest
 

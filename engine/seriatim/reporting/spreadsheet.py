@@ -138,7 +138,7 @@ def _chart(book: Any, sheet: Any, exhibit: Exhibit) -> None:
     )
     chart.set_legend({"none": True})
     chart.set_size({"width": 720, "height": 320})
-    beside = exhibit.rows.width < 6
+    beside = exhibit.rows.width < 6 or exhibit.rows.height > 20
     sheet.insert_chart(
         first if beside else last + 3, exhibit.rows.width + 1 if beside else 0, chart
     )

@@ -57,7 +57,7 @@ def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
     rows = rows.with_columns(net=pl.col("gross") - pl.col("ceded"))
     rows = rows.with_columns(pl.col(amounts).fill_null(0.0))
     is_basic = pl.col("line") == "basic_reserve"
-    rows = rows.filter(is_basic | pl.any_horizontal(pl.col(amounts) != 0))
+    rows = rows.filter(is_basic | pl.any_horizontal(pl.col(amounts).abs() > 1e-6))
     rows = rows.sort(
         pl.col("line").cast(pl.Enum(["basic_reserve", *EXTRA_AMOUNTS])),
         "first",
