@@ -56,9 +56,8 @@ def for_developers(samples: Samples) -> str:
         for ratio, figure in rows:
             side, target = ratio.target.split()
             met = figure >= float(target) if side == ">=" else figure <= float(target)
-            lines.append(
-                f"  {'met   ' if met else 'MISSED'} {_shown(ratio, figure):>8} {ratio.target:7} {ratio.title}"
-            )
+            verdict, shown = "met" if met else "MISSED", _shown(ratio, figure)
+            lines.append(f"  {verdict:6} {shown:>8} {ratio.target:7} {ratio.title}")
     lines += ["", "Median and range, in seconds"]
     for name in sorted((name for name in samples if not _NOT_TIMES.search(name)), key=str.lower):
         times = samples[name]
@@ -71,7 +70,7 @@ def for_users(samples: Samples) -> str:
     lines = [
         _machine(),
         "",
-        f"The plain book has {m['policies']:,.0f} policies, and {m['full rows']:,.0f} rows of paths.",
+        f"The plain book has {m['policies']:,.0f} policies, and {m['full rows']:,.0f} path rows.",
         "",
         "| Its run | Seconds | Range | GB written |",
         "|---|--:|--:|--:|",
