@@ -166,6 +166,39 @@ def test_a_mistyped_sum_assured_is_found_though_nothing_is_unexplained():
     assert "rose or fell tenfold or more, such as 'B'" in report.warnings[-1]
 
 
+def test_a_term_that_is_lengthened_as_it_ends_is_no_maturity():
+    close(rows(A=ENDOWMENT), rows(A=ENDOWMENT | {"term": 20}))
+    for name in ("analysis", "movement"):
+        amounts = table(name)["amount"]
+        assert amounts[:-1].sum() == approx(amounts[-1])
+        assert lines(name)["Changes to policy terms"] == approx(amounts[-1] - 1000)
+        assert lines(name)["Unexplained"] == approx(0, abs=1e-9)
+
+
+def test_a_column_that_only_the_closing_file_has_shows_as_a_change():
+    report = close(rows(A={}), rows(A={"policy_status": "paid_up", "sum_assured": 50.0}))
+    assert table("policy_movements")["changed"][0].startswith("policy_status paying → paid_up")
+    assert report.warnings == []
+
+
+def test_a_term_that_is_mistyped_too_short_is_no_maturity():
+    close(rows(A=ENDOWMENT | {"term": 20}), rows(A=ENDOWMENT | {"term": 2}))
+    assert table("policy_movements")["outcome"].to_list() == ["left_out"]
+
+
+def test_another_currency_is_a_change_of_terms_and_is_warned_of():
+    given = {"columns": {"currency": "ccy"}, "exchange": {"USD": 1, "EUR": 2}}
+    (warning,) = close(rows(A={"ccy": "USD"}), rows(A={"ccy": "EUR"}), **given).warnings
+    assert "another currency than before, such as 'A' (currency USD → EUR)" in warning
+    analysis = lines("analysis")
+    assert analysis["Changes to policy terms"] == approx(analysis["Closing reserve"] / 2)
+
+
+def test_runs_by_duration_in_the_wrong_order_are_warned_of():
+    (warning,) = seriatim.report(value(book(duration=5)), previous=value(book(duration=6))).warnings
+    assert "a shorter duration than before" in warning
+
+
 def test_ids_that_lost_their_zeros_are_warned_of():
     ages = ({"issue_age": 30}, {"issue_age": 31}, {"issue_age": 32})
     before = rows(**dict(zip(("007", "008", "009"), ages, strict=True)))

@@ -79,6 +79,14 @@ def test_verify_is_false_when_it_fails():
         seriatim.verify(book())
 
 
+def test_a_run_whose_folder_has_been_replaced_says_so():
+    earlier = value(book(duration=3), out="run")
+    later = value(book(duration=3), out="run", overwrite=True, interest=0.02)
+    for use in (lambda: earlier.policies, lambda: seriatim.compare(earlier, later)):
+        with pytest.raises(SeriatimError, match="has been replaced"):
+            use()
+
+
 def test_dicts_are_portfolios():
     rows = [
         POLICY

@@ -168,6 +168,16 @@ def test_none_runs_unasked_and_an_unused_rate_is_not_read():
         value(book(), methods="nonforfeiture")
 
 
+def test_columns_that_fill_on_a_batchs_last_row_are_cleared_before_the_next(monkeypatch):
+    """The bounds-checked pass of the tests would catch an overrun."""
+    pair = {"status": "last_survivor", "issue_age_2": 1, "sex_2": "f", "product": "term", "term": 9}
+    rows = book({}, {"rating": 1.1, "rating_2": 1.2}, issue_age=0, table="sult", **pair)
+    given = {"methods": US[2:], "nonforfeiture_interest": 0.05, "batch_size": 1, "threads": 1}
+    roomy = value(rows, **given)
+    monkeypatch.setattr("seriatim.valuation.shape_cache.COLUMN_BYTES", 1)
+    assert value(rows, **given).paths.equals(roomy.paths)
+
+
 def test_what_vm20_cannot_value():
     plans = {
         "CV": {"cash_values": 0.1},

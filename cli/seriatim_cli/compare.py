@@ -27,12 +27,15 @@ def compare(before: Path, after: Path, by: tuple[str, ...], as_json: bool) -> No
     from seriatim.reporting.comparison import differences
 
     runs = stored(before), stored(after)
-    with runs[0].reading():
+    with runs[0].reading(runs[1]):
         found = differences(*runs, names_in(",".join(by)))
     if as_json:
         print_json(found)
         return
     say(f"From {before} to {after}.")
+    for run in runs:
+        if rejected := run.manifest["counts"]["rejected"]:
+            say(f"{run.name} rejected {rejected:,} rows, which count as 0 there.")
     for section in ("inputs", "settings"):
         rows = [
             [row["name"], _shown(row, "before"), _shown(row, "after")] for row in found[section]

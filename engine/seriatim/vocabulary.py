@@ -39,6 +39,7 @@ BASIS_SETTINGS = (
     *EXPENSES,
     "nonforfeiture_interest",
 )
+BY_RULE = (*BASIS_SETTINGS, "report_method")  # what a [[basis]] rule may give
 
 MAX_AGE = 200
 MAX_TERM = 200

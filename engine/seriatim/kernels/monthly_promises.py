@@ -5,20 +5,22 @@ from seriatim.kernels.months import YEARS, Contracts
 from seriatim.kernels.placing import given, whole
 from seriatim.kernels.promises import scheduled
 from seriatim.kernels.records import (
+    ANNUITY,
+    ARREARS,
     BOTH,
+    ENDOWMENT,
     FIRST,
     FIRST_LIFE,
     JOINT_LIFE,
+    PURE_ENDOWMENT,
     SECOND,
     UNKNOWN,
     PlanPool,
     Record,
     Records,
 )
-from seriatim.vocabulary import INCOME_TIMINGS, POLICY_STATUSES, PRODUCTS
+from seriatim.vocabulary import POLICY_STATUSES
 
-_WHOLE_LIFE, _TERM, _ENDOWMENT, _PURE_ENDOWMENT, _ANNUITY = range(len(PRODUCTS))
-_ARREARS = INCOME_TIMINGS.index("arrears")
 WAIVED = POLICY_STATUSES.index("waived")
 
 
@@ -31,7 +33,7 @@ def months_of_cover(terms: Record) -> int:
 @formula
 def income_begins(terms: Record) -> int:
     """The month in which an annuity's deferral ends. Other products never reach it."""
-    return 12 * (whole(terms.deferral, 0) if terms.product == _ANNUITY else YEARS + 1)
+    return 12 * (whole(terms.deferral, 0) if terms.product == ANNUITY else YEARS + 1)
 
 
 @formula
@@ -56,7 +58,7 @@ def _add_loan(months: Records, last: int, cover_months: int, rate: float) -> Non
 def _add_income(terms: Record, months: Records, years: int) -> None:
     """Each year's (1 + escalation)^(income year) is paid in m′ parts."""
     deferral, frequency = whole(terms.deferral, 0), whole(terms.income_frequency, 1)
-    late, income = int64(terms.income_timing == _ARREARS), 1.0 / frequency
+    late, income = int64(terms.income_timing == ARREARS), 1.0 / frequency
     for t in range(deferral, years):
         for j in range(frequency):
             month: Record = months[12 * t + (j + late) * (12 // frequency)]
@@ -76,7 +78,7 @@ def write_months(plans: PlanPool, terms: Record, months: Records, last: int) -> 
     """
     promises: Record = plans.promises[int64(terms.promises)]
     cover_months, m, product = months_of_cover(terms), int64(terms.premium_frequency), terms.product
-    usual_cover = 0.0 if product in (_PURE_ENDOWMENT, _ANNUITY) or promises.loan else 1.0
+    usual_cover = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) or promises.loan else 1.0
     gross, fee = given(terms.gross, 0.0), given(terms.fee_share, 0.0)
     paid, last_due = given(terms.premiums_paid, 0.0), 0
     for t in range(last // 12 + 1):
@@ -96,12 +98,12 @@ def write_months(plans: PlanPool, terms: Record, months: Records, last: int) -> 
         if t > 0:
             months[12 * t]["survival"] = scheduled(plans, int64(promises.stages), t - 1, 0.0)
     if last == cover_months:
-        usual = 1.0 if product in (_ENDOWMENT, _PURE_ENDOWMENT) else 0.0
+        usual = 1.0 if product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
         maturity = given(promises.maturity, usual) + promises.return_at_maturity * paid
         months[last]["survival"] = maturity
     if promises.loan:
         _add_loan(months, last, cover_months, terms.loan_rate)
-    if product == _ANNUITY:
+    if product == ANNUITY:
         _add_income(terms, months, min(last // 12 + 1, cover_months // 12))
     until = min(cover_months - 1, income_begins(terms))
     return until if has_cash_values(plans, terms) else min(until, last_due)

@@ -10,6 +10,7 @@ from seriatim.kernels.compiling import formula, int64, kernel, routine
 from seriatim.kernels.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
 from seriatim.kernels.records import (
     AGE,
+    DURATIONS,
     FIRST_LIFE,
     JOINT_LIFE,
     NEEDS_LAW,
@@ -23,19 +24,18 @@ from seriatim.kernels.records import (
     SECOND_LIFE,
     SIDES,
     SOUND,
+    WHOLE_LIFE,
     RatePool,
     Record,
     Records,
     record,
 )
-from seriatim.vocabulary import MAX_AGE, PRODUCTS, SEXES, STATUSES
+from seriatim.vocabulary import SEXES, STATUSES
 
 _SINGLE, _LAST_SURVIVOR = STATUSES.index("single"), STATUSES.index("last_survivor")
-_WHOLE_LIFE = PRODUCTS.index("whole_life")
 _NO_SEX = len(SEXES)
 UNDATED = -2  # in place of a generational life's rates, where it has no year of issue
 _KEY_PARTS = 4
-_AGES_IN_A_SET = MAX_AGE + 2
 _MOST_SETS = 3 * (1 + SIDES)  # that one more shape may need
 
 
@@ -48,7 +48,7 @@ class ColumnStore(NamedTuple):
     @classmethod
     def allocate(cls, size: int) -> "ColumnStore":
         """In about `size` bytes, or if that is too few, with room for one shape."""
-        ages = max(size // AGE.itemsize, _MOST_SETS * _AGES_IN_A_SET)
+        ages = max(size // AGE.itemsize, _MOST_SETS * DURATIONS)
         sets = ages // 32
         return cls(
             KeyIndex.allocate(sets, _KEY_PARTS),
@@ -97,7 +97,7 @@ def _build(store: ColumnStore, pool: RatePool, spec: Record) -> None:
     used.ages += spec.years + 1
     used.full = used.sets + _MOST_SETS > len(
         store.sets
-    ) or used.ages + _MOST_SETS * _AGES_IN_A_SET > len(store.ages)
+    ) or used.ages + _MOST_SETS * DURATIONS > len(store.ages)
 
 
 @routine
@@ -196,7 +196,7 @@ def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> i
         else:
             _note(store, shape, FIRST_LIFE, joint)
             span, closed = joint.years, joint.closed
-    for_life = terms.product == _WHOLE_LIFE or math.isnan(terms.term)
+    for_life = terms.product == WHOLE_LIFE or math.isnan(terms.term)
     if not closed and for_life:
         return OPEN_FOR_LIFE
     if not closed and terms.term > span:

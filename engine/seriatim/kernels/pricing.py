@@ -11,7 +11,15 @@ from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.lives import Weights, age_of, both_or_weighted, weights_at
 from seriatim.kernels.placing import given, whole
 from seriatim.kernels.promises import income_value
-from seriatim.kernels.records import JOINT_LIFE, PLAIN, UNKNOWN, Floats, Record, Records
+from seriatim.kernels.records import (
+    DURATIONS,
+    JOINT_LIFE,
+    PLAIN,
+    UNKNOWN,
+    Floats,
+    Record,
+    Records,
+)
 from seriatim.methods import (
     AN_ANNUITY,
     METHODS,
@@ -22,9 +30,6 @@ from seriatim.methods import (
     Method,
     Premiums,
 )
-from seriatim.vocabulary import MAX_AGE
-
-DURATIONS = MAX_AGE + 2  # the most that a path can have
 
 
 class Workings(NamedTuple):

@@ -7,11 +7,17 @@ from seriatim.kernels.commutation import instalments_certain
 from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.lives import Weights, age_of
 from seriatim.kernels.placing import given, whole
-from seriatim.kernels.records import FIRST_LIFE, PlanPool, Record, Records
-from seriatim.vocabulary import INCOME_TIMINGS, PRODUCTS
-
-_WHOLE_LIFE, _TERM, _ENDOWMENT, _PURE_ENDOWMENT, _ANNUITY = range(len(PRODUCTS))
-_ARREARS = INCOME_TIMINGS.index("arrears")
+from seriatim.kernels.records import (
+    ANNUITY,
+    ARREARS,
+    ENDOWMENT,
+    FIRST_LIFE,
+    PURE_ENDOWMENT,
+    WHOLE_LIFE,
+    PlanPool,
+    Record,
+    Records,
+)
 
 
 @formula
@@ -92,7 +98,7 @@ def _add_income(terms: Record, shape: Record, years: Records) -> None:
     deferral, growth = whole(terms.deferral, 0), 1.0 + given(terms.escalation, 0.0)
     v = 1.0 / (1.0 + shape.interest)
     shape.certain_until = deferral + whole(terms.certain_years, 0)
-    shape.in_arrears = terms.income_timing == _ARREARS
+    shape.in_arrears = terms.income_timing == ARREARS
     shape.reversion = given(terms.reversion, 1.0)
     shape.certain_a1 = instalments_certain(shape.interest, int64(shape.income_frequency))[0]
     if shape.in_arrears:
@@ -116,13 +122,13 @@ def write_years(
     are scaled (Actuarial Guideline XVII), and over 1 to 10. Both are 1 for a pure endowment."""
     promises: Record = plans.promises[int64(terms.promises)]
     n, pattern, product = int64(shape.n), int64(terms.pattern), terms.product
-    shape.interest, shape.is_annuity = terms.interest, product == _ANNUITY
+    shape.interest, shape.is_annuity = terms.interest, product == ANNUITY
     shape.m = int64(terms.premium_frequency)
     shape.income_frequency = whole(terms.income_frequency, 1)
     months = whole(terms.term_months, 12 * n)
     last_months = min(12, months - 12 * (n - 1))
     shape.last_share = instalments_in(last_months, int64(shape.m)) / shape.m
-    usual_death = 0.0 if product in (_PURE_ENDOWMENT, _ANNUITY) else 1.0
+    usual_death = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
     for t in range(n + 1):
         year: Record = years[t]
         year.death = scheduled(plans, int64(promises.death), t, usual_death)
@@ -137,14 +143,14 @@ def write_years(
     cover = 0.0
     for t in range(1, min(n, 10)):
         cover += years[t]["death"]
-    amount = 1.0 if product == _PURE_ENDOWMENT else (years[0]["death"] + cover) / min(n, 10)
-    cover = 1.0 if product == _PURE_ENDOWMENT or n == 1 else cover / (min(n, 10) - 1)
+    amount = 1.0 if product == PURE_ENDOWMENT else (years[0]["death"] + cover) / min(n, 10)
+    cover = 1.0 if product == PURE_ENDOWMENT or n == 1 else cover / (min(n, 10) - 1)
 
-    usual_maturity = 1.0 if product in (_ENDOWMENT, _PURE_ENDOWMENT) else 0.0
+    usual_maturity = 1.0 if product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
     years[n]["survival"] = given(promises.maturity, usual_maturity)
     if not (math.isnan(terms.gross) and math.isnan(terms.premiums_paid)):
         _add_returns(terms, promises, shape, years, last_months)
-    if product == _WHOLE_LIFE:
+    if product == WHOLE_LIFE:
         years[n]["survival"] = last.death
     if shape.is_annuity:
         _add_income(terms, shape, years)

@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seriatim.vocabulary import SURVIVORS
+from seriatim.vocabulary import INCOME_TIMINGS, MAX_AGE, PRODUCTS, SURVIVORS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Records = NDArray[np.void]
 Record = Any
+
+WHOLE_LIFE, TERM, ENDOWMENT, PURE_ENDOWMENT, ANNUITY = range(len(PRODUCTS))
+ARREARS = INCOME_TIMINGS.index("arrears")
+DURATIONS = MAX_AGE + 2  # the most that a path, or a set of commutation columns, can have
 
 # Which lives are known to be alive. Only a last-survivor policy has states.
 BOTH, FIRST, SECOND = range(len(SURVIVORS))

@@ -10,7 +10,6 @@ from seriatim.kernels.compiling import formula, int64, kernel, routine
 from seriatim.kernels.key_index import KeyIndex, first_slot, number_of
 from seriatim.kernels.placing import ColumnStore, given, place
 from seriatim.kernels.pricing import (
-    DURATIONS,
     Workings,
     set_price,
     value_benefits,
@@ -19,6 +18,7 @@ from seriatim.kernels.pricing import (
 from seriatim.kernels.promises import write_years
 from seriatim.kernels.records import (
     CASH_VALUES,
+    DURATIONS,
     EXTRA_COLUMNS,
     LACKS_INPUT,
     PER_PREMIUM,

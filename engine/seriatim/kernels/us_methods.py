@@ -11,14 +11,16 @@ import numpy as np
 from seriatim.kernels.commutation import IMMEDIATE
 from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.placing import ColumnStore, given, place
-from seriatim.kernels.pricing import DURATIONS, Workings, set_price, value_benefits, values_at_issue
+from seriatim.kernels.pricing import Workings, set_price, value_benefits, values_at_issue
 from seriatim.kernels.promises import write_years
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
+    DURATIONS,
     FLOORED,
     GREATER,
     NONFORFEITURE_SIDE,
     SEGMENTED,
+    TERM,
     TERMS,
     UNEVEN,
     UNFLOORED,
@@ -49,12 +51,10 @@ from seriatim.methods import (
     WITH_LAPSES,
     AtIssue,
 )
-from seriatim.vocabulary import PRODUCTS
 
 US_METHODS = ("segmented", "xxx", "vm20_npr", "nonforfeiture")
 _SEGMENTED, _XXX, _VM20, _NONFORFEITURE = (METHODS[name].code for name in US_METHODS)
 _NET_LEVEL = METHODS["net_level"].code
-_TERM = PRODUCTS.index("term")
 
 
 class Scratch(NamedTuple):
@@ -180,7 +180,7 @@ def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
     terms: Record = now.terms[0]
     price: Record = now.units.prices[now.number, column]
     promises: Record = now.plans.promises[int64(terms.promises)]
-    if terms.product != _TERM:
+    if terms.product != TERM:
         return False
     paid_back = (
         promises.return_on_death + promises.return_at_maturity + given(promises.maturity, 0.0)

@@ -1,1 +1,1 @@
-"""The public functions, which the command is a thin layer over."""
+"""The public functions, and the few others that the command shares with them."""

@@ -41,4 +41,6 @@ def export(
                     "the input has it. `seriatim explain` says what became of one."
                 )
         chosen = rows.select(pl.nth(has.index(name)) for name in dict.fromkeys(columns or has))
-        return files.export(chosen, out, what, overwrite=overwrite)
+        count = chosen.select(pl.len()).collect(engine="streaming").item()
+    files.export(chosen, count, out, what, overwrite=overwrite)
+    return int(count)

@@ -28,7 +28,7 @@ def _checked(name: str, parse: Callable[[Any], Any], given: Any) -> Any:
 
 
 def named_table(name: PathLike, settings: Settings) -> Table:
-    return Catalogue(settings).for_setting(_checked("table", values.text, name))
+    return Catalogue(settings).for_setting(_checked("table", values.text, name or ""))
 
 
 def _lives(chosen: Table, sex: str | None) -> dict[str, Life]:
@@ -86,11 +86,14 @@ def table(
 def fits_by_sex(
     chosen: Table, law: str, sex: str | None, ages: Sequence[int] | None, closing_q: float | None
 ) -> dict[str, Fit]:
-    kind = _checked("law", values.choice(("gompertz", "makeham")), law)
-    if ages is not None and (isinstance(ages, str) or len(ages) != 2):
+    kind = _checked("law", values.choice(("gompertz", "makeham")), str(law))
+    if ages is not None and not (isinstance(ages, list | tuple) and len(ages) == 2):
         raise SeriatimError("`ages` is the youngest and the oldest to fit, like (30, 90).")
     youngest, oldest = (_checked("ages", _AGE, age) for age in ages or (0, MAX_AGE))
-    if closing_q is not None and not 0 < closing_q < 1:
+    if youngest > oldest:
+        raise SeriatimError(f"`ages` is {ages}. Give the youngest first.")
+    closing_q = _checked("closing_q", values.fraction, closing_q)
+    if closing_q in (0, 1):
         raise SeriatimError("`closing_q` stands in for a rate of 1. Give one above 0 and below 1.")
     return {
         s: fit_law(life, kind, youngest, oldest, closing_q)
@@ -131,7 +134,7 @@ def sample(
     It returns a frame, or with `out` writes a .parquet or .csv file and returns its path. A book of
     `plans` needs `out`, since its settings are written beside it, with the suffix .toml.
     """
-    count = _checked("n", values.whole(0, 999_999_999), n)
+    count = _checked("n", values.whole(0, 999_999_999), str(n))
     if not isinstance(seed, int) or seed < 0:
         raise SeriatimError(f"seed {seed!r} is not allowed. Give a whole number from 0.")
     share = _checked("two_lives", values.fraction, two_lives)

@@ -102,7 +102,7 @@ def compare(
     """The reserve held in two runs: `before`, `after` and `change`, in order of policy, or of the
     groups that `by` names. A policy that a run does not value has 0 there."""
     before, after = stored(a), stored(b)
-    with before.reading():
+    with before.reading(after):
         rows = comparison.reserves_compared(before, after, names_in(by)).collect()
     return rows.sort(rows.columns[:-3], nulls_last=True)
 
@@ -110,4 +110,6 @@ def compare(
 def names_in(listed: str | Sequence[str] | None) -> list[str]:
     """From a list, or from one string with commas."""
     names = listed.split(",") if isinstance(listed, str) else listed or ()
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise SeriatimError(f"{listed!r} does not name columns. Give a name, or a list of names.")
     return [name.strip() for name in names if name.strip()]

@@ -94,7 +94,9 @@ class Run:
                 raise SeriatimError(
                     "This run kept no paths. Value it with paths='full' or 'factors'."
                 )
-            if isinstance(self._results, RunFolder):
+        if isinstance(self._results, RunFolder):
+            self._results.check_unchanged()
+            if name in PATH_KINDS:
                 self._results.check_within_polars(name)
         return self._results.frame(name)
 
@@ -123,4 +125,5 @@ def stored(run: Run | PathLike, *, with_paths: bool = False) -> StoredRun:
         raise SeriatimError(f"The run is a {type(run).__name__}. Give a Run, or a run's folder.")
     if isinstance(results := run._results, InMemory):
         return StoredRun(results.as_folder(with_paths=with_paths), "The run")
+    results.check_unchanged()
     return StoredRun(results.path, results.name)

@@ -35,7 +35,8 @@ def from_columns(given: Mapping[str, Any]) -> pl.DataFrame:
 def _column(name: object, cells: list[Any]) -> pl.Series:
     """Cells of several types, such as 20 and "to 65", all become text, so that none is lost."""
     kinds = {_kind(cell) for cell in cells if cell is not None}
-    if kinds <= {int, float}:
+    too_long = any(abs(cell) > 2**53 for cell in cells if _kind(cell) is int)  # for a float
+    if kinds <= {int, float} and not (float in kinds and too_long):
         kind = float if float in kinds else int
         try:
             return pl.Series(str(name), [None if cell is None else kind(cell) for cell in cells])

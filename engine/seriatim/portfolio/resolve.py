@@ -25,9 +25,8 @@ from seriatim.portfolio.terms import fill_terms
 from seriatim.portfolio.total_rows import TOTAL_ROW, control_figures, total_rows
 from seriatim.settings.columns import OWN_CODES, USUAL
 from seriatim.settings.model import BasisRule, BestEstimate, Settings
-from seriatim.vocabulary import BASIS_SETTINGS
+from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE
 
-_BY_RULE = (*BASIS_SETTINGS, "report_method")
 _SECOND_LIFE = ("issue_age_2", "sex_2", "rating_2", "survivors")
 
 
@@ -123,7 +122,7 @@ class Resolver:
             for name in {name for rule in rules for name in rule.gives}:
                 given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
                 draft.fill(name, pl.Series(given, dtype=self.columns.dtype(name)).gather(numbers))
-        for name in columns.keys() & _BY_RULE:
+        for name in columns.keys() & BY_RULE:
             if (origin := self.settings.origins.get(name)) in ("flag", "keyword"):
                 asked = self._setting(name, getattr(self.settings, name))
                 words = f"policies get another {name} from a rule or cell, overruling the {origin}"
@@ -145,7 +144,7 @@ class Resolver:
     def _finished(self, columns: Mapping[str, pl.Series], name: str, count: int) -> pl.Series:
         """A column with its blanks filled by the run's setting, or by what is usual."""
         usual = USUAL.get(name)
-        if name in _BY_RULE:
+        if name in BY_RULE:
             usual = self._setting(name, getattr(self.settings, name))
         if name not in columns:
             return self._constant(name, usual, count, self.columns.dtype(name))

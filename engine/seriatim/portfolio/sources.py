@@ -86,8 +86,10 @@ def locate(portfolio: Any) -> Inputs:
         return from_pandas(portfolio)
     if hasattr(portfolio, "__arrow_c_stream__"):
         return pa.table(portfolio)
+    kinds = {type(each).__name__ for each in portfolio} if isinstance(portfolio, list) else ()
+    what = f"list of {' and '.join(sorted(kinds))}" if kinds else type(portfolio).__name__
     raise SeriatimError(
-        f"The portfolio is a {type(portfolio).__name__}. "
+        f"The portfolio is a {what}. "
         "Give a path, a list of paths, a Polars, Arrow or pandas frame, a dict or a list of dicts."
     )
 

@@ -32,6 +32,7 @@ EXITS = {
 }
 CONTINUING = "continuing"
 OUTCOMES = {**ENTRIES, CONTINUING: "Continuing", **EXITS}
+_PAST_ITS_TERM = "past its term"  # by its own terms, and not by its status
 _BY_STATUS = {
     "died": "died",
     **dict.fromkeys(("lapsed", "surrendered", "cancelled"), "lapsed"),
@@ -48,7 +49,8 @@ class Side:
 
     def reasons(self, ids: pl.Series) -> pl.Series:
         """What the run says of each id: its standing, else its reason, or null if it is absent."""
-        said = pl.concat([self.policies.select("policy_id", reason="standing"), self.others])
+        standing = pl.col("standing").replace("expired", _PAST_ITS_TERM)
+        said = pl.concat([self.policies.select("policy_id", reason=standing), self.others])
         said = said.unique("policy_id", keep="first")
         return ids.to_frame().join(said, on="policy_id", how="left", maintain_order="left")[
             "reason"
@@ -105,7 +107,7 @@ def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Ser
         .then(pl.lit(CONTINUING))
         .when(reason == "rejected")
         .then(pl.lit("rejected_now"))
-        .when((reason.is_null() | dead_already) & ended)
+        .when((reason.is_null() | (reason == _PAST_ITS_TERM) | dead_already) & ended)
         .then(pl.lit("matured"))
         .when(reason.is_null())
         .then(pl.lit("vanished"))
@@ -123,7 +125,7 @@ def entry_outcomes(new: pl.DataFrame, before: Side, issued_since: pl.Series) -> 
         .then(pl.lit("issued"))
         .when(reason == "rejected")
         .then(pl.lit("rejected_before"))
-        .when(reason.is_in(list(_BY_STATUS)))
+        .when(reason.is_in([*_BY_STATUS, _PAST_ITS_TERM]))
         .then(pl.lit("revived"))
         .otherwise(pl.lit("appeared"))
     )

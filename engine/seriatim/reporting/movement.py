@@ -1,4 +1,4 @@
-"""The movement between two runs, added up: the reserve, the counts, and what looks wrong."""
+"""The movement between two runs, added up: the reserve, the counts and the largest changes."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.reporting.matching import CONTINUING, ENTRIES, EXITS, OUTCOMES, matched
+from seriatim.reporting.movement_doubts import movement_doubts
 from seriatim.reporting.policy_movement import AMOUNTS, SIZES, STEPS, policy_movements
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import scan
@@ -83,7 +84,7 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement
         totals.frame(_short_form(totals), "amount"),
         totals.frame(_counts(totals), "sum_assured"),
         _largest(pl.concat(largest)),
-        [*_renamed(scan(files)), *_mistyped(scan(files))],
+        list(movement_doubts(previous, current, scan(files))),
     )
 
 
@@ -173,42 +174,3 @@ def _largest(rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.sort(pl.col("change").abs(), "policy_id", descending=True).head(LARGEST_CHANGES)
     causes = pl.Series([cause(row) for row in rows.iter_rows(named=True)], dtype=pl.String)
     return rows.select("policy_id", "opening", "closing", "change", cause=causes)
-
-
-def _first_and_count(rows: pl.LazyFrame) -> dict[str, Any] | None:
-    found = rows.select(pl.len(), pl.col("policy_id").min()).collect(engine="streaming")
-    first = rows.filter(policy_id=found["policy_id"][0]).head(1) if found["len"][0] else None
-    return (
-        None if first is None else first.collect().row(0, named=True) | {"count": found["len"][0]}
-    )
-
-
-def _renamed(moved: pl.LazyFrame) -> Iterator[str]:
-    gone, come = (
-        moved.filter(outcome=outcome).select("policy_id", "likeness")
-        for outcome in ("vanished", "appeared")
-    )
-    if found := _first_and_count(gone.join(come.select("likeness"), on="likeness", how="semi")):
-        twin = come.filter(likeness=found["likeness"]).select(pl.min("policy_id")).collect().item()
-        yield (
-            f"{found['count']:,} policies that vanished have the same product, age, sex, issue "
-            f"date and sum assured as one that appeared, such as {found['policy_id']!r} and "
-            f"{twin!r}. They may be the same policies under new ids, as if zeros were lost."
-        )
-
-
-def _mistyped(moved: pl.LazyFrame) -> Iterator[str]:
-    before, after = (
-        pl.col(f"sum_assured_{n}") / pl.col(f"policies_{n}") for n in ("before", "after")
-    )
-    same_status = ~pl.col("changed").str.contains("policy_status")
-    odd = moved.filter(
-        pl.col("outcome") == CONTINUING,
-        pl.col("changed").str.contains("sum_assured") & same_status,
-        (after / before).is_not_nan() & ~(after / before).is_between(0.101, 9.9),
-    )
-    if found := _first_and_count(odd.select("policy_id", "changed")):
-        yield (
-            f"{found['count']:,} policies have a sum assured that rose or fell tenfold or more, "
-            f"such as {found['policy_id']!r} ({found['changed']}). Check both files."
-        )

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from seriatim.kernels.audit import AUDIT_ROWS, TOLERANCE, audit_paths
-from seriatim.kernels.pricing import DURATIONS
+from seriatim.kernels.records import DURATIONS
 from seriatim.valuation.paths import path_lengths, repeated
 from seriatim.valuation.portion import Portion
 from seriatim.vocabulary import SURVIVORS

@@ -7,17 +7,18 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.kernels.projection import FLOWS, roll_forward
 from seriatim.kernels.records import Floats, Records
+from seriatim.kernels.through_time import FLOWS, roll_forward
 from seriatim.portfolio.schema import TERMS, scale_of
 from seriatim.portfolio.timeline import numbers
 from seriatim.reporting.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.settings.columns import USUAL
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.results import steps_at_date
 from seriatim.valuation.valuer import Valuer
-from seriatim.vocabulary import BASIS_SETTINGS
+from seriatim.vocabulary import BY_RULE
 
 # From the opening reserve to the closing one. `outcome` says which kind an entry or exit is.
 STEPS = (
@@ -26,7 +27,6 @@ STEPS = (
 )
 AMOUNTS = ("opening", *STEPS, "unexplained", "closing")
 SIZES = ("policies_before", "policies_after", "sum_assured_before", "sum_assured_after")
-_BASIS = (*BASIS_SETTINGS, "report_method")
 # These differ from one date to the next, or follow from the table.
 _MOVE_ANYWAY = ("term", "premium_term", "cash_value", "contract_premium_term")
 _LIKENESS = ("product", "issue_age", "sex", "issue_date", "sum_assured")
@@ -169,12 +169,13 @@ def _from_the_opening(
     flows["floors"] = flows.pop("overtaken") - _own_reserves(previous, running).extras
     for name in flows.keys() & STEPS:
         amounts[name][runs] = flows[name]
-    amounts["exit"][runs] = flows["maturities"]
+    # One that continues past the end of its old term has had its terms changed, and not matured.
+    amounts["exit"][runs & ~stays] = flows["maturities"][~stays[runs]]
 
     then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
     rolled = _reserves(previous.pools, ahead.filter(stays), closing).before_floor
     by_flows = amounts["opening"] + sum(amounts[name] for name in STEPS)
-    rolled = np.where(np.isnan(rolled), by_flows[stays], rolled)
+    rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
         amounts[name][stays] += values
     moved = np.abs(amounts["terms"]) > 1e-12 * np.abs(
@@ -197,6 +198,13 @@ def _changes(
     exchange rates, then to their new terms, and then to the new basis too."""
     new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
     exchange = rolled * (new_rate / old_rate - 1)
+    if "currency" in now and "currency" in then:  # another currency is a change of terms
+        exchange *= (
+            now["currency"]
+            .str.to_uppercase()
+            .eq_missing(then["currency"].str.to_uppercase())
+            .to_numpy()
+        )
     on_new_basis = _own_reserves(current, now)
     pools = Pools(previous.tables, current.plans)
     on_old_basis = _reserves(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
@@ -213,10 +221,14 @@ def _changes(
 def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
     """In words, as "sum_assured 1000.0 → 2000.0", or null."""
     found = pl.Series(dtype=pl.String).clear(now.height)
-    names = [n for n in TERMS if n in then and n in now and n not in _MOVE_ANYWAY]
+    names = [n for n in TERMS if (n in then or n in now) and n not in _MOVE_ANYWAY]
+    went_back = (now["duration"] < then["duration"]).fill_null(False)
     # A premium term that a table has cut is no change of terms.
     uncut = pl.when(pl.col("premium_term") < pl.col("term")).then("premium_term")
-    then, now = (each.select(*names, uncut) for each in (then, now))
+    then, now = (
+        each.select(*(n if n in each else pl.lit(USUAL.get(n)).alias(n) for n in names), uncut)
+        for each in (then, now)
+    )
     for was, is_now in zip(then, now, strict=True):
         if was.dtype != is_now.dtype:
             was, is_now = was.cast(pl.String), is_now.cast(pl.String)
@@ -224,7 +236,8 @@ def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
             one, other = (cells[rows].cast(pl.String).fill_null("blank") for cells in (was, is_now))
             earlier = (found[rows] + "; ").fill_null("")
             found.scatter(rows, earlier + f"{was.name} " + one + " → " + other)
-    return found
+    rows = went_back.arg_true()
+    return found.scatter(rows, (found[rows] + "; ").fill_null("") + "duration went back")
 
 
 def _moved_on(old: pl.DataFrame, link: pl.DataFrame, days: int) -> pl.DataFrame:
@@ -245,8 +258,8 @@ def _on_old_basis(now: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
         pl.col("term")
     )
     pays_throughout = was_cut & (pl.col("premium_term") == pl.col("term"))
-    return now.drop(_BASIS, strict=False).with_columns(
-        *old.select(name for name in _BASIS if name in old),
+    return now.drop(BY_RULE, strict=False).with_columns(
+        *old.select(name for name in BY_RULE if name in old),
         term="contract_term",
         premium_term=pl.when(~pays_throughout).then("premium_term"),
     )

@@ -8,8 +8,8 @@ import polars as pl
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.kernels.compiling import read_only
-from seriatim.kernels.projection import run_off
 from seriatim.kernels.records import Floats, Records
+from seriatim.kernels.through_time import run_off
 from seriatim.portfolio.schema import TERMS
 from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
 from seriatim.reporting.stored_run import StoredRun

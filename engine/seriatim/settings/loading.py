@@ -23,7 +23,7 @@ from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS, WORKE
 from seriatim.settings.model import SCALARS, BasisRule, BestEstimate, NamedTable, Scenario, Settings
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.settings.section_reader import SectionReader
-from seriatim.vocabulary import BASIS_SETTINGS, MAX_SETTINGS_BYTES, SEXES, fold
+from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE, MAX_SETTINGS_BYTES, SEXES, fold
 
 SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
@@ -142,7 +142,7 @@ class _Reader(SectionReader):
         return codes
 
     def _basis(self, given: Any) -> tuple[BasisRule, ...]:
-        return self.rules("basis", given, [*BASIS_SETTINGS, "report_method"], self.scalar)
+        return self.rules("basis", given, BY_RULE, self.scalar)
 
     def _best_estimate(self, given: Any) -> BestEstimate:
         return read_best_estimate(self, given)

@@ -18,13 +18,17 @@ _MOST_DIGITS = 10**15
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
-def export(rows: pl.LazyFrame, out: Path, sheet: str, *, overwrite: bool) -> int:
-    """Returns the number of rows. The file appears whole, or not at all."""
+def export(rows: pl.LazyFrame, count: int, out: Path, sheet: str, *, overwrite: bool) -> None:
+    """Of `count` rows. The file appears whole, or not at all."""
     if out.suffix.lower() not in SUFFIXES:
         raise SeriatimError(f"Cannot tell the format of {out}. End its name in .csv or .xlsx.")
     if out.is_dir() or (out.exists() and not overwrite):
         raise SeriatimError(f"{out} exists. Add --overwrite to replace a file, or choose another.")
-    count: int = rows.select(pl.len()).collect(engine="streaming").item()
+    for name, kind in rows.collect_schema().items():
+        if kind.is_nested() or kind in (pl.Binary, pl.Duration):
+            raise SeriatimError(
+                f"A cell cannot hold {name!r}, a {kind}. Choose others with --columns."
+            )
     if out.suffix.lower() == ".xlsx" and count > EXCEL_ROWS:
         raise SeriatimError(
             f"There are {count:,} rows, and a sheet in Excel holds {EXCEL_ROWS:,}. Write a .csv "
@@ -33,12 +37,17 @@ def export(rows: pl.LazyFrame, out: Path, sheet: str, *, overwrite: bool) -> int
     out.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=f".{out.name}-", dir=out.parent) as scratch:
         draft = Path(scratch, out.name)
-        if out.suffix.lower() == ".csv":
-            _write_csv(rows, draft)
-        else:
-            _write_workbook(rows.collect(), draft, sheet)
+        try:
+            if out.suffix.lower() == ".csv":
+                _write_csv(rows, draft)
+            else:
+                _write_workbook(rows.collect(), draft, sheet)
+        except pl.exceptions.PolarsError as error:
+            cause = str(error).partition("\n")[0]
+            raise SeriatimError(
+                f"Cannot write {out} ({cause}). Check the free space, and verify the run."
+            ) from None
         move(draft, out)
-    return count
 
 
 def _write_csv(rows: pl.LazyFrame, target: Path) -> None:

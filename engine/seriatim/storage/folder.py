@@ -74,6 +74,15 @@ class RunFolder:
         )
         self._keys_by_file: dict[Path, pl.Series] = {}
 
+    def check_unchanged(self) -> None:
+        """A later run may have taken this one's place."""
+        found = _load(self.path / MANIFEST, self.path)
+        if not isinstance(found, dict) or found.get("outputs") != self.manifest["outputs"]:
+            raise SeriatimError(
+                f"{self.name} has been replaced since this Run was opened. Open it again with "
+                "read_run, or give each run a folder of its own."
+            )
+
     def document(self, name: str) -> Any:
         """The content of one of the run's JSON files."""
         return _load(self.path / name, self.path)
@@ -150,7 +159,7 @@ class RunFolder:
         return self._keys_by_file[factors]
 
     @contextmanager
-    def reading(self) -> Iterator[None]:
+    def reading(self, beside: "RunFolder | None" = None) -> Iterator[None]:
         try:
             yield
         except (
@@ -161,8 +170,9 @@ class RunFolder:
             KeyError,
         ) as error:
             cause = str(error).partition("\n")[0]
+            names = f"{self.name} or {beside.name}" if beside else self.name
             raise SeriatimError(
-                f"{self.name} has a damaged file ({cause}). `seriatim verify` will name it."
+                f"{names} has a damaged file ({cause}). `seriatim verify` will name it."
             ) from None
 
     def policy_parts(self) -> Iterator[tuple[Path, pl.DataFrame]]:

@@ -109,7 +109,7 @@ class ShapeCache:
     def find(self, keys: Keys, first: int, numbers: Ints) -> int:
         """Fills `numbers` from `first` on, for as many policies as there is room for, and returns
         where it stopped. The numbers are good until the next call."""
-        if self.store.used["full"]:
+        if self.store.used["full"] or self.columns.used["full"]:
             repeat = self._served >= _RARELY * self.store.used["shapes"][0]
             self.store = self._empty_store(SHAPES if repeat else min(SHAPES, _FEW_SHAPES))
             if self.columns.used["full"]:
