@@ -103,18 +103,19 @@ def test_basic_term(measure, basic, case):
         "value()": basic.value,
         "ten scenarios": lambda: basic.value(scenario=TEN_SCENARIOS),
     }
-    measure(f"BasicTerm, {case}", (ours | basic.rivals)[case])
+    measure(f"BasicTerm, {case}", (ours | basic.rivals)[case], large=False)
 
 
 @pytest.mark.parametrize("times", [1, 10])
-def test_the_book_of_plans(benchmark, note, books, out, times):
+def test_the_book_of_plans(note, books, out, times):
+    """In a process of its own, for its peak memory. Its time is the run's own, without imports."""
     book = books.folder / f"plans-{times}.parquet"
     write_sample(book, times * books.policies, plans=True)
     settings = book.with_suffix(".toml")
     settings.write_text(settings.read_text() + FOR_THE_PLANS)
     job = ["value", book, "--config", settings, "--paths=none", "--threads=2", "--out", out]
-    memory = benchmark.pedantic(lambda: command(*job), rounds=1)
+    memory = command(*job)
     name = "plans with cash flows" + ", tenfold" * (times > 1)
-    note(name, benchmark.stats.stats.median)
+    note(name, seriatim.read_run(out).summary["seconds"]["elapsed"])
     note(f"{name} memory", memory)
     book.unlink()

@@ -5,7 +5,6 @@ import pytest
 import seriatim
 from rivals import METHODS, with_duckdb, with_numpy, with_polars
 from seriatim.portfolio.sources import locate, open_sources
-from seriatim.reporting.verify import verify
 from seriatim.run import preparation
 from seriatim.run.local import LocalExecutor
 from seriatim.samples.level_book import AS_AT
@@ -73,7 +72,7 @@ def test_shapes_that_do_not_repeat(measure, books, out, book, paths):
 @pytest.mark.parametrize("paths", ["full", "factors", "none"])
 def test_verify(measure, books, out, paths):
     value(books.usual, out=out, paths=paths, valuation_date=AS_AT if paths == "none" else None)
-    assert measure(f"verify {paths}", lambda: verify(out)).problems == []
+    assert measure(f"verify {paths}", lambda: seriatim.verify(out)).problems == []
 
 
 def test_many_bases(measure, books, out):

@@ -11,7 +11,6 @@ from unittest.mock import patch
 import pytest
 
 from seriatim import read_run
-from seriatim.samples.writing import write_sample
 from workloads import FLAGS, command, plain_write, value
 
 HERE = Path(__file__).parent
@@ -30,9 +29,11 @@ def test_imports(measure):
     measure("imports", lambda: python("-c", "import numba, polars, pyarrow"), large=False)
 
 
-def test_the_first_run(measure, out):
-    cold = os.environ | {"SERIATIM_CACHE_DIR": str(out / "cache")}
-    measure("first run", lambda: command(*SAMPLE_JOB, "--out", out / "run", env=cold), large=False)
+def test_the_first_run(note, out):
+    """Once only."""
+    cold, began = os.environ | {"SERIATIM_CACHE_DIR": str(out / "cache")}, perf_counter()
+    command(*SAMPLE_JOB, "--out", out / "run", env=cold)
+    note("first run", perf_counter() - began)
 
 
 def test_the_command(measure, note, books, out):
@@ -61,12 +62,6 @@ def test_tenfold(measure, note, tenfold, out):
     job = ["value", tenfold, *FLAGS, "--threads=2", "--out", out]
     note("tenfold memory", measure("tenfold command", lambda: command(*job)))
     note("tenfold", read_run(out).summary["seconds"]["elapsed"])
-
-
-def test_tenfold_plans_memory(note, books, tenfold, out):
-    write_sample(book := out / "plans.parquet", 10 * books.policies, plans=True)
-    job = ["value", book, "--config", book.with_suffix(".toml"), FLAGS[2], "--threads=2"]
-    note("tenfold plans memory", command(*job, "--out", out / "run"))
 
 
 def test_tenfold_plain_write(note, books, tenfold, out):

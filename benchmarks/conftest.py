@@ -22,8 +22,8 @@ def pytest_addoption(parser):
 
 def pytest_generate_tests(metafunc):
     if "measure" in metafunc.fixturenames:
-        rounds = metafunc.config.getoption("rounds") - ("tenfold" in metafunc.fixturenames)
-        metafunc.parametrize("round_number", range(max(rounds, 1)))
+        rounds = 1 if "tenfold" in metafunc.fixturenames else metafunc.config.getoption("rounds")
+        metafunc.parametrize("round_number", range(rounds))
 
 
 def pytest_configure(config):

@@ -255,7 +255,6 @@ SECTIONS = {
             "1× is the disk's own speed",
         ),
         _memory("Peak memory, from one huge row group", "tenfold", _IDS),
-        _memory("Peak memory on the book of plans", "tenfold plans"),
         Ratio(
             "Time on the book of plans, with cash flows",
             _over(f"{FLOWS}, tenfold", FLOWS),
