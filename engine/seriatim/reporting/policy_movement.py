@@ -178,10 +178,8 @@ def _from_the_opening(
     rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
         amounts[name][stays] += values
-    moved = np.abs(amounts["terms"]) > 1e-12 * np.abs(
-        amounts["opening"]
-    )  # beyond a rate's rounding
-    amounts["terms"][~moved] = 0.0
+    is_rounding = np.abs(amounts["terms"]) <= 1e-12 * np.abs(amounts["opening"])
+    amounts["terms"][is_rounding] = 0.0
     changed.scatter(np.flatnonzero(stays), _changed_terms(then, now))
     return _frame(old, outcomes, amounts, changed)
 
@@ -199,18 +197,16 @@ def _changes(
     new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
     exchange = rolled * (new_rate / old_rate - 1)
     if "currency" in now and "currency" in then:  # another currency is a change of terms
-        exchange *= (
-            now["currency"]
-            .str.to_uppercase()
-            .eq_missing(then["currency"].str.to_uppercase())
-            .to_numpy()
-        )
+        was, is_now = (each["currency"].str.to_uppercase() for each in (then, now))
+        exchange *= was.eq_missing(is_now).to_numpy()
     on_new_basis = _own_reserves(current, now)
     pools = Pools(previous.tables, current.plans)
     on_old_basis = _reserves(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
-    return dict(
-        zip(("policies_after", "sum_assured_after", "closing"), _sizes(now), strict=True)
-    ) | {
+    count, sum_assured, held = _sizes(now)
+    return {
+        "policies_after": count,
+        "sum_assured_after": sum_assured,
+        "closing": held,
         "exchange": exchange,
         "terms": on_old_basis.before_floor - rolled - exchange,
         "floors": on_old_basis.extras,
