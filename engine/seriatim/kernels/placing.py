@@ -95,9 +95,8 @@ def _build(store: ColumnStore, pool: RatePool, spec: Record) -> None:
     build_columns(spec, pool, store.ages)
     used.sets += 1
     used.ages += spec.years + 1
-    used.full = used.sets + _MOST_SETS > len(
-        store.sets
-    ) or used.ages + _MOST_SETS * DURATIONS > len(store.ages)
+    short_of_sets = used.sets + _MOST_SETS > len(store.sets)
+    used.full = short_of_sets or used.ages + _MOST_SETS * DURATIONS > len(store.ages)
 
 
 @routine

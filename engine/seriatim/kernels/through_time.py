@@ -85,9 +85,8 @@ def _above_part(units: Units, number: int, column: int, part: int, moment: Recor
     places = year_places(units, shape, state, state_at_year_end(units.ages, shape, state, t), t)
     gone = progress(shape, moment, t)
     whole = policy_year(units, number, winner(units, number, column, places, gone), 0.0, places)
-    return between(gone, whole, 0.0) - between(
-        gone, policy_year(units, number, part, 0.0, places), 0.0
-    )
+    of_part = policy_year(units, number, part, 0.0, places)
+    return between(gone, whole, 0.0) - between(gone, of_part, 0.0)
 
 
 @formula

@@ -11,6 +11,7 @@ import numpy as np
 from seriatim.kernels.commutation import IMMEDIATE
 from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.placing import ColumnStore, given, place
+from seriatim.kernels.policy_year import basis_of
 from seriatim.kernels.pricing import Workings, set_price, value_benefits, values_at_issue
 from seriatim.kernels.promises import write_years
 from seriatim.kernels.records import (
@@ -194,7 +195,7 @@ def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
     scratch.terms[0]["claims"] = IMMEDIATE
     _on_a_side(now, scratch, int64(VM20_SIDE), int64(_NET_LEVEL), price)
     units = now.units
-    shape: Record = units.shapes[now.number + VM20_SIDE * len(units.prices)]
+    shape = basis_of(units, now.number, column)
     if shape.h == 0 or now.at.renewals[shape.h] == 0.0:
         _write_level(now, shape, scratch.work, price)
         return True
@@ -222,9 +223,7 @@ def _nonforfeiture(now: Pricing, scratch: Scratch, column: int) -> bool:
     price: Record = units.prices[now.number, part]
     _on_a_side(now, scratch, int64(NONFORFEITURE_SIDE), int64(_NONFORFEITURE), price)
     price.kind = BEFORE_FLOOR
-    _write_level(
-        now, units.shapes[now.number + price.side * len(units.prices)], scratch.work, price
-    )
+    _write_level(now, basis_of(units, now.number, part), scratch.work, price)
     _from_parts(now, column, part, -1)
     return True
 

@@ -41,9 +41,8 @@ _SHOWN_WHEN_STRICT = 5
 @dataclass(frozen=True)
 class _Valued:
     policies: pl.DataFrame
-    others: dict[
-        str, pl.DataFrame
-    ]  # the rejects and skipped rows, and any cash flows and scenarios
+    # The rejects and skipped rows, and any cash flows and scenarios.
+    others: dict[str, pl.DataFrame]
     tally: Tally
 
 

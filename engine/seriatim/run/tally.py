@@ -80,6 +80,7 @@ def added(parts: Iterable[Mapping[str, int]]) -> dict[str, int]:
 def combine(tallies: Sequence[Tally], read: int) -> dict[str, Any]:
     """The counts and totals of run.json."""
     nulls = added(tally.nulls_by_method for tally in tallies)
+    scenarios = [tally.scenario_sums for tally in tallies if tally.scenario_sums]
     return {
         "counts": {"read": read} | added(tally.counts for tally in tallies),
         "rejects_by_reason": dict(sorted(added(t.rejects_by_reason for t in tallies).items())),
@@ -90,13 +91,8 @@ def combine(tallies: Sequence[Tally], read: int) -> dict[str, Any]:
             for name in dict.fromkeys(name for tally in tallies for name in tally.partial_sums)
         },
         "scenarios": {
-            name: {
-                column: total(t.scenario_sums[name][column] for t in tallies if t.scenario_sums)
-                for column in columns
-            }
-            for name, columns in next(
-                (t.scenario_sums for t in tallies if t.scenario_sums), {}
-            ).items()
+            name: {column: total(sums[name][column] for sums in scenarios) for column in columns}
+            for name, columns in (scenarios[0] if scenarios else {}).items()
         },
     }
 
