@@ -1,7 +1,7 @@
 """The one place for compile options, and a compiled-code cache that cannot go stale.
 
 Numba's own check misses a change to a callee in another file. So the cache folder is named by a
-hash of every file that a kernel can depend on.
+hash of every file that a kernel can depend on, and of the processor that the code is made for.
 """
 
 import hashlib
@@ -11,12 +11,14 @@ import pickle
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import caching, event
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -38,7 +40,8 @@ def read_only(values: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
 
 def _source_hash() -> str:
     here = Path(__file__).parent
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {processor}".encode())
     for path in (
         *sorted(here.glob("*.py")),
         here.parent / "methods.py",
@@ -86,14 +89,20 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 
 class _MendingCache(caching.FunctionCache):  # type: ignore[misc]
-    """A crash or a full disk can leave a cached file empty. The kernel is then compiled again."""
+    """A run never depends on its cache. If a crash or a full disk has left a cached file empty, or
+    a file cannot be saved, the kernel is just compiled again."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
-        except (EOFError, pickle.UnpicklingError, ValueError):
-            self.flush()
+        except (EOFError, pickle.UnpicklingError, ValueError, OSError):
+            with suppress(OSError):
+                self.flush()
             return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Function) -> Function:
