@@ -22,6 +22,8 @@ PAPERS = ROOT / "sample_portfolios/papers"
 MIXED = ROOT / "sample_portfolios/mixed.parquet"
 COMMAND = [sys.executable, "-m", "seriatim_cli"]
 
+FAULTS = DATA / "faults"
+
 BASIS = {"table": "cso1980", "interest": 0.045}
 FLAGS = ["--table", "cso1980", "--interest", "4.5%"]
 POLICY = {"product": "whole_life", "issue_age": 35, "sex": "male", "sum_assured": 1000.0}
@@ -58,6 +60,15 @@ def first(run):
 
 def reasons(run):
     return run.rejects.lazy().collect().select("policy_id", "reason", "column").rows()
+
+
+def warnings_with(run, words):
+    return [warning for warning in run.summary["warnings"] if words in warning]
+
+
+def the_warning(run, words):
+    (warning,) = warnings_with(run, words)
+    return warning
 
 
 def assert_same(

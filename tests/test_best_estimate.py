@@ -135,7 +135,7 @@ def test_whole_life_by_hand_with_no_valuation_basis():
     assert run.policies["pv_death"].to_list() == approx([1000] * 3)
     assert run.cash_flows["in_force"].gather([0, 12, 24]).to_list() == approx([3, 0.9, 0.45])
     assert (run.summary["methods"], run.cash_flows.height) == ([], 25)
-    assert any("1 policies are in force past" in each for each in run.summary["warnings"])
+    assert any("1 policy is in force past" in each for each in run.summary["warnings"])
 
 
 def test_a_maturity_is_still_to_come_in_the_last_month_and_not_after():
@@ -181,7 +181,9 @@ def test_counts_and_exchange_rates_scale_the_money_but_only_counts_the_policies(
     )
     assert run.policies["best_estimate"].to_list() == approx([770 * 30, 0, 770])
     assert run.cash_flows.select("in_force", "premiums", "expenses").row(0) == (4, 3100, 155)
-    assert "share the best estimate's curve, expense_acquisition." in run.summary["warnings"][-1]
+    assert (
+        "shares the best estimate's curve, expense_acquisition with" in run.summary["warnings"][-1]
+    )
 
 
 def test_a_generational_table_goes_by_the_year_of_issue():

@@ -24,6 +24,7 @@ from support import (
     command_json,
     first,
     reasons,
+    the_warning,
     value,
     write,
     write_report,
@@ -155,7 +156,9 @@ def test_a_rule_that_gives_a_currency_only_its_curve_leaves_its_expenses_in_doub
     for rule, doubts in ((dollars, 1), (dollars | {"expense_policy": 8}, 0)):
         assumed = {"curve": 0.07, "expense_policy": 120_000, "basis": [rule]}
         warnings = value(rows, best_estimate=assumed, **given).summary["warnings"]
-        assert ["best estimate's expense_policy." in each for each in warnings] == [True] * doubts
+        assert ["best estimate's expense_policy with" in each for each in warnings] == [
+            True
+        ] * doubts
 
 
 def test_new_business_is_not_set_against_the_reserve_held():
@@ -215,7 +218,7 @@ def test_what_a_run_of_the_best_estimate_alone_cannot_value():
         seriatim.value(ONE, table="sult", methods="crvm", best_estimate={"curve": 0})
 
 
-def test_a_run_warns_of_savings_that_lapse_for_nothing():
+def test_a_run_warns_of_lapses_that_pay_nothing_or_are_not_used():
     endowment = {"product": "endowment", "term": 10}
     rows = book(
         {},
@@ -229,8 +232,11 @@ def test_a_run_warns_of_savings_that_lapse_for_nothing():
         plans={"C": {"cash_values": 0.1}},
         best_estimate={"curve": 0.05, "lapse": 0.1},
     )
-    (warning,) = run.summary["warnings"]
-    assert warning.startswith("2 policies with survival benefits or a cash_value lapse for nothing")
+    unpaid, unused = (the_warning(run, words) for words in ("no surrender value", "is not used"))
+    assert unpaid.startswith("2 policies with survival benefits or a cash_value lapse with no")
+    assert unpaid.endswith("on 'P2' and 'P3'.")
+    assert unused.startswith("1 policy has a lapse rate")
+    assert unused.endswith("on 'P4'.")
 
 
 @pytest.mark.parametrize("rows", [ONE.clear(), ONE.with_columns(issue_age=-1)], ids=["none", "bad"])

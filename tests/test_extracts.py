@@ -13,15 +13,22 @@ from polars.testing import assert_frame_equal
 
 import seriatim
 from seriatim import verify
-from support import FLAGS, ROOT, assert_same, book, command, reasons, value, write, write_report
+from support import (
+    FLAGS,
+    ROOT,
+    assert_same,
+    book,
+    command,
+    reasons,
+    value,
+    warnings_with,
+    write,
+    write_report,
+)
 
 SAMPLES = ROOT / "sample_portfolios"
 HEADER = "policy_id,product,issue_age,sex,sum_assured,term\n"
 TWO_ROWS = HEADER + "A,whole_life,40,M,100000,\nB,term,40,F,100000,10\n"
-
-
-def warnings_with(run, words):
-    return [warning for warning in run.summary["warnings"] if words in warning]
 
 
 def sample(name, **settings):
@@ -365,7 +372,7 @@ def test_a_second_life_is_not_read_on_a_single_one_but_is_not_dropped_in_silence
     rows = book(placeholders, placeholders | {"status": "joint"}, {"issue_age_2": 40})
     run = value(rows)
     assert run.rejects["policy_id"].to_list() == ["P2"]
-    assert warnings_with(run, "1 policies have a second life and no `status`")
+    assert warnings_with(run, "1 policy has a second life and no `status`")
 
 
 def test_a_flag_that_is_overruled_gets_a_warning_with_the_count():
@@ -379,7 +386,7 @@ def test_a_flag_that_is_overruled_gets_a_warning_with_the_count():
 
 
 def test_men_and_women_on_one_set_of_rates_get_a_warning():
-    assert warnings_with(value(book({}, {}, {"sex": "f"}), table="sult"), "2 men and 1 women")
+    assert warnings_with(value(book({}, {}, {"sex": "f"}), table="sult"), "2 men and 1 woman")
     assert value(book({}, {}), table="sult").summary["warnings"] == []
 
 
@@ -391,7 +398,7 @@ def test_men_and_women_on_one_set_of_rates_get_a_warning():
         ({"gross_premium": 4, "premium_frequency": 4}, 3, "near one instalment"),
         ({"gross_premium": 4, "premium_frequency": 4}, 99, None),
         ({"gross_premium": None, "modal_premium": 15}, 1, "near a whole year's"),
-        ({"product": "endowment", "term": 180}, 3, "map term_months"),
+        ({"product": "endowment", "term": 180}, 3, "map it to term_months"),
         ({"premium_frequency": 3}, 3, "the months between them"),
     ],
 )
@@ -399,7 +406,8 @@ def test_unlikely_terms_get_a_warning(odd, usual, words):
     """The net premium is about 12. One cheap policy among many is not a slip."""
     rows = book(odd, *[{}] * usual, premium_frequency=12, gross_premium=15.0, modal_premium=None)
     run = value(rows, columns={"modal_premium": "modal_premium"})
-    assert len(run.summary["warnings"]) == len(warnings_with(run, str(words))) == bool(words)
+    said = set(run.summary["warnings"]) - set(warnings_with(run, "many times the net premium"))
+    assert len(said) == len(warnings_with(run, str(words))) == bool(words)
 
 
 def test_one_run_shows_every_fault_with_its_values_and_its_setting():

@@ -117,24 +117,26 @@ def test_what_looks_like_a_slip_with_annuities_gets_a_warning(caplog):
     couple = {"issue_age_2": 30, "sex_2": "f", "reversion": 0.5}
     rows = book(couple, couple | {"status": "joint_life"}, {}, product="annuity")
     run = value(rows, defaults={"term": 20, "premium_term": 10})
-    assert [warning[:36] for warning in run.summary["warnings"]] == [
-        "2 annuities have a reversion that is",
-        "3 annuities have no premium_term of ",
-        "3 annuities have no term of their ow",
-        "3 annuities still pay premiums after",
-        "1 policies have a second life and no",
-    ]
+    assert sorted(warning[:36] for warning in run.summary["warnings"]) == sorted(
+        [
+            "1 annuity has a reversion that is un",
+            "3 annuities have no premium_term of ",
+            "3 annuities have no term of their ow",
+            "3 annuities still pay premiums after",
+            "1 policy has a second life and no `s",
+        ]
+    )
     assert run.summary["warnings"][0] in caplog.text
 
 
 @pytest.mark.parametrize(
     ("terms", "plan", "warning"),
     [
-        ({"premium_term": 1, "premium_frequency": 12}, {}, "1 policies pay premiums for one year"),
-        ({"product": "annuity", "premium_term": 10}, {}, "1 annuities still pay premiums"),
-        ({"product": "annuity", "deferral": 120}, {}, "1 annuities have no income"),
+        ({"premium_term": 1, "premium_frequency": 12}, {}, "1 policy pays premiums for one year"),
+        ({"product": "annuity", "premium_term": 10}, {}, "1 annuity still pays premiums"),
+        ({"product": "annuity", "deferral": 120}, {}, "1 annuity has no income"),
         ({"product": "annuity", "gross_premium": 9.0}, {"return_on_death": 1}, "is never paid"),
-        ({"product": "term", "term": 120, "loan_rate": 0.1}, {"death": "loan"}, "1 loans outlast"),
+        ({"product": "term", "term": 120, "loan_rate": 0.1}, {"death": "loan"}, "1 loan outlasts"),
         ({"Policy Fee": 65}, {}, "'Policy Fee' is ignored. policy_fee is never a column"),
         ({}, {"cash_values": [0, 5, 12]}, "Plan X has cash_values of over twice"),
     ],

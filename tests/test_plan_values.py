@@ -126,9 +126,6 @@ def test_each_amount_at_a_date_agrees_with_the_twin(
     row["survivors"] = state if row["status"] == "last_survivor" else None
     naive = Contract(row, plan)
     span = min(naive.n, naive.months / 12)
-    if row["survivors"]:
-        span = min(span, naive.statuses[state.replace("both", "joint")].years)
-        share = min(share, 0.995)
     day = date.fromordinal(row["issue_date"].toordinal() + int(share * span * 365.2))
     rules = {"report_method": method, "timing": timing, "floor": floor}
     ours = first(valued([(row, plan)], valuation_date=day, paths="none", **rules))

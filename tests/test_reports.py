@@ -109,7 +109,7 @@ def test_a_users_text_stays_text_and_rejects_are_at_the_top():
     assert not page.tags & {"b", "i", "script", "link", "img"}
     assert all(link.startswith("#") for link in page.links)
     warning = next(
-        at for at, text in enumerate(page.text) if text.startswith("1 of 4 rows were rejected")
+        at for at, text in enumerate(page.text) if text.startswith("1 of 4 rows was rejected")
     )
     assert warning < page.text.index("Reserve held")
     cells = [

@@ -129,7 +129,7 @@ def test_a_policy_that_a_scenario_cannot_value_is_null_there_and_counted():
     assert run.scenarios["reserve_held"].is_null().to_list() == [False, True]
     total = run.scenarios["reserve_held"][0] + run.policies["reserve_held"][1]
     assert run.summary["scenarios"]["mortality=200%"]["reserve_held"] == total
-    assert "1 policies cannot be valued under the scenario" in run.summary["warnings"][-1]
+    assert "1 policy cannot be valued under the scenario" in run.summary["warnings"][-1]
 
 
 @pytest.mark.parametrize(

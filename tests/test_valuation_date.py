@@ -142,7 +142,6 @@ def test_a_row_that_cannot_be_placed_in_time_is_rejected():
     rows = book({}, couple | {"survivors": "first"}, couple | {"survivors": "second"})
     assert reasons(value(rows, valuation_date="2026-12-31")) == [
         ("P1", "missing_value", "issue_date"),
-        ("P2", "conflicting_values", "survivors"),
     ]
 
 

@@ -105,9 +105,9 @@ class Contract:
     def stage(self, t):
         return self.get("stages", {}).get(t, 0) if t < self.n else 0
 
-    def maturity(self):
+    def maturity(self, at=None):
         if self.product == "whole_life":
-            return self.death(self.n - 1)
+            return self.death((at or self.n) - 1)
         share = self.get("return_at_maturity", 0)
         returned = share * self.paid_by(12 * self.n - 1) if share else 0
         return self.get("maturity", float("endowment" in self.product)) + returned
@@ -190,6 +190,9 @@ class Contract:
     def expense(self, name):
         return self.get(f"expense_{name}", 0) + self.get(f"expense_{name}_policy", 0) / self.amount
 
+    def annual_expense(self, t):
+        return self.expense("annual") * len(range(12 * t, min(12 * t + 12, self.months))) / 12
+
     def kept(self, t):
         return 1 - self.expense("premium") - (t == 0) * self.expense("first_premium")
 
@@ -208,7 +211,7 @@ class Contract:
             return self.gross, self.gross, n, P
         if method == "premium_sufficiency":
             outgo = self.benefits(0) + self.expense("initial")
-            outgo += self.expense("annual") * self.annuity(0, n, level)
+            outgo += self.annuity(0, n, self.annual_expense)
             gross = outgo / self.annuity(0, h, lambda t: self.kept(t) * g(t))
             return gross, gross, n, P
         single = not any(map(g, range(1, h)))
@@ -249,7 +252,7 @@ class Contract:
         alpha, beta, k, P = self.premiums(method)
         if method in WITH_EXPENSES:
             fee = self.fee if method == "gpv" else 0
-            return lambda t: self.kept(t) * self.gross_in(t, beta, fee) - self.expense("annual")
+            return lambda t: self.kept(t) * self.gross_in(t, beta, fee) - self.annual_expense(t)
         return lambda t: self.g(t) * (alpha if t == 0 else beta if t < k else P)
 
     def reserve(self, premium, t, state=None):
@@ -280,14 +283,21 @@ class Contract:
 
     def cash_value(self, t, state):
         source = self.get("cash_values")
-        if t == 0:
-            return 0
-        value = (
-            self.reserve(self.yearly(source), t, state)
-            if isinstance(source, str)
-            else in_year(source, t - 1)
-        )
-        return max(value, 0) * in_year(self.get("cash_value_share", 1), t - 1)
+        if not isinstance(source, str):
+            value = in_year(source, t - 1) if t else 0
+        elif t == 0:
+            is_single = self.m == 1 and not any(map(self.g, range(1, self.h)))
+            premium = self.yearly(source)
+            value = is_single * (self.reserve(premium, 0, state) + premium(0))
+        else:
+            t = min(t, self.years_in(state))
+            at_end = t == self.years_in(state)
+            value = self.maturity(t) if at_end else self.reserve(self.yearly(source), t, state)
+        return max(value, 0) * in_year(self.get("cash_value_share", 1), max(t - 1, 0))
+
+    def years_in(self, state):
+        """A sole survivor's table may end before the contract does."""
+        return min(self.n, self.statuses[state].years) if state in ("first", "second") else self.n
 
     def at_date(self, method, day, timing, floor):
         """The columns of a policy in force, as money, or else only its standing."""
@@ -297,9 +307,11 @@ class Contract:
         has_term = self.get("term") or self.get("term_months")
         if has_term and day >= twin.months_later(issue, self.months):
             return {"standing": "expired", "reserve_held": 0}
-        if day >= twin.months_later(issue, 12 * self.n):  # alive, though the table has nobody left
-            last = self.n - 1
-            due = max(self.death(last), self.maturity()) + self.income(last) + self.owed(last)
+        state = self.get("survivors") if self.last_survivor else None
+        last = self.years_in(state) - 1
+        if day >= twin.months_later(issue, 12 * last + 12):  # alive, though the table has nobody
+            due = max(self.death(last), self.maturity(last + 1)) + self.owed(last)
+            due += self.income(last) * (self.share(state, last) if state == "second" else 1)
             held = max(due * self.amount, self.get("cash_value", 0))
             return {
                 "standing": "in_force",
@@ -309,8 +321,11 @@ class Contract:
         t, j, months, f = self.period(day, self.m)
         year_months = min(12, self.months - 12 * t)
         due, s = math.ceil(year_months * self.m / 12), (j * 12 / self.m + f * months) / year_months
-        state = self.get("survivors") if self.last_survivor else None
-        premium = self.yearly(method)
+        premium, outlived = self.yearly(method), 0
+        if state == "both" and t >= (years := self.statuses["first"].years):
+            state, outlived = "second", (1 - self.share("second", t)) * self.income(years - 1)
+        elif state == "both" and t >= self.statuses["second"].years:
+            state = "first"
         income = self.income(t) * self.mixed(
             t, state, lambda name: self.share(name, t) * (t < self.statuses[name].years)
         )
@@ -329,7 +344,7 @@ class Contract:
                 "interpolated": (1 - s) * start + s * end + premium(t) / due * (1 - f) + accrued,
                 "mean": (start + premium(t) + end) / 2 + accrued,
                 "terminal": start + bought * premium(0),
-            }[timing]
+            }[timing] + outlived
             return max(value, 0) if floor == "zero" else value
 
         cost = self.death(t) * self.insurance(t, t + 1, state)

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from seriatim.errors import require_extra
+from seriatim.wording import n_policies
 from seriatim_cli.options import PATH, json_flag, plot_flag, setting_flags, settings_from
 from seriatim_cli.terminal import heading, log, print_json, print_table, say
 
@@ -71,7 +72,7 @@ def bench(
         return
     counts = costs["counts"]
     say(
-        f"{counts['valued']:,} policies valued, {counts['rejected']:,} rejected. Medians "
+        f"{n_policies(counts['valued'])} valued, {counts['rejected']:,} rejected. Medians "
         f"of {repeats} repeats, with their range."
     )
     heading(f"Kernel time in ms on one core, and the reserve {costs['reserve_measure']}")

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from seriatim.documents import money
+from seriatim.wording import counted
 from seriatim_cli.options import PATH, json_flag
 from seriatim_cli.terminal import heading, print_json, print_table, say
 
@@ -35,7 +36,10 @@ def compare(before: Path, after: Path, by: tuple[str, ...], as_json: bool) -> No
     say(f"From {before} to {after}.")
     for run in runs:
         if rejected := run.manifest["counts"]["rejected"]:
-            say(f"{run.name} rejected {rejected:,} rows, which count as 0 there.")
+            say(
+                f"{run.name} rejected "
+                + counted(rejected, "{row, which counts|rows, which count} as 0 there.")
+            )
     for section in ("inputs", "settings"):
         rows = [
             [row["name"], _shown(row, "before"), _shown(row, "after")] for row in found[section]

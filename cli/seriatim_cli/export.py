@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from seriatim.wording import n_rows
 from seriatim_cli.options import PATH, json_flag
 from seriatim_cli.terminal import print_json, say
 
@@ -44,4 +45,4 @@ def export(
     if as_json:
         print_json({"file": out, "rows": count})
     else:
-        say(f"Wrote {count:,} rows to {out}.")
+        say(f"Wrote {n_rows(count)} to {out}.")

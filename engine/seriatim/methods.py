@@ -36,7 +36,7 @@ class AtIssue(NamedTuple):
     renewals: Any  # an array: renewals[k] is ä(0,k) − ä₁, for k up to n
     level_pattern: bool  # whether every premium that is due is the same
     level_renewals: float  # ä°(0,h) − ä₁, where ä° is 1 in each year that has a premium
-    in_force: float  # 1 a year for all n years, whatever the premium pattern
+    in_force: float  # 1 a year for as long as the cover runs, whatever the premium pattern
     P: float  # B(0)/ä(0,h)
     c: float  # the value of the first year's death cover
     cost: float  # ĉ = c/ä₁

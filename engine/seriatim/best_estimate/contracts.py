@@ -21,6 +21,7 @@ from seriatim.kernels.months import (
 )
 from seriatim.kernels.placing import UNDATED
 from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.portfolio.schema import nobody_alive
 from seriatim.portfolio.timeline import numbers, physical
 from seriatim.valuation.cash_values import by_method
 from seriatim.valuation.conventions import Conventions
@@ -122,7 +123,11 @@ class Book:
         policies = self._policies
         terms: dict[str, Term] = dict.fromkeys(PROJECTED_TERMS, np.nan)
         terms |= {name: self._terms[name] for name in CONTRACT_TERMS}
-        terms |= {n: physical(policies[n]) for n in ("policy_status", "survivors") if n in policies}
+        terms["survivors"] = physical(policies["survivors"])
+        if "policy_status" in policies:
+            status = policies["policy_status"]
+            survived = (status == "died") & ~nobody_alive(policies)
+            terms["policy_status"] = physical(status.clone().scatter(survived.arg_true(), "paying"))
         terms |= {f"series{s}": pl.Series(series) for s, series in self._series.items()}
         terms |= more
         values = [only_value(terms[name]) for name in PROJECTED_TERMS]

@@ -9,6 +9,7 @@ import polars as pl
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
 from seriatim.best_estimate.contracts import Book
+from seriatim.faults import Mask
 from seriatim.kernels.cash_flows import project
 from seriatim.kernels.cohorts import PRESENT_VALUES, Amounts, gather_cohorts, scale_worths, sort_by
 from seriatim.kernels.compiling import read_only
@@ -22,12 +23,18 @@ from seriatim.valuation.keys import Term
 from seriatim.valuation.pools import Pools
 
 _UNPAID = (
-    "policies with survival benefits or a cash_value lapse for nothing in the best estimate, "
-    "which understates it. Give their plan cash_values, or give them no lapses"
+    "{policy with survival benefits or a cash_value lapses|policies with survival benefits or a "
+    "cash_value lapse} with no surrender value in the best estimate, which understates it. Give "
+    "{its|their} plan cash_values, or a lapse rate of 0"
+)
+_UNUSED = (
+    "{policy has|policies have} a lapse rate that is not used, as there is no premium to come and "
+    "no cash value. If {it|they} can be surrendered, give {its|their} plan cash_values, even of 0. "
+    "If not, give a lapse rate of 0 in a [[best_estimate.basis]] rule"
 )
 _PAST_THE_TABLE = (
-    "policies are in force past the last age of the best estimate's table. Each is taken to die "
-    "in the first month"
+    "{policy is|policies are} in force past the last age of the best estimate's table, and "
+    "{is|are} taken to die in the first month"
 )
 
 
@@ -36,7 +43,8 @@ class Projection:
     columns: list[pl.Series]  # the PRESENT_VALUES, and the margin
     by_scenario: dict[str, Floats]  # the best estimate
     cash_flows: CashFlows
-    warnings: dict[str, int]  # the policies that each is about
+    warnings: dict[str, Mask]  # the policies that each is about
+    net_premiums: Floats | None  # per unit sum assured
 
 
 class Projector:
@@ -59,9 +67,9 @@ class Projector:
         return Book(policies, self._pools, moments, new_business=new_business)
 
     def project(
-        self, policies: pl.DataFrame, book: Book, cash_values: BaseCashValues
+        self, policies: pl.DataFrame, book: Book, cash_values: BaseCashValues, *, priced: bool
     ) -> Projection:
-        """`book` is of the same policies, and has no faults."""
+        """`book` is of the same policies, and has no faults. `priced` asks for net premiums."""
         settings, pools = self.assumptions.settings, self._pools
         groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
         flows = CashFlows(policies, groups, self.assumptions, -int(book.starts.min(initial=0)))
@@ -75,20 +83,22 @@ class Projector:
 
         def present_values(assumed: Assumed, count: int, sums: Floats, issued: Floats) -> Floats:
             given = (pools.rates, pools.plans, contracts, assumed, cohorts, self._columns)
-            flows.months_used = max(flows.months_used, project(*given, worths, sums, issued))
+            used = project(*given, worths, sums, issued, priced and assumed is self._base)
+            flows.months_used = max(flows.months_used, used)
             values = np.empty((count, policies.height))
             scale_worths(worths, cohort_of, amounts, values)
             return values
 
         values = present_values(self._base, len(PRESENT_VALUES), flows.sums, flows.issued)
         warnings = _warnings(policies, worths, cohort_of, values)
+        net_premiums = worths["net_premium"][cohort_of] if priced else None
         none = np.empty((len(flows.sums), 0, flows.sums.shape[2])), np.empty((len(flows.sums), 0))
         by_scenario = {n: present_values(a, 1, *none)[0] for n, a in self._scenarios.items()}
         margin = np.zeros(policies.height)
         for name in settings.margin:
             np.maximum(margin, by_scenario[name] - values[-1], out=margin)
         columns = [*map(pl.Series, PRESENT_VALUES, values), pl.Series("margin", margin)]
-        return Projection(columns, by_scenario, flows, warnings)
+        return Projection(columns, by_scenario, flows, warnings, net_premiums)
 
 
 def _amounts(policies: pl.DataFrame) -> Amounts:
@@ -115,10 +125,10 @@ def _cohorts(shapes: Ints, starts: Ints, amounts: Amounts) -> tuple[Records, Int
 
 def _warnings(
     policies: pl.DataFrame, worths: Records, cohort_of: Ints, values: Floats
-) -> dict[str, int]:
-    has_value = values[PRESENT_VALUES.index("pv_survival")] > 0
-    has_value |= numbers(policies, "cash_value", 0.0, float) > 0
-    counts = {_UNPAID: worths["lapses_unpaid"][cohort_of[has_value]].sum()}
-    if worths["past_the_table"].any():
-        counts[_PAST_THE_TABLE] = worths["past_the_table"][cohort_of].sum()
-    return {words: int(count) for words, count in counts.items() if count}
+) -> dict[str, Mask]:
+    flags = {_UNPAID: "lapses_unpaid", _UNUSED: "lapses_unused", _PAST_THE_TABLE: "past_the_table"}
+    found = {words: worths[flag][cohort_of] for words, flag in flags.items() if worths[flag].any()}
+    if _UNPAID in found:
+        has_value = values[PRESENT_VALUES.index("pv_survival")] > 0
+        found[_UNPAID] &= has_value | (numbers(policies, "cash_value", 0.0, float) > 0)
+    return found

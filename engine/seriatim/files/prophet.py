@@ -17,6 +17,7 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.files.blocks import RAGGED, ROW, trimmed
 from seriatim.vocabulary import fold
+from seriatim.wording import n_rows
 
 _PREAMBLE = r"(?i)^(?:output_format|numlines|variable_types)$"
 
@@ -56,6 +57,6 @@ def model_points(
         stated = re.fullmatch(r"numlines0*([0-9]+)", fold("".join(cells)))
         if stated and stated[1] != str(count):
             raise SeriatimError(
-                f"{path} has {count:,} rows that start with *, and its NUMLINES says "
+                f"{path} has {n_rows(count)} with a leading *, and its NUMLINES says "
                 f"{stated[1]}. It may be cut short. Export it again, or correct NUMLINES."
             )

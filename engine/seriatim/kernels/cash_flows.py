@@ -116,6 +116,29 @@ def _last_lapse(years: Records, until: int) -> int:
     return -1
 
 
+@formula
+def _lapses_stop_early(terms: Record, extent: Extent) -> bool:
+    """Whether they stop because the premiums end before the last period of cover."""
+    to_run = months_of_cover(terms) - extent.lapses_until
+    pays_throughout = extent.lapses_until > 0 and to_run * terms.premium_frequency <= 12
+    return not pays_throughout and terms.policy_status != _DIED
+
+
+@formula
+def _net_premium(columns: Columns, extent: Extent, discounts: Floats) -> float:
+    """The value of the benefits over that of a premium of 1, at issue and with no lapses."""
+    value = spread(0.0)
+    for life in range(extent.lives):
+        sign = -1.0 if life == JOINT_LIFE else 1.0
+        for d in range(extent.last + 1):
+            flows = load(columns.flows, (life * columns.staying.shape[1] + d) * WIDTH)
+            flows = times(flows, spread(sign * columns.alive[life, d]))
+            value = plus(value, times(flows, load(discounts, d * WIDTH)))
+    found = columns.vector
+    store(found, 0, value)
+    return float((found[DEATH] + found[SURVIVAL] + found[CERTAIN]) / found[PREMIUMS])
+
+
 @kernel
 def project(
     rates: RatePool,
@@ -127,6 +150,7 @@ def project(
     worths: Records,
     cash: Floats,
     issued: Floats,
+    with_net_premiums: bool,
 ) -> int:
     """Gives each cohort its WORTH. They come in order of shape and then of month, and a shape's
     columns are written once for them all.
@@ -151,7 +175,13 @@ def project(
         last_unpaid = (
             -1 if has_cash_values(plans, terms) else _last_lapse(years, extent.lapses_until)
         )
+        last_unused = -1
+        if not has_cash_values(plans, terms) and _lapses_stop_early(terms, extent):
+            last_unused = _last_lapse(
+                years, min(months_of_cover(terms) - 1, income_begins(terms), extent.last)
+            )
         discounts = assumed.discounts[rule.discounts]
+        net_premium = _net_premium(columns, extent, discounts) if with_net_premiums else np.nan
         for at in range(first, end):
             cohort: Record = cohorts[at]
             value = _project_cohort(terms, columns, extent, cohort, discounts, cash[account])
@@ -164,6 +194,8 @@ def project(
             worth: Record = worths[at]
             _set_worth(worth, columns.vector, rule, issue_discount)
             worth.lapses_unpaid = max(start, 0) <= last_unpaid
+            worth.lapses_unused = extent.lapses_until <= max(start, 0) <= last_unused
+            worth.net_premium = net_premium
             worth.past_the_table = extent.table_end <= start < months_of_cover(terms)
             months_used = max(months_used, extent.last + 1 - start)
         first = end

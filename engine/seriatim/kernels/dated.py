@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.calendar import INTERPOLATED, MEAN, TERMINAL
 from seriatim.kernels.compiling import formula, int64, kernel, routine
-from seriatim.kernels.lives import Weights, age_of, weights_at
+from seriatim.kernels.lives import Weights, age_of, living_state, table_end, weights_at
 from seriatim.kernels.policy_year import (
     IN_FORCE,
     NOBODY,
@@ -30,6 +30,7 @@ from seriatim.kernels.records import (
     CASH_VALUES,
     FIRST_LIFE,
     UNEVEN,
+    UNKNOWN,
     Floats,
     Policies,
     Record,
@@ -67,7 +68,6 @@ class Rules(NamedTuple):
     deficiency_reserve: bool
     cash_value_excess: bool
     extra_premium_reserve: bool
-    as_format_1: bool
 
 
 @formula
@@ -110,11 +110,14 @@ def _shortfall(
 
 
 @formula
-def _plan_cash_value(units: Units, number: int, moment: Record) -> float:
-    """A straight line from the last year-end value, less any stage paid then, to the next."""
+def _plan_cash_value(units: Units, number: int, state: int, moment: Record) -> float:
+    """A straight line from the last year-end value, less any stage paid then, to the next. There
+    is none before the first premium."""
+    if moment.next_month == 0:
+        return 0.0
     shape: Record = units.shapes[number]
     place = units.prices[number, len(units.methods) + CASH_VALUES]["path"]
-    place += state_start(shape, int64(moment.state)) + moment.t
+    place += state_start(shape, state) + moment.t
     start = max(units.paths[place] - units.years[shape.first_year + moment.t]["survival"], 0.0)
     return float((1.0 - moment.s) * start + moment.s * units.paths[place + 1])
 
@@ -172,13 +175,17 @@ def value_at_date(
         gross, gone = gross_per_unit(policies, index), progress(shape, moment, t)
         cash_value = policies.cash_value[index] * policies.scale[index]
         cost = deficiency = accrued = 0.0
-        if t >= shape.n:
-            raw = basic = so_far = held_past_the_table(units, shape)
+        outlived = 0.0
+        if t >= shape.n or state != UNKNOWN:
+            outlived = held_past_the_table(units, shape, state, t)
+        if t >= table_end(shape, state):
+            raw = basic = so_far = outlived
             year = Year(raw, raw, 0.0)
             for column in range(len(reserves)):
                 lacking = math.isnan(unit_premium(units, number, column, gross, 0))
                 reserves[column, at + index] = math.nan if lacking else amount * raw
         else:
+            state = living_state(shape, state, t)
             later = state_at_year_end(units.ages, shape, state, t)
             w = weights_at(units.ages, shape, state, t)
             promised: Record = units.years[shape.first_year + t]
@@ -187,7 +194,7 @@ def value_at_date(
             for column in range(len(reserves)):
                 part = winner(units, number, column, places, gone)
                 year = policy_year(units, number, part, gross, places)
-                raw = between(gone, year, values.yearly_income)
+                raw = between(gone, year, values.yearly_income) + outlived
                 floor = max(rules.floor, own_floor(units, number, column))
                 reserves[column, at + index] = amount * _floored(raw, floor)
 
@@ -198,10 +205,10 @@ def value_at_date(
                 basis = basis_of(units, number, report)
                 values = year_values(units.ages, basis, units.years[basis.first_year + t], w, t)
             year = policy_year(units, number, report, gross, places)
-            raw = between(gone, year, values.yearly_income)
+            raw = between(gone, year, values.yearly_income) + outlived
             basic = so_far = _floored(raw, floor)
             accrued = values.yearly_income * gone.income_accrued
-            cost = _unexpired_cost(moment, values, promised.pattern > 0.0 or rules.as_format_1)
+            cost = _unexpired_cost(moment, values, promised.pattern > 0.0)
             if rules.tabular_cost_excess and moment.timing != TERMINAL:
                 so_far = max(basic, cost)
             fee = policies.policy_fee[index] / policies.sum_assured[index]
@@ -218,7 +225,7 @@ def value_at_date(
                 short = _shortfall(units.ages, shape, years, premiums, gross, fee, t, w, ahead)
                 deficiency = max(raw + between(gone, short, 0.0) - so_far, 0.0)
             if math.isnan(cash_value) and shape.has_cash_values:
-                cash_value = amount * _plan_cash_value(units, number, moment)
+                cash_value = amount * _plan_cash_value(units, number, state, moment)
 
         cost_excess, deficiency = amount * (so_far - basic), amount * deficiency
         held = amount * basic + cost_excess + deficiency

@@ -6,7 +6,7 @@ three counts, given what is known of who is alive. Every other status has the we
 
 from typing import NamedTuple
 
-from seriatim.kernels.compiling import formula, routine
+from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
@@ -104,3 +104,27 @@ def can_occur(ages: Records, shape: Record, state: int, t: int) -> bool:
 @formula
 def both_or_weighted(ages: Records, shape: Record, t: int) -> int:
     return BOTH if shape.lives > 1 and has_survivors(ages, shape, BOTH, t) else UNKNOWN
+
+
+@formula
+def table_end(shape: Record, state: int) -> int:
+    """n, or for a sole survivor the years until that life's own table ends, if they are fewer."""
+    if state in (FIRST, SECOND):
+        return int64(min(shape.n, shape.years[FIRST_LIFE if state == FIRST else SECOND_LIFE]))
+    return int64(shape.n)
+
+
+@formula
+def living_state(shape: Record, state: int, t: int) -> int:
+    """The state as the table has it at t: `both` is a sole survivor once one life's has ended."""
+    if state == BOTH and t >= shape.years[FIRST_LIFE]:
+        return SECOND
+    return FIRST if state == BOTH and t >= shape.years[SECOND_LIFE] else state
+
+
+@formula
+def maturity_in(shape: Record, years: Records, state: int) -> float:
+    """B(n) at the `table_end` of a state. For whole life it is the last death benefit."""
+    if shape.is_whole_life:
+        return float(years[table_end(shape, state) - 1]["death"])
+    return float(years[shape.n]["survival"])

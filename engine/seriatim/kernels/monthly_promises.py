@@ -136,7 +136,7 @@ def _in_state(
 def cash_values_in(
     plans: PlanPool, contracts: Contracts, life: int, t: int, stage: float
 ) -> tuple[float, float]:
-    """At a year's start, after its stage, and at its end.
+    """At a year's start, after its stage or a single premium, and at its end.
 
     A last survivor whose `survivors` are known is paid the value for whoever is alive then. Its
     flows are first + second − joint, so the joint life's value is first + second − both.

@@ -28,7 +28,7 @@ CONTRACT_TERMS = (
 )
 PROJECTED_TERMS = (
     *CONTRACT_TERMS,
-    *("policy_status", "survivors"),
+    *("policy_status", "survivors"),  # `died` is only for a policy with nobody alive
     *("series", "series_2"),  # each life's rates, in RatePool.series
     *("cash_start", "cash_years"),  # where a method gives the cash values: their place, and n
     "rule",  # its [[best_estimate.basis]] rule, or 0
@@ -54,7 +54,8 @@ COHORT = record(count="f8", gross_premium="f8", sum_assured="f8", row="i4", shap
 WORTH = record(
     **dict.fromkeys(("premiums", "commission", "premium_expenses"), "f8"),
     **dict.fromkeys(("death", "survival", "surrender", "expenses"), "f8"),
-    **dict.fromkeys(("lapses_unpaid", "past_the_table"), "?"),
+    net_premium="f8",  # per unit sum assured, where it is asked for
+    **dict.fromkeys(("lapses_unpaid", "lapses_unused", "past_the_table"), "?"),
 )
 
 RULE_EXPENSES = ("expense_acquisition", "expense_policy", "expense_claim", "expense_premium")

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 from seriatim.kernels.calendar import MEAN, TERMINAL
 from seriatim.kernels.compiling import formula, routine
-from seriatim.kernels.lives import both_or_weighted, has_survivors
+from seriatim.kernels.lives import both_or_weighted, has_survivors, maturity_in, table_end
+from seriatim.kernels.promises import income_share
 from seriatim.kernels.records import (
     BOTH,
+    FIRST_LIFE,
     FLOORED,
     GREATER,
     PER_PREMIUM,
+    SECOND,
+    SECOND_LIFE,
     SEGMENTED,
     UNFLOORED,
     UNITARY,
@@ -63,13 +67,25 @@ def standing_of(moment: Record) -> int:
     return EXPIRED if moment.past_term else IN_FORCE
 
 
-@formula
-def held_past_the_table(units: Units, shape: Record) -> float:
-    """The table has nobody alive, so the reserve is what is about to be paid: the greater of the
-    last death benefit and the maturity, and for an annuity a year's income and all that is owed."""
-    last: Record = units.years[shape.first_year + shape.n - 1]
-    maturity = units.years[shape.first_year + shape.n]["survival"]
-    return float(max(last.death, maturity) + last.income + last.owed)
+@routine
+def held_past_the_table(units: Units, shape: Record, state: int, t: int) -> float:
+    """What is held at t for lives that have outlived their table. It is 0 if none has.
+
+    If the table has nobody alive, it is the whole reserve, and is what is about to be paid: the
+    greater of the last death benefit and the maturity, and for an annuity a year's income and all
+    that is owed. If it has only the second life alive, it is the first's own part of that income.
+    """
+    years, end = units.years[shape.first_year :], table_end(shape, state)
+    if t < end:
+        if not (shape.is_annuity and state == BOTH and t >= shape.years[FIRST_LIFE]):
+            return 0.0
+        income = years[shape.years[FIRST_LIFE] - 1]["income"]
+        return float((1.0 - income_share(shape, SECOND_LIFE, t)) * income)
+    last: Record = years[end - 1]
+    share = income_share(shape, SECOND_LIFE, end - 1) if shape.is_annuity and state == SECOND else 1
+    return float(
+        max(last.death, maturity_in(shape, years, state)) + share * last.income + last.owed
+    )
 
 
 @formula

@@ -10,7 +10,7 @@ from seriatim import methods
 from seriatim.kernels.compiling import formula, int64, routine
 from seriatim.kernels.lives import Weights, age_of, both_or_weighted, weights_at
 from seriatim.kernels.placing import given, whole
-from seriatim.kernels.promises import income_value
+from seriatim.kernels.promises import income_value, year_length
 from seriatim.kernels.records import (
     DURATIONS,
     JOINT_LIFE,
@@ -106,7 +106,7 @@ def values_at_issue(
         if shape.lives > 1:
             paying += work.paying[1, t] * work.inverse_d[1, 0]
             paying -= work.paying[2, t] * work.inverse_d[2, 0]
-        in_force += paying
+        in_force += paying * year_length(shape, t)
         if t == 0:
             first_year = pattern * paying
         elif pattern > 0.0:

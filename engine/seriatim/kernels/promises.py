@@ -50,6 +50,12 @@ def full_pattern(shape: Record, years: Records, t: int) -> float:
 
 
 @formula
+def year_length(shape: Record, t: int) -> float:
+    """The length in years of the policy year from t, which is 1 for all but a short last one."""
+    return float(shape.last_length if t == shape.n - 1 else 1.0)
+
+
+@formula
 def _loan_balances(years: Records, n: int, months: int, rate: float) -> None:
     """b(t) is the mean over twelve months of a level repayment loan's balance at each one's start.
 
@@ -128,6 +134,7 @@ def write_years(
     months = whole(terms.term_months, 12 * n)
     last_months = min(12, months - 12 * (n - 1))
     shape.last_share = instalments_in(last_months, int64(shape.m)) / shape.m
+    shape.last_length, shape.is_whole_life = last_months / 12, product == WHOLE_LIFE
     usual_death = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
     for t in range(n + 1):
         year: Record = years[t]
@@ -137,7 +144,7 @@ def write_years(
         year.income = year.owed = year.lapse = 0.0
     last: Record = years[n - 1]
     last.pattern *= shape.last_share
-    last.death *= last_months / 12
+    last.death *= shape.last_length
     if promises.loan:
         _loan_balances(years, n, months, terms.loan_rate)
     cover = 0.0

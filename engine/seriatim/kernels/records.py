@@ -107,10 +107,9 @@ YEAR = record(
     NEEDS_LAW,
     OPEN_FOR_LIFE,
     OPEN_BEYOND_END,
-    DEAD_SURVIVOR,
     NO_GENERATION,
     LACKS_INPUT,
-) = range(11)
+) = range(10)
 
 SHAPE = record(
     n="i2",
@@ -119,6 +118,7 @@ SHAPE = record(
     refusal="i1",
     has_cash_values="?",
     is_annuity="?",
+    is_whole_life="?",
     first_year="i4",  # its place in Units.years
     paths_start="i4",  # the stretch of Units.paths that it has
     paths_end="i4",
@@ -132,6 +132,7 @@ SHAPE = record(
     net_premium="f8",
     interest="f8",
     last_share="f8",  # of a year's instalments, the share that falls due in the last year
+    last_length="f8",  # the last year's months of cover, over 12
     expense_initial="f8",
     certain_a1="f8",  # the value of a year's certain income of 1
     reversion="f8",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from seriatim.kernels.compiling import formula, int64, kernel, routine
 from seriatim.kernels.key_index import KeyIndex, first_slot, number_of
 from seriatim.kernels.placing import ColumnStore, given, place
+from seriatim.kernels.policy_year import parts_of
 from seriatim.kernels.pricing import (
     Workings,
     set_price,
@@ -25,6 +26,7 @@ from seriatim.kernels.records import (
     PLAIN,
     SIDES,
     SOUND,
+    UNKNOWN,
     Floats,
     Ints,
     PlanPool,
@@ -37,10 +39,12 @@ from seriatim.kernels.records import (
 from seriatim.kernels.unit_paths import (
     cash_values,
     net_premiums,
+    path_count,
     premiums_less_expenses,
     reserve_room,
     reserves,
     settle_at_issue,
+    state_start,
 )
 from seriatim.kernels.us_methods import Pricing, Scratch, value_us_method
 from seriatim.kernels.vectors import AHEAD, WIDTH, prefetch
@@ -113,6 +117,21 @@ def _write_paths(
 
 
 @formula
+def _cash_values_at_issue(units: Units, number: int, is_single_premium: bool) -> None:
+    """A method's cash value starts from the reserve just after a single premium, or else from 0."""
+    shape: Record = units.shapes[number]
+    column = len(units.methods) + CASH_VALUES
+    part: Record = units.prices[number, parts_of(units, number, column).start]
+    for state in range(UNKNOWN, UNKNOWN + path_count(shape)):
+        place = state_start(shape, state)
+        reserve = units.paths[part.path + place] + units.premiums[part.premiums]
+        reserve -= shape.expense_initial if part.has_expenses else 0.0
+        units.paths[units.prices[number, column]["path"] + place] = (
+            reserve if is_single_premium else 0.0
+        )
+
+
+@formula
 def _value_shape(
     store: ShapeStore,
     columns: ColumnStore,
@@ -172,7 +191,9 @@ def _value_shape(
         price = units.prices[number, count + CASH_VALUES]
         if promises.cash_method < 0:
             reserve_room(used, shape, price)
-        cash_values(plans, promises, shape, units.paths[price.path :])
+        else:
+            _cash_values_at_issue(units, number, shape.m == 1 and at.renewals[at.h] == 0.0)
+        cash_values(plans, promises, shape, years, units.paths[price.path :])
     return SOUND
 
 

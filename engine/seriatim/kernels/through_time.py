@@ -3,9 +3,8 @@
 Both kernels work on each policy's report method.
 """
 
-from seriatim.kernels.commutation import instalments_certain
 from seriatim.kernels.compiling import formula, int64, kernel, routine
-from seriatim.kernels.lives import Weights, has_survivors, outlook, weights_at
+from seriatim.kernels.lives import Weights, living_state, outlook, table_end, weights_at
 from seriatim.kernels.policy_year import (
     EXPIRED,
     IN_FORCE,
@@ -25,7 +24,7 @@ from seriatim.kernels.policy_year import (
     winner,
     year_places,
 )
-from seriatim.kernels.promises import year_values
+from seriatim.kernels.promises import year_length, year_values
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
@@ -41,11 +40,18 @@ from seriatim.kernels.unit_paths import state_start
 
 FLOWS = (
     *("at_issue", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments"),
-    *("maturities", "overtaken"),
+    *("day_count", "maturities", "held_above"),
 )
-_AT_ISSUE, _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS, _MATURITIES, _OVERTAKEN = range(
-    len(FLOWS)
-)
+(
+    _AT_ISSUE,
+    _PREMIUMS,
+    _INTEREST,
+    _COST,
+    _SURVIVAL_PAYMENTS,
+    _DAY_COUNT,
+    _MATURITIES,
+    _HELD_ABOVE,
+) = range(len(FLOWS))
 
 
 @formula
@@ -75,13 +81,23 @@ def _uneven(gone: Progress, premium: float, income: float) -> float:
     )
 
 
+@formula
+def _premiums_certain(shape: Record, t: int) -> float:
+    """The value at t of a year's premium of 1, if every instalment that falls due in it is paid."""
+    due, value = round(shape.last_share * shape.m) if t == shape.n - 1 else int64(shape.m), 0.0
+    for j in range(due):
+        value += (1.0 + shape.interest) ** (-j / shape.m) / due
+    return value
+
+
 @routine
 def _above_part(units: Units, number: int, column: int, part: int, moment: Record) -> float:
     """What a method's reserve at a moment has above that of one of its parts."""
     shape: Record = units.shapes[number]
     t, state = int64(moment.t), int64(moment.state)
-    if standing_of(moment) != IN_FORCE or t >= shape.n:
+    if standing_of(moment) != IN_FORCE or t >= table_end(shape, state):
         return 0.0
+    state = living_state(shape, state, t)
     places = year_places(units, shape, state, state_at_year_end(units.ages, shape, state, t), t)
     gone = progress(shape, moment, t)
     whole = policy_year(units, number, winner(units, number, column, places, gone), 0.0, places)
@@ -106,10 +122,13 @@ def roll_forward(
 
     Interest is i·V(t), and a year's interest on each premium and income payment from when it is
     due. Cost is the claims, and the premiums and income that deaths end, with interest, less the
-    reserve that deaths release. Both accrue evenly over a policy year, as the timings assume.
+    reserve that deaths release. Both accrue evenly over a policy year, as the timings assume, and
+    a short year has interest for its own months. `day_count` is what the timing holds because the
+    periods of premiums and income are not equal shares of the year.
 
-    A policy that is not yet issued at the opening starts from its reserve `at_issue`. `overtaken`
-    is what the other part of `xxx` has come to add to the part that is followed.
+    A policy that is not yet issued at the opening starts from its reserve `at_issue`. `held_above`
+    is the change in what is held above the path that is followed: for the other part of `xxx`, and
+    for a life that has outlived its table.
     """
     for index in range(len(policies.shape)):
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
@@ -118,20 +137,21 @@ def roll_forward(
         report = int64(policies.report[index])
         column = _part_to_follow(units, number, report, since)
         if column != report:
-            flows[_OVERTAKEN, index] += amount * _above_part(units, number, report, column, until)
+            flows[_HELD_ABOVE, index] += amount * _above_part(units, number, report, column, until)
         contract: Record = units.shapes[number]
         shape = basis_of(units, number, column)
-        state, gross = int64(since.state), gross_per_unit(policies, index)
-        growth = 1.0 + shape.interest
-        certain = instalments_certain(shape.interest, int64(shape.m))[0]
+        known, gross = int64(since.state), gross_per_unit(policies, index)
         income_certain = shape.certain_a1 if shape.is_annuity else 0.0
-        ends = standing_of(until) == EXPIRED
+        ends, end = standing_of(until) == EXPIRED, table_end(shape, known)
         last = int64(shape.n if ends else until.t)
-        if ends and since.t >= shape.n:
-            flows[_MATURITIES, index] -= amount * held_past_the_table(units, contract)
-        for t in range(max(since.t, 0), min(last + 1, shape.n)):
-            if not has_survivors(units.ages, shape, state, t):
-                break
+        outlived = amount * held_past_the_table(units, contract, known, int64(since.t))
+        flows[_MATURITIES if ends and since.t >= end else _HELD_ABOVE, index] -= outlived
+        if not ends:
+            flows[_HELD_ABOVE, index] += amount * held_past_the_table(units, contract, known, last)
+        for t in range(max(since.t, 0), min(last + 1, end)):
+            state = living_state(shape, known, t)
+            growth = (1.0 + shape.interest) ** year_length(shape, t)
+            certain = _premiums_certain(shape, t)
             before = (
                 progress(contract, since, t) if t == since.t else Progress(0.0, 0.0, 0.0, 0.0, 0.0)
             )
@@ -151,18 +171,17 @@ def roll_forward(
             released = year.end - growth * survival * _expected_reserve(
                 units, number, column, gross, w, t + 1
             )
-            earned = shape.interest * year.start + year.premium * (growth * certain - 1.0)
+            earned = (growth - 1.0) * year.start + year.premium * (growth * certain - 1.0)
             earned -= income * (growth * income_certain - 1.0)
             lost = year.premium * (certain - values.a1) + values.income - income * income_certain
             cost = (growth * (values.claims + lost) - released) * (after.run - before.run)
-            cost -= _uneven(after, year.premium, income) - _uneven(before, year.premium, income)
+            uneven = _uneven(after, year.premium, income) - _uneven(before, year.premium, income)
             paid_out = income * (after.income_paid - before.income_paid)
-            if t < last and t + 1 < shape.n:
+            if t < last and t + 1 < end:
                 paid_out += units.years[shape.first_year + t + 1]["survival"]
-            elif t < last and ends:
-                flows[_MATURITIES, index] -= amount * year.end
             elif t < last:
-                cost -= held_past_the_table(units, contract) - year.end
+                flows[_MATURITIES if ends else _HELD_ABOVE, index] -= amount * year.end
+            flows[_DAY_COUNT, index] += amount * uneven
             flows[_PREMIUMS, index] += amount * year.premium * (after.paid - before.paid)
             flows[_INTEREST, index] += amount * earned * (after.run - before.run)
             flows[_COST, index] -= amount * cost
@@ -186,11 +205,12 @@ def run_off(
             continue
         now, state = int64(moments[index, 0]["t"]), int64(moments[index, 0]["state"])
         gross = gross_per_unit(policies, index)
-        if now >= shape.n:
+        totals[0, 2] += amount * held_past_the_table(units, shape, state, now)
+        if now >= table_end(shape, state):
             totals[0, 0] += counts[index]
             totals[0, 1] += amount
-            totals[0, 2] += amount * held_past_the_table(units, shape)
             continue
+        state = living_state(shape, state, now)
         places = year_places(
             units, shape, state, state_at_year_end(units.ages, shape, state, now), now
         )

@@ -3,9 +3,10 @@
 import math
 
 from seriatim.kernels.compiling import formula, int64, routine
+from seriatim.kernels.lives import maturity_in, table_end
 from seriatim.kernels.placing import given
 from seriatim.kernels.pricing import Workings
-from seriatim.kernels.promises import gross_in_year, scheduled
+from seriatim.kernels.promises import gross_in_year, scheduled, year_length
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
     BOTH,
@@ -62,12 +63,13 @@ def premiums_less_expenses(
     annual: float,
     premiums: Floats,
 ) -> None:
-    """π(t) = (1 − b)·G(t) − γ, and in the first year b₁·G(0) less."""
+    """π(t) = (1 − b)·G(t) − γ, and b₁·G(0) less in the first year. A short year has less γ."""
     for t in range(shape.n):
         kept = 1.0 - given(terms.expense_premium, 0.0)
         if t == 0:
             kept -= given(terms.expense_first_premium, 0.0)
-        premiums[t] = kept * gross_in_year(shape, years[t], t, gross, fee) - annual
+        premiums[t] = kept * gross_in_year(shape, years[t], t, gross, fee)
+        premiums[t] -= annual * year_length(shape, t)
 
 
 @routine
@@ -124,14 +126,23 @@ def settle_at_issue(shape: Record, price: Record, path: Floats) -> None:
 
 
 @formula
-def cash_values(plans: PlanPool, promises: Record, shape: Record, path: Floats) -> None:
-    """Year-end cash values: the plan's schedule, or a method's path floored at 0, times the
-    plan's share. A method's path is in `path` already."""
-    for each in range(path_count(shape)):
-        start = each * (shape.n + 1)
-        path[start] = 0.0
-        for t in range(1, shape.n + 1):
+def cash_values(
+    plans: PlanPool, promises: Record, shape: Record, years: Records, path: Floats
+) -> None:
+    """Cash values: the plan's schedule, or a method's path floored at 0, times the plan's share.
+
+    A method's path is in `path` already, with the values at issue in place of V(0). A sole
+    survivor's ends with that life's table, as one life's does, and its last value goes on.
+    """
+    for state in range(UNKNOWN, UNKNOWN + path_count(shape)):
+        values, end = path[state_start(shape, state) :], int64(shape.n)
+        if promises.cash_method >= 0:
+            end = table_end(shape, state)
+            values[end] = maturity_in(shape, years, state) if end < shape.n else values[end]
+        for t in range(end + 1):
             if promises.cash_method < 0:
-                path[start + t] = scheduled(plans, int64(promises.cash_values), t - 1, 0.0)
-            share = scheduled(plans, int64(promises.cash_value_share), t - 1, 1.0)
-            path[start + t] = share * max(path[start + t], 0.0)
+                values[t] = scheduled(plans, int64(promises.cash_values), t - 1, 0.0) if t else 0.0
+            share = scheduled(plans, int64(promises.cash_value_share), max(t - 1, 0), 1.0)
+            values[t] = share * max(values[t], 0.0)
+        for t in range(end + 1, shape.n + 1):
+            values[t] = values[end]

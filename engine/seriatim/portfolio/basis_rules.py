@@ -1,6 +1,6 @@
 """Finds the first [[basis]] or [[best_estimate.basis]] rule that matches each policy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -22,14 +22,15 @@ UNDECIDED = -1
 
 def first_rule(
     draft: Draft, rules: Sequence[BasisRule], tested: Mapping[str, pl.Series]
-) -> NDArray[np.int32]:
-    """Each policy's rule, counted from 1. It is 0 for none, and undecided without a needed date.
+) -> tuple[NDArray[np.int32], dict[int, Mask]]:
+    """Each policy's rule, counted from 1, and the policies that pass each rule. A policy's rule is
+    0 for none, and undecided without a needed date.
 
     `tested` has the file's own cells for the columns that a `where` names.
     """
     products = numbers(draft["product"].to_frame(), "product", 0, np.int32)
     days, undated = draft.days("issue_date"), draft["issue_date"].is_null().to_numpy()
-    found = np.zeros(draft.count, np.int32)
+    found, passed = np.zeros(draft.count, np.int32), {}
     for number, rule in reversed(list(enumerate(rules, 1))):
         covered = np.array([not rule.product or product in rule.product for product in PRODUCTS])
         matches = covered.take(products)
@@ -40,14 +41,32 @@ def first_rule(
             matches &= days >= day_number(rule.issued_from)
         if rule.issued_before:
             matches &= days < day_number(rule.issued_before)
-        found[matches] = number
+        found[matches], passed[number] = number, matches
         found[unknown] = UNDECIDED
     own = {name for rule in rules for name in rule.gives}
     # A policy with its own valuation basis needs no rule.
     if rules is draft.settings.basis and own and own <= draft.columns.keys():
         complete = np.all([draft[name].is_not_null().to_numpy() for name in own], axis=0)
         found[(found == UNDECIDED) & complete] = 0
-    return found
+    return found, passed
+
+
+def overlooked(
+    rules: Sequence[BasisRule],
+    usual: Mapping[str, Any],
+    numbers: NDArray[np.int32],
+    passed: Mapping[int, Mask],
+) -> Iterator[tuple[str, Mask]]:
+    """Each setting that some policies' own rule lacks, and that a later rule would give them."""
+    for name in dict.fromkeys(name for rule in rules for name in rule.gives):
+        lacks = np.array([False, *(name not in rule.gives for rule in rules)])
+        later = [
+            passed[number]
+            for number, rule in enumerate(rules, 1)
+            if lacks[:number].any() and rule.gives.get(name, usual[name]) != usual[name]
+        ]
+        if later:
+            yield name, np.any(later, axis=0) & lacks.take(numbers, mode="clip")
 
 
 def _holds(draft: Draft, name: str, cells: pl.Series | None, wanted: Sequence[Any]) -> Mask:

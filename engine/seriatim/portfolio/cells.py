@@ -36,7 +36,13 @@ from seriatim.settings.columns import (
     TO_AN_AGE,
     WHOLE_NUMBERS,
 )
-from seriatim.settings.values import FOR_LIFE, RATING_REMEDY, YEARLY_RATES
+from seriatim.settings.values import (
+    FIRST_YEAR_REMEDY,
+    FOR_LIFE,
+    MOST_IN_FIRST_YEAR,
+    RATING_REMEDY,
+    YEARLY_RATES,
+)
 from seriatim.vocabulary import FREQUENCIES, MAX_MONEY, MAX_RATING
 
 _EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
@@ -268,6 +274,12 @@ class CellParser:
 
     def _rate(self, cells: pl.Series) -> pl.Series:
         rate, percent = self._number(cells)
+        if cells.name == "expense_first_premium":
+            bare = rate > 1 if percent is None else (rate > 1) & ~percent
+            rate = self._drop(
+                rate, bare, Reason.OUT_OF_RANGE, f"is out of range. {FIRST_YEAR_REMEDY}"
+            )
+            return self._within(rate, 0.0, MOST_IN_FIRST_YEAR, FIRST_YEAR_REMEDY)
         if cells.name in SHARES:
             remedy = "Give a share from 0 to below 1, like 0.025 or 2.5%."
             return self._within(rate, 0.0, np.nextafter(1.0, 0.0), remedy)

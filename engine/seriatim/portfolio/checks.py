@@ -50,6 +50,11 @@ _ALWAYS = (
         (pl.col("status") == "joint_life") & (pl.col("survivors") != "both"),
         "shows a death, which ends a joint life policy. Remove the policy, or correct it.",
     ),
+    _conflict(
+        "survivors",
+        (pl.col("status") == "last_survivor") & (pl.col("survivors") == "neither"),
+        "says that both lives have died, and policy_status does not. Give died there too.",
+    ),
 )
 _FOR_METHODS = (
     _needed("table", "Give it in the cell, in a [[basis]] rule or as a setting."),

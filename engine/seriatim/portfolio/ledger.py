@@ -1,6 +1,5 @@
 """Keeps account of a batch's rows, so that each one is valued, rejected or skipped."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -72,12 +71,12 @@ class Ledger:
     def skipped(self) -> pl.DataFrame:
         return _in_order(self._skipped)
 
-    def warnings(self) -> Counter[str]:
-        """How many of the rows that are left each doubt is about."""
-        counts: Counter[str] = Counter()
+    def warnings(self) -> dict[str, Mask]:
+        """Which of the rows that are left each doubt is about."""
+        found: dict[str, Mask] = {}
         for words, rows in self.doubts:
-            counts[words] += int(rows[self._left].sum())
-        return +counts
+            found[words] = rows[self._left] | found.get(words, False)
+        return found
 
     def _header(self, column: str | None) -> str | None:
         return self._source.headers.get(column or "", column)

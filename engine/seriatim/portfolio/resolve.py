@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from seriatim.faults import Fault, Reason, Skip
 from seriatim.files.workbook_marks import FAULTS
-from seriatim.portfolio.basis_rules import UNDECIDED, first_rule
+from seriatim.portfolio.basis_rules import UNDECIDED, first_rule, overlooked
 from seriatim.portfolio.cells import CellParser, Dialect, as_text, policy_ids
 from seriatim.portfolio.checks import Check, row_checks
 from seriatim.portfolio.draft import Draft, Layers
@@ -118,14 +118,18 @@ class Resolver:
         none = self._constant("own_settings", 0, draft.count, pl.Int32())
         columns["own_settings"] = sum(bits, none)
         if rules:
-            numbers, columns["basis_rule"] = _match("basis", rules, draft, raw, ledger)
+            usual = {name: getattr(self.settings, name) for name in BY_RULE}
+            numbers, columns["basis_rule"] = _match("basis", rules, usual, draft, raw, ledger)
             for name in {name for rule in rules for name in rule.gives}:
                 given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
                 draft.fill(name, pl.Series(given, dtype=self.columns.dtype(name)).gather(numbers))
         for name in columns.keys() & BY_RULE:
             if (origin := self.settings.origins.get(name)) in ("flag", "keyword"):
                 asked = self._setting(name, getattr(self.settings, name))
-                words = f"policies get another {name} from a rule or cell, overruling the {origin}"
+                words = (
+                    f"{{policy gets|policies get}} another {name} from a rule or cell, overruling "
+                    f"the {origin}"
+                )
                 draft.doubt(columns[name] != asked, words)
 
     def _add_best_estimate_basis(
@@ -135,7 +139,9 @@ class Resolver:
         named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
         tables = pl.Series(named, dtype=self.columns.dtype("table"))
         if rules := settings.basis:
-            numbers, found = _match("best_estimate.basis", rules, draft, raw, ledger)
+            numbers, found = _match(
+                "best_estimate.basis", rules, settings.by_rule[0], draft, raw, ledger
+            )
             draft.columns["best_estimate_rule"], tables = found, tables.gather(numbers)
         draft.fill("best_estimate_table", tables)
         if None in named:
@@ -161,10 +167,25 @@ class Resolver:
 
 
 def _match(
-    section: str, rules: Sequence[BasisRule], draft: Draft, raw: RawBatch, ledger: Ledger
+    section: str,
+    rules: Sequence[BasisRule],
+    usual: Mapping[str, Any],
+    draft: Draft,
+    raw: RawBatch,
+    ledger: Ledger,
 ) -> tuple[NDArray[np.int32], pl.Series]:
-    """Each policy's rule, with 0 for none, and the same as a column, with null."""
-    numbers = first_rule(draft, rules, raw.tested)
+    """Each policy's rule, with 0 for none, and the same as a column, with null. `usual` is
+    what a policy gets for a setting that its rule does not give."""
+    numbers, passed = first_rule(draft, rules, raw.tested)
+    for name, rows in overlooked(rules, usual, numbers, passed):
+        if section == "basis" and name in draft.own:
+            rows = rows & draft.own[name].is_null().to_numpy()
+        words = (
+            f"{{policy also passes|policies also pass}} a later [[{section}]] rule that gives "
+            f"{name}, which {{its|their}} own rule does not give. Only the first rule that matches "
+            f"applies, so give {name} in that one too"
+        )
+        draft.doubt(rows, words)
     message = f"is missing, so the [[{section}]] rules cannot choose a basis. Give the date."
     draft.refuse(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message)
     numbers = numbers.clip(0)

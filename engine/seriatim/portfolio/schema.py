@@ -127,6 +127,11 @@ def scale_of(policies: pl.DataFrame) -> pl.Series | None:
     return reduce(mul, scales) if scales else None
 
 
+def nobody_alive(policies: pl.DataFrame) -> pl.Series:
+    """Of resolved policies with a `policy_status`: those left with only their certain income."""
+    return (policies["policy_status"] == "died") & policies["survivors"].is_null()
+
+
 def _rows_schema(id_type: pl.DataType, *texts: str) -> pl.Schema:
     place = {"source_file": pl.String(), "source_row": pl.Int64(), "policy_id": id_type}
     return pl.Schema({**place, **dict.fromkeys(texts, pl.String()), "sum_assured": pl.Float64()})

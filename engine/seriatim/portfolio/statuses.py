@@ -5,6 +5,7 @@ import polars as pl
 
 from seriatim.faults import Reason, Skip
 from seriatim.portfolio.cells import as_text
+from seriatim.portfolio.doubts import UNKNOWN_STATUS
 from seriatim.portfolio.draft import Draft, column_of, mask
 from seriatim.vocabulary import ENDED, MAX_TERM
 
@@ -17,9 +18,11 @@ def apply_statuses(draft: Draft) -> None:
         _pass_unknown_codes(draft)
         draft.fill("policy_status", column_of("policy_status", ["paying"]))
         status = draft["policy_status"]
-        owed = _certain_income(draft, status == "died")
+        died = status == "died"
+        survived = _survived(draft, died)
+        owed = _certain_income(draft, died & ~survived)
         for word in ENDED:
-            draft.skips.append(Skip(mask((status == word) & ~owed), word))
+            draft.skips.append(Skip(mask((status == word) & ~owed & ~survived), word))
         if (extended := status == "extended_term").any():
             _extended_term(draft, extended)
         if (paid_up := status == "paid_up").any() and draft.plans.plans:
@@ -39,6 +42,7 @@ def _pass_unknown_codes(draft: Draft) -> None:
         codes = as_text(draft.cells["policy_status"].filter(unknown)).str.strip_chars()
         draft.unknown_statuses.update(dict(codes.value_counts().iter_rows()))
         draft.forgive(["policy_status"], unknown)
+        draft.doubt(unknown, UNKNOWN_STATUS)
 
 
 def _no_more_premiums(draft: Draft, rows: pl.Series) -> None:
@@ -68,6 +72,41 @@ def _extended_term(draft: Draft, rows: pl.Series) -> None:
     terms = {"product": "term", "term_months": months, "term": (months + 11) // 12}
     for name, given in (terms | {"loan_rate": None}).items():
         draft.put(name, given, rows)
+
+
+def _survived(draft: Draft, died: pl.Series) -> pl.Series:
+    """The policies on two lives that a death has not ended, or may not have. One that does not say
+    who is alive is rejected, since it may be a widow's pension."""
+    if not died.any():
+        return died
+    survivors, status = draft["survivors"], draft["status"]
+    on_two = died & status.eq_missing("last_survivor")
+    reverts = died & (draft["reversion"] > 0).fill_null(False)
+    unsaid = on_two & reverts & survivors.is_null()
+    remedy = (
+        "Give second if only the second life is alive, first if only the first is, or neither if "
+        "both have died."
+    )
+    message = f"is missing, and policy_status is died on an annuity with a reversion. {remedy}"
+    draft.refuse(unsaid, Reason.MISSING_VALUE, "survivors", message)
+    message = f"says that both lives are alive, and policy_status is died. {remedy}"
+    both = on_two & reverts & survivors.eq_missing("both")
+    draft.refuse(both, Reason.CONFLICTING_VALUES, "survivors", message)
+    unmarked = reverts & status.is_null() & (draft["issue_age_2"] > 0).fill_null(False)
+    unmarked &= survivors.ne_missing("neither")
+    message = (
+        "is missing, and this annuitant has died and leaves a second life. Give last_survivor if "
+        "the income goes on, or single if it does not."
+    )
+    draft.refuse(unmarked, Reason.MISSING_VALUE, "status", message)
+    one_alive = on_two & survivors.is_in(["first", "second"]).fill_null(False)
+    words = (
+        "last survivor {policy has|policies have} the status died and one life in `survivors`, so "
+        "{it is|they are} valued as in force. If both lives have died, give survivors as neither"
+    )
+    draft.doubt(one_alive & ~draft.is_a("annuity"), words)
+    unreadable = reverts & pl.Series(draft.faulty(["status", "survivors"]))
+    return one_alive | unsaid | both | unmarked | unreadable
 
 
 def _certain_income(draft: Draft, died: pl.Series) -> pl.Series:

@@ -59,7 +59,12 @@ def _unused_second_lives(draft: Draft) -> None:
     """On a single life, the second life's cells may hold placeholders such as 00/00/0000."""
     if draft.columns.keys() & _SECOND_LIFE:
         draft.forgive(_SECOND_LIFE, draft["status"].fill_null("single") == "single")
-        words = "policies have a second life and no `status`, so each is valued on its first alone"
+        words = (
+            "{policy has|policies have} a second life and no `status`, so {it is|each is} valued "
+            "on its first life alone. If the file has no column for it, and the second life's sex "
+            "is blank on single lives, map that header to status too in [columns]. Then in "
+            '[codes.status] give single = "", and its codes as last_survivor or joint_life'
+        )
         draft.doubt(draft["status"].is_null() & (draft["issue_age_2"] > 0), words)
 
 
@@ -81,12 +86,18 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
             layer("term", blank)
             layer("term_months", blank)
         if layers.defaults.keys() & {"term", "term_months"}:
-            words = "annuities have no term of their own, so [defaults] ends them"
+            words = (
+                "{annuity has no term of its own, so [defaults] ends it|annuities have no term of "
+                "their own, so [defaults] ends them}"
+            )
             draft.doubt(blank & annuities, words)
         months = draft["term_months"]
         draft.put("term", (months + 11) // 12, months.is_not_null())
     if "term" in draft.columns:
-        words = "policies have a term of 144 years or more. If those are months, map term_months"
+        words = (
+            "{policy has|policies have} a term of 144 years or more. If the column is in "
+            "months, map it to term_months in [columns], in place of term"
+        )
         draft.doubt(draft["term"] >= 144, words)
     _to_years(draft, "term")
 
@@ -118,7 +129,10 @@ def _premium_terms(draft: Draft, annuities: pl.Series) -> None:
     draft.from_plan("premium_frequency")
     _single_premiums(draft)
     if draft.settings.defaults.get("premium_term", 1) != 1:
-        words = "annuities have no premium_term of their own, so [defaults] gives them one"
+        words = (
+            "{annuity has no premium_term of its own, so [defaults] gives it one|annuities "
+            "have no premium_term of their own, so [defaults] gives them one}"
+        )
         draft.doubt(draft["premium_term"].is_null() & annuities, words)
     draft.from_defaults("premium_term")
     if annuities.any():
@@ -145,8 +159,11 @@ def _annuity_terms(draft: Draft, annuities: pl.Series) -> None:
     for name, usual in ANNUITY_TERMS.items():
         draft.from_all(name, annuities)
         if name == "reversion":
-            unused = (draft[name] > 0) & draft["status"].ne_missing("last_survivor")
-            words = "annuities have a reversion that is unused, as status is not last_survivor"
+            unused = (draft[name] > 0) & (draft["status"] != "last_survivor")
+            words = (
+                "{annuity has|annuities have} a reversion that is unused, as status is not "
+                "last_survivor"
+            )
             draft.doubt(unused & draft["issue_age_2"].is_not_null(), words)
         draft.fill(name, column_of(name, [usual]), annuities)
     _to_years(draft, "deferral")

@@ -17,6 +17,7 @@ from seriatim.reporting.movement_exhibits import movement_exhibits
 from seriatim.reporting.statement import statement
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.summaries import LARGEST, Summaries, summarise
+from seriatim.wording import IDS_SHOWN, at_stake, counted, n_rows
 
 
 def _as_at(run: StoredRun) -> str:
@@ -116,16 +117,26 @@ def _reserves(
 def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
     warnings = []
     if rejected := run.manifest["counts"]["rejected"]:
-        amount = run.frame("rejects").select(pl.sum("sum_assured")).collect().item()
-        warnings.append(
-            f"{rejected:,} of {run.manifest['counts']['read']:,} rows were rejected and are in no "
-            f"reserve here. Their sum assured, where it could be read, is {amount:,.0f}."
+        read = run.manifest["counts"]["read"]
+        words = (
+            f"of {n_rows(read)} {{was rejected and is|were rejected and are}} in no reserve here."
         )
+        warnings.append(f"{counted(rejected, words)} {_rejects_at_stake(run)}")
     if previous and (earlier := previous.manifest["counts"]["rejected"]):
         warnings.append(
-            f"The previous run has rejects too ({earlier:,}), which its reserve leaves out."
+            f"The previous run rejected {n_rows(earlier)}, which its reserve leaves out. "
+            + _rejects_at_stake(previous)
         )
     return [*warnings, *run.manifest.get("warnings", ())]
+
+
+def _rejects_at_stake(run: StoredRun) -> str:
+    """A rejected row with no id goes by its number."""
+    name = pl.col("policy_id").cast(pl.String).fill_null(pl.format("row {}", "source_row"))
+    rejects = run.frame("rejects")
+    amount = rejects.select(pl.sum("sum_assured")).collect().item()
+    ids = rejects.select(name).head(IDS_SHOWN).collect().to_series().to_list()
+    return at_stake(run.manifest["counts"]["rejected"], ids, {"readable sum assured": amount})
 
 
 def _standards(run: StoredRun, sums: Summaries) -> Exhibit:

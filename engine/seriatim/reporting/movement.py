@@ -21,13 +21,15 @@ _TITLES = {
     "tabular_interest": "Tabular interest",
     "tabular_cost": "Tabular cost",
     "survival_payments": "Stages and annuity payments",
+    "day_count": "Periods of unequal days",
+    "corrections": "Corrections since an earlier release",
     "terms": "Changes to policy terms",
     "basis": "Change of basis",
     "exchange": "Change in exchange rates",
     "floors": "Change in floors and extra amounts",
     "unexplained": "Unexplained",
 }
-_FLOWS, _CHANGES = tuple(_TITLES)[:4], tuple(_TITLES)[4:]
+_FLOWS, _CHANGES = tuple(_TITLES)[:5], tuple(_TITLES)[5:]
 _RELEASED = {
     "died": "Released by death",
     "lapsed": "Released by lapse and surrender",
@@ -43,8 +45,8 @@ LINES = {
     **{name: _TITLES[name] for name in _CHANGES},
     "closing": "Closing reserve",
 }
-_ONLY_IF_ANY = ("survival_payments", "exchange")
-_COUNTED = ("terms", "basis", "exchange")
+_ONLY_IF_ANY = ("survival_payments", "day_count", "corrections", "exchange")
+_COUNTED = ("corrections", "terms", "basis", "exchange")
 _FROM_THE_OPENING = (CONTINUING, *EXITS)
 
 Line = tuple[str, float | None, float]
@@ -97,6 +99,9 @@ def _sums() -> Iterator[pl.Expr]:
         yield pl.col("policies_before").filter(pl.col(name) != 0).sum().alias(f"policies {name}")
     for size in ("policies", "sum_assured"):
         change = pl.col(f"{size}_after") - pl.col(f"{size}_before")
+        if size == "sum_assured":
+            change -= pl.col("sum_assured_exchange")
+            change = pl.when(change.abs() > 1e-12 * pl.col("sum_assured_before")).then(change)
         yield change.clip(lower_bound=0).sum().alias(f"{size} up")
         yield change.clip(upper_bound=0).sum().alias(f"{size} down")
 
@@ -156,6 +161,8 @@ def _counts(total: _Totals) -> Iterator[Line]:
     for way, title in (("up", "Increases"), ("down", "Decreases")):
         count, amount = (total(f"{size} {way}", CONTINUING) for size in ("policies", "sum_assured"))
         yield f"{title} on continuing policies", count, amount
+    if exchange := total("sum_assured_exchange"):
+        yield _TITLES["exchange"], None, exchange
     for outcome, title in EXITS.items():
         yield title, 0 - total("policies_before", outcome), -total("sum_assured_before", outcome)
     yield "In force at the closing", total("policies_after"), total("sum_assured_after")

@@ -5,7 +5,15 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.reporting.corrections import correction_in_words, made_since
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.wording import IDS_SHOWN, at_stake, counted
+
+_AMOUNTS = {
+    "opening": "opening reserve",
+    "closing": "closing reserve",
+    "corrections": "change in reserve",
+}
 
 
 def movement_doubts(previous: StoredRun, current: StoredRun, moved: pl.LazyFrame) -> Iterator[str]:
@@ -15,12 +23,16 @@ def movement_doubts(previous: StoredRun, current: StoredRun, moved: pl.LazyFrame
             "Only one of the two runs has [exchange], so their amounts may be in different "
             "currencies. Value both in one reporting currency."
         )
+    for each in dict.fromkeys((*made_since(previous), *made_since(current))):
+        if found := _first_and_stake(moved.filter(corrected=each.reason), "corrections"):
+            yield f"{correction_in_words(each, found['count'])} {found['stake']}"
     yield from _renamed(moved)
     for words, odd in _unlikely_changes().items():
-        if found := _first_and_count(moved.filter(odd).select("policy_id", "changed")):
+        if found := _first_and_stake(moved.filter(odd), "closing"):
             yield (
-                f"{found['count']:,} policies have {words}, such as {found['policy_id']!r} "
-                f"({found['changed']}). Check both files."
+                counted(found["count"], f"{{policy has|policies have}} {words}")
+                + f", such as {found['policy_id']!r} ({found['changed']}). Check both files. "
+                + found["stake"]
             )
 
 
@@ -39,23 +51,27 @@ def _unlikely_changes() -> dict[str, pl.Expr]:
     }
 
 
-def _first_and_count(rows: pl.LazyFrame) -> dict[str, Any] | None:
-    found = rows.select(pl.len(), pl.col("policy_id").min()).collect(engine="streaming")
-    first = rows.filter(policy_id=found["policy_id"][0]).head(1) if found["len"][0] else None
-    return (
-        None if first is None else first.collect().row(0, named=True) | {"count": found["len"][0]}
-    )
+def _first_and_stake(rows: pl.LazyFrame, column: str) -> dict[str, Any] | None:
+    """The row with the lowest id, with the `count` of them all and their `stake` in words."""
+    count, amount = rows.select(pl.len(), pl.sum(column)).collect(engine="streaming").row(0)
+    if not count:
+        return None
+    first = rows.bottom_k(IDS_SHOWN, by="policy_id").sort("policy_id").collect(engine="streaming")
+    stake = at_stake(count, first["policy_id"].to_list(), {_AMOUNTS[column]: amount})
+    return first.row(0, named=True) | {"count": count, "stake": stake}
 
 
 def _renamed(moved: pl.LazyFrame) -> Iterator[str]:
     gone, come = (
-        moved.filter(outcome=outcome).select("policy_id", "likeness")
+        moved.filter(outcome=outcome).select("policy_id", "likeness", "opening")
         for outcome in ("vanished", "appeared")
     )
-    if found := _first_and_count(gone.join(come.select("likeness"), on="likeness", how="semi")):
+    alike = gone.join(come.select("likeness"), on="likeness", how="semi")
+    if found := _first_and_stake(alike, "opening"):
         twin = come.filter(likeness=found["likeness"]).select(pl.min("policy_id")).collect().item()
         yield (
-            f"{found['count']:,} policies that vanished have the same product, age, sex, issue "
-            f"date and sum assured as one that appeared, such as {found['policy_id']!r} and "
-            f"{twin!r}. They may be the same policies under new ids, as if zeros were lost."
+            counted(found["count"], "{policy that vanished has|policies that vanished have}")
+            + " the same product, age, sex, issue date and sum assured as one that appeared, such "
+            f"as {found['policy_id']!r} and {twin!r}. The ids may have changed, as if zeros were "
+            f"lost. {found['stake']}"
         )

@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.kernels.audit import TOLERANCE
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.through_time import FLOWS, roll_forward
 from seriatim.portfolio.schema import TERMS, scale_of
 from seriatim.portfolio.timeline import numbers
+from seriatim.reporting.corrections import corrections_since
 from seriatim.reporting.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.columns import USUAL
@@ -23,12 +25,19 @@ from seriatim.vocabulary import BY_RULE
 # From the opening reserve to the closing one. `outcome` says which kind an entry or exit is.
 STEPS = (
     *("entry", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "exit"),
-    *("terms", "basis", "exchange", "floors"),
+    *("terms", "basis", "exchange", "floors", "day_count", "corrections"),
 )
 AMOUNTS = ("opening", *STEPS, "unexplained", "closing")
-SIZES = ("policies_before", "policies_after", "sum_assured_before", "sum_assured_after")
+SIZES = (
+    "policies_before",
+    "policies_after",
+    "sum_assured_before",
+    "sum_assured_after",
+    "sum_assured_exchange",  # the part of its change that is due to exchange rates
+)
 # These differ from one date to the next, or follow from the table.
 _MOVE_ANYWAY = ("term", "premium_term", "cash_value", "contract_premium_term")
+_ROUNDING = 1e-12
 _LIKENESS = ("product", "issue_age", "sex", "issue_date", "sum_assured")
 
 
@@ -36,7 +45,9 @@ def policy_movements(
     previous: StoredRun, current: StoredRun, before: Side, after: Side
 ) -> pl.DataFrame:
     """A row for each policy that is in force at either date: its `outcome`, SIZES and AMOUNTS, the
-    terms that `changed`, and a hash of its main terms, `likeness`."""
+    terms that `changed`, why a stored reserve has been `corrected`, and a hash of its main terms,
+    `likeness`."""
+    (before, then), (after, now) = _corrected(previous, before), _corrected(current, after)
     old, new = (side.policies.filter(standing="in_force") for side in (before, after))
     rows = pl.concat(
         [
@@ -44,7 +55,39 @@ def policy_movements(
             _entrants(previous, current, new.join(old, on="policy_id", how="anti"), before),
         ]
     )
+    rows = rows.with_columns(corrected=pl.lit(None, pl.String))
+    for end, sign, amounts in (("opening", 1, then), ("closing", -1, now)):
+        if amounts.height:
+            its = rows.select("policy_id").join(
+                amounts, on="policy_id", how="left", maintain_order="left"
+            )
+            rows = rows.with_columns(
+                pl.col(end) - its["amount"].fill_null(0),
+                pl.col("corrections") + sign * its["amount"].fill_null(0),
+                pl.col("corrected").fill_null(its["reason"]),
+            )
     return rows.with_columns(unexplained=pl.col("closing") - pl.sum_horizontal("opening", *STEPS))
+
+
+def _corrected(run: StoredRun, side: Side) -> tuple[Side, pl.DataFrame]:
+    """An older run's policies with the reserves that they would have now, and for each that differs
+    the `amount` by which it does, and the `reason`."""
+    policies, found = side.policies, []
+    for correction, applies in corrections_since(run, policies).items():
+        if not correction.can_move("reserve_held"):
+            continue
+        rows, stored = np.flatnonzero(applies), policies.filter(applies)
+        now = Valuer(run.pools, _report_only(run)).value(stored)
+        amounts = now.select("policy_id", amount=now["reserve_held"] - stored["reserve_held"])
+        moved = amounts["amount"].abs() > TOLERANCE * pl.Series(_sizes(stored)[1])
+        found.append(amounts.filter(moved).with_columns(reason=pl.lit(correction.reason)))
+        policies = policies.with_columns(
+            policies[name]
+            .clone()
+            .scatter(rows[moved.to_numpy()], now[name].filter(moved).cast(policies[name].dtype))
+            for name in ("standing", "reserve_held")
+        )
+    return replace(side, policies=policies), pl.concat(found) if found else pl.DataFrame()
 
 
 class _Reserves(NamedTuple):
@@ -80,7 +123,13 @@ def _flows(
         own, rows = np.zeros((len(FLOWS), len(portion))), portion.rows
         roll_forward(portion.units, portion.policies, since[rows], until[rows], own)
         flows[:, rows] = own
-    return dict(zip(FLOWS, flows, strict=True))
+    found = dict(zip(FLOWS, flows, strict=True))
+    found["day_count"][np.abs(found["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
+    return found
+
+
+def _scale(policies: pl.DataFrame) -> pl.Series | float:
+    return 1.0 if (scale := scale_of(policies)) is None else scale
 
 
 def _report_only(run: StoredRun) -> Conventions:
@@ -94,10 +143,9 @@ def _days_between(previous: StoredRun, current: StoredRun) -> int:
 
 def _sizes(policies: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
     """The policies that each row stands for, their sum assured and their reserve held."""
-    scale, each = scale_of(policies), policies["sum_assured"]
     return (
         numbers(policies, "policy_count", 1.0, float),
-        (each if scale is None else each * scale).to_numpy(),
+        (policies["sum_assured"] * _scale(policies)).to_numpy(),
         policies["reserve_held"].to_numpy(),
     )
 
@@ -136,7 +184,7 @@ def _entrants(
     since["t"] = -1
     flows = _flows(current, new.filter(issued), since, until[issued])
     flows["entry"] = flows.pop("at_issue")
-    flows["floors"] = flows.pop("overtaken") + _own_reserves(current, new.filter(issued)).extras
+    flows["floors"] = flows.pop("held_above") + _own_reserves(current, new.filter(issued)).extras
     for name in flows.keys() & STEPS:
         amounts[name][issued] = flows[name]
     return _frame(new, outcomes, amounts, changed)
@@ -166,7 +214,7 @@ def _from_the_opening(
 
     running = old.filter(runs)
     flows = _flows(previous, running, previous.conventions.moments(running), until[runs])
-    flows["floors"] = flows.pop("overtaken") - _own_reserves(previous, running).extras
+    flows["floors"] = flows.pop("held_above") - _own_reserves(previous, running).extras
     for name in flows.keys() & STEPS:
         amounts[name][runs] = flows[name]
     # One that continues past the end of its old term has had its terms changed, and not matured.
@@ -178,7 +226,7 @@ def _from_the_opening(
     rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
         amounts[name][stays] += values
-    is_rounding = np.abs(amounts["terms"]) <= 1e-12 * np.abs(amounts["opening"])
+    is_rounding = np.abs(amounts["terms"]) <= _ROUNDING * np.abs(amounts["opening"])
     amounts["terms"][is_rounding] = 0.0
     changed.scatter(np.flatnonzero(stays), _changed_terms(then, now))
     return _frame(old, outcomes, amounts, changed)
@@ -195,10 +243,11 @@ def _changes(
     """For continuing policies, from their reserves `rolled` to the closing date: to the new
     exchange rates, then to their new terms, and then to the new basis too."""
     new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
-    exchange = rolled * (new_rate / old_rate - 1)
+    rate_change = new_rate / old_rate - 1
     if "currency" in now and "currency" in then:  # another currency is a change of terms
         was, is_now = (each["currency"].str.to_uppercase() for each in (then, now))
-        exchange *= was.eq_missing(is_now).to_numpy()
+        rate_change *= was.eq_missing(is_now).to_numpy()
+    exchange = rolled * rate_change
     on_new_basis = _own_reserves(current, now)
     pools = Pools(previous.tables, current.plans)
     on_old_basis = _reserves(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
@@ -206,6 +255,7 @@ def _changes(
     return {
         "policies_after": count,
         "sum_assured_after": sum_assured,
+        "sum_assured_exchange": _sizes(then)[1] * rate_change,
         "closing": held,
         "exchange": exchange,
         "terms": on_old_basis.before_floor - rolled - exchange,

@@ -40,7 +40,6 @@ class StoredRun(RunFolder):
             floor=settings["floor"],
             extras=tuple(settings.get("extras", EXTRA_AMOUNTS)),
             optional_columns=tuple(self.columns.optional),
-            as_format_1=self.manifest["format_version"] == 1,
             has_best_estimate=bool(settings.get("best_estimate")),
         )
 
@@ -123,6 +122,7 @@ class StoredRun(RunFolder):
             pl.all_horizontal(pl.col(_NEVER_BLANK).is_not_null()),
             (pl.col("status") == "single") | pl.col("issue_age_2").is_not_null(),
             (pl.col("status") == "last_survivor") | pl.col("survivors").is_null(),
+            pl.col("survivors") != "neither",
             pl.col("issue_date").is_between(EARLIEST, LATEST),
         ]
         if self.methods:
@@ -138,6 +138,8 @@ class StoredRun(RunFolder):
                 sound.append(pl.col("best_estimate_rule").is_between(1, rules))
         if not policies.select(pl.all_horizontal(sound).all()).item():
             raise UnfitError("an age, term, frequency or date is blank or out of range.")
-        if self.conventions.as_format_1:  # it took a contract to end where its table did
-            policies = policies.with_columns(contract_term="term")
+        if self.manifest["format_version"] == 1:  # it kept a term only as cut to the table
+            policies = policies.with_columns(
+                contract_term=pl.when(pl.col("product") != "whole_life").then("term")
+            )
         return policies

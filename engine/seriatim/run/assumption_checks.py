@@ -77,7 +77,8 @@ def shared_by_currencies(
         shared += [key] * any(len(each) > 1 for each in rates.values())
     if shared:
         yield (
-            f"Policies in different currencies share the best estimate's {', '.join(shared)}. An "
-            "expense is in each policy's own currency. Give each currency its own, in the first "
-            "[[best_estimate.basis]] rule that its policies match."
+            "{policy in a foreign currency shares|policies in a foreign currency share} the best "
+            f"estimate's {', '.join(shared)} with another currency. An expense is in each policy's "
+            "own currency. Give each currency its own, in the first [[best_estimate.basis]] rule "
+            "that its policies match"
         )

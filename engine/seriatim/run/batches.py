@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.portfolio.doubts import doubts, frequencies, lives_by_sex, premium_sizes
+from seriatim.portfolio.doubts import doubts, lives_by_sex, pays_two_or_four_a_year, premium_doubts
 from seriatim.portfolio.ledger import Ledger
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.schema import OPTIONAL
@@ -20,10 +20,12 @@ from seriatim.run.calculator import Calculation
 from seriatim.run.local import Later
 from seriatim.run.path_tables import path_buffer, path_writer
 from seriatim.run.setup import Setup
+from seriatim.run.stakes import Stake, stakes_of
 from seriatim.run.tally import Tally
 from seriatim.stopwatch import Stopwatch
 from seriatim.storage.folder import PATH_KINDS
 from seriatim.storage.parquet import FileSet, Output, frame_table, part_name
+from seriatim.valuation.doubts import first_year_doubts, premium_multiples
 from seriatim.valuation.paths import path_frame
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.portion import Portion
@@ -86,14 +88,8 @@ class _ValuationJob:
             )
         others = {"rejects": rejects, "skipped": ledger.skipped()}
         with clock("checking"):
-            warnings = {**ledger.warnings(), **doubts(results, self.setup.plans), **found.warnings}
-            mix = {
-                "sexes": lives_by_sex(results, self._unisex),
-                "frequencies": frequencies(results),
-                "premiums": premium_sizes(results),
-                "rates_by_rule": rates_by_rule(results),
-            }
-        tally = Tally(warnings=warnings, findings=ledger.findings | mix, faults=ledger.faults)
+            warnings, findings = self._doubts(found, ledger)
+        tally = Tally(warnings=warnings, findings=findings, faults=ledger.faults)
         with clock("kernels"):
             tally.count_policies(results, self.setup.conventions).count_others(**others)
             if found.cash_flows:
@@ -103,6 +99,26 @@ class _ValuationJob:
                 tally.count_scenarios(found.scenarios, results)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
+
+    def _doubts(
+        self, found: Calculation, ledger: Ledger
+    ) -> tuple[dict[str, Stake], dict[str, Any]]:
+        """The warnings about this batch's policies, and what `run.findings` needs to know of it."""
+        results, premiums = found.policies, dict[str, int]()
+        on_tables, sexes = lives_by_sex(results, self._unisex)
+        groups = ledger.warnings() | doubts(results, self.setup.plans) | on_tables
+        groups |= dict(first_year_doubts(results, self.setup.conventions, self.setup.plans))
+        for words, rows in found.warnings.items():
+            groups[words] = rows | groups.get(words, False)
+        if (multiples := premium_multiples(results, self._pools, found.net_premiums)) is not None:
+            by_premium, premiums = premium_doubts(results, multiples)
+            groups |= by_premium
+        return stakes_of(results, groups), ledger.findings | {
+            "sexes": sexes,
+            "two_or_four_a_year": pays_two_or_four_a_year(results),
+            "premiums": premiums,
+            "rates_by_rule": rates_by_rule(results),
+        }
 
 
 class MemoryJob(_ValuationJob):

@@ -14,13 +14,16 @@ from numpy.typing import NDArray
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows
 from seriatim.best_estimate.projector import Projector
+from seriatim.faults import Mask
 from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import Floats
+from seriatim.portfolio.doubts import PAST_THE_TABLE
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.model import Scenario
 from seriatim.stopwatch import Stopwatch
 from seriatim.valuation.cash_values import BaseCashValues
 from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.doubts import outlived_survivors
 from seriatim.valuation.pools import Pools
 from seriatim.valuation.portion import Portion
 from seriatim.valuation.results import with_standings
@@ -34,7 +37,8 @@ class Calculation:
     cash_flows: CashFlows | None = None
     # For `reserve_held` and `best_estimate`, whichever the run has: each scenario's.
     scenarios: dict[str, dict[str, Floats]] = field(default_factory=dict)
-    warnings: dict[str, int] = field(default_factory=dict)  # the policies that each is about
+    warnings: dict[str, Mask] = field(default_factory=dict)  # the policies that each is about
+    net_premiums: Floats | None = None  # per unit sum, in a run of the best estimate alone
 
 
 def _by_scenario(names: tuple[str, ...], count: int) -> tuple[pl.Series, pl.Series]:
@@ -72,8 +76,6 @@ class Calculator:
         """A policy is valued in every way or in none, so all are checked for the best estimate
         before any path is `also` given out."""
         rules, projector, clock = self._conventions, self._projector, clock or Stopwatch()
-        if self.valuer and not projector and not self._scenario_valuer:
-            return Calculation(self.valuer.value(policies, discard, also, clock))
         if projector:
             with clock("projection"):
                 book = projector.book(policies, moments := rules.moments(policies))
@@ -82,23 +84,29 @@ class Calculator:
                     left = np.flatnonzero(~np.any([fault.rows for fault in faults], axis=0))
                     also = [partial(_in_whole_frame, take, left) for take in also]
         cash_values = BaseCashValues(policies, self._pools, rules)
+        flows, net_premiums, scenarios, warnings = None, None, {}, dict[str, Mask]()
         if self.valuer:
-            policies = self.valuer.value(policies, discard, [*also, cash_values], clock)
-        flows, scenarios, warnings = None, {}, {}
+            outlived: list[Mask] = []
+            also = [*also, lambda portion: outlived.append(outlived_survivors(portion))]
+            also += [cash_values] if projector or self._scenario_valuer else []
+            policies = self.valuer.value(policies, discard, also, clock)
+            warnings[PAST_THE_TABLE] = np.concatenate(outlived)
         if self._scenario_valuer:
             with clock("kernels"):
                 held = self._scenario_valuer.reserves_held(cash_values.fixed_in(policies))
-                scenarios["reserve_held"], warnings = held, _unvalued(held)
+                scenarios["reserve_held"] = held
+                warnings |= _unvalued(held)
         if projector:
             with clock("projection"):
                 if policies.height < len(moments):
                     book = projector.book(policies, moments := rules.moments(policies))
                 policies = policies if self.valuer else with_standings(policies, moments)
-                found = projector.project(policies, book, cash_values)
+                found = projector.project(policies, book, cash_values, priced=not self.valuer)
+                net_premiums = found.net_premiums
                 policies, flows = policies.with_columns(found.columns), found.cash_flows
                 scenarios |= {"best_estimate": found.by_scenario} if found.by_scenario else {}
                 warnings |= found.warnings
-        return Calculation(policies, flows, scenarios, warnings)
+        return Calculation(policies, flows, scenarios, warnings, net_premiums)
 
     def scenario_frame(self, found: Calculation) -> pl.DataFrame:
         """A row for each policy and scenario, in that order."""
@@ -118,11 +126,10 @@ def _in_whole_frame(
     take(replace(portion, policies=portion.policies._replace(row=rows)))
 
 
-def _unvalued(held: Mapping[str, Floats]) -> dict[str, int]:
-    counts = {name: int(np.isnan(reserves).sum()) for name, reserves in held.items()}
+def _unvalued(held: Mapping[str, Floats]) -> dict[str, Mask]:
     return {
-        f"policies cannot be valued under the scenario {name!r}, so its total has their base "
-        "reserve. Check their ages and ratings against the table's end, and their expenses": count
-        for name, count in counts.items()
-        if count
+        f"{{policy|policies}} cannot be valued under the scenario {name!r}, whose total has "
+        "{its|their} base reserve. Check the ages and ratings against the table's end, and the "
+        "expenses": np.isnan(reserves)
+        for name, reserves in held.items()
     }

@@ -96,7 +96,7 @@ def _run_to_disk(
             done = {index: Tally(**receipt) for index, receipt in receipts.items()}
             resumed = len(done)
             if resumed:
-                log.info("Resuming: %d of %d batches are already done.", resumed, len(pieces))
+                log.info("Resuming, with %d of %d batches already done.", resumed, len(pieces))
             written = sum(file["bytes"] for tally in done.values() for file in tally.files.values())
             check_space(setup, space.run, space.name, written)
             output = Output(space.run, space.scratch, settings.compression)

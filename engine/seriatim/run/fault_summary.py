@@ -18,6 +18,7 @@ from seriatim.settings.columns import (
     WHOLE_NUMBERS,
 )
 from seriatim.vocabulary import BASIS_SETTINGS
+from seriatim.wording import counted, n_rows
 
 _KIND = ("column", "header", "reason", "problem")
 _KINDS_SHOWN, _VALUES_SHOWN = 40, 12
@@ -76,7 +77,7 @@ def _mend(column: str | None, reason: Reason, example: str) -> str | None:
 def fault_lines(summary: Sequence[dict[str, Any]]) -> Iterator[str]:
     """For a terminal: each kind of fault, and under it its values and its setting."""
     for fault in summary[:_KINDS_SHOWN]:
-        rows = f"{fault['rows']:,} row{'s' * (fault['rows'] > 1)}"
+        rows = n_rows(fault["rows"])
         yield f"{rows}: {' '.join(filter(None, (fault['header'], fault['problem'])))}"
         commonest = Counter(fault["values"]).most_common(_VALUES_SHOWN)
         if any(value for value, _ in commonest):
@@ -86,4 +87,4 @@ def fault_lines(summary: Sequence[dict[str, Any]]) -> Iterator[str]:
         if fault["setting"]:
             yield f"    setting: {fault['setting']}"
     if len(summary) > _KINDS_SHOWN:
-        yield f"There are {len(summary) - _KINDS_SHOWN:,} more kinds."
+        yield counted(len(summary) - _KINDS_SHOWN, "more {kind is|kinds are} listed in run.json.")

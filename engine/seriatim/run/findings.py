@@ -2,29 +2,36 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from seriatim.portfolio import doubts
 from seriatim.run.assumption_checks import shared_by_currencies
 from seriatim.run.setup import Setup
+from seriatim.run.stakes import Stake, added_stakes, policy_warning, stake_in_words
 from seriatim.run.tally import Tally, added
-from seriatim.vocabulary import FREQUENCIES, SEXES
+from seriatim.vocabulary import SEXES
+from seriatim.wording import counted
 
 _CODES_LISTED = 20
 
 
 def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     findings = [tally.findings for tally in tallies]
-    for words, count in sorted(added(tally.warnings for tally in tallies).items()):
-        yield f"{count:,} {words}."
-    yield from _unknown_statuses(added(found["unknown_statuses"] for found in findings))
-    yield from _one_table_for_both(setup, added(found["sexes"] for found in findings))
-    yield from _months_as_frequencies(added(found["frequencies"] for found in findings))
-    yield from _instalments_or_years(setup, added(found["premiums"] for found in findings))
+    stakes = added_stakes(tally.warnings for tally in tallies)
+    for words in sorted(words for words in stakes if not words.startswith("#")):
+        yield policy_warning(words, stakes[words])
+    if stake := stakes.get(doubts.UNKNOWN_STATUS):
+        yield _unknown_statuses(added(found["unknown_statuses"] for found in findings), stake)
+    yield from _one_table_for_both(setup, added(found["sexes"] for found in findings), stakes)
+    if not any(found["two_or_four_a_year"] for found in findings):
+        yield from _months_as_frequencies(stakes)
+    yield from _instalments_or_years(setup, added(found["premiums"] for found in findings), stakes)
     yield from _idle_rules(setup, findings)
-    if setup.settings.best_estimate:
+    if setup.settings.best_estimate and (stake := stakes.get(doubts.FOREIGN)):
         pairs = [pair for found in findings for pair in found["rates_by_rule"]]
-        yield from shared_by_currencies(setup.settings.best_estimate, pairs)
+        for words in shared_by_currencies(setup.settings.best_estimate, pairs):
+            yield policy_warning(words, stake)
     by_source = defaultdict(list)
     for found in findings:
         by_source[found["controls"]["source"]].append(found["controls"])
@@ -43,49 +50,62 @@ def _idle_rules(setup: Setup, findings: Sequence[dict[str, Any]]) -> Iterator[st
                 yield f"[[{name}]] rule {number} matches no row. {remedy}"
 
 
-def _unknown_statuses(codes: dict[str, int]) -> Iterator[str]:
-    if codes:
-        commonest = sorted(codes.items(), key=lambda pair: (-pair[1], pair[0]))
-        listed = ", ".join(f"{code!r} ({count:,})" for code, count in commonest[:_CODES_LISTED])
-        yield (
-            f"policy_status has codes that are not known, and their rows are taken as paying: "
-            f"{listed}{' and more' * (len(codes) > _CODES_LISTED)}. Give each its meaning in "
-            "[codes.policy_status]."
-        )
+def _unknown_statuses(codes: dict[str, int], stake: Stake) -> str:
+    commonest = sorted(codes.items(), key=lambda pair: (-pair[1], pair[0]))
+    shown = ", ".join(f"{code!r} ({count:,})" for code, count in commonest[:_CODES_LISTED])
+    return policy_warning(
+        "{policy has a policy_status that is not known, and is|policies have a policy_status that "
+        f"is not known, and are}} taken as paying: {shown}"
+        f"{' and more' * (len(codes) > _CODES_LISTED)}. Give each its meaning in "
+        "[codes.policy_status]",
+        stake,
+    )
 
 
-def _one_table_for_both(setup: Setup, lives: dict[str, int]) -> Iterator[str]:
+def _one_table_for_both(
+    setup: Setup, lives: dict[str, int], stakes: Mapping[str, Stake]
+) -> Iterator[str]:
     for table in setup.tables:
         men, women = (lives.get(f"{sex} {table.name}", 0) for sex in SEXES)
         if men and women:
             yield (
-                f"{men:,} men and {women:,} women are valued on one set of rates, {table.name}. If "
-                "it is not meant to be unisex, give each sex its rates in [mortality.NAME]."
+                f"{counted(men, '{man|men}')} and {counted(women, '{woman|women}')} are valued on "
+                f"one set of rates, {table.name}. If it is not meant to be unisex, give each sex "
+                "its rates in [mortality.NAME]. "
+                + stake_in_words(stakes[doubts.ON_ONE_TABLE + table.name])
             )
 
 
-def _months_as_frequencies(counts: dict[str, int]) -> Iterator[str]:
-    used = {m for m in FREQUENCIES if counts.get(str(m))}
-    if used & {3, 6} and not used & {2, 4}:
-        yield (
-            "premium_frequency has 3 or 6, and no 2 or 4. It is the payments in a year. If the "
-            'file gives the months between them, add premium_frequency = "months" to [units].'
+def _months_as_frequencies(stakes: Mapping[str, Stake]) -> Iterator[str]:
+    if stake := stakes.get(doubts.THREE_OR_SIX_A_YEAR):
+        yield policy_warning(
+            "{policy has|policies have} a premium_frequency of 3 or 6, and none has 2 or 4. It is "
+            "the payments in a year. If the file gives the months between them, add "
+            'premium_frequency = "months" to [units]',
+            stake,
         )
 
 
-def _instalments_or_years(setup: Setup, counts: dict[str, int]) -> Iterator[str]:
+def _instalments_or_years(
+    setup: Setup, counts: dict[str, int], stakes: Mapping[str, Stake]
+) -> Iterator[str]:
     """Any real book has some cheap cover at a half or a third of its net premium, and some small
     policies at several times theirs. A column with the wrong meaning shows in far more of them."""
-    if counts and (counts["far_too_low"] or counts["low"] > counts["all"] / 10):
-        yield (
-            f"{counts['low']:,} policies have a gross premium near one instalment of their net "
-            "premium. gross_premium is a whole year's, and an instalment is modal_premium."
+    low, high = stakes.get(doubts.NEAR_ONE_INSTALMENT), stakes.get(doubts.NEAR_A_YEAR)
+    if low and (counts["far_too_low"] or low["count"] > counts["by_instalments"] / 10):
+        yield policy_warning(
+            "{policy has a gross premium near one instalment of its|policies have a gross premium "
+            "near one instalment of their} net premium. gross_premium is a whole year's. If the "
+            "column is one instalment, map it to modal_premium in its place",
+            low,
         )
-    if counts and "modal_premium" in setup.settings.columns and counts["high"] > counts["all"] / 3:
-        yield (
-            f"{counts['high']:,} policies have an instalment near a whole year's net premium. "
+    is_mapped = "modal_premium" in setup.settings.columns
+    if high and is_mapped and high["count"] > counts["by_instalments"] / 3:
+        yield policy_warning(
+            "{policy has|policies have} an instalment near a whole year's net premium. "
             "modal_premium is one instalment, a whole year's is gross_premium, and "
-            "premium_frequency is the payments in a year."
+            "premium_frequency is the payments in a year",
+            high,
         )
 
 

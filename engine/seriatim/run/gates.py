@@ -5,6 +5,7 @@ from typing import Any
 
 from seriatim.errors import SeriatimError
 from seriatim.run.fault_summary import fault_lines
+from seriatim.wording import counted, n_policies, n_rows
 
 
 def check_gates(summary: dict[str, Any], replaces_valued: int = 0) -> None:
@@ -14,10 +15,11 @@ def check_gates(summary: dict[str, Any], replaces_valued: int = 0) -> None:
     if allowed is not None and counts["rejected"] > allowed:
         problem = f"which is more than `max_rejects` ({limit})"
     elif replaces_valued and not counts["valued"]:
-        problem = f"and none was valued, so the run of {replaces_valued:,} policies stays"
+        problem = f"and none was valued, so the run of {n_policies(replaces_valued)} stays"
     else:
         return
-    said = f"Of {counts['read']:,} rows, {counts['rejected']:,} were rejected, {problem}."
+    rejected = counted(counts["rejected"], "{was|were} rejected")
+    said = f"Of {n_rows(counts['read'])}, {rejected}, {problem}."
     raise SeriatimError(
         "\n  ".join([f"{said} Nothing was published.", *fault_lines(summary["faults"])])
     )

@@ -19,6 +19,7 @@ from seriatim.portfolio.survey import own_codes
 from seriatim.portfolio.terms import fill_terms
 from seriatim.run.setup import Setup
 from seriatim.vocabulary import ENDED, STATUSES
+from seriatim.wording import n_rows
 
 log = logging.getLogger("seriatim")
 
@@ -98,4 +99,4 @@ def check_space(setup: Setup, folder: Path, name: str, already_written: int) -> 
             f"{in_units(free)} free. Free some space{smaller}."
         )
     rows = sum(source.rows for source in setup.resolver.sources)
-    log.info("Valuing %s rows into about %s.", f"{rows:,}", in_units(size))
+    log.info("Valuing %s into about %s.", n_rows(rows), in_units(size))

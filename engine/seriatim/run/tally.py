@@ -11,6 +11,7 @@ import polars as pl
 from seriatim.kernels.records import Floats
 from seriatim.kernels.sums import partial_sum, total
 from seriatim.portfolio.schema import scale_of
+from seriatim.run.stakes import Stake
 from seriatim.storage.parquet import Files
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import STANDINGS
@@ -28,7 +29,7 @@ class Tally:
     partial_sums: dict[str, Sequence[float]] = field(default_factory=dict)
     # By scenario, and then by `reserve_held` or `best_estimate`.
     scenario_sums: dict[str, dict[str, Sequence[float]]] = field(default_factory=dict)
-    warnings: dict[str, int] = field(default_factory=dict)  # the rows that each is about
+    warnings: dict[str, Stake] = field(default_factory=dict)  # by their words
     findings: dict[str, Any] = field(default_factory=dict)
     faults: list[dict[str, Any]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)

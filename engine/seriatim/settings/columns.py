@@ -70,7 +70,7 @@ CODES = {
     "sex": _SEX,
     "sex_2": _SEX,
     "status": _code(STATUSES, single="singlelife", joint_life="joint"),
-    "survivors": _code(SURVIVORS),
+    "survivors": _code((*SURVIVORS, "neither")),
     "policy_status": _code(
         POLICY_STATUSES,
         paying="active inforce premiumpaying aktif",

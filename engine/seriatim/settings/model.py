@@ -145,7 +145,7 @@ class Settings:
         "Basis", values.share, "RATE", "Expense each year in force, per unit sum assured."
     )
     expense_first_premium: float | None = _setting(
-        "Basis", values.share, "RATE", "A further share of the first year's premiums."
+        "Basis", values.first_year_share, "RATE", "A further share of the first year's premiums."
     )
     expense_initial_policy: float | None = _setting(
         "Basis", values.money, "AMOUNT", "Expense at issue, as money for each policy."

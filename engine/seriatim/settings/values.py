@@ -35,6 +35,8 @@ RATING_REMEDY = (
     f"Give a multiple of standard mortality, above 0 and up to {MAX_RATING}: standard is 1 or "
     "100%, and half as much again is 1.5, 150% or +50%."
 )
+MOST_IN_FIRST_YEAR = 3
+FIRST_YEAR_REMEDY = "Give a share like 0.6 or 60%. From 100% to 300% it needs its % sign."
 FOR_LIFE = "life"
 LIFE_WORDS = ("life", "lifetime", "forlife", "wholelife", "seumurhidup")
 TO_AGE = r"(?i)to[\s_-]*(?:age[\s_-]*)?([0-9]{1,3})"
@@ -73,6 +75,14 @@ def share(value: Any) -> float:
     rate, _ = number_of(value)
     if not 0 <= rate < 1:
         raise ValueError("is out of range. Give a share from 0 to below 1, like 0.025 or 2.5%.")
+    return rate
+
+
+def first_year_share(value: Any) -> float:
+    """First-year commission can pass the premium itself, and then needs its % sign."""
+    rate, percent = number_of(value)
+    if not 0 <= rate <= (MOST_IN_FIRST_YEAR if percent else 1):
+        raise ValueError(f"is out of range. {FIRST_YEAR_REMEDY}")
     return rate
 
 

@@ -27,8 +27,6 @@ class Conventions:
     floor: str = "zero"
     extras: tuple[str, ...] = EXTRA_AMOUNTS  # those that apply
     optional_columns: tuple[str, ...] = ()
-    # Format version 1 took the tabular cost by the premium period even in a year with no premium.
-    as_format_1: bool = False
     has_best_estimate: bool = False
 
     @property

@@ -35,11 +35,6 @@ _WORDS = {
         f"must be given, in {ISSUE_YEARS[0]} to {ISSUE_YEARS[-1]}, since the table is "
         "generational. Give it.",
     ),
-    records.DEAD_SURVIVOR: (
-        Reason.CONFLICTING_VALUES,
-        "survivors",
-        "names a life that is past the table's last age by now. Check it and the ages.",
-    ),
 }
 _LACKS = {
     "whole_life": ("table", "is open, and {} needs a whole life premium. " + _CLOSE_IT),

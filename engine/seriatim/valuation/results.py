@@ -67,7 +67,6 @@ class Results:
                 portion.moments,
                 Rules(
                     floor=rules.lowest_reserve,
-                    as_format_1=rules.as_format_1,
                     **{name: name in rules.extras for name in EXTRA_AMOUNTS},
                 ),
                 at,

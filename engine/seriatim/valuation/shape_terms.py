@@ -9,7 +9,7 @@ import polars as pl
 from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import TERM_NAMES, Floats, Ints, Policies, Records
 from seriatim.methods import METHODS
-from seriatim.portfolio.schema import scale_of
+from seriatim.portfolio.schema import nobody_alive, scale_of
 from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.keys import Term
@@ -60,7 +60,7 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
         generations = pl.when(pl.col("table").is_in(generational)).then(known).otherwise(0)
         terms["generation"] = policies.select(generations).to_series()
     if "policy_status" in policies and "certain_years" in policies:
-        died = policies["policy_status"] == "died"
+        died = nobody_alive(policies)
         certain = {
             "table": len(pools.tables),
             "issue_age": 0,
@@ -79,8 +79,8 @@ def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     plans, amount, terms = pools.plan_set, policies["sum_assured"], dict[str, Term]()
     plan = plans.numbers(policies)
     if "policy_status" in policies:
-        plain = policies["policy_status"].is_in(["extended_term", "died"]).to_numpy()
-        plan = np.where(plain, len(plans.plans), plan)
+        plain = (policies["policy_status"] == "extended_term") | nobody_alive(policies)
+        plan = np.where(plain.to_numpy(), len(plans.plans), plan)
     pattern = pools.pattern_of.take(plan)
     if plans.rates:
         scale = plans.scale_numbers(policies, plan)

@@ -9,14 +9,8 @@ from numpy.typing import NDArray
 from seriatim.errors import SeriatimError
 from seriatim.faults import Fault
 from seriatim.kernels.records import (
-    DEAD_SURVIVOR,
-    FIRST,
-    FIRST_LIFE,
     LACKS_INPUT,
-    SECOND,
-    SECOND_LIFE,
     SOUND,
-    UNKNOWN,
 )
 from seriatim.methods import UNAVAILABLE
 from seriatim.stopwatch import Stopwatch
@@ -92,17 +86,8 @@ class Valuer:
                 return
 
     def _refusals(self, portion: Portion) -> NDArray[np.int8]:
-        """A shape's own refusal comes first, then a policy's lack of an input, then a survivor who
-        must have died."""
+        """A shape's own refusal comes first, and then a policy's lack of an input."""
         refused = np.full(len(portion), SOUND, np.int8)
-        if portion.moments is not None and (portion.moments["state"] != UNKNOWN).any():
-            t, state, years = (
-                *(portion.moments[n] for n in ("t", "state")),
-                portion.of_shapes("years"),
-            )
-            dead = (state != SECOND) & (t >= years[:, FIRST_LIFE])
-            dead |= (state != FIRST) & (t >= years[:, SECOND_LIFE])
-            refused[dead & (state != UNKNOWN) & (t < portion.of_shapes("n"))] = DEAD_SURVIVOR
         rules, own = self.conventions, portion.policies
         if "report_method" in rules.optional_columns:
             price = portion.units.prices[own.shape, own.report]

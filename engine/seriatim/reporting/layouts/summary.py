@@ -5,12 +5,13 @@ from typing import Any
 
 from seriatim.documents import Block, Heading, Table, Text, money
 from seriatim.run.fault_summary import fault_lines
+from seriatim.wording import counted, n_rows
 
 
 def summary_blocks(summary: Mapping[str, Any], where: str = "") -> Iterator[Block]:
     counts = {"skipped": 0} | summary["counts"]
     yield Text(
-        f"Read {counts['read']:,} rows: {counts['valued']:,} valued, {counts['rejected']:,} "
+        f"Read {n_rows(counts['read'])}: {counts['valued']:,} valued, {counts['rejected']:,} "
         f"rejected, {counts['skipped']:,} skipped, in {summary['seconds']['elapsed']:.1f} s.{where}"
     )
     yield Table(_totals(summary))
@@ -48,7 +49,7 @@ def _totals(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for label, key in (("Skipped", "skipped_by_reason"), ("Rejected", "rejects_by_reason")):
         yield from ((label, f"{n:,} {reason}") for reason, n in summary.get(key, {}).items())
     for method, count in summary["nulls_by_method"].items():
-        yield "Null", f"{count:,} lack an input for {method}"
+        yield "Null", counted(count, f"{{lacks|lack}} an input for {method}")
 
 
 def scenario_blocks(
