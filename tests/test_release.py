@@ -48,19 +48,26 @@ def test_reserves_at_a_date(name, timing, report_method, floor):
     run = seriatim.value(
         BOOK, valuation_date="2026-12-31", timing=timing, report_method=report_method, floor=floor
     )
-    # Two wrong results have been corrected since: see test_in_force.py.
+    # Some wrong results have been corrected since: see test_in_force.py. That release also rejected
+    # a named survivor who was past the table.
+    released = pl.read_parquet(RELEASE / f"at_date_{name}.parquet").select("policy_id")
+    since = run.policies.join(released, on="policy_id", how="anti")
+    assert 0 < since.height == since["survivors"].count() < 10
+    policies = run.policies.join(released, on="policy_id", how="semi")
     in_force, t = pl.col("standing") == "in_force", pl.col("duration")
     past_the_table = in_force & (t >= pl.col("term"))
     by_period = in_force & (t >= pl.col("premium_term")) & (pl.col("premium_frequency") > 1)
-    assert run.policies.filter(past_the_table | by_period).height < 300
-    assert_as_released(run.policies, f"at_date_{name}", where=~past_the_table & ~by_period)
-    basic = run.policies.select("policy_id", "standing", "duration", "term", "^reserve_(?:[^h].*)$")
+    assert policies.filter(past_the_table | by_period).height < 300
+    assert_as_released(policies, f"at_date_{name}", where=~past_the_table & ~by_period)
+    basic = policies.select("policy_id", "standing", "duration", "term", "^reserve_(?:[^h].*)$")
     assert_as_released(basic, f"at_date_{name}", where=~past_the_table)
 
 
-def test_a_run_of_that_release_is_checked_by_its_own_rules():
-    """It has policies of both the corrected kinds, and serves as the previous run."""
-    assert verify(RELEASE / "run").problems == []
+def test_a_run_of_that_release_verifies_with_its_corrections_shown():
+    """It has policies of each corrected kind, and serves as the previous run."""
+    verdict = verify(RELEASE / "run")
+    assert verdict.problems == []
+    assert sum("0.2.0 corrected" in each for each in verdict.corrections) == 2
     assert seriatim.read_run(RELEASE / "run").skipped.collect().height == 0
     seriatim.value(BOOK, out="run", valuation_date="2027-12-31", timing="mean", paths="none")
     report = write_report(Path("run"), Path("report"), RELEASE / "run")

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import seriatim
+from seriatim.wording import counted, n_policies, n_rows
 from seriatim_cli.options import PATH, json_flag, scenario_flag, setting_flags, settings_from
 from seriatim_cli.terminal import log, print_blocks, print_json, print_table, progress, say
 
@@ -105,11 +106,14 @@ def verify(run: Path, as_json: bool) -> None:
             ("Largest error", f"{verdict.largest_error:.1e} of the sum assured"),
         ]
         if verdict.cash_flow_rows:
-            agree = "rows, which discount to the present values"
-            rows.append(("Cash flows", f"{verdict.cash_flow_rows:,} {agree}"))
+            agree = "{row, which discounts|rows, which discount} to the present values"
+            rows.append(("Cash flows", counted(verdict.cash_flow_rows, agree)))
         if verdict.scenario_rows:
-            rows.append(("Scenarios", f"{verdict.scenario_rows:,} rows valued again"))
+            rows.append(("Scenarios", f"{n_rows(verdict.scenario_rows)} valued again"))
         print_table(rows)
+    if verdict.corrections and not as_json:
+        say("It was valued by an earlier release. To have these corrections, value it again:")
+        print_table([correction] for correction in verdict.corrections)
     raise SystemExit(bool(verdict.problems))
 
 
@@ -148,6 +152,6 @@ def sample(
     if as_json:
         print_json({"file": out, "policies": count, "seed": seed, "settings": settings})
     else:
-        say(f"Wrote {count:,} policies to {out}.")
+        say(f"Wrote {n_policies(count)} to {out}.")
         if settings:
             say(f"Value them with: seriatim value {out} --config {settings} --out run")

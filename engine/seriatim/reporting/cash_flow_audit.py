@@ -1,7 +1,7 @@
 """Checks a run's cash flows: against its policies, and once discounted, against their values."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import polars as pl
 
@@ -31,13 +31,13 @@ class CashFlowAudit:
                     f"{discounted[flow]}."
                 )
 
-    def problems(self, stored: pl.DataFrame) -> Iterator[str]:
-        """Of the stored cash flows, once every part has been added."""
+    def problems(self, stored: pl.DataFrame, corrected: Collection[str]) -> Iterator[str]:
+        """Of the stored flows, but for any `corrected` one, once every part has been added."""
         ours = self._total[0]
         if not ours.drop(AMOUNTS).equals(stored.drop(AMOUNTS)):
             yield f"{CASH_FLOWS} does not have its policies' groups and months."
             return
-        for name in AMOUNTS:
+        for name in (name for name in AMOUNTS if name not in corrected):
             allowed = TOLERANCE * float(ours[name].abs().sum())
             within = (ours[name] - stored[name]).abs() <= allowed
             for row in (~within.fill_null(False)).arg_true().head(1):

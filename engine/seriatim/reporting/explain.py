@@ -14,11 +14,13 @@ from seriatim.kernels.records import Records
 from seriatim.methods import BRANCHES, UNAVAILABLE
 from seriatim.plans.plan_set import NO_PLAN
 from seriatim.portfolio.schema import CONVENTIONS, TERMS, scale_of
+from seriatim.reporting.corrections import corrections_since
 from seriatim.reporting.explain_projection import explain_projection
 from seriatim.reporting.explain_us import us_details
 from seriatim.reporting.roll_forward import roll_forward
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import PATH_KINDS, scan
+from seriatim.valuation.doubts import outlived_survivors
 from seriatim.valuation.paths import path_frame
 from seriatim.valuation.portion import Portion
 from seriatim.valuation.printed_columns import printed_columns
@@ -70,7 +72,10 @@ def explain(
             found["scenarios"] = ours.drop("policy_id").to_dicts()
             pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))
     sum_assured = policy["sum_assured"] * found["scale"]
-    return found | {"matches_stored": all(_agree(*pair, sum_assured) for pair in pairs)}
+    matches = all(_agree(*pair, sum_assured) for pair in pairs)
+    since = {} if matches else corrections_since(run, run.resolved(stored), in_a_scenario=True)
+    corrected = [f"Corrected in Seriatim {each.version}: {each.reason}" for each in since]
+    return found | {"matches_stored": matches, "corrections": corrected}
 
 
 def _methods(
@@ -206,11 +211,13 @@ def _at_date(run: StoredRun, portion: Portion, policy: dict[str, Any]) -> dict[s
     assert portion.moments is not None
     moment, rules = portion.moments[0], run.conventions
     method = policy.get("report_method") or rules.report_method
+    past = policy["duration"] is not None and policy["duration"] >= policy["term"]
+    past |= bool(outlived_survivors(portion)[0])
     return {
         "valuation_date": rules.valuation_date,
         "method": method,
         "extras": rules.extras,
-        "past_the_table": policy["standing"] == "in_force" and policy["duration"] >= policy["term"],
+        "past_the_table": policy["standing"] == "in_force" and past,
         "standing": policy["standing"],
         "timing": TIMINGS[moment["timing"]],
         "floor": rules.floor,

@@ -35,15 +35,13 @@ class PathAudit:
         stored: Iterable[pa.RecordBatch],
         ids: pl.Series,
         methods: list[str],
+        corrected: NDArray[np.bool_],
         *,
         by_state: bool,
     ) -> None:
-        self._stored, self._ids, self._methods, self._by_state = (
-            iter(stored),
-            ids.rechunk(),
-            methods,
-            by_state,
-        )
+        """`corrected` is [policy, method]: the paths that a later release has corrected."""
+        self._stored, self._ids, self._methods = iter(stored), ids.rechunk(), methods
+        self._corrected, self._by_state = corrected, by_state
         self._pending: pa.RecordBatch | None = None
         self.has_right_rows = True
         self.failures: list[str] = []
@@ -85,6 +83,9 @@ class PathAudit:
         largest = audit_paths(
             units, policies, self._by_state, stored, years, self.largest_error, worst, worst_t
         )
+        if (corrected := self._corrected[portion.rows]).any():
+            worst[corrected] = 0.0
+            largest = max(self.largest_error, worst.max())
         self.values += stored.size
         self.largest_error = min(largest, 1e300)
         room = max(0, LISTED_PER_FILE * len(self._methods) - len(self.failures))

@@ -3,18 +3,21 @@
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.faults import Mask
 from seriatim.kernels.audit import TOLERANCE
 from seriatim.kernels.records import Floats
 from seriatim.reporting.cash_flow_audit import CashFlowAudit
+from seriatim.reporting.corrections import Correction, CorrectionLog, corrections_since, excused
 from seriatim.reporting.path_audit import LISTED_PER_FILE, PathAudit, row_groups
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.run.calculator import Calculation
@@ -25,6 +28,7 @@ from seriatim.storage.factors import FirstSight
 from seriatim.storage.folder import MANIFEST, PATH_KINDS, REJECTS, scan
 from seriatim.valuation.shape_terms import shape_keys
 from seriatim.valuation.valuer import UnfitError
+from seriatim.wording import n_rows
 
 _OTHER_ROWS = ("rejects", "skipped")
 
@@ -38,6 +42,8 @@ class Verdict:
     largest_error: float = 0.0  # in Fackler's recursion, per unit sum assured
     cash_flow_rows: int = 0
     scenario_rows: int = 0
+    # How figures that were corrected after the run's own version differ. They are no failure.
+    corrections: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -72,6 +78,7 @@ def verify(run: StoredRun) -> Verdict:
         verdict.problems += _total_problems(run, checker.tallies)
         if checker.flows_added:
             checker.check_cash_flows(verdict)
+    verdict.corrections = list(checker.corrected.sentences())
     return verdict
 
 
@@ -84,13 +91,15 @@ class _Checker:
         self.tallies: list[Tally] = []
         self.finished = True
         self._flows, self.flows_added = CashFlowAudit(), False
+        self.corrected = CorrectionLog()
 
     def check_cash_flows(self, verdict: Verdict) -> None:
         """After every part."""
         try:
             with self._run.reading():
                 stored = self._run.frame("cash_flows").collect()
-                verdict.problems += self._flows.problems(stored)
+                corrected = ["surrender"] * self.corrected.has_moved("pv_surrender")
+                verdict.problems += self._flows.problems(stored, corrected)
                 verdict.cash_flow_rows = stored.height
         except SeriatimError as error:
             verdict.problems.append(f"The audit could not finish: {error}")
@@ -132,12 +141,19 @@ class _Checker:
             return
         sums = stored.select(run.columns.scaled("sum_assured")).to_series().to_numpy()
         columns = ("term", "premium_term", *run.conventions.result_columns)
-        verdict.problems += _differences(name, stored, again.policies.select(columns), sums)
+        differences = list(_differences(stored, again.policies.select(columns), sums))
+        applying = corrections_since(run, policies)
+        verdict.problems += _unexcused(name, stored["policy_id"], differences, applying)
         if again.cash_flows:
-            verdict.problems += self._flows.add(name, stored, again.cash_flows)
+            theirs = stored.with_columns(
+                each.now.zip_with(pl.Series(excused(applying, each.column, len(sums))), each.stored)
+                for each in differences
+            )
+            verdict.problems += self._flows.add(name, theirs, again.cash_flows)
             self.flows_added = True
+        self._log_corrections(stored["policy_id"], differences, applying)
         if again.scenarios:
-            self._check_scenarios(f"scenarios/{part.name}", again, sums, verdict)
+            self._check_scenarios(f"scenarios/{part.name}", policies, again, sums, verdict)
         if run.layout == "factors":
             audits = self._audit_factors(part, policies)
         for kind, audit in audits.items():
@@ -148,7 +164,7 @@ class _Checker:
             verdict.add(Verdict(failures, 0, 0, audit.values, audit.largest_error))
 
     def _check_scenarios(
-        self, name: str, again: Calculation, sums: Floats, verdict: Verdict
+        self, name: str, policies: pl.DataFrame, again: Calculation, sums: Floats, verdict: Verdict
     ) -> None:
         ours, names = self._own.calculator.scenario_frame(again), list(self._run.scenarios)
         files = self._run.present([name])
@@ -157,13 +173,34 @@ class _Checker:
             verdict.problems.append(f"{name} does not have its policies' rows.")
             return
         verdict.scenario_rows = stored.height
-        verdict.problems += _differences(name, stored, ours, sums.repeat(len(names)))
+        differences = list(_differences(stored, ours, sums.repeat(len(names))))
+        applying = {
+            correction: rows.repeat(len(names))
+            for correction, rows in corrections_since(
+                self._run, policies, in_a_scenario=True
+            ).items()
+        }
+        verdict.problems += _unexcused(name, stored["policy_id"], differences, applying)
+        for correction, rows, moved in _by_correction(differences, applying, len(stored)):
+            figures = {f"{n} over the scenarios": pair for n, pair in moved.items()}
+            self.corrected.add(correction, stored["policy_id"].filter(rows), figures)
         amounts = {n: stored[n].to_numpy().reshape(-1, len(names)).T for n in again.scenarios}
         by_name = {n: dict(zip(names, each, strict=True)) for n, each in amounts.items()}
-        self.tallies.append(Tally().count_scenarios(by_name, again.policies))
+        self.tallies.append(Tally().count_scenarios(by_name, policies))
+
+    def _log_corrections(
+        self, ids: pl.Series, differences: list["_Difference"], applying: Mapping[Correction, Mask]
+    ) -> None:
+        for correction, rows, moved in _by_correction(differences, applying, len(ids)):
+            self.corrected.add(correction, ids.filter(rows), moved)
+        for correction, rows in applying.items():
+            if self._run.layout != "none" and any(map(correction.can_move, self._run.methods)):
+                self.corrected.add(correction, ids.filter(rows), {})
 
     def _audits(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
         run, audits = self._run, {}
+        applying = corrections_since(run, policies)
+        corrected = np.column_stack([excused(applying, m, policies.height) for m in run.methods])
         for kind, by_state in PATH_KINDS.items():
             if run.layout == "full":
                 stored = row_groups(run.present([f"{kind}/{part.name}"]))
@@ -171,7 +208,9 @@ class _Checker:
                 stored = iter(
                     run.paths_of(kind, part, run.columns.to_store(policies)).to_arrow().to_batches()
                 )
-            audits[kind] = PathAudit(stored, policies["policy_id"], run.methods, by_state=by_state)
+            audits[kind] = PathAudit(
+                stored, policies["policy_id"], run.methods, corrected, by_state=by_state
+            )
         return audits
 
     def _audit_factors(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
@@ -189,9 +228,16 @@ class _Checker:
         return audits
 
 
+class _Difference(NamedTuple):
+    column: str
+    stored: pl.Series
+    now: pl.Series
+    rows: Mask  # those in which they differ
+
+
 def _differences(
-    name: str, stored: pl.DataFrame, again: pl.DataFrame, sums_assured: Floats
-) -> Iterator[str]:
+    stored: pl.DataFrame, again: pl.DataFrame, sums_assured: Floats
+) -> Iterator[_Difference]:
     allowed = TOLERANCE * sums_assured
     for column in again.columns:
         ours, theirs = again[column].cast(stored[column].dtype), stored[column]
@@ -200,10 +246,43 @@ def _differences(
         same = ours.eq_missing(theirs).to_numpy()
         if ours.dtype.is_float():
             same = same | (np.abs(ours.to_numpy() - theirs.to_numpy()) <= allowed)
-        for row in np.flatnonzero(~same)[:LISTED_PER_FILE].tolist():
+        yield _Difference(column, theirs, ours, ~same)
+
+
+def _unexcused(
+    name: str, ids: pl.Series, differences: list[_Difference], applying: Mapping[Correction, Mask]
+) -> Iterator[str]:
+    for column, stored, now, rows in differences:
+        wrong = np.flatnonzero(rows & ~excused(applying, column, len(ids)))
+        for row in wrong[:LISTED_PER_FILE].tolist():
             yield (
-                f"{name}: policy {stored['policy_id'][row]!r} has {column} = {theirs[row]}, "
-                f"but its terms give {ours[row]}."
+                f"{name}: policy {ids[row]!r} has {column} = {stored[row]}, but its terms give "
+                f"{now[row]}."
+            )
+
+
+def _by_correction(
+    differences: list[_Difference], applying: Mapping[Correction, Mask], count: int
+) -> Iterator[tuple[Correction, Mask, dict[str, tuple[pl.Series, pl.Series]]]]:
+    """The rows that each has moved, and their figures. A row goes to the first that explains it."""
+    left = np.ones(count, np.bool_)
+    for correction, applies in applying.items():
+        moved = [
+            each
+            for each in differences
+            if correction.can_move(each.column) and (each.rows & applies & left).any()
+        ]
+        if moved:
+            rows = np.any([each.rows for each in moved], axis=0) & applies & left
+            left &= ~rows
+            amounts = (each for each in moved if each.now.dtype.is_float())
+            yield (
+                correction,
+                rows,
+                {
+                    each.column: (each.stored.filter(rows), each.now.filter(rows))
+                    for each in amounts
+                },
             )
 
 
@@ -214,7 +293,7 @@ def _total_problems(run: StoredRun, tallies: list[Tally]) -> Iterator[str]:
     read = sum(file["rows"] for file in run.manifest["inputs"])
     found = combine(tallies, read)
     if read != (kept := sum(found["counts"][n] for n in ("valued", "rejected", "skipped"))):
-        yield f"The inputs had {read:,} rows, but {kept:,} are valued, rejected or skipped."
+        yield f"The inputs had {n_rows(read)}, but the run accounts for {kept:,}."
     sections = {name: (each, run.manifest.get(name, {})) for name, each in found.items()}
     ours, theirs = sections.pop("scenarios")
     sections |= {f"scenarios.{n}": (ours.get(n, {}), theirs.get(n, {})) for n in ours | theirs}

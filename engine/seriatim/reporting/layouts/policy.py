@@ -46,6 +46,7 @@ def explanation_blocks(found: dict[str, Any]) -> Iterator[Block]:
         yield Text("These figures equal the stored ones.")
     else:
         yield Text("THESE FIGURES DIFFER FROM THE STORED ONES.")
+        yield from map(Text, found["corrections"])
 
 
 def _terms(found: dict[str, Any]) -> Iterator[Block]:
@@ -165,9 +166,7 @@ def _at_date(at: dict[str, Any], plan: dict[str, Any]) -> Iterator[Block]:
         f"{at['timing']} timing"
     )
     if at["past_the_table"]:
-        yield Text(
-            "  The table has nobody alive at this age, so it holds what is about to be paid."
-        )
+        yield Text("  A life has outlived the table, and holds what is about to be paid for it.")
     if left_out := [name for name in EXTRA_AMOUNTS if name not in at["extras"]]:
         yield Text(f"  `extras` leaves out {', '.join(left_out)}.")
     steps = (
