@@ -9,9 +9,10 @@ KERNEL_TESTS = $(patsubst %,tests/test_%.py,bounds release values plan_values va
 demo: $(VENV)/.all
 	$(BIN)/seriatim value sample_portfolios/mixed.parquet --table tmpi_2023 --interest 5.75% --out run --overwrite
 
-test: $(VENV)/.test
+test: $(VENV)/.test $(VENV)/rt64
 	$(BIN)/pytest --numprocesses 2
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 $(KERNEL_TESTS)
+	PYTHONPATH=$(abspath $(VENV)/rt64) POLARS_FORCE_PKG=64 $(BIN)/pytest --numprocesses 2 tests/test_best_estimate_runs.py
 
 lint: $(VENV)/.lint $(VENV)/.all
 	$(BIN)/ruff check .
@@ -42,3 +43,9 @@ $(BIN)/python:
 $(VENV)/.all $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
+
+# Polars' larger build, kept apart so that the other tests use the usual one.
+$(VENV)/rt64: $(VENV)/.test
+	rm -rf $@
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ \
+	    polars-runtime-64==$$($(BIN)/python -c "import polars; print(polars.__version__)")

@@ -147,7 +147,8 @@ def _sum(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
     rows = pl.concat(with_plain_words(parts))
     keys = rows.drop(AMOUNTS).columns
     rows = rows.sort(keys, nulls_last=True, maintain_order=True)
-    starts = rows.select(pl.struct(keys).is_first_distinct().arg_true()).to_series().to_numpy()
+    firsts = pl.struct(keys).is_first_distinct().arg_true().cast(pl.Int64)  # NumPy needs a sign
+    starts = rows.select(firsts).to_series().to_numpy()
     sums = (pl.Series(name, np.add.reduceat(rows[name].to_numpy(), starts)) for name in AMOUNTS)
     total = rows.select(keys)[starts].with_columns(sums)
     _within_limit(total.filter(month=0).select(keys[:-1]))
