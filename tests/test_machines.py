@@ -8,6 +8,7 @@ import gzip
 import json
 import os
 import shutil
+import subprocess
 import sys
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -138,6 +139,27 @@ def test_an_empty_file_in_the_code_cache_is_compiled_again(ending):
     own = os.environ | {"SERIATIM_CACHE_DIR": str(Path("cache").absolute())}
     assert "Compiling" in command(*job, env=own).stderr
     assert "Compiling" not in command(*job, env=own).stderr
+
+
+def compiled_into(cache, before="", **environment):
+    """Runs one small kernel, and gives the folders that hold compiled code."""
+    script = (
+        f"{before}\nimport polars as pl\nfrom seriatim.portfolio.cells import distinct\n"
+        "assert distinct(pl.Series(['b', 'a', 'b']))[1] == ['b', 'a']"
+    )
+    own = {"SERIATIM_CACHE_DIR": str(Path(cache).absolute()), **environment}
+    subprocess.run([sys.executable, "-c", script], env=os.environ | own, check=True)
+    return {path.relative_to(cache).parts[0] for path in Path(cache).rglob("*.nbc")}
+
+
+def test_compiled_code_goes_by_the_processor():
+    assert len(compiled_into("cache")) == 1
+    assert len(compiled_into("cache", NUMBA_CPU_NAME="generic")) == 2
+
+
+def test_a_run_goes_on_when_compiled_code_cannot_be_saved():
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert not compiled_into("cache", no_room)
 
 
 def test_paths_too_long_for_polars_name_the_larger_build(monkeypatch):
