@@ -1,5 +1,6 @@
 """The results of a run that has no folder."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,8 +23,17 @@ class InMemory:
         self.manifest, self._setup, self._batches = manifest, setup, batches
         self._frames: dict[str, pl.DataFrame] = {}
         self._copies: dict[bool, TemporaryDirectory[str]] = {}  # each goes when this does
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the results travel. A copy writes temporary folders of its own."""
+        return InMemory, (self._setup, self._batches, self.manifest)
 
     def frame(self, name: str) -> pl.DataFrame:
+        with self._lock:
+            return self._frame(name).clone()  # Polars lets only one thread change a frame
+
+    def _frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
             parts = [part for frames in self._batches for part in frames[name]]
             self._frames[name] = (
@@ -37,10 +47,11 @@ class InMemory:
         """A temporary run folder of the same figures, so that one code audits and reports on both
         kinds of run. The paths are by far the largest part, so they are written only on request."""
         with_paths &= self.manifest["settings"]["paths"] != "none"
-        if with_paths not in self._copies:
-            copy = TemporaryDirectory(prefix="seriatim-", ignore_cleanup_errors=True)
-            self._write(Output(Path(copy.name, "run"), Path(copy.name), "none"), with_paths)
-            self._copies[with_paths] = copy
+        with self._lock:
+            if with_paths not in self._copies:
+                copy = TemporaryDirectory(prefix="seriatim-", ignore_cleanup_errors=True)
+                self._write(Output(Path(copy.name, "run"), Path(copy.name), "none"), with_paths)
+                self._copies[with_paths] = copy
         return Path(self._copies[with_paths].name, "run")
 
     def _write(self, output: Output, with_paths: bool) -> None:
