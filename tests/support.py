@@ -1,13 +1,17 @@
 """Helpers that the tests share."""
 
+import csv
 import json
+import re
 import socket
 import subprocess
 import sys
 import time
+from datetime import date
 from pathlib import Path
 
 import polars as pl
+import xlsxwriter
 from polars.testing import assert_frame_equal
 
 import seriatim
@@ -22,7 +26,7 @@ PAPERS = ROOT / "sample_portfolios/papers"
 MIXED = ROOT / "sample_portfolios/mixed.parquet"
 COMMAND = [sys.executable, "-m", "seriatim_cli"]
 
-FAULTS = DATA / "faults"
+FAULTS, CLOSE = DATA / "faults", DATA / "close"
 
 BASIS = {"table": "cso1980", "interest": 0.045}
 FLAGS = ["--table", "cso1980", "--interest", "4.5%"]
@@ -52,6 +56,38 @@ def write(name, content, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode(encoding))
     return path
+
+
+def workbook(name, sheets, hidden=()):
+    """From each sheet's CSV text, with its cells as Excel would take them if they were typed."""
+    with xlsxwriter.Workbook(name) as file:
+        for title, text in sheets.items():
+            sheet = file.add_worksheet(title)
+            if title in hidden:
+                sheet.hide()
+            else:
+                sheet.activate()
+            for row, cells in enumerate(csv.reader(text.splitlines())):
+                for column, cell in enumerate(cells):
+                    typed, shown = _typed(cell)
+                    sheet.write(
+                        row, column, typed, shown and file.add_format({"num_format": shown})
+                    )
+    return Path(name)
+
+
+def _typed(cell):
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
+        return date.fromisoformat(cell), "yyyy-mm-dd"
+    if re.fullmatch(r"\+?[\d.]+%", cell):
+        return float(f"{cell[:-1]}e-2"), "+0.0%" if cell[0] == "+" else "0.0%"
+    return float(cell) if re.fullmatch(r"-?\d+(\.\d+)?", cell) else cell, None
+
+
+def saved(kind, text, name="p"):
+    """CSV text as a "csv" or an "xlsx" file."""
+    path = f"{name}.{kind}"
+    return str(write(path, text) if kind == "csv" else workbook(path, {"Sheet1": text}))
 
 
 def first(run):

@@ -14,7 +14,7 @@ from pytest import approx
 
 import seriatim
 from seriatim import SeriatimError, explain, verify
-from seriatim.best_estimate.curves import read_curve
+from seriatim.best_estimate.curve_files import read_curve
 from seriatim.settings.model import Settings
 from support import (
     ROOT,
@@ -90,15 +90,15 @@ def test_a_bad_assumption_is_refused_with_its_place(assumed, message):
         ("term,spot\n1,0.05\n2,\n3,0.06\n", "row 3, column 'spot': '' is blank"),
         ("term,spot\n1,5.5\n2,6\n", "row 2, column 'spot': '5.5' is ambiguous. Write 5.5%"),
         ("term,spot\n1,5%\n1,6%\n", "row 3, column 'term': '1' is on an earlier row"),
-        ("term,spot\n1,5%\n360,6%\n", "row 3, column 'term': .* `term` is in years"),
+        ("term,spot\n1,5%\n360,6%\n", "row 3, column 'term': .* If it is in months"),
         ("term,spot\n1,five\n", "row 2, column 'spot': 'five' is not a number"),
         ("term,spot\n0,5%\n", "no point after month 0"),
         ("month,discount\n12,95\n", "row 2, column 'discount': '95' is not a discount factor"),
         ("month,discount\n0,0.99\n", "It is 1 at month 0"),
         ("month,discount\n119,0.6\n120,0.06\n", "last two points"),
-        ("term,spot %\n1,0.03\n5,0.04\n", "head it `spot`"),
-        ("year,rate\n1,0.05\n", "needs the columns `term`"),
-        ("term,month,spot,discount\n1,12,0.05,0.95\n", "and not both"),
+        ("term,spot %\n1,0.03\n5,0.04\n", "head the column `spot`"),
+        ("year,rate\n1,0.05\n", "A 'year', B 'rate'"),
+        ("term,month,spot,discount\n1,12,0.05,0.95\n", "just one pair"),
     ],
 )
 def test_a_bad_curve_is_refused_with_its_place(content, message):
@@ -117,7 +117,7 @@ def test_a_bad_curve_is_refused_with_its_place(content, message):
     ],
 )
 def test_ways_to_write_a_curve(content):
-    log_v = read_curve(write("c.csv", content), Settings()).log_v(25)
+    log_v = read_curve(str(write("c.csv", content)), Settings()).log_v(25)
     assert list(2.718281828459045 ** log_v[[0, 3, 24]]) == approx([1, 1.05**-0.25, 1.0625**-2])
 
 
@@ -127,7 +127,7 @@ def test_ways_to_write_a_curve(content):
 )
 def test_any_curve_is_read_or_named(header, rows):
     try:
-        curve = read_curve(write("c.csv", "\n".join([header, *rows])), Settings())
+        curve = read_curve(str(write("c.csv", "\n".join([header, *rows]))), Settings())
     except SeriatimError as error:
         assert str(error).startswith("c.csv")
     else:

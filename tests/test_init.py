@@ -7,8 +7,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import seriatim
 from seriatim.settings.loading import load_settings
-from support import ROOT, command, command_json, write
+from support import CLOSE, FAULTS, ROOT, command, command_json, the_warning, write
 
 SAMPLES = ROOT / "sample_portfolios"
 
@@ -81,3 +82,43 @@ def test_it_never_overwrites_a_file():
     write("s.toml", "mine")
     assert "never overwritten" in command("init", extract, "--out", "s.toml", status=1).stderr
     assert Path("s.toml").read_text() == "mine"
+
+
+def test_neither_of_two_headers_is_offered_for_one_column():
+    extract, basis = FAULTS / "two-terms.csv", {"table": "sult", "interest": 0.04}
+    found = command_json("init", extract, "--out", "other.toml")
+    assert found["choices"] == {"PolicyTerm": ["term"], "MaxPolicyTerm": ["term"]}
+    assert "term" not in tomllib.loads(confirmed(draft(extract)))["columns"]
+    mapped = {"policy_id": "Policy", "term": "PolicyTerm"}
+    run = seriatim.value(extract, columns=mapped, **basis)
+    assert run.summary["totals"]["reserve_net_level"] == pytest.approx(2530.88, abs=0.005)
+    assert "It could be term too" in the_warning(run, "'MaxPolicyTerm' is ignored")
+
+
+def test_the_guesses_for_a_file_of_annuities():
+    basis = {"table": "sult", "interest": 0.04, "fractional": "exact"}
+    extract = FAULTS / "annuities.csv"
+    text = confirmed(draft(extract))
+    weighted = seriatim.value(extract, config=write("s.toml", text), **basis)
+    assert "in a column or in [defaults]" in the_warning(weighted, "no `survivors`")
+    run = seriatim.value(extract, config=write("s.toml", f'{text}\nsurvivors = "both"'), **basis)
+    assert all("one set of rates" in warning for warning in run.summary["warnings"])
+    assert run.summary["totals"]["reserve_held"] == pytest.approx(221_355.39, abs=0.005)
+
+
+def test_a_paid_up_sum_is_no_premium_and_zeros_that_mean_blank_are_drafted():
+    guessed = tomllib.loads(confirmed(draft(CLOSE / "extract-2026.csv")))
+    assert [ours for ours, theirs in guessed["columns"].items() if theirs == "UP_BEBAS_PREMI"] == [
+        "paid_up_sum"
+    ]
+    assert guessed["columns"]["modal_premium"] == "PREMI_MODAL"
+    for name in ("term", "term_months", "premium_term"):
+        assert guessed["codes"][name]["blank"] == ["0"]
+
+
+@pytest.mark.parametrize(("header", "cells"), [("Pay Mode", (1, 12)), ("Policy Term", (60, 84))])
+def test_a_header_whose_unit_is_in_doubt_is_not_offered(header, cells):
+    extract = write("in.csv", f"Face Amount,{header}\n100,{cells[0]}\n200,{cells[1]}")
+    text = draft(extract)
+    assert tomllib.loads(confirmed(text))["columns"] == {"sum_assured": "Face Amount"}
+    assert "CHOOSE" in text and "months" in text

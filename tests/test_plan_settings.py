@@ -247,7 +247,7 @@ def test_rows_that_do_not_fit_their_plan_are_rejected():
         ({"death": [1, -1]}, "death .* -1 in year 2, which is out of range"),
         ({"death": []}, "death .* is empty"),
         ({"death": "lone"}, "death .* Give .loan. for"),
-        ({"death": True}, "death .* is not a number"),
+        ({"death": True}, "death .* is not a schedule"),
         ({"maturity": 70}, "maturity '70' is ambiguous"),
         ({"stages": {6: 10}}, "stages .* is ambiguous"),
         ({"stages": [0.1]}, "stages .* does not name its years"),
@@ -450,3 +450,17 @@ def test_every_command_works_on_the_book_of_plans():
     costs = command_json("bench", *SAMPLE, "--methods", "crvm", "--repeats", 1)
     held = seriatim.read_run("run").summary["totals"]["reserve_crvm"]
     assert costs["methods"][0]["reserve"] == approx(held)
+
+
+@pytest.mark.parametrize("key", ["death", "premiums", "stages", "cash_values"])
+def test_a_file_in_place_of_a_schedule_is_told_how_to_give_one(key):
+    with pytest.raises(SeriatimError, match=r"never a file.*[\[{]"):
+        value(book(plan="A"), plans={"A": {"product": "term", "term": 5, key: "rates.csv"}})
+
+
+def test_an_accent_in_a_description_needs_no_encoding():
+    text = "plan,product,description\nA,whole_life,Vie entière\n"
+    run = value(book(plan="A"), plan_table=write("plans.csv", text, "cp1252"))
+    assert run.policies.height == 1
+    with pytest.raises(SeriatimError, match=r"row 2, column 'plan'.*`encoding`"):
+        value(book(plan="A"), plan_table=write("plans.csv", text.replace("A", "É"), "cp1252"))

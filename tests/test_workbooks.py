@@ -10,7 +10,7 @@ import xlsxwriter
 import xlwt
 
 from seriatim import SeriatimError
-from support import book, first, reasons, value
+from support import FAULTS, book, first, reasons, saved, the_warning, value
 
 HEADER = [*book().columns, "rating"]
 RATING = HEADER.index("rating")
@@ -144,7 +144,7 @@ def test_a_long_number_keeps_its_digits_and_a_lookup_sheet_is_no_rival():
     assert first(value(path))["policy_id"] == "20200101000000002"
 
 
-def xls(cells):
+def xls(cells, hidden=False):
     file = xlwt.Workbook()
     sheet = file.add_sheet("Book")
     for row, values in enumerate([HEADER, *map(policy, range(1, len(cells) + 1))], 2):
@@ -153,17 +153,26 @@ def xls(cells):
     for row, cell in enumerate(cells, 3):
         if cell == "#N/A":
             sheet.row(row).set_cell_error(RATING + 1, "#N/A!")
+        elif cell == "50%":
+            sheet.write(row, RATING + 1, 0.5, xlwt.easyxf(num_format_str="0%"))
         else:
             sheet.write(row, RATING + 1, xlwt.Formula("1+1") if cell == "=" else cell)
+    sheet.row(3).hidden = hidden
     file.save("p.xls")
     return "p.xls"
 
 
-def ods(cells, extra=""):
+def ods(cells, extra="", hidden=False):
     def cell(given):
         if given == "#N/A":
             error = 'office:value-type="string" office:string-value="" calcext:value-type="error"'
             return f"<table:table-cell {error}><text:p>#N/A</text:p></table:table-cell>"
+        if given == "Err:502":
+            empty = 'table:formula="of:=SQRT(-1)" office:value-type="string" office:string-value=""'
+            return f"<table:table-cell {empty}><text:p>{given}</text:p></table:table-cell>"
+        if given == "50%":
+            half = 'office:value-type="percentage" office:value="0.5"'
+            return f"<table:table-cell {half}><text:p>{given}</text:p></table:table-cell>"
         if given in ("=", None):
             return "<table:table-cell" + ' table:formula="of:=1+1"' * bool(given) + "/>"
         if isinstance(given, str):
@@ -173,6 +182,10 @@ def ods(cells, extra=""):
 
     rows = [HEADER, *([*policy(at), given] for at, given in enumerate(cells, 1))]
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    if hidden:
+        body = '<table:table-row table:visibility="collapse">'.join(
+            body.rsplit("<table:table-row>", 1)
+        )
     with ZipFile("p.ods", "w") as file:
         file.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         file.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
@@ -184,7 +197,7 @@ def ods(cells, extra=""):
     return "p.ods"
 
 
-def xlsb(cells, merged=False):
+def xlsb(cells, merged=False, hidden=False):
     """The few records of [MS-XLSB] that a reader needs."""
 
     def record(kind, data=b""):
@@ -201,6 +214,8 @@ def xlsb(cells, merged=False):
         place = struct.pack("<II", column, 0)
         if given == "#N/A":
             return record(3, place + b"\x2a")
+        if given == "50%":
+            return record(5, struct.pack("<IId", column, 1, 0.5))
         if given is None:
             return record(1, place)
         return (
@@ -212,7 +227,9 @@ def xlsb(cells, merged=False):
     rows = [HEADER, *([*policy(at), given] for at, given in enumerate(cells, 1))]
     sheet = record(129) + record(148, struct.pack("<4I", 0, len(cells), 0, RATING)) + record(145)
     for at, row in enumerate(rows):
-        sheet += record(0, struct.pack("<I13x", at)) + b"".join(map(cell, range(99), row))
+        sheet += record(0, struct.pack("<I7xB5x", at, 0x10 * (hidden and at == 1))) + b"".join(
+            map(cell, range(99), row)
+        )
     merges = (
         record(177, struct.pack("<I", 1))
         + record(176, struct.pack("<4I", 1, 2, RATING, RATING))
@@ -227,7 +244,11 @@ def xlsb(cells, merged=False):
         '<Relationships><Relationship Id="rId1" Type="http://schemas.openxmlformats.org/'
         'officeDocument/2006/relationships/{}" Target="{}"/></Relationships>'
     )
+    styles = (record(47, struct.pack("<HH12x", 0, number_format)) for number_format in (0, 9))
     with ZipFile("p.xlsb", "w") as file:
+        file.writestr(
+            "xl/styles.bin", record(617, struct.pack("<I", 2)) + b"".join(styles) + record(618)
+        )
         file.writestr("_rels/.rels", link.format("officeDocument", "xl/workbook.bin"))
         file.writestr("xl/workbook.bin", record(131) + sheets + record(132))
         file.writestr(
@@ -240,12 +261,40 @@ def xlsb(cells, merged=False):
 
 
 @pytest.mark.parametrize(
-    ("make", "bad"), [(xls, ["#N/A", "="]), (ods, ["#N/A", "="]), (xlsb, ["#N/A"])]
+    ("make", "bad"), [(xls, ["#N/A", "="]), (ods, ["#N/A", "=", "Err:502"]), (xlsb, ["#N/A"])]
 )
 def test_other_kinds_of_workbook(make, bad):
     run = value(make([1.125, None, *bad]))
     assert ratings(run) == {"P1": 1.125, "P2": 1}
     assert [fault for _, *fault in reasons(run)] == [["invalid_value", "rating"]] * len(bad)
+
+
+@pytest.mark.parametrize("make", [xls, ods, xlsb])
+def test_percent_cells_and_hidden_rows_in_other_kinds_of_workbook(make):
+    run = value(make(["50%", 25], hidden=True), units={"rating": "extra_percent"})
+    assert ratings(run) == {"P1": 1.5, "P2": 1.25}
+    assert "1 hidden row" in the_warning(run, "hidden")
+
+
+def test_a_percent_cell_is_not_divided_twice():
+    mapped = {"columns": {"ceded_share": "Retention %"}}
+    for unit in ("retained_percent", "retained_share"):
+        run = value(FAULTS / "percent-cells.xlsx", **mapped, units={"ceded_share": unit})
+        assert first(run)["ceded_share"] == pytest.approx(0.4)
+    assert ratings(value(saved("xlsx", book(rating="+50%").write_csv()))) == {"P1": 1.5}
+
+
+def test_percent_cells_in_a_plan_table():
+    plans = saved("xlsx", "plan,product,term,death\nA,term,10,50%", "plans")
+    run = value(book(plan="A").drop("product"), plan_table=plans)
+    assert first(run)["net_premium"] == pytest.approx(
+        first(value(book(product="term", term=10)))["net_premium"] / 2
+    )
+
+
+def test_a_formula_that_failed_in_a_binary_workbook():
+    run = value(FAULTS / "formula-error.xlsb")
+    assert reasons(run) == [("P2", "invalid_value", "premium_term")]
 
 
 def test_merged_rows_that_cannot_be_followed_are_refused():

@@ -21,10 +21,14 @@ def init(extract: Path, out: Path, as_json: bool, **flags: Any) -> None:
     settings = settings_from(flags)
     from seriatim.onboarding.settings_draft import write_draft
 
-    meanings = write_draft(extract, out, settings)
+    guesses = write_draft(extract, out, settings)
+    meanings = guesses.likely()
     if as_json:
-        print_json({"file": out, "guesses": meanings})
+        print_json({"file": out, "guesses": meanings, "choices": guesses.choices})
         return
+    meanings |= {
+        header: f"choose: {' or '.join(names)}?" for header, names in guesses.choices.items()
+    }
     print_table(meanings.items(), ["header", "likely meaning"])
     say(f"Wrote {out}. No guess applies until you remove its #. Then run:")
     say(f"  seriatim value {extract} --config {out} --out run")

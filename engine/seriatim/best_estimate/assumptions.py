@@ -4,12 +4,12 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from seriatim.best_estimate.curves import Curve, read_curve
+from seriatim.best_estimate.curve_files import read_curve
+from seriatim.best_estimate.curves import Curve
 from seriatim.kernels import months
 from seriatim.kernels.records import Floats
 from seriatim.kernels.vectors import WIDTH
@@ -24,7 +24,7 @@ _SHARE_OF_THE_MONTH = dict(zip(CLAIMS_AT, (0.5, 0.0, 1.0), strict=True))
 @dataclass(frozen=True)
 class Assumptions:
     settings: BestEstimate
-    curves: Mapping[str, Curve]  # by file
+    curves: Mapping[str, Curve]  # by the name of a file or of a [curves.NAME] section
 
     @classmethod
     def load(cls, settings: Settings) -> "Assumptions | None":
@@ -32,7 +32,7 @@ class Assumptions:
             return None
         named = dict.fromkeys(rule["curve"] for rule in settings.best_estimate.by_rule)
         files = [name for name in named if isinstance(name, str)]
-        return cls(settings.best_estimate, {f: read_curve(Path(f), settings) for f in files})
+        return cls(settings.best_estimate, {name: read_curve(name, settings) for name in files})
 
     def curves_to_json(self) -> dict[str, Any]:
         return {file: asdict(curve) for file, curve in self.curves.items()}

@@ -11,9 +11,10 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.files import prophet
 from seriatim.files.blocks import RAGGED, ROW, Record, filled
-from seriatim.files.decoding import detect_encoding
+from seriatim.files.decoding import check_size, detect_encoding
 from seriatim.files.delimited import SPACES, TextFile
-from seriatim.files.workbook import Sheet, is_workbook, open_sheets
+from seriatim.files.sheets import SheetRead, note_read, split_sheet
+from seriatim.files.workbook import Sheet, is_workbook, open_workbook
 
 # A folder's files of the usual kinds come first, since one of another kind may be only notes.
 USUAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -35,6 +36,8 @@ class Grid:
     is_prophet: bool = False
     # The file is in an unnamed code page, so only its ASCII cells can be trusted.
     unknown_code_page: bool = False
+    all_sheets: Sequence[str] = ()
+    rival_sheets: Sequence[str] = ()  # other visible ones, if no name or header chose this one
 
     @property
     def sheet(self) -> str | None:
@@ -48,6 +51,28 @@ class Grid:
     def width(self) -> int:
         """A header line may end in stray delimiters that the rows lack."""
         return max((at for at, header in enumerate(self.header) if header), default=0) + 1
+
+    def letter(self, at: int) -> str:
+        """A column's, as a spreadsheet shows it."""
+        number, letters = at + 1, ""
+        number += self.source.first_column if isinstance(self.source, Sheet) else 0
+        while number:
+            number, last = divmod(number - 1, 26)
+            letters = chr(ord("A") + last) + letters
+        return letters
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}, sheet {self.sheet!r}" if self.sheet else str(self.path)
+
+    def note_as_read(self) -> None:
+        if isinstance(sheet := self.source, Sheet):
+            note_read(SheetRead(self.path, sheet.name, sheet.hidden_rows(), self.all_sheets))
+
+    def all_rows(self) -> Iterator[Record]:
+        """The title's and the header's too."""
+        yield from filled(enumerate([*self.title, self.header], 1))
+        yield from self.rows()
 
     def rows(self) -> Iterator[Record]:
         """Those below the header that are not empty, numbered as a spreadsheet shows them."""
@@ -74,17 +99,28 @@ class Grid:
         )
 
 
-def read_grid(path: Path, recognise: Recogniser, code_page: str | None, sheet: str | None) -> Grid:
-    first, *others = read_grids(path, recognise, code_page, sheet)
+def read_grid(
+    path: Path,
+    recognise: Recogniser,
+    code_page: str | None,
+    sheet: str | None,
+    *,
+    most_bytes: int | None = None,
+    insist: bool = False,
+) -> Grid:
+    first, *others = read_grids(
+        path, recognise, code_page, sheet, most_bytes=most_bytes, insist=insist
+    )
     if others:
-        raise choose_a_sheet([first, *others])
+        raise choose_a_sheet(first.path, [grid.sheet for grid in (first, *others)])
+    first.note_as_read()
     return first
 
 
-def choose_a_sheet(grids: Sequence[Grid]) -> SeriatimError:
-    names = [grid.sheet for grid in grids]
+def choose_a_sheet(path: Path, names: Sequence[str | None]) -> SeriatimError:
     return SeriatimError(
-        f"{grids[0].path}: the sheets {names} all hold data. Set `sheet` to choose."
+        f"{path}: the sheets {list(names)} all hold data. Set `sheet` to choose, or write the "
+        f"sheet after this file's name, as in {path.name}#SHEET."
     )
 
 
@@ -94,33 +130,78 @@ def read_grids(
     code_page: str | None,
     sheet: str | None,
     *,
+    most_bytes: int | None = None,
     by_spaces: bool = False,
+    insist: bool = False,
 ) -> list[Grid]:
     """A text file's one grid, or one for each sheet that holds data.
 
-    With `by_spaces`, spaces divide the cells if no other delimiter gives a header.
+    `path` may end in #SHEET. If not, `sheet` serves where the workbook has such a sheet with known
+    headers, and with `insist` it must, unless there is no choice. With `by_spaces`, spaces divide
+    the cells if no other delimiter gives a header.
     """
+    path, own_sheet = split_sheet(path)
+    if most_bytes:
+        check_size(path, most_bytes)
     if is_workbook(path):
-        grids = [_grid(path, each, recognise) for each in open_sheets(path, sheet)]
-        # One known word may be a stray label on a cover sheet. Two make a header.
-        grids = [grid for grid in grids if grid.known >= 2] or _likeliest(grids)
+        grids = _sheet_grids(path, recognise, own_sheet, sheet, insist)
     else:
+        if own_sheet:
+            raise SeriatimError(f"{path} is a text file, and has no sheet {own_sheet!r}.")
         detected = detect_encoding(path)
         # A byte-order mark or valid UTF-8 outranks the setting, which is for the other files.
         encoding = detected or code_page or "latin-1"
         grids = [_grid(path, TextFile(path, encoding, d), recognise) for d in DELIMITERS]
         if by_spaces and all(grid.known < 2 for grid in grids):
             grids.append(_grid(path, TextFile(path, encoding, SPACES), recognise))
-        grids = _likeliest(grids)
+        grids = [max(grids, key=_fit_of_delimiter)]
         grids[0].unknown_code_page = not detected and not code_page
     if not any(grid.header for grid in grids):
         raise SeriatimError(f"{path} is empty. It needs a header row at least.")
     return grids
 
 
+def _fit_of_delimiter(grid: Grid) -> tuple[int, int, bool]:
+    """The most known headers win. With too few to tell, the most rows of one width do, and a comma
+    loses a tie, since it may be a decimal mark."""
+    assert isinstance(grid.source, TextFile)
+    if grid.known > 1:
+        return grid.known, 0, False
+    widths = Counter(map(len, islice(grid.source.records(strict=False), _HEADER_SEARCH_ROWS)))
+    even_rows = max((count for width, count in widths.items() if width > 1), default=0)
+    return grid.known, even_rows, grid.source.delimiter not in (",", SPACES)
+
+
+def _sheet_grids(
+    path: Path, recognise: Recogniser, own: str | None, shared: str | None, insist: bool
+) -> list[Grid]:
+    """A hidden sheet is read only by name."""
+    with open_workbook(path) as book:
+        names = [*book.visible, *book.hidden]
+        required = own or (
+            shared if insist and (shared in names or len(book.visible) > 1) else None
+        )
+        if required and required not in names:
+            raise SeriatimError(f"{path} has no sheet {required!r}. Set `sheet` to one of {names}.")
+        wanted = required or shared
+        grids = [_grid(path, book.sheet(name), recognise) for name in names if name == wanted]
+        if not required and not any(grid.known >= 2 for grid in grids):
+            visible = [_grid(path, book.sheet(n), recognise) for n in book.visible if n != wanted]
+            # One known word may be a stray label on a cover sheet. Two make a header.
+            grids = [grid for grid in visible if grid.known >= 2] or grids or _likeliest(visible)
+    if not grids:
+        raise SeriatimError(f"{path} has only hidden sheets. Set `sheet` to one of {names}.")
+    for grid in grids:
+        grid.all_sheets = names
+    return grids
+
+
 def _likeliest(grids: list[Grid]) -> list[Grid]:
     """The first with the most known headers, or if none has any, with the most headers."""
-    return sorted(grids, key=lambda grid: (-grid.known, 0 if grid.known else -grid.width))[:1]
+    found = sorted(grids, key=lambda grid: (-grid.known, 0 if grid.known else -grid.width))
+    for best in found[:1]:
+        best.rival_sheets = [str(g.sheet) for g in found[1:] if g.known == best.known and g.header]
+    return found[:1]
 
 
 def _grid(path: Path, source: TextFile | Sheet, recognise: Recogniser) -> Grid:

@@ -4,7 +4,8 @@ Calamine gives a blank for an error cell, and for a formula with no saved value.
 for one, so `workbook_marks` has them read as words that no column accepts.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import struct
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -17,18 +18,15 @@ from zlib import error as BadCompression
 import polars as pl
 
 from seriatim.errors import SeriatimError, require_extra
+from seriatim.files.binary_workbooks import SheetDetails
 from seriatim.files.blocks import BLANK, Record, block_from
 from seriatim.files.decoding import reading
+from seriatim.files.number_formats import NUMBER_MARK, Percentage
 from seriatim.files.workbook_marks import MarkedWorkbook
 
-# Precedes a fraction that Excel holds as a number: its point is a decimal point whatever the
-# text cells around it use. XML cannot carry this character, so no text cell has it.
-# Python's `strip` takes it for a space and removes it. Polars' does not.
-NUMBER_MARK = "\x1f"
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")  # not .xls, which some systems put on plain text
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CELLS_AT_ONCE = 2**18
-Place = tuple[int, int]  # a row and a column, from 0
 
 
 def is_workbook(path: Path) -> bool:
@@ -40,6 +38,12 @@ def _text(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else NUMBER_MARK + repr(value)
     return value.isoformat()[:10] if isinstance(value, date) else str(value)
+
+
+def _marked(value: Any, mark: str | Percentage | None) -> Any:
+    if isinstance(mark, Percentage):
+        return mark.text(float(value)) if isinstance(value, int | float) else value
+    return value if mark is None else mark
 
 
 def _texts(values: Sequence[Any]) -> Sequence[str]:
@@ -59,7 +63,17 @@ class Sheet:
     path: Path
     name: str
     cells: Any  # calamine's sheet
-    marks: Mapping[Place, str]  # where calamine shows a blank
+    details: SheetDetails
+
+    @property
+    def first_column(self) -> int:
+        return int((self.cells.start or (0, 0))[1])
+
+    def hidden_rows(self) -> int:
+        """How many of the rows that hold anything are hidden, as by a filter."""
+        if not (hidden := self.details.hidden_rows):
+            return 0
+        return sum(row - 1 in hidden for row, _ in self._values_below(0))
 
     def records(self) -> Iterator[list[str]]:
         return (list(map(_text, values)) for values in self._values())
@@ -75,13 +89,11 @@ class Sheet:
             yield block_from({at: _texts(columns[at]) for at in places}, numbers, False)
 
     def _values(self) -> Iterator[list[Any]]:
-        marks_by_row: dict[int, dict[int, str]] = {}
-        for (row, column), mark in self.marks.items():
-            marks_by_row.setdefault(row, {})[column] = mark
+        marks, first = self.details.marks, self.first_column
         with _workbook_errors(self.path):
             for row, values in enumerate(self.cells.iter_rows() if self.cells.start else ()):
-                if row in marks_by_row:
-                    values = [marks_by_row[row].get(at, value) for at, value in enumerate(values)]
+                if own := marks.get(row):
+                    values = [_marked(each, own.get(at)) for at, each in enumerate(values, first)]
                 yield values
 
     def _values_below(self, header_row: int) -> Iterator[tuple[int, list[Any]]]:
@@ -100,7 +112,7 @@ class Sheet:
         """{first row: {place in the row: last row}}, of those that start below the header."""
         merges: dict[int, dict[int, int]] = {}
         for (top, left), (bottom, _) in self.cells.merged_cell_ranges or ():  # these are from 0
-            at = left - (self.cells.start or (0, 0))[1]
+            at = left - self.first_column
             if header_row <= top < bottom and 0 <= at < self.cells.width:
                 merges.setdefault(top + 1, {})[at] = bottom + 1
         return merges
@@ -108,22 +120,22 @@ class Sheet:
 
 @contextmanager
 def _workbook_errors(path: Path) -> Iterator[None]:
-    from fastexcel import FastExcelError
     from python_calamine import CalamineError, PasswordError
+    from xlrd import XLRDError
+    from xlrd.compdoc import CompDocError
 
     try:
         yield
     except PasswordError:
         raise SeriatimError(f"{path} has a password. Save a copy without one.") from None
     except BaseException as error:  # a panic in calamine is not an Exception
-        faults = (CalamineError, FastExcelError, BadZipFile, BadCompression, OSError, EOFError)
+        faults = (
+            *(CalamineError, XLRDError, CompDocError, BadZipFile, BadCompression, struct.error),
+            *(OSError, EOFError, LookupError, ValueError, RuntimeError, SyntaxError),
+            *(ArithmeticError, AssertionError),
+        )
         is_panic = type(error).__name__ == "PanicException"  # which cannot be imported
-        if not (
-            is_panic
-            or isinstance(
-                error, (*faults, LookupError, ValueError, RuntimeError, SyntaxError, OverflowError)
-            )
-        ):
+        if not (is_panic or isinstance(error, faults)):
             raise
         cause = str(error).partition("\n")[0]
         raise SeriatimError(
@@ -132,21 +144,24 @@ def _workbook_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
-def open_sheets(path: Path, wanted: str | None) -> list[Sheet]:
-    """All of them, or the one wanted. A workbook's only sheet serves under any name."""
-    require_extra("excel", "Reading a workbook", "python_calamine", "fastexcel")
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+@dataclass(frozen=True)
+class Workbook:
+    visible: list[str]
+    hidden: list[str]
+    sheet: Callable[[str], Sheet]  # reads one, by its name
+
+
+@contextmanager
+def open_workbook(path: Path) -> Iterator[Workbook]:
+    require_extra("excel", "Reading a workbook", "python_calamine", "xlrd")
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with _workbook_errors(path):
         marked = MarkedWorkbook(path)
         with marked.opened() as file, CalamineWorkbook.from_filelike(file) as book:
-            names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-            if wanted is not None and len(names) > 1:
-                if wanted not in names:
-                    raise SeriatimError(
-                        f"{path} has no sheet {wanted!r}. Set `sheet` to one of {names}."
-                    )
-                names = [wanted]
-            return [
-                Sheet(path, n, book.get_sheet_by_name(n), marked.hidden_cells(n)) for n in names
-            ]
+            sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+            yield Workbook(
+                [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible],
+                [each.name for each in sheets if each.visible != SheetVisibleEnum.Visible],
+                lambda name: Sheet(path, name, book.get_sheet_by_name(name), marked.details(name)),
+            )

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.files.sheets import check_sheet_served, recorded_sheets
 from seriatim.library.runs import PathLike
 from seriatim.mortality.catalogue import Catalogue
 from seriatim.mortality.fitting import Fit, fit_law
@@ -28,7 +29,11 @@ def _checked(name: str, parse: Callable[[Any], Any], given: Any) -> Any:
 
 
 def named_table(name: PathLike, settings: Settings) -> Table:
-    return Catalogue(settings).for_setting(_checked("table", values.text, name or ""))
+    with recorded_sheets() as sheets:
+        found = Catalogue(settings).for_setting(_checked("table", values.text, name or ""))
+    if settings.origins.get("sheet") != "settings file":  # whose sheet may be for its portfolio
+        check_sheet_served(settings.sheet, sheets)
+    return found
 
 
 def _lives(chosen: Table, sex: str | None) -> dict[str, Life]:

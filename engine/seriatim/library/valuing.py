@@ -66,6 +66,7 @@ def value(
     codes: Section | None = None,
     units: Section | None = None,
     mortality: Section | None = None,
+    curves: Section | None = None,
     plans: Section | None = None,
     defaults: Section | None = None,
     exchange: Section | None = None,

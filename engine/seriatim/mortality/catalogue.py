@@ -16,6 +16,8 @@ from seriatim.settings.model import Settings
 from seriatim.settings.section_reader import is_table_file
 from seriatim.vocabulary import MAX_TABLES, fold
 
+_YOUNGEST_LIKELY_END, _LOWEST_LIKELY_LAST_RATE = 95, 0.2
+
 
 class Catalogue:
     """A name is looked up in `[mortality.NAME]`, then in `tables`, then among the built-in.
@@ -73,6 +75,8 @@ class Catalogue:
                     f"The run uses more than the limit of {MAX_TABLES:,} tables and laws. Split it."
                 )
             _doubt_select_years(table)
+            if self._settings.close_table:
+                _doubt_closing(table)
             self._loaded[key] = table.closed() if self._settings.close_table else table
         return self._loaded[key]
 
@@ -112,6 +116,22 @@ class Catalogue:
         if fold(name) in map(fold, BUILT_IN):
             warn(f"Your table {name!r} replaces the built-in one of that name.")
         return self._keep(name, table)
+
+
+def _doubt_closing(table: Table) -> None:
+    """A table that stops in middle age was never meant to end lives there."""
+    rows = (
+        pair
+        for life in table.lives.values()
+        if isinstance(life, Rates)
+        for pair in life.rows().items()
+    )
+    age, rate = max(((age + len(q) - 1, max(q)) for age, q in rows), default=(0, 1.0))
+    if age < _YOUNGEST_LIKELY_END and rate < _LOWEST_LIKELY_LAST_RATE:
+        warn(
+            f"`close_table` makes everyone on {table.name} die at age {age}, where its rates stop. "
+            "That is wrong for any cover that reaches that age. Use a table that goes further."
+        )
 
 
 def _doubt_select_years(table: Table) -> None:

@@ -31,7 +31,7 @@ _BOTH_SEXES = "unisex|both(?:sexes)?"
 _BLENDED = re.compile(r"%\s*(?:fe)?male|blend|unisex|both sexes")
 _UNITS = {
     100_000: r"(?<![\d.,])100[,. ]?000(?!\d)",
-    1000: r"(?<![\d.,])1[,. ]?000(?!\d)|thousand|(?<=per).?mille?|‰",
+    1000: r"(?<![\d.,])1[,. ]?000(?!\d)|thousand|(?<=per).?mil(?:le?)?(?![a-z])|‰",
     100: r"%|(?<=per).?cent",
 }
 # What a column of numbers may be called, and its kind, with the one to prefer first. A header

@@ -1,17 +1,19 @@
 """Puts a table together from its parts: a built-in one, or a `[mortality.NAME]` section."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
+from seriatim.files.sheets import check_sheet_served, recorded_sheets, split_sheet
 from seriatim.mortality import soa
 from seriatim.mortality.builtin import BUILT_IN, SCALES, data_path
 from seriatim.mortality.improvement import Improvement, Scale
 from seriatim.mortality.laws import Law, is_law, parse_law
-from seriatim.mortality.table_files import read_scale_file, read_table_file
+from seriatim.mortality.table_files import Columns, read_scale_file, read_table_file
 from seriatim.mortality.tables import BySex, Life, Part, Rates, Table, as_rates
 from seriatim.notices import warn
 from seriatim.settings.model import READING_KEYS, NamedTable, Settings
@@ -49,27 +51,40 @@ class Assembler:
         self._settings, self._folder = settings, folder
         self._under_way: list[str] = []
 
-    def table(self, name: str) -> Table:
-        section = self._settings.mortality[name]
-        own = {key: getattr(section, key) for key in READING_KEYS}
-        settings = replace(self._settings, **{key: value for key, value in own.items() if value})
+    @contextmanager
+    def _section(self, name: str) -> Iterator[tuple[NamedTable, Settings, str]]:
+        """A section, with the settings by which its files are read, and its label."""
+        section, label = self._settings.mortality[name], f"[mortality.{name}]"
+        own = {key: value for key in READING_KEYS if (value := getattr(section, key))}
         self._under_way.append(name)
-        label, lives = f"[mortality.{name}]", {}
         try:
-            if section.table:
-                found = self._lives(section.table, settings)
-                found.warn_if_shared(section.table)
-                lives, sources = dict(found.each), [section.table]
-            else:
-                given = {s: text for s in (*SEXES, "unisex") if (text := getattr(section, s))}
-                sources = [f"{sex}: {text}" for sex, text in given.items()]
-                for sex, text in given.items():
-                    lives[sex] = _for_sex(self._lives(text, settings), sex, text, label)
-            lives = self._completed(lives, section, settings, label)
+            with recorded_sheets() as sheets:
+                yield section, replace(self._settings, **own), label
         except ValueError as error:
             raise SeriatimError(f"{label} {error}") from None
+        check_sheet_served(section.sheet, sheets, f"{label} ")
         self._under_way.pop()
+
+    def table(self, name: str) -> Table:
+        with self._section(name) as (section, settings, label):
+            lives = _own_parts(section, label, partial(self._lives, settings=settings))
+            lives = self._completed(lives, section, settings, label)
+        given = {key: getattr(section, key) for key in ("table", *SEXES, "unisex")}
+        sources = [f"{key}: {text}".removeprefix("table: ") for key, text in given.items() if text]
         return Table(name, lives, "; ".join([*sources, *_further_sources(section)]))
+
+    def _scales(
+        self, given: str | float, settings: Settings, columns: Columns = None
+    ) -> BySex[Scale]:
+        if isinstance(given, float):
+            return BySex({"unisex": Scale(0, 0, ((given,),) * (MAX_AGE + 1))})
+        if given in SCALES:
+            return read_scale_file(data_path(SCALES[given]), Settings())
+        if given in settings.mortality and given not in self._under_way:
+            with self._section(given) as (section, own, label):
+                return BySex(_own_parts(section, label, partial(self._scales, settings=own)))
+        name = soa.soa_name(given)
+        return read_scale_file(soa.soa_file(name) if name else Path(given), settings, columns)
 
     def _completed(
         self, lives: dict[str, Life], section: NamedTable, settings: Settings, label: str
@@ -82,12 +97,17 @@ class Assembler:
             if text := _text_for(section.younger, sex):
                 life = _with_younger(life, _for_sex(self._lives(text, settings), sex, text, label))
             if (given := _text_for(section.improvement, sex)) is not None:
-                scale = _for_sex(_scales(given, settings), sex, str(given), label)
+                scale = _for_sex(self._scales(given, settings), sex, str(given), label)
                 life = _improved(life, scale, section, label)
             done[sex] = life
         return done
 
-    def _lives(self, text: str, settings: Settings) -> BySex[Life]:
+    def _lives(self, text: str, settings: Settings, columns: Columns = None) -> BySex[Life]:
+        if columns:
+            path = self._folder.get(text, Path(text))
+            if not split_sheet(path)[0].is_file():
+                raise ValueError(f"names `columns`, and {text!r} is not a file. Check both.")
+            return read_table_file(path, settings, columns)
         if is_law(text):
             try:
                 return BySex({"unisex": parse_law(text, settings.max_age)})
@@ -130,20 +150,31 @@ def _for_sex(found: BySex[Part], sex: str, text: str, label: str) -> Part:
     return part
 
 
-def _scales(given: str | float, settings: Settings) -> BySex[Scale]:
-    if isinstance(given, float):
-        return BySex({"unisex": Scale(0, 0, ((given,),) * (MAX_AGE + 1))})
-    if given in SCALES:
-        return read_scale_file(data_path(SCALES[given]), Settings())
-    name = soa.soa_name(given)
-    return read_scale_file(soa.soa_file(name) if name else Path(given), settings)
+def _own_parts(
+    section: NamedTable, label: str, read: Callable[..., BySex[Part]]
+) -> dict[str, Part]:
+    """What a section's `table`, or its `male` and `female`, or its `unisex` gives each sex."""
+    if section.table:
+        found = read(section.table, columns=section.columns)
+        found.warn_if_shared(section.table)
+        return dict(found.each)
+    parts = {}
+    for sex in (*SEXES, "unisex"):
+        if text := getattr(section, sex):
+            columns = section.columns
+            if columns and sex in columns:
+                columns = {k: v for k, v in columns.items() if k == sex or k not in SEXES}
+            parts[sex] = _for_sex(read(text, columns=columns), sex, text, label)
+    return parts
 
 
 def _further_sources(section: NamedTable) -> list[str]:
     def shown(given: object) -> str:
         return " and ".join(map(str, given.values())) if isinstance(given, Mapping) else str(given)
 
-    sources = [f"younger ages: {shown(section.younger)}"] if section.younger else []
+    sources = [f"sheet {section.sheet}"] if section.sheet else []
+    sources += [f"{key} from column {name}" for key, name in (section.columns or {}).items()]
+    sources += [f"younger ages: {shown(section.younger)}"] if section.younger else []
     if section.improvement is not None:
         sources.append(f"improved from {section.base_year} by {shown(section.improvement)}")
     return sources

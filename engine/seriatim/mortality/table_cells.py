@@ -5,14 +5,16 @@ A sheet is one or more blocks, each with a title, a header and rows of rates.
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
-from seriatim.files.blocks import Record, filled
+from seriatim.files.blocks import Record
 from seriatim.files.grid import Grid
+from seriatim.files.named_columns import NamedColumns
 from seriatim.mortality import xtbml
 from seriatim.mortality.headings import (
+    AGE,
     ATTAINED_AGE,
     DURATION,
     ISSUE_AGE,
@@ -21,17 +23,27 @@ from seriatim.mortality.headings import (
     Heading,
     age_in,
     heading_of,
+    loose_heading_of,
     one_sex,
     plain,
     select_by_in,
     sexes_in,
     unit_in,
 )
-from seriatim.mortality.table_layout import Panel, is_age, is_header, joined, no_layout, panels_of
+from seriatim.mortality.table_layout import (
+    NO_LAYOUT,
+    ColumnsInDoubt,
+    Panel,
+    is_age,
+    is_header,
+    joined,
+    panels_of,
+    with_age_corner,
+)
 from seriatim.notices import warn
 from seriatim.vocabulary import MAX_AGE, fold
 
-_MAX_ROWS = 5 * (MAX_AGE + 1) ** 2
+MAX_ROWS = 5 * (MAX_AGE + 1) ** 2
 _NUMBER = re.compile(r"\x1f?\s*[+-]?[.,]?\d[\d.,\s]*(?:[eE][+-]?\d+)?\s*%?")
 _CENTRAL = re.compile(
     r"central (?:death |mortality )?rate|death rates \((?:period|cohort)|\bm\(?x\b"
@@ -85,41 +97,105 @@ def cells_of(grid: Grid, *, is_scale: bool) -> Iterator[Cell]:
     """Raises ValueError with the place and the remedy."""
     sheet_sex = one_sex(grid.sheet or "")
     title = Title(sheet_sex, is_ultimate="ult" in plain(grid.sheet or ""))
-    for block in _blocks(grid):
+    for block in _blocks(grid, is_scale):
         title = _title(block.title, title, is_scale)
         if sheet_sex and title.sex != sheet_sex:
             raise ValueError(f"its name says {sheet_sex}, and its title does not agree. Mend one.")
         for row, cells in block.rows:
             if grid.sheet is None and any(cell.strip() for cell in cells[len(block.header) :]):
                 raise ValueError(f"row {row}: more cells than headers. Quote any decimal commas.")
-        for panel in panels_of(block.header, block.title[-1] if block.title else []):
+        panels = panels_of(block.header, block.title[-1] if block.title else [])
+        _doubt_other_rates(block, panels, grid)
+        for panel in panels:
+            _check_other_ages(block, panel, grid)
             yield from _panel_cells(panel, block, title, grid.sheet)
             if {heading.kind for heading in panel.rates.values()} == {"lx"}:
                 _doubt_survivors(block, grid.path)
 
 
-def _doubt_survivors(block: _Block, path: Path) -> None:
-    """Numbers living are often rounded, or a year out, so rates beside them are better."""
-    for at, name in enumerate(block.header):
-        cells = ["".join(row[at : at + 1]).strip() for _, row in block.rows]
-        fractions = sum(bool(re.match(r"0?[.,]\d", cell)) for cell in cells)
-        if name and not heading_of(name) and fractions >= len(cells) / 2 > 0:
-            warn(
-                f"The rates of {path} come from its numbers living. If its column {name!r} holds "
-                "the death rates, rename that qx."
+def named_cells(named: NamedColumns, *, is_scale: bool) -> Iterator[Cell]:
+    """Of the columns that the user has named. Rows with no age, such as notes, are passed over."""
+    places, grid = named.places, named.grid
+    header = [""] * (max(places.values()) + 1)
+    for name, at in places.items():
+        header[at] = named.label(name)
+    block, notes = _Block(list(named.title), header), []
+    for row, cells in named.rows:
+        own = ["".join(cells[at : at + 1]) for at in places.values()]
+        ages = [age for age in [own[list(places).index(AGE)].strip()] if age]
+        if not _is_data(own, ages, is_first=not block.rows):
+            notes += [] if block.rows else [cells]
+        elif grid.sheet is None and any(cell.strip() for cell in cells[len(grid.header) :]):
+            raise ValueError(f"row {row}: more cells than headers. Quote any decimal commas.")
+        else:
+            block.rows.append((row, cells))
+    title = replace(_title([*block.title, *notes], Title(), is_scale), sex=None)
+    keys = {name: at for name, at in places.items() if name in (AGE, DURATION)}
+    for sex in (name for name in places if name not in keys):
+        said = heading_of(named.header(sex)) or loose_heading_of(named.header(sex)) or Heading()
+        heading = Heading(sex, said.kind, said.per or unit_in(named.header(sex)))
+        yield from _panel_cells(Panel(0, keys, {places[sex]: heading}), block, title, grid.sheet)
+
+
+def _column(block: _Block, at: int) -> list[str]:
+    return ["".join(cells[at : at + 1]).strip() for _, cells in block.rows]
+
+
+def _holds_fractions(block: _Block, at: int) -> bool:
+    cells = list(filter(None, _column(block, at)))
+    return sum(bool(re.match(r"0?[.,]\d", cell)) for cell in cells) >= len(cells) / 2 > 0
+
+
+def _check_other_ages(block: _Block, panel: Panel, grid: Grid) -> None:
+    own = panel.keys[panel.age_key]
+    for at in panel.other_ages:
+        pairs = zip(_column(block, own), _column(block, at), strict=True)
+        if any(age_in(other) not in (None, age_in(age)) for age, other in pairs):
+            raise ColumnsInDoubt(
+                f"columns {grid.letter(own)} and {grid.letter(at)} hold different ages, so it has "
+                "more than one table."
             )
 
 
-def _blocks(grid: Grid) -> list[_Block]:
+def _doubt_other_rates(block: _Block, panels: Sequence[Panel], grid: Grid) -> None:
+    """A header that is understood whole wins over one with other words, but not in silence."""
+    read = {at: heading for panel in panels for at, heading in panel.rates.items()}
+    others = [
+        name
+        for at, name in enumerate(block.header)
+        if at not in read
+        and not heading_of(name)
+        and (heading := loose_heading_of(name))
+        and heading.kind in (None, "qx")
+        and _holds_fractions(block, at)
+    ]
+    if others and not all(heading.kind == "lx" for heading in read.values()):
+        warn(
+            f"{grid.place}: the rates are read from {[block.header[at] for at in read][:10]}, and "
+            f"not from {others[:10]}. To choose, give `columns` in [mortality.NAME]."
+        )
+
+
+def _doubt_survivors(block: _Block, path: Path) -> None:
+    """Numbers living are often rounded, or a year out, so rates beside them are better."""
+    for at, name in enumerate(block.header):
+        if name and not heading_of(name) and _holds_fractions(block, at):
+            warn(
+                f"The rates of {path} come from its numbers living. If its column {name!r} holds "
+                "the death rates, name that in `columns` in [mortality.NAME]."
+            )
+
+
+def _blocks(grid: Grid, is_scale: bool) -> list[_Block]:
     """A block starts at a header, or at a line that names a sex between two runs of rows."""
-    above = filled(enumerate([*grid.title, grid.header], 1))
-    records = [*above, *islice(grid.rows(), _MAX_ROWS + 1)]
-    if len(records) > _MAX_ROWS:
+    records = list(islice(grid.all_rows(), MAX_ROWS + 1))
+    if len(records) > MAX_ROWS:
         raise ValueError(f"row {records[-1][0]}: too many rows. Keep only the rates that you need.")
     blocks: list[_Block] = []
     notes: list[list[str]] = []
     ages: list[int] = []
     for row, cells in records:
+        cells = with_age_corner(cells) if is_scale and not blocks else cells
         said = [cell.strip() for at in ages for cell in cells[at : at + 1] if cell.strip()]
         if grid.unknown_code_page and any(age[0].isdigit() and not age.isascii() for age in said):
             raise grid.code_page_error(f"row {row}")
@@ -137,7 +213,7 @@ def _blocks(grid: Grid) -> list[_Block]:
         else:
             notes.append(cells)
     if not blocks:
-        raise ValueError(no_layout(grid.header))
+        raise ColumnsInDoubt(NO_LAYOUT)
     return [block for block in blocks if block.rows] or blocks[:1]
 
 

@@ -12,15 +12,17 @@ from pathlib import Path
 from seriatim.errors import SeriatimError
 from seriatim.files.decoding import check_size
 from seriatim.files.grid import Grid, choose_a_sheet, read_grids
+from seriatim.files.named_columns import columns_listed, read_named_columns, section_lines
 from seriatim.mortality import xtbml
 from seriatim.mortality.headings import ATTAINED_AGE, ISSUE_AGE, one_sex
 from seriatim.mortality.improvement import Scale
-from seriatim.mortality.table_cells import Cell, cells_of
-from seriatim.mortality.table_layout import known_headers
+from seriatim.mortality.table_cells import MAX_ROWS, Cell, cells_of, named_cells
+from seriatim.mortality.table_layout import ColumnsInDoubt, known_headers, with_age_corner
 from seriatim.mortality.table_numbers import (
     Entry,
     Place,
     death_rates,
+    is_far_too_high,
     is_far_too_low,
     numbers_of,
     place_of,
@@ -32,14 +34,13 @@ from seriatim.vocabulary import MAX_TABLE_BYTES, SEXES
 
 XML_SUFFIXES = (".xml", ".xtbml")
 _OLDEST_OPEN_AGE_TO_DOUBT = 99
+Columns = Mapping[str, str] | None  # those that the user names
 
 
-def read_table_file(path: Path, settings: Settings) -> BySex[Life]:
-    check_size(path, MAX_TABLE_BYTES)
-    if path.suffix.lower() in XML_SUFFIXES:
+def read_table_file(path: Path, settings: Settings, columns: Columns = None) -> BySex[Life]:
+    if _is_xml(path, columns):
         return xtbml.read_xtbml(path)
-    with _errors_of(path):
-        entries = _entries(path, settings, is_scale=False)
+    with _entries(path, settings, columns, is_scale=False) as entries:
         lives: dict[str, Life] = {
             sex: _rates(_of_one_year(own, settings.table_year), settings, path)
             for sex, own in entries.items()
@@ -47,43 +48,74 @@ def read_table_file(path: Path, settings: Settings) -> BySex[Life]:
     return _by_sex(lives, entries, path)
 
 
-def read_scale_file(path: Path, settings: Settings) -> BySex[Scale]:
-    check_size(path, MAX_TABLE_BYTES)
-    if path.suffix.lower() in XML_SUFFIXES:
+def read_scale_file(path: Path, settings: Settings, columns: Columns = None) -> BySex[Scale]:
+    if _is_xml(path, columns):
         return xtbml.read_scale(path)
-    with _errors_of(path):
-        as_written = replace(settings, table_unit=None, table_kind=None)
-        entries = _entries(path, as_written, is_scale=True)
+    as_written = replace(settings, table_unit=None, table_kind=None)
+    with _entries(path, as_written, columns, is_scale=True) as entries:
         return _by_sex({sex: _scale(own) for sex, own in entries.items()}, entries, path)
 
 
+def _is_xml(path: Path, columns: Columns) -> bool:
+    if path.suffix.lower() not in XML_SUFFIXES:
+        return False
+    if columns:
+        raise SeriatimError(f"{path} is XTbML, which has no columns to name. Remove `columns`.")
+    check_size(path, MAX_TABLE_BYTES)
+    return True
+
+
 @contextmanager
-def _errors_of(place: object) -> Iterator[None]:
+def _errors_of(grids: Sequence[Grid], grid: Grid | None, *, is_scale: bool) -> Iterator[None]:
+    """Gives an error its place. If columns are in doubt, it lists them and says how to choose."""
+    grid = grid or (grids[0] if len(grids) == 1 else None)
     try:
         yield
     except ValueError as error:
-        raise SeriatimError(f"{place}, {error}") from None
+        message = f"{grid.place if grid else grids[0].path}, {error}"
+        if grid and len(grids) > 1:
+            message += f" {choose_a_sheet(grid.path, [each.sheet for each in grids])}"
+        if grid and isinstance(error, ColumnsInDoubt):
+            named = 'columns = { age = "HEADER", male = "HEADER", female = "HEADER" }   # or unisex'
+            message += (
+                f" {columns_listed(grid)} Name those to read in the settings file, by header or by "
+                f'letter, and give {"improvement" if is_scale else "table"} = "NAME":'
+                + section_lines(grid, "[mortality.NAME]", "table", named)
+            )
+        raise SeriatimError(message) from None
 
 
-def _entries(path: Path, settings: Settings, *, is_scale: bool) -> dict[str, list[Entry]]:
+@contextmanager
+def _entries(
+    path: Path, settings: Settings, columns: Columns, *, is_scale: bool
+) -> Iterator[dict[str, list[Entry]]]:
     """Each sex's numbers. Rates for both together give way to those for each."""
-    grids = read_grids(path, known_headers, settings.encoding, settings.sheet, by_spaces=True)
+    reading = (settings.encoding, settings.sheet)
+    if columns:
+        named = read_named_columns(path, columns, *reading, MAX_ROWS)
+        grids, cells = [named.grid], [named_cells(named, is_scale=is_scale)]
+    else:
+
+        def recognise(row: Sequence[str]) -> int:
+            return known_headers(with_age_corner(row) if is_scale else row)
+
+        grids = read_grids(path, recognise, *reading, most_bytes=MAX_TABLE_BYTES, by_spaces=True)
+        cells = [cells_of(grid, is_scale=is_scale) for grid in grids]
     by_sheet = []
-    for grid in grids:
-        try:
-            with _errors_of(f"{path}, sheet {grid.sheet!r}" if grid.sheet else path):
-                by_sheet.append(numbers_of(list(cells_of(grid, is_scale=is_scale)), settings))
-        except SeriatimError as error:
-            also = f" {choose_a_sheet(grids)}" if len(grids) > 1 else ""
-            raise SeriatimError(f"{error}{also}") from None
+    for grid, own in zip(grids, cells, strict=True):
+        with _errors_of(grids, grid, is_scale=is_scale):
+            by_sheet.append(numbers_of(list(own), settings))
     if len(grids) > 1:
         _check_sheets_fit(grids, by_sheet)
+    for grid in grids:
+        grid.note_as_read()
     by_sex: dict[str, list[Entry]] = {}
     for entry in (entry for entries in by_sheet for entry in entries):
         by_sex.setdefault(_sex_of(entry[0]), []).append(entry)
-    if not by_sex:
-        raise ValueError("below its header: there are no rates. Give one for each age.")
-    return {sex: by_sex[sex] for sex in SEXES if sex in by_sex} or by_sex
+    with _errors_of(grids, None, is_scale=is_scale):
+        if not by_sex:
+            raise ValueError("below its header: there are no rates. Give one for each age.")
+        yield {sex: by_sex[sex] for sex in SEXES if sex in by_sex} or by_sex
 
 
 def _sex_of(cell: Cell) -> str:
@@ -101,7 +133,7 @@ def _check_sheets_fit(grids: Sequence[Grid], by_sheet: Sequence[Sequence[Entry]]
         for entries in by_sheet
     )
     if overlap or unexplained or ("unisex" in sexes and len(sexes) == 2):
-        raise choose_a_sheet(grids)
+        raise choose_a_sheet(grids[0].path, [grid.sheet for grid in grids])
 
 
 def _by_sex(
@@ -135,6 +167,11 @@ def _placed(entries: Iterable[tuple[Place, Entry]]) -> dict[Place, Entry]:
     for place, entry in entries:
         if (earlier := found.setdefault(place, entry)) is not entry:
             cell, other = entry[0], earlier[0]
+            if cell.column.header != other.column.header or cell.row == other.row:
+                raise ColumnsInDoubt(
+                    f"columns {other.column.header!r} and {cell.column.header!r} both give a rate "
+                    f"for age {cell.age}."
+                )
             raise ValueError(
                 f"row {cell.row}: age {cell.age} is also on row {other.row}. Give each age once "
                 "for each sex, and put any other group, such as smokers, in a file of its own."
@@ -191,6 +228,11 @@ def _doubt(path: Path, q: Mapping[Place, float], by_age: Sequence[Cell]) -> None
         warn(
             f"The rates in {path} are far too low for human lives, as if divided by 1,000 once "
             "too often. Check `table_unit` and `table_kind`."
+        )
+    if is_far_too_high(q):
+        warn(
+            f"The rates in {path} are far too high for human lives. If they are per 1,000 or in "
+            "percent, say so in `table_unit`."
         )
     for cell in by_age:
         if cell.is_open_age and cell.age <= _OLDEST_OPEN_AGE_TO_DOUBT:

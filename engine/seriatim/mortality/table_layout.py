@@ -18,6 +18,15 @@ from seriatim.mortality.headings import (
 )
 from seriatim.vocabulary import SEXES, fold
 
+NO_LAYOUT = (
+    "a table needs one `age` column, and then `male` and `female`, or one of `qx`, `px`, `lx` and "
+    "`mx`."
+)
+
+
+class ColumnsInDoubt(ValueError):
+    """The headers do not say which columns to read, so the user must name them."""
+
 
 @dataclass
 class Panel:
@@ -26,6 +35,7 @@ class Panel:
     start: int
     keys: dict[str, int] = field(default_factory=dict)
     rates: dict[int, Heading] = field(default_factory=dict)
+    other_ages: list[int] = field(default_factory=list)  # further columns that could be its ages
 
     @property
     def age_key(self) -> str:
@@ -97,7 +107,7 @@ def panels_of(header: Sequence[str], above: Sequence[str]) -> list[Panel]:
     keys = _keys(header)
     headings = _headings(header, keys)
     if not headings or not set(keys.values()) & set(AGES):
-        raise ValueError(no_layout(header))
+        raise ColumnsInDoubt(NO_LAYOUT)
     panels = [Panel(0)]
     for at in range(len(header)):
         panel = panels[-1]
@@ -110,17 +120,19 @@ def panels_of(header: Sequence[str], above: Sequence[str]) -> list[Panel]:
                 panels.append(panel)
             if key not in panel.keys or (key not in AGES and panel.keys[key] < panel.start):
                 panel.keys[key] = at
+            elif key in AGES and at < max(headings):
+                panel.other_ages.append(at)
     _label_sexes(panels, above, len(header))
     for panel in panels:
         panel.rates = _chosen(panel, header)
     return panels
 
 
-def no_layout(header: Sequence[str]) -> str:
-    return (
-        f"header {[name[:40] for name in header[:20]]}: a table needs one `age` column, and then "
-        "`male` and `female`, or one of `qx`, `px`, `lx` and `mx`. Rename the columns."
-    )
+def with_age_corner(cells: Sequence[str]) -> list[str]:
+    """The header of an improvement scale may be years alone, with a blank above its ages."""
+    years = [heading_of(cell) for cell in cells[1:] if cell.strip()]
+    is_of_years = len(years) > 1 and all(h and h.year and not h.kind for h in years)
+    return [AGE, *cells[1:]] if is_of_years and not cells[0].strip() else list(cells)
 
 
 def _label_sexes(panels: list[Panel], above: Sequence[str], width: int) -> None:
@@ -134,9 +146,8 @@ def _label_sexes(panels: list[Panel], above: Sequence[str], width: int) -> None:
         sexed = {at: sex for at, sex in own.items() if sex in SEXES}
         for at, heading in panel.rates.items():
             if len(sexed) > 1 and min(panel.rates) < min(own.keys() - panel.keys.values()):
-                raise ValueError(
-                    "the labels above the header do not show which columns are for which sex. "
-                    "Name the sex in each header."
+                raise ColumnsInDoubt(
+                    "the labels above the header do not show which columns are for which sex."
                 )
             left = [sex for place, sex in own.items() if place <= at]
             sex = next(iter(sexed.values())) if len(sexed) == 1 else left[-1] if left else None
@@ -158,9 +169,15 @@ def _chosen(panel: Panel, header: Sequence[str]) -> dict[int, Heading]:
     chosen = {}
     for (rank, at), *others in map(sorted, best.values()):
         if others and others[0][0] == rank:
-            raise ValueError(
-                f"columns {header[at]!r} and {header[others[0][1]]!r} give the same rates. "
-                "Remove one, or name the sex in each header."
-            )
+            raise _rivals(header[at], header[others[0][1]])
         chosen[at] = rates[at]
-    return {at: h for at, h in chosen.items() if h.sex in SEXES} or chosen
+    chosen = {at: h for at, h in chosen.items() if h.sex in SEXES} or chosen
+    undated = {(h.sex, h.duration): at for at, h in chosen.items() if not h.year}
+    for at, h in chosen.items():
+        if h.year and (h.sex, h.duration) in undated:
+            raise _rivals(header[at], header[undated[h.sex, h.duration]])
+    return chosen
+
+
+def _rivals(one: str, other: str) -> ColumnsInDoubt:
+    return ColumnsInDoubt(f"columns {one!r} and {other!r} give the same rates.")

@@ -20,6 +20,7 @@ from seriatim.settings.model import TABLE_UNITS, Settings
 
 Place = tuple[int, ...]  # an age, or an issue age and a duration
 Entry = tuple[Cell, Decimal]
+_FAR_TOO_HIGH = 15
 _FAR_TOO_LOW = 0.02
 
 
@@ -36,7 +37,7 @@ def numbers_of(cells: Sequence[Cell], settings: Settings) -> list[Entry]:
     """Without the blanks. A cell with a percent sign becomes its share of 1."""
     text = without_blanks(pl.Series([cell.text for cell in cells], dtype=pl.String))
     text = text.set(text.is_in([".", "..", "...", "…", "–", "—", ":"]).fill_null(False), None)
-    mark = settings.decimal or _decimal_mark(cells, text, settings)
+    mark = _decimal_mark(cells, text, settings)
     plain = plain_numbers(text.str.strip_suffix("%"), mark).to_list()
     entries = []
     for cell, written, number in zip(cells, text.to_list(), plain, strict=True):
@@ -63,7 +64,7 @@ def _decimal_mark(cells: Sequence[Cell], text: pl.Series, settings: Settings) ->
         if unit > 1 or kind_of(column, settings) == "lx":
             own = pl.Series([cell.column is column for cell in cells])
             if (evidence := MarkEvidence.of(text.filter(own), rows.filter(own))).first_doubt:
-                if mark := proven_mark([MarkEvidence.of(text, rows)]):
+                if mark := proven_mark([MarkEvidence.of(text, rows)]) or settings.decimal:
                     return mark
                 raise ValueError(doubt_message(column.header, evidence))
     return None
@@ -74,6 +75,16 @@ def share_of_usual(q: Mapping[Place, float]) -> float | None:
     adults = ((place[0], rate) for place, rate in q.items() if 20 <= place[0] <= 90 and rate)
     shares = [rate / (2e-4 + 2e-5 * 1.1**age) for age, rate in adults]
     return median(shares) if shares else None
+
+
+def _as_written(entries: Mapping[Place, Entry]) -> float | None:
+    """The same for a file's numbers, before any unit is applied."""
+    return share_of_usual({place: float(number) for place, (_, number) in entries.items()})
+
+
+def is_far_too_high(q: Mapping[Place, float]) -> bool:
+    """Not for a table of a few ages, which is more likely an exercise."""
+    return len(q) >= 20 and (share_of_usual(q) or 1.0) >= _FAR_TOO_HIGH
 
 
 def is_far_too_low(q: Mapping[Place, float]) -> bool:
@@ -93,7 +104,8 @@ def death_rates(entries: Mapping[Place, Entry], settings: Settings) -> dict[Plac
     if kind is None and first.title.is_central:
         raise ValueError(
             f"column {first.header!r}: the title suggests central death rates. If they are, set "
-            "`table_kind` to mx (--table-kind mx). If they are probabilities, set it to qx."
+            "`table_kind` to mx, and if they are probabilities, to qx. Where a run has other table "
+            "files, set it in this one's [mortality.NAME]."
         )
     rates = _per_life(entries, kind, settings)
     if kind == "mx":
@@ -106,19 +118,33 @@ def _per_life(
 ) -> dict[Place, Decimal]:
     numbers = [number for _, number in entries.values()]
     highest, rates = max(numbers), dict[Place, Decimal]()
+    could_be_per_life = highest == 1 or (
+        highest < 1 and (_as_written(entries) or 0) < _FAR_TOO_HIGH
+    )
     for place, (cell, number) in entries.items():
         column = cell.column
-        unit = _stated_unit(column, settings) or (column.title.per if highest > 1 else None) or 1
-        unit = 1 if cell.text.rstrip().endswith("%") else unit
+        stated = 1 if cell.text.rstrip().endswith("%") else _stated_unit(column, settings)
+        unit = stated or (column.title.per if highest > 1 else None) or 1
+        if (
+            not stated
+            and highest < 1
+            and column.title.per
+            and not could_be_per_life
+            and kind != "px"
+        ):
+            raise ValueError(
+                f"column {column.header!r}: the title says per {column.title.per:,}, but no rate "
+                f"is above 1. Set `table_unit` to say which they are: {', '.join(TABLE_UNITS)}."
+            )
         if not rates and kind is None and numbers[0] > max(numbers[-1], Decimal(unit) / 2):
             raise ValueError(
                 f"column {column.header!r}: the numbers fall with age, unlike death rates. "
                 "Set `table_kind` to px or lx (or to qx, if they are death rates)."
             )
-        if unit > 1 and highest <= 1:
+        if unit > 1 and could_be_per_life:
             raise ValueError(
                 f"column {column.header!r}: the rates are said to be per {unit:,}, but none is "
-                "above 1. Check `table_unit`."
+                "above 1. Check `table_unit`. If they are so small, give them for one life."
             )
         if not 0 <= number <= unit * (50 if kind == "mx" else 1):
             raise ValueError(
@@ -131,11 +157,10 @@ def _per_life(
 
 def _remedy(entries: Mapping[Place, Entry], kind: str | None) -> str:
     """For a rate above 1. It names one setting only where the other rates bear it out."""
-    numbers = {place: float(number) for place, (_, number) in entries.items()}
     for name, unit in TABLE_UNITS.items():
-        if unit > 1 and max(numbers.values()) == unit:
+        if unit > 1 and max(number for _, number in entries.values()) == unit:
             return f"The highest is {unit:,}, so set `table_unit` to {name} (--table-unit {name})."
-    if (share_of_usual(numbers) or math.inf) < 15:
+    if (_as_written(entries) or math.inf) < _FAR_TOO_HIGH:
         central = " If they are central death rates, set `table_kind` to mx." * (kind is None)
         return f"The other rates look right as they are, so correct it.{central}"
     units = ", ".join(name for name, unit in TABLE_UNITS.items() if unit > 1)

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 
 from seriatim.errors import SeriatimError
 from seriatim.files.grid import read_grid
-from seriatim.files.workbook import NUMBER_MARK
+from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.portfolio.arrow_types import to_series
 from seriatim.portfolio.cells import as_text
-from seriatim.portfolio.discovery import find_files
+from seriatim.portfolio.discovery import InputFile, find_files
 from seriatim.portfolio.meanings import guess
 from seriatim.portfolio.sources import parquet_errors
 from seriatim.portfolio.total_rows import TOTAL_WORD
@@ -43,7 +43,7 @@ class Column:
 def profile(path: Path, settings: Settings) -> tuple[list[Column], int]:
     """Each column, and the number of rows. A folder or a glob is judged by its first file."""
     file = find_files([path])[0]
-    headers, blocks = _parquet(file.path) if file.is_parquet else _text(file.path, settings)
+    headers, blocks = _parquet(file.path) if file.is_parquet else _text(file, settings)
     if not any(headers):
         raise SeriatimError(f"{path} has no headers. Give it a row of them.")
     columns, rows = [Column(header) for header in headers], 0
@@ -70,11 +70,13 @@ def _parquet(path: Path) -> tuple[list[str], Blocks]:
     return headers, blocks()
 
 
-def _text(path: Path, settings: Settings) -> tuple[list[str], Blocks]:
+def _text(file: InputFile, settings: Settings) -> tuple[list[str], Blocks]:
     def recognise(cells: Sequence[str]) -> int:
         return len({guess(cell) for cell in cells if len(cell) < 60} - {None})
 
-    grid = read_grid(path, recognise, settings.encoding, settings.sheet)
+    grid = read_grid(
+        file.path, recognise, settings.encoding, file.sheet or settings.sheet, insist=True
+    )
     if grid.unknown_code_page and not "".join(grid.header).isascii():
         raise grid.code_page_error("header")
 

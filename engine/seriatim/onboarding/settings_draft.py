@@ -3,47 +3,50 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
 from seriatim.errors import SeriatimError
+from seriatim.files.sheets import check_sheet_served, recorded_sheets
+from seriatim.onboarding.guesses import Guesses
 from seriatim.onboarding.profile import Column, profile
-from seriatim.portfolio.header_words import ideas_in
-from seriatim.portfolio.meanings import HOLDS, guess, likely_unit, status_for, word_for
+from seriatim.portfolio.likely_units import own_unit, unit_in_words
+from seriatim.portfolio.meanings import HOLDS, described, status_for, word_for
 from seriatim.settings.columns import (
     CODES,
+    DATES,
     RATINGS,
     TERM_PARSERS,
     TO_AN_AGE,
+    WHOLE_NUMBERS,
 )
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS, fold
+from seriatim.wording import listed, n_rows
 
 _CODED = 50  # the most different values that a column of codes is taken to have
 _READING = ("encoding", "sheet")
+_IF_BLANK = {
+    "premium_term": ". A blank is the whole term, or one year for a single premium or an annuity. "
+    "If 0 means a single premium on other rows too, write 1 in place of blank."
+}
 
 
-def write_draft(extract: Path, out: Path, settings: Settings) -> dict[str, str | None]:
-    """Returns each header's likely meaning."""
+def write_draft(extract: Path, out: Path, settings: Settings) -> Guesses:
     if out.exists():
         raise SeriatimError(f"{out} exists, and is never overwritten. Choose another name.")
-    columns, rows = profile(extract, settings)
-    meanings = {column.header: _meaning(column) for column in columns}
-    text = "\n".join(_lines(extract, rows, columns, meanings, settings))
+    with recorded_sheets() as sheets:
+        columns, rows = profile(extract, settings)
+    check_sheet_served(settings.sheet, sheets)
+    guesses = Guesses(columns)
+    text = "\n".join(_lines(extract, rows, guesses, settings))
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.open("x", encoding="utf-8") as file:
         file.write(f"{text}\n")
-    return meanings
-
-
-def _meaning(column: Column) -> str | None:
-    found = guess(column.header, [value for value, _ in column.values.most_common(_CODED)])
-    if found in ("plan", "product") and column.values:
-        return "product" if all(word_for("product", value) for value in column.values) else "plan"
-    return found
+    return guesses
 
 
 def _quoted(value: Any) -> str:
@@ -64,14 +67,9 @@ def _counted(values: Sequence[tuple[str, int]]) -> str:
     return ", ".join(f"{_quoted(value[:60])} ({count:,})" for value, count in values)
 
 
-def _lines(
-    extract: Path,
-    rows: int,
-    columns: Sequence[Column],
-    meanings: Mapping[str, str | None],
-    settings: Settings,
-) -> Iterator[str]:
-    yield from _note(f"Draft settings for {_quoted(extract.name)}, which has {rows:,} rows.")
+def _lines(extract: Path, rows: int, guesses: Guesses, settings: Settings) -> Iterator[str]:
+    columns, chosen = guesses.columns, guesses.chosen
+    yield from _note(f"Draft settings for {_quoted(extract.name)}, which has {n_rows(rows)}.")
     yield from _note("A line with one # is a guess. Check it, and remove the # to use it.")
     yield ""
     yield from _note('Give the basis and the date: table = "NAME", interest = "RATE%" and')
@@ -87,23 +85,29 @@ def _lines(
             "something else, such as a policy loan rate, it must be ignored."
         )
         yield f"# ignore = {_quoted(basis)}"
-    chosen: dict[str, Column] = {}
     yield from ("", "[columns]")
     for column in columns:
-        meaning = meanings[column.header]
-        yield from _header_lines(column, meaning, columns, meanings, chosen)
+        yield from _header_lines(column, guesses)
+    yield from _two_lives_lines(guesses)
+    units = {name: guesses.units(column, name)[0] for name, column in chosen.items()}
     units = {
-        n: likely_unit(c.header, n, list(c.values))
-        for n, c in chosen.items()
-        if n not in BASIS_SETTINGS
+        n: unit for n, unit in units.items() if n not in BASIS_SETTINGS and unit != own_unit(n)
     }
-    if any(units.values()):
+    if units or guesses.choices:
         yield from ("", "[units]")
-        yield from _note("These columns look as if their numbers are in another unit than ours.")
-        yield from (f'# {name} = "{unit}"' for name, unit in units.items() if unit)
+    for name, unit in units.items():
+        yield from _note(
+            f"{_quoted(chosen[name].header)} seems to hold {unit_in_words(name, unit)}."
+        )
+        yield f'# {name} = "{unit}"'
     for name, column in chosen.items():
-        if name in (*CODES, *TO_AN_AGE, *RATINGS) and name not in BASIS_SETTINGS:
-            yield from _code_lines(name, column)
+        if name in (*CODES, *WHOLE_NUMBERS, *RATINGS, *DATES) and name not in BASIS_SETTINGS:
+            yield from _code_lines(name, column, units.get(name))
+    if guesses.has_reversions:
+        yield from ("", "[codes.status]", '# single = ""')
+        yield f"# last_survivor = {_quoted(list(chosen['sex_2'].values))}"
+    if guesses.is_of_annuities:
+        yield from ("", "[defaults]", '# product = "annuity"')
     if "currency" in chosen and len(chosen["currency"].values) > 1:
         yield from ("", "[exchange]")
         yield from _note("For each currency, give what one unit is worth in the reporting one.")
@@ -111,76 +115,107 @@ def _lines(
         yield from _plan_lines(chosen["plan"])
 
 
-def _header_lines(
-    column: Column,
-    meaning: str | None,
-    columns: Sequence[Column],
-    meanings: Mapping[str, str | None],
-    chosen: dict[str, Column],
-) -> Iterator[str]:
-    """What a header holds and its likely meaning. The first header for a meaning is `chosen`."""
-    values = column.values
+def _header_lines(column: Column, guesses: Guesses) -> Iterator[str]:
+    """What a header holds, and its likely meaning or else the choices."""
+    values, header = column.values, _quoted(column.header)
     held = f"such as {', '.join(_quoted(value[:60]) for value, _ in values.most_common(3))}"
     if len(values) <= 15:
         held = _counted(values.most_common()) or "no values"
     blanks = f", and {column.blanks:,} blank" if column.blanks and values else ""
     yield ""
-    yield from _note(f"{_quoted(column.header)}: {held}{blanks}")
-    rivals = [other for other in columns if meaning and meanings[other.header] == meaning]
-    # A header with our own name is read as that column unless another is mapped to it.
-    rivals.sort(
-        key=lambda other: (
-            fold(other.header) != fold(meaning or ""),
-            "issue" not in ideas_in(other.header),
-            -len(other.values),
-        )
-    )
-    if meaning is None or not values:
+    yield from _note(f"{header}: {held}{blanks}")
+    could_be = guesses.meanings.get(column.header, ())
+    if column.header in guesses.choices:
+        yield from _choice_lines(column, guesses)
+    elif not could_be:
         yield from _note("No likely meaning. To report by it, list it in `keep`.")
-    elif meaning == "maturity_date" and {"term", "term_months"} & set(meanings.values()):
-        yield from _note("It could be maturity_date, which is not needed beside a term.")
-    elif column is not rivals[0]:
-        yield from _note(f"It could be {meaning}, for which see {_quoted(rivals[0].header)}.")
+    elif guesses.chosen.get(name := could_be[0]) is not column:
+        yield from _note(f"It could be {described(name)}, but {guesses.why_not(column, name)}.")
     else:
-        chosen[meaning], header = column, _quoted(column.header)
-        if meaning == "policy_id" and len(rivals) > 1 and max(values.values()) > 1:
-            header = _quoted([other.header for other in rivals])
-        if meaning in HOLDS:
-            yield from _note(f"{meaning}: {HOLDS[meaning]}.")
-        if meaning in BASIS_SETTINGS:
-            yield from _note(f"If it is that, give {meaning} = {header}, and do not ignore it.")
+        if name == "policy_id" and len(guesses.rivals[name]) > 1 and max(values.values()) > 1:
+            header = _quoted(
+                [column.header, *(h for h in guesses.rivals[name] if h != column.header)]
+            )
+        if name in HOLDS:
+            yield from _note(f"{name}: {HOLDS[name]}.")
+        if name in BASIS_SETTINGS:
+            yield from _note(f"If it is that, give {name} = {header}, and do not ignore it.")
         else:
-            yield f"# {meaning} = {header}"
+            yield f"# {name} = {header}"
 
 
-def _code_lines(name: str, column: Column) -> Iterator[str]:
+def _choice_lines(column: Column, guesses: Guesses) -> Iterator[str]:
+    yield from _note("CHOOSE. The file does not settle this one, so no line is offered.")
+    for name in guesses.choices[column.header]:
+        others = [_quoted(header) for header in guesses.rivals[name] if header != column.header]
+        also = f" But {listed(others, 'or')} could be that too." if others else ""
+        yield from _note(
+            f"If it is {described(name)}, give {name} = {_quoted(column.header)}.{also}"
+        )
+        if (units := guesses.units(column, name)) != [own_unit(name)]:
+            for unit in units:
+                line = f'give {name} = "{unit}" in [units]'
+                yield from _note(f"  If its numbers are {unit_in_words(name, unit)}, {line}.")
+
+
+def _two_lives_lines(guesses: Guesses) -> Iterator[str]:
+    chosen = guesses.chosen
+    if "status" in guesses.rivals or "sex_2" not in chosen:
+        return
+    yield ""
+    yield from _note(
+        "No column says which policies are on two lives, and without one each is valued on its "
+        f"first life alone. {_quoted(chosen['sex_2'].header)} can say, if it is blank on the rest."
+    )
+    if guesses.has_reversions:
+        yield f"# status = {_quoted(chosen['sex_2'].header)}"
+    else:
+        yield from _note(
+            f"Give status = {_quoted(chosen['sex_2'].header)}. Then in [codes.status] give "
+            'single = "", and its codes as last_survivor or as joint_life.'
+        )
+
+
+def _code_lines(name: str, column: Column, unit: str | None) -> Iterator[str]:
     """The values of a coded column: those that read as they are, guesses, and the rest."""
     understood, guessed, unknown = [], defaultdict(list), []
     for value, count in column.values.most_common():
         read_as = None
         with suppress(ValueError):
-            read_as = TERM_PARSERS[name](value)
+            read_as = None if name in DATES else TERM_PARSERS[name](value)
         if read_as is not None:
             understood.append(f"{_quoted(value)} ({count:,}) as {read_as}")
         elif likely := _likely_code(name, value, column):
             guessed[likely].append((value, count))
-        elif name in CODES or not re.fullmatch(r"[\d.,]+", value):
+        elif name in CODES or (name in (*TO_AN_AGE, *RATINGS) and _is_a_word(value)):
             unknown.append((value, count))
-    if name not in CODES and not guessed and not unknown:
+    nines = [value for value in ("99", "999") if name in TO_AN_AGE and value in column.values]
+    if name not in CODES and not guessed and not unknown and not nines:
         return
     yield from ("", f"[codes.{name}]")
-    if understood and name in CODES:
+    if understood and name in CODES and not unit:
         yield from _note(f"Read without being told: {', '.join(understood[:_CODED])}.")
     for likely, found in guessed.items():
-        yield from _note(_counted(found))
+        yield from _note(_counted(found) + _IF_BLANK.get(name, "") * (likely == "blank"))
         yield f"# {_key(likely)} = {_quoted([value for value, _ in found])}"
+    if nines:
+        yield from _note(
+            f"If {' or '.join(nines)} means for life, make it blank. It is read as a number."
+        )
     if unknown:
         ours = ", ".join(CODES[name].words) if name in CODES else HOLDS[name]
         yield from _note(f"Not understood: {_counted(unknown[:_CODED])}.")
         yield from _note(f'Give each a line, as "MEANING" = ["CODE"]. The meaning is {ours}.')
 
 
+def _is_a_word(value: str) -> bool:
+    return not re.fullmatch(r"[\d.,]+%?", value)
+
+
 def _likely_code(name: str, value: str, column: Column) -> str | None:
+    cannot_be_zero = name in DATES or WHOLE_NUMBERS.get(name, (0,))[0] > 0
+    if cannot_be_zero and re.fullmatch(r"0[0.,/ -]*", value):
+        return "blank"
     if name == "policy_status":
         return status_for(value)
     if name in TO_AN_AGE and (age := re.fullmatch(r"(?i)(?:a|ta|age|@)\s*(\d{2,3})", value)):
@@ -200,6 +235,6 @@ def _plan_lines(column: Column) -> Iterator[str]:
         'give excluded = "the reason".'
     )
     for code, count in sorted(column.values.items()):
-        yield from ("", f"## {count:,} rows", f"# [plans.{_key(code)}]")
+        yield from ("", f"## {n_rows(count)}", f"# [plans.{_key(code)}]")
         product = word_for("product", code)
         yield f"# product = {_quoted(product)}" if product else '## product = "?"'

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
+from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.files.numbers import BLANKS
 from seriatim.files.small_table import SmallTable
-from seriatim.files.workbook import NUMBER_MARK
 from seriatim.settings.columns import MONEY, TERM_PARSERS
 from seriatim.settings.loading import read_plan
 from seriatim.settings.model import Settings
@@ -26,7 +26,7 @@ def with_plan_table(settings: Settings) -> Settings:
     if settings.plan_table is None:
         return settings
     path = Path(settings.plan_table)
-    table = SmallTable(
+    table = SmallTable.read(
         path, (*_KEYS, *BASIS_SETTINGS), MAX_PLANS, settings.encoding, settings.sheet
     )
     for header in table.unknown:

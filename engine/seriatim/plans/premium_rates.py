@@ -35,7 +35,7 @@ class PremiumRates:
 
 
 def read_premium_rates(path: Path, settings: Settings) -> PremiumRates:
-    table = SmallTable(path, _COLUMNS, _MAX_ROWS, settings.encoding, settings.sheet)
+    table = SmallTable.read(path, _COLUMNS, _MAX_ROWS, settings.encoding, settings.sheet)
     for header in table.unknown:
         hint = " If it is the age at issue, name it issue_age." * ("age" in header.casefold())
         raise SeriatimError(

@@ -1,4 +1,4 @@
-"""Arrow and pandas columns, in types that Polars takes."""
+"""Arrow columns, in types that Polars takes."""
 
 import re
 from datetime import timedelta
@@ -48,21 +48,9 @@ def _in_a_known_zone(name: str, cells: Any) -> Any:
     return cells
 
 
-def from_pandas(frame: Any) -> pa.Table:
-    if any(frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    arrays = []
-    for _, cells in frame.items():
-        try:
-            arrays.append(pa.Array.from_pandas(cells))
-        except (pa.ArrowException, OverflowError):  # a column of mixed types
-            arrays.append(pa.Array.from_pandas(cells.astype("string")))
-    return pa.Table.from_arrays(arrays, [str(name) for name in frame.columns])
-
-
 def plain_columns(schema: pa.Schema, among: list[str]) -> list[str]:
-    """Those of whole numbers or text whose name is not repeated."""
+    """Those of numbers or text whose name is not repeated."""
     text = (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view)
-    kinds = (pa.types.is_integer, pa.types.is_dictionary, *text)
+    kinds = (pa.types.is_integer, pa.types.is_float64, pa.types.is_dictionary, *text)
     plain = {field.name for field in schema if any(kind(field.type) for kind in kinds)}
     return [name for name in among if name in plain and schema.names.count(name) == 1]

@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 
 from seriatim.days import EARLIEST, LATEST, day_number
 from seriatim.errors import suggestion
-from seriatim.faults import Fault, Reason
+from seriatim.faults import Fault, Mask, Reason
+from seriatim.files.binary_workbooks import UNCALCULATED
 from seriatim.files.dates import is_utc_instant, iso_dates, parse_date
+from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.files.numbers import BLANKS, bare_digits, likely_mark, plain_numbers, without_blanks
-from seriatim.files.workbook import NUMBER_MARK
-from seriatim.files.workbook_marks import UNCALCULATED
 from seriatim.kernels.compiling import read_only
 from seriatim.kernels.repeats import number_codes
 from seriatim.portfolio.schema import PolicyColumns
-from seriatim.portfolio.units import in_our_unit
+from seriatim.portfolio.units import in_our_unit, too_small_for
 from seriatim.settings.columns import (
     CODES,
     DATES,
@@ -124,6 +124,7 @@ class CellParser:
 
     def __init__(self, dialect: Dialect, tables: Mapping[str, str], columns: PolicyColumns) -> None:
         self.faults: list[Fault] = []
+        self.doubts: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
         self._dialect = dialect
         self._tables = tables
         self._columns = columns
@@ -194,6 +195,7 @@ class CellParser:
                 self._drop(number, unsaved, Reason.INVALID_VALUE, _RECALCULATE)
             self._drop(number, unreadable, Reason.INVALID_VALUE, message)
         if unit := self._dialect.units.get(name):
+            self.doubts += too_small_for(number, percent, unit)
             number, percent = in_our_unit(number, percent, unit)
             number = number.alias(name)
         if name in WHOLE_NUMBERS:  # NaN is how pandas stores a missing whole number
@@ -242,8 +244,8 @@ class CellParser:
         name, (places, texts) = cells.name, distinct(cells)
         own, meanings = self._dialect.codes.get(name, {}), {}
         for place, text in enumerate((text or "").strip() for text in texts):
-            if text.casefold() in own:
-                meanings[place] = own[text.casefold()]
+            if (code := text.casefold()) in own or (code in BLANKS and "" in own):
+                meanings[place] = own[code if code in own else ""]
             elif name in TO_AN_AGE and text[:1].isalpha():
                 with suppress(ValueError):
                     meanings[place] = TERM_PARSERS[name](text)
@@ -251,11 +253,12 @@ class CellParser:
         rest = [
             None if at in meanings or text is None else mark + text for at, text in enumerate(texts)
         ]
-        known = len(self.faults)
+        known, doubted = len(self.faults), len(self.doubts)
         parsed = self._numbers(pl.Series(name, rest, pl.String))
         self.faults[known:] = [
             replace(fault, rows=fault.rows[places]) for fault in self.faults[known:]
         ]
+        self.doubts[doubted:] = [(words, rows[places]) for words, rows in self.doubts[doubted:]]
         for place, meaning in meanings.items():
             parsed = parsed.scatter(place, as_number(name, meaning))
         return parsed.gather(places)
@@ -264,7 +267,7 @@ class CellParser:
         """A percentage with a sign is what is added to standard. A bare +2 could be either."""
         rating, percent = self._number(cells)
         if percent is not None and not cells.dtype.is_numeric():
-            signed = as_text(cells).str.contains(r"^\s*[+−-]").fill_null(False)
+            signed = as_text(cells).str.contains(rf"^[\s{NUMBER_MARK}]*[+−-]").fill_null(False)
             message = f"is ambiguous. {RATING_REMEDY}"
             rating = self._drop(
                 rating, signed & ~percent & (rating > 0), Reason.INVALID_VALUE, message
@@ -350,7 +353,9 @@ class CellParser:
         for place, text in enumerate(texts):
             folded = (text or "").strip().casefold()
             try:
-                if text is not None and (folded not in BLANKS or folded in own):
+                if folded in own or (folded in BLANKS and "" in own):
+                    meanings[place] = meaning(folded if folded in own else "")
+                elif text is not None and folded not in BLANKS:
                     meanings[place] = meaning(text.strip())
             except ValueError as error:
                 refused.setdefault(str(error), []).append(place)
@@ -360,7 +365,11 @@ class CellParser:
 
     def _date(self, cells: pl.Series) -> pl.Series:
         if isinstance(cells.dtype, pl.Datetime):
-            if cells.dtype.time_zone and self._dialect.timezone:
+            has_zone = cells.dtype.time_zone is not None
+            is_number = cells.dt.epoch("us").is_between(1, 999_999)
+            message = "is a number that was taken for a time in 1970. Give the date that it meant."
+            cells = self._drop(cells, is_number, Reason.INVALID_VALUE, message)
+            if has_zone and self._dialect.timezone:
                 cells = cells.dt.convert_time_zone(self._dialect.timezone)
             cells = cells.dt.date()
         own = self._dialect.codes.get(cells.name, {})

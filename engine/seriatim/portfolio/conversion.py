@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from seriatim.files.blocks import RAGGED, ROW, block_of
 from seriatim.files.grid import Grid, choose_a_sheet, read_grids
-from seriatim.files.workbook import NUMBER_MARK
+from seriatim.files.number_formats import NUMBER_MARK, without_percent
 from seriatim.files.workbook_marks import FAULTS
 from seriatim.notices import warn
 from seriatim.portfolio.headers import Layout
-from seriatim.settings.columns import COLUMNS, NUMBERS
+from seriatim.settings.columns import COLUMNS, NUMBERS, RATES
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import fold
 
@@ -23,12 +23,13 @@ def open_grid(path: Path, settings: Settings) -> Grid:
     def recognise(cells: Sequence[str]) -> int:
         return len(known.intersection(map(fold, cells)))
 
-    grids = read_grids(path, recognise, settings.encoding, settings.sheet)
+    grids = read_grids(path, recognise, settings.encoding, settings.sheet, insist=True)
     ids = settings.columns.get("policy_id", "policy_id")
     id_header = fold(ids if isinstance(ids, str) else ids[0])
     grid, *others = [grid for grid in grids if id_header in map(fold, grid.header)] or grids
     if others:
-        raise choose_a_sheet([grid, *others])
+        raise choose_a_sheet(grid.path, [each.sheet for each in (grid, *others)])
+    grid.note_as_read()
     for header in set(grid.header) & set(FAULTS):
         warn(f"{path} has a column whose header is {header}, so it is not read. Type its name.")
     return grid
@@ -36,15 +37,17 @@ def open_grid(path: Path, settings: Settings) -> Grid:
 
 def convert(grid: Grid, layout: Layout, target: Path) -> int:
     """Writes the columns that are read, under their headers. In a column of numbers, a workbook's
-    keep their mark. Returns the number of rows."""
+    keep their mark, and in a column of rates their % sign. Returns the number of rows."""
     places = {header: grid.header.index(header) for header in layout.read if header in grid.header}
-    numbers = [header for ours, header in layout.headers.items() if ours in NUMBERS]
-    columns = [
-        pl.col(str(at)).alias(header)
-        if header in numbers or grid.sheet is None
-        else pl.col(str(at)).str.strip_prefix(NUMBER_MARK).alias(header)
-        for header, at in places.items()
-    ]
+
+    def as_stored(header: str, cells: pl.Expr) -> pl.Expr:
+        ours = {name for name, theirs in layout.headers.items() if theirs == header}
+        if grid.sheet is None or ours & {*RATES, "flat_extra"}:
+            return cells
+        cells = without_percent(cells)
+        return cells if ours & set(NUMBERS) else cells.str.strip_prefix(NUMBER_MARK)
+
+    columns = [as_stored(header, pl.col(str(at))).alias(header) for header, at in places.items()]
     no_rows = block_of([], list(places.values()), grid.width).select(*columns, ROW, RAGGED)
     as_it_is, rows = pl.CompatLevel.newest(), 0
     schema = no_rows.to_arrow(compat_level=as_it_is).schema

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from seriatim.errors import SeriatimError
 from seriatim.files.decoding import reading
 from seriatim.files.grid import OTHER_SUFFIXES, USUAL_SUFFIXES
+from seriatim.files.sheets import split_sheet
 from seriatim.notices import warn
 
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
@@ -38,6 +39,7 @@ class InputFile:
     partition: dict[str, str | None]
     # Those that the user typed as part of the path, and that may be no partition at all.
     typed: frozenset[str]
+    sheet: str | None = None
 
 
 def find_files(given: Sequence[str | os.PathLike[str]]) -> list[InputFile]:
@@ -45,20 +47,20 @@ def find_files(given: Sequence[str | os.PathLike[str]]) -> list[InputFile]:
     entries = [Path(entry) for entry in given]
     if len(entries) > 1:
         entries = _finished(entries)
-    found: dict[Path, InputFile] = {}
-    for entry in entries:
+    found: dict[tuple[Path, str | None], InputFile] = {}
+    for entry, sheet in map(split_sheet, entries):
         typed = frozenset(k for k, v in _partition(entry).items() if "*" not in (v or ""))
         for path in _expand(entry):
-            if path.resolve() in found:
+            if (path.resolve(), sheet) in found:
                 raise SeriatimError(f"{path} is given twice. Name each file once.")
-            found[path.resolve()] = InputFile(
-                path, _is_parquet(path), _partition(path.parent), typed
+            found[path.resolve(), sheet] = InputFile(
+                path, _is_parquet(path), _partition(path.parent), typed, sheet
             )
     if not found:
         raise SeriatimError("No portfolio was given. Name a file, a glob or a folder.")
     one_by_name = len(given) == 1 and entries[0].is_file()
     _check_not_versioned(
-        (path for path, file in found.items() if file.is_parquet), only_warn=one_by_name
+        (path for (path, _), file in found.items() if file.is_parquet), only_warn=one_by_name
     )
     return list(found.values())
 

@@ -67,7 +67,7 @@ class Draft:
         self.cells, self.count, self._parser = cells, cells.height, parser
         self.faults = parser.faults
         self.skips: list[Skip] = []
-        self.doubts: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
+        self.doubts = parser.doubts
         self.unknown_statuses: Counter[str] = Counter()
         self.own = {
             each.name: parser.parse(each)
@@ -114,7 +114,7 @@ class Draft:
 
     def from_cell(self, name: str, where: pl.Series) -> None:
         if name in self.cells:
-            self.columns[name] = self._parser.parse(only(self.cells[name], where))
+            self.columns[name] = only(self._parser.parse(only(self.cells[name], where)), where)
 
     def from_plan(self, name: str, where: pl.Series | None = None) -> None:
         if name in self.layers.of_plans:

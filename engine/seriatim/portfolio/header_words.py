@@ -40,12 +40,12 @@ _IDEAS = {
     "frequency": "frequency freq mode cara frekuensi",
     "modal": "modal inst instalment installment monthly angsuran",
     "paid": "paid",
-    "reduced": "reduced pup rpu pu",
+    "reduced": "reduced pup rpu pu bebas",
     "bonus": "bonus bonuses",
     "thousands": "000 thousands ribu",
     "duration": "duration dur elapsed durasi",
     "cash": "cash csv cv surrender tunai",
-    "ceded": "ceded ceding reinsurance reinsured reins ri reasuransi quota",
+    "ceded": "ceded ceding reinsurance reinsured reins ri reas reasuransi quota",
     "retained": "retained retention retensi",
     "count": "count cnt policies pols lives peserta",
     "currency": "currency ccy curr valuta mata",
@@ -58,11 +58,13 @@ _IDEAS = {
     "certain": "certain guarantee guaranteed gtee",
     "escalation": "escalation esc indexation",
     "reversion": "reversion reversionary",
-    "income": "income annuity payout anuitas",
+    "income": "income annuity payout pension anuitas",
+    "timing": "timing",
+    "annual": "annual annualised annualized ann yearly tahunan",
     "lives": "jl",
-    "second": "2 second spouse joint pasangan",
+    "second": "2 second spouse joint dependant dependent widow pasangan janda",
     # These tell nothing, but let a header that is run together be taken apart.
-    "": "at of in cd code kode type annual gross val value flag ind indicator factor tbl table",
+    "": "at of in cd code kode type gross val value flag ind indicator factor tbl table",
 }
 _IDEA_OF = {word: idea for idea, words in _IDEAS.items() for word in words.split()}
 _WHOLE_HEADERS = {
@@ -113,10 +115,11 @@ _PATTERNS = (
     ("loan interest|rate", "loan_rate"),
     ("interest", "interest"),
     ("deferral", "deferral"),
-    ("certain period|years", "certain_years"),
+    ("certain period|years|months", "certain_years"),
     ("escalation", "escalation"),
     ("reversion", "reversion"),
     ("second rate", "reversion"),
+    ("timing", "income_timing"),
     ("income frequency", "income_frequency"),
     ("frequency", "premium_frequency"),
     ("premium|pay period|years|duration", "premium_term"),
@@ -127,12 +130,13 @@ _PATTERNS = (
     ("period", "term"),
     ("benefit years", "term"),
     ("premium paid", "premiums_paid"),
+    ("income modal", "annuity_income"),
     ("modal", "modal_premium"),
     ("premium", "gross_premium"),
     ("cash", "cash_value"),
     ("count", "policy_count"),
     ("sum", "sum_assured"),
-    ("income amount", "annuity_income"),
+    ("income amount|annual|months", "annuity_income"),
     ("benefit|loan amount", "sum_assured"),
     ("plan", "plan"),
     ("rider", "policy_id"),
@@ -158,7 +162,9 @@ def ideas_in(header: str) -> frozenset[str | None]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:80]).casefold()
     words = [part for w in re.findall(r"[^\W\d_]+|\d+", spaced) for part in _run_together(w) or [w]]
     in_months = {"months"} if len(words) > 1 and words[-1] == "m" else set()
-    return frozenset({_IDEA_OF.get(word) for word in words} | in_months)
+    # As a first word, UP is uang pertanggungan: the sum assured.
+    first = {"sum"} if words[:1] == ["up"] else set()
+    return frozenset({_IDEA_OF.get(word) for word in words} | in_months | first)
 
 
 @cache
@@ -166,6 +172,8 @@ def column_by_words(header: str) -> str | None:
     ideas = ideas_in(header)
     if fold(header) in _WHOLE_HEADERS:
         return _WHOLE_HEADERS[fold(header)]
+    if ideas == {"income"}:
+        return "annuity_income"
     if ideas == {"policy"} or fold(header) == "id":
         return "policy_id"
     for pattern, column in _PATTERNS:

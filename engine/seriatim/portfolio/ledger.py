@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.faults import Fault, Mask, Reason, Skip
-from seriatim.files.workbook import NUMBER_MARK
+from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.reader import RawBatch
 from seriatim.portfolio.schema import rejects_schema, scale_of, skipped_schema

@@ -3,13 +3,13 @@
 A guess is only ever shown to the user, in a warning or in a draft of the settings.
 """
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 
 from seriatim.portfolio.header_words import column_by_words, ideas_in
-from seriatim.settings.columns import CODES, COLUMNS, FREQUENCY_COLUMNS, RATINGS, UNITS
-from seriatim.vocabulary import MAX_RATING, fold
+from seriatim.portfolio.likely_units import bare_numbers, possible_units
+from seriatim.settings.columns import CODES, COLUMNS
+from seriatim.vocabulary import fold
 
 # What each column must hold. Every hint says it, so that following one cannot mislead.
 HOLDS = {
@@ -44,6 +44,8 @@ HOLDS = {
     "flat_extra_years": "whole years from issue",
     "currency": "a code for each rate in [exchange]",
     "expiry_date": "when extended term cover ends",
+    "income_timing": "advance or arrears",
+    "reversion": "the share of the income that goes on to the second life",
     "deferral": "whole years from issue",
     "certain_years": "whole years",
 }
@@ -74,16 +76,9 @@ def status_for(value: str) -> str | None:
     return str(word_for("policy_status", value) or "") or USUAL_STATUS_CODES.get(fold(value))
 
 
-def _numbers(values: Sequence[str]) -> set[float]:
-    """Without the nines that often stand for "life"."""
-    found = {float(v.replace(",", ".")) for v in values if re.fullmatch(r"\d+([.,]\d+)?", v)}
-    return found - {999, 9999}
-
-
 def guess(header: str, values: Sequence[str] = ()) -> str | None:
-    """The column that a header is likely to be. `values` are some of its distinct cells."""
-    exact = next((name for name in COLUMNS if fold(name) == fold(header)), None)
-    column = exact or column_by_words(header)
+    """The column that a header is most like. `values` are some of its distinct cells."""
+    column = exact_column(header) or column_by_words(header)
 
     def mostly(is_one: Callable[[str], object]) -> bool:
         return 2 * sum(bool(is_one(value)) for value in values) > len(values)
@@ -93,35 +88,67 @@ def guess(header: str, values: Sequence[str] = ()) -> str | None:
         return "status"
     if column == "status" and any(map(status_for, values)):
         return "policy_status"
+    if column in ("plan", "product") and values:
+        return "product" if all(word_for("product", value) for value in values) else "plan"
     if column is None and words:
-        for coded in ("policy_status", "premium_frequency", "sex"):
+        for coded in ("policy_status", "premium_frequency", "sex", "income_timing"):
             if mostly(lambda v: v in words and word_for(coded, v)):  # noqa: B023
                 return coded
-    is_length = column in ("term", "duration") and not exact and "age" not in ideas_in(header)
-    in_months = max(_numbers(values), default=0) > 120 or fold(header) in ("tenor", "tenure")
-    return f"{column}_months" if is_length and in_months else column
+    return column
 
 
-def likely_unit(header: str, column: str, values: Sequence[str] = ()) -> str | None:
-    """The unit of [units] that a header's words or numbers suggest, if it is not our own."""
-    ideas = ideas_in(header)
-    numbers = _numbers(values)
-    largest = max(numbers, default=0)
-    whole_years = largest >= 48 and all(n % 12 == 0 for n in numbers - {1, 99})
-    signs = {
-        "age": "age" in ideas,
-        "months": bool(numbers & {3, 6} and not numbers & {2, 4})
-        if column in FREQUENCY_COLUMNS
-        else "months" in ideas or whole_years,
-        "extra_percent": bool(ideas & {"extra", "loading"}),
-        "retained_percent": "retained" in ideas and (largest > 1 or not numbers),
-        "retained_share": "retained" in ideas,
-        "percent": largest > (MAX_RATING if column in RATINGS else 1),
-        "thousands": "thousands" in ideas,
+def exact_column(header: str) -> str | None:
+    return next((name for name in COLUMNS if fold(name) == fold(header)), None)
+
+
+def meanings_of(samples: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    """For each of a file's headers, the columns that it could be. With several, it is in doubt."""
+    likeliest = {header: guess(header, values) for header, values in samples.items()}
+    others = set(likeliest.values())
+    return {
+        header: _could_be(column, header, samples[header], others) if column else ()
+        for header, column in likeliest.items()
     }
-    return next(
-        (unit for unit, seen in signs.items() if seen and unit in UNITS.get(column, ())), None
-    )
+
+
+def _could_be(
+    column: str, header: str, values: Sequence[str], in_file: Collection[str | None]
+) -> tuple[str, ...]:
+    ideas, numbers = ideas_in(header), bare_numbers(values) - {0}
+    if exact_column(header) == column:
+        return (column,)
+    if column in ("term", "duration") and not ideas & {"age", "years"}:
+        if max(numbers, default=0) > 120:
+            return (f"{column}_months",)
+        if fold(header) in ("tenor", "tenure") or (numbers and all(n % 12 == 0 for n in numbers)):
+            return column, f"{column}_months"
+    if column == "premium_frequency" and "annuity_income" in in_file:
+        if "gross_premium" not in in_file and "modal_premium" not in in_file:
+            return ("income_frequency",)
+        if not ideas & {"premium", "pay"} and "income_frequency" not in in_file:
+            return column, "income_frequency"
+    says_which = ideas & {"annual", "years"} or fold(header) == "ap" or "modal_premium" in in_file
+    if column == "gross_premium" and "premium_frequency" in in_file and not says_which:
+        return column, "modal_premium"
+    return (column,)
+
+
+def rivals_for(
+    meanings: Mapping[str, Sequence[str]], samples: Mapping[str, Sequence[str]]
+) -> dict[str, list[str]]:
+    """For each column, the headers that could be it, and whose numbers are in a unit that it has.
+
+    One with our own name leaves the others out, and so does an age that says it is at issue.
+    """
+    found: dict[str, list[str]] = {}
+    for header, columns in meanings.items():
+        for column in (c for c in columns if possible_units(header, c, samples[header])):
+            found.setdefault(column, []).append(header)
+    for column, headers in found.items():
+        exact = [header for header in headers if exact_column(header) == column]
+        at_issue = [h for h in headers if column.startswith("issue_age") and "issue" in ideas_in(h)]
+        found[column] = exact or at_issue or headers
+    return found
 
 
 def described(column: str) -> str:

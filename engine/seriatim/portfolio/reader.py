@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seriatim.files.blocks import RAGGED, ROW
-from seriatim.files.workbook import NUMBER_MARK
+from seriatim.files.number_formats import NUMBER_MARK, without_percent
 from seriatim.portfolio.arrow_types import to_series
 from seriatim.portfolio.cells import policy_ids
 from seriatim.portfolio.sources import Piece, Source, parquet_errors
@@ -77,6 +77,10 @@ class Reader:
         cells = {name: found[header] for name, header in ours.items()}
         if id_parts:
             cells["policy_id"] = _joined(cells["policy_id"], [found[part] for part in id_parts])
+        for header in numeric.intersection((*kept.values(), *tested.values())):
+            if found[header].dtype == pl.String:  # without what only the parser understands
+                as_given = without_percent(pl.first()).str.strip_prefix(NUMBER_MARK)
+                found[header] = found[header].to_frame().select(as_given.alias(header))[header]
         return RawBatch(
             piece,
             pl.DataFrame(cells),

@@ -18,19 +18,19 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.notices import warn
-from seriatim.portfolio.arrow_types import from_pandas, plain_columns, to_series
+from seriatim.portfolio.arrow_types import plain_columns, to_series
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.conversion import convert, open_grid
 from seriatim.portfolio.discovery import InputFile, find_files
 from seriatim.portfolio.headers import Layout, match_headers
-from seriatim.portfolio.hints import hints
-from seriatim.portfolio.records import from_columns, from_records
+from seriatim.portfolio.hints import hints, sampled_headers
+from seriatim.portfolio.records import from_columns, from_pandas, from_records
 from seriatim.settings.columns import WORD_COLUMNS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS
 
 FRAME_NAME = "<frame>"
-_SAMPLED_ROWS = 1000  # of a column that is not read, to see what it may be
+_SAMPLED_ROWS = 1000  # of a column, to see what it may be
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Piece:
     duplicates: NDArray[np.intp] | None = None  # those whose id is not unique
 
 
-FirstRows = Callable[[], pl.DataFrame]  # of the columns that are not read
+FirstRows = Callable[[], pl.DataFrame]  # of the columns that may get a hint
 Inputs: TypeAlias = list[InputFile] | pl.DataFrame | pa.Table
 
 
@@ -123,7 +123,12 @@ def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Sour
 
 def _give_hints(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
     samples = {
-        cells.name: as_text(cells).str.strip_chars().drop_nulls().unique().head(50).to_list()
+        cells.name: as_text(cells)
+        .str.strip_chars()
+        .drop_nulls()
+        .unique(maintain_order=True)
+        .head(50)
+        .to_list()
         for cells in first_rows
     }
     for hint in hints(source.layout, samples, settings):
@@ -141,13 +146,13 @@ def _frame(given: pl.DataFrame | pa.Table, settings: Settings) -> Source:
     words -= {*layout.kept.values(), layout.headers["policy_id"]}
     frame = frame.cast({h: pl.Categorical for h in words if frame.schema[h] == pl.String})
     source = Source(FRAME_NAME, frame, frame.height, layout, dict(frame.schema))
-    plain = [h for h in layout.unread if h in frame and _is_plain(frame.schema[h])]
+    plain = [h for h in sampled_headers(layout) if h in frame and _is_plain(frame.schema[h])]
     _give_hints(source, frame.head(_SAMPLED_ROWS)[plain], settings)
     return source
 
 
 def _is_plain(dtype: pl.DataType) -> bool:
-    return dtype.is_integer() or dtype in (pl.String, pl.Categorical, pl.Enum)
+    return dtype.is_integer() or dtype in (pl.Float64, pl.String, pl.Categorical, pl.Enum)
 
 
 def _partition_columns(
@@ -180,7 +185,7 @@ def _parquet(file: InputFile, settings: Settings) -> tuple[Source, FirstRows]:
     def first_rows() -> pl.DataFrame:
         """A column that the run does not need may be unreadable, and that does no harm."""
         with suppress(Exception), pq.ParquetFile(file.path, buffer_size=2**16) as opened:
-            wanted = plain_columns(schema, list(layout.unread))
+            wanted = plain_columns(schema, sampled_headers(layout))
             batch = next(opened.iter_batches(_SAMPLED_ROWS, [0], wanted, use_threads=False))
             batch.validate(full=True)
             return pl.DataFrame(batch)
@@ -205,8 +210,8 @@ def _filled(footer: pq.FileMetaData) -> frozenset[str]:
 
 
 def _converted(file: InputFile, settings: Settings, target: Path) -> tuple[Source, FirstRows]:
-    name = str(file.path)
-    grid = open_grid(file.path, settings)
+    name = str(file.path) + f"#{file.sheet}" * bool(file.sheet)
+    grid = open_grid(Path(name), settings)
     named = (*settings.named_headers, *settings.keep, *settings.ignore)
     if grid.unknown_code_page and not "".join(named).isascii():
         raise grid.code_page_error("header")
@@ -216,9 +221,11 @@ def _converted(file: InputFile, settings: Settings, target: Path) -> tuple[Sourc
 
     def first_rows() -> pl.DataFrame:
         head = list(islice(grid.rows(), _SAMPLED_ROWS))
-        unread = {header: at for at, header in enumerate(grid.header) if header in layout.unread}
+        wanted = sampled_headers(layout)
+        places = {header: at for at, header in enumerate(grid.header) if header in wanted}
         cells = {
-            h: ["".join(row[at : at + 1]) or None for _, row in head] for h, at in unread.items()
+            h: ["".join(row[at : at + 1]).strip() or None for _, row in head]
+            for h, at in places.items()
         }
         return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
 

@@ -117,9 +117,12 @@ def survey(
             own = settings.codes.get(name, {})
             texts = [text.strip() for text in distinct(without_blanks(as_text(cells)))[1] if text]
             seen.currencies = {str(own.get(text.casefold()) or text).upper() for text in texts}
+            seen.currencies |= {own[""].upper()} if own.get("") and cells.has_nulls() else set()
         elif name == "product" and _has_annuities(cells, settings):
             seen.filled.add(ANNUITIES)
-        if name in _OPTIONAL_INPUTS:
+        if name in _OPTIONAL_INPUTS and settings.codes.get(name, {}).get("") is not None:
+            seen.filled.add(name)
+        elif name in _OPTIONAL_INPUTS:
             # NaN is a blank among whole numbers, and a fault among others.
             as_stored = cells.dtype.is_float() and name not in WHOLE_NUMBERS
             is_given = pl.Series.is_not_null if as_stored else _is_given
@@ -143,6 +146,8 @@ def _is_given(cells: pl.Series) -> pl.Series:
 
 def _has_annuities(products: pl.Series, settings: Settings) -> bool:
     own = settings.codes.get("product", {})
+    if own.get("") == "annuity":
+        return True
     for text in filter(None, distinct(products)[1]):
         with suppress(ValueError):
             if (own.get(text.strip().casefold()) or CODES["product"].parse(text)) == "annuity":

@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any
 
 from seriatim.errors import SeriatimError
+from seriatim.files.sheets import SheetRead, check_sheet_served, recorded_sheets
 from seriatim.notices import recorded_warnings, warn
 from seriatim.plans.plan_table import with_plan_table
 from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
@@ -45,17 +46,22 @@ def run_in_memory(portfolio: Any, settings: Settings) -> InMemory:
             "A run on a cluster needs `out`: a folder that the workers can write to."
         )
     began, executor = perf_counter(), LocalExecutor(settings.threads)
-    settings = with_plan_table(settings)
-    with recorded_warnings() as warnings, TemporaryDirectory(prefix="seriatim-") as scratch:
+    with (
+        recorded_warnings() as warnings,
+        recorded_sheets() as sheets,
+        TemporaryDirectory(prefix="seriatim-") as scratch,
+    ):
+        settings = with_plan_table(settings)
         sources = open_sources(locate(portfolio), settings, Path(scratch))
         setup, pieces = prepare(sources, settings, executor)
+        check_sheet_served(settings.sheet, sheets)
         seconds = {"planning": perf_counter() - began}
         say_what_is_read(setup)
         batches = in_order(executor, MemoryJob(setup), pieces)
         tallies = [tally for _, tally in batches]
         _warn_of_findings(setup, tallies)
     seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
-    asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources])
+    asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources], sheets)
     summary = manifest.summary(asked, tallies, warnings, seconds)
     check_gates(summary)
     return InMemory(setup, [frames for frames, _ in batches], summary)
@@ -69,12 +75,18 @@ def run_to_disk(
             f"{out} is named like a file, and a run is a folder. Value into a folder such as run, "
             f"and then: seriatim export run --out {out}"
         )
-    with recorded_warnings() as warnings:
-        return _run_to_disk(locate(portfolio), out, with_plan_table(settings), progress, warnings)
+    with recorded_warnings() as warnings, recorded_sheets() as sheets:
+        inputs, settings = locate(portfolio), with_plan_table(settings)
+        return _run_to_disk(inputs, out, settings, progress, warnings, sheets)
 
 
 def _run_to_disk(
-    inputs: Inputs, out: Path, settings: Settings, progress: Progress | None, warnings: list[str]
+    inputs: Inputs,
+    out: Path,
+    settings: Settings,
+    progress: Progress | None,
+    warnings: list[str],
+    sheets: list[SheetRead],
 ) -> RunFolder:
     began = perf_counter()
     with workspace(out, overwrite=settings.overwrite, resume=settings.resume) as space:
@@ -88,7 +100,8 @@ def _run_to_disk(
             if not isinstance(settings.scheduler, str | None):
                 settings = replace(settings, scheduler="a Dask client")
             setup, pieces = prepare(sources, settings, executor, to_disk=True)
-            asked = manifest.what_was_asked(setup, hashed.result())
+            check_sheet_served(settings.sheet, sheets)
+            asked = manifest.what_was_asked(setup, hashed.result(), sheets)
             seconds = {"planning": perf_counter() - began}
             say_what_is_read(setup)
 

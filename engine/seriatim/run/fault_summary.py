@@ -49,7 +49,10 @@ def _mend(column: str | None, reason: Reason, example: str) -> str | None:
         if column == "status":
             return "[columns] policy_status, or [codes.status]"
         if column in BASIS_SETTINGS:
-            return "`ignore`, if the column is not part of the valuation basis"
+            in_percent = f"[units] {column}, if all its numbers are percent; or " * (
+                column in UNITS
+            )
+            return f"{in_percent}`ignore`, if the column is not part of the valuation basis"
         if column in DATES:
             return f"[codes.{column}] blank, for a placeholder that stands for no date"
         ways = [f"[codes.{column}]"] if column in (*CODES, *WHOLE_NUMBERS, *RATINGS) else []
@@ -57,18 +60,22 @@ def _mend(column: str | None, reason: Reason, example: str) -> str | None:
             ways.append(
                 f"[units] {column}, if all its numbers are {' or '.join(UNITS[column][1:])}"
             )
+        if column in ("term", "duration") and example[:1].isdigit():
+            ways.append(f"[columns] {column}_months in its place, if all its numbers are months")
         return "; or ".join(ways) or None
     if reason == Reason.MISSING_VALUE and column == "currency" and example:
         return "[exchange]"
     if reason == Reason.MISSING_VALUE and column in BASIS_SETTINGS:
         return f"`{column}`, or a [[basis]] rule"
+    if reason == Reason.MISSING_VALUE and column == "survivors":
+        return "[columns] survivors"
     if reason == Reason.MISSING_VALUE and column in TERM_PARSERS:
         return f"[columns] {column}; or a plan or [defaults], if all its policies have the same"
     return {
         Reason.DUPLICATE_ID: "[columns] policy_id, as a list of the headers that make it unique",
         Reason.UNKNOWN_TABLE: "[mortality.NAME], or `ignore` if the column is not the table",
         Reason.OUTSIDE_TABLE: "a [[basis]] rule with another table",
-        Reason.OPEN_TABLE: "`close_table`",
+        Reason.OPEN_TABLE: "another table, or `close_table` if nobody is meant to outlive this one",
         Reason.NEEDS_LAW: "`fractional`",
         Reason.NO_PREMIUM_RATE: "the plan's `premium_rates`",
     }.get(reason)

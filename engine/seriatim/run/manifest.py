@@ -15,7 +15,9 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from seriatim.best_estimate.curve_files import curve_file
 from seriatim.files.decoding import reading
+from seriatim.files.sheets import SheetRead, split_sheet
 from seriatim.run.account import columns_read, table_reach
 from seriatim.run.fault_summary import fault_summary
 from seriatim.run.setup import Setup
@@ -45,16 +47,21 @@ def to_json(document: Any) -> str:
 
 
 def describe_input(name: str, path: Path) -> dict[str, Any]:
+    path, _ = split_sheet(path)
     with reading(path), path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
         return {"name": name, "bytes": file.tell(), "sha256": digest}
 
 
-def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def what_was_asked(
+    setup: Setup, inputs: Sequence[dict[str, Any]], sheets: Sequence[SheetRead]
+) -> dict[str, Any]:
     settings, rules = setup.settings, setup.conventions
     sources, optional = setup.resolver.sources, setup.resolver.columns.optional
     plan_files = filter(None, (settings.plan_table, *setup.plans.rates))
-    curve_files = setup.assumptions.curves if setup.assumptions else ()
+    curves = setup.assumptions.curves if setup.assumptions else ()
+    curve_files = dict.fromkeys(curve_file(name, settings).file for name in curves)
+    read = dict.fromkeys((str(each.file), each.sheet, each.hidden_rows) for each in sheets)
     described = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
@@ -69,6 +76,7 @@ def what_was_asked(setup: Setup, inputs: Sequence[dict[str, Any]]) -> dict[str, 
         "curve_files": [describe_input(name, Path(name)) for name in curve_files],
         "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
         "columns_read": columns_read(sources),
+        "sheets_read": [dict(zip(("file", "sheet", "hidden_rows"), r, strict=True)) for r in read],
         "tables": [
             {"name": t.name, "source": t.source, "sha256": t.digest(), **table_reach(t)}
             for t in setup.tables

@@ -1,24 +1,26 @@
-"""Reads [best_estimate] and [scenarios]."""
+"""Reads [best_estimate], [curves] and [scenarios]."""
 
 import re
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.settings import values
-from seriatim.settings.model import BestEstimate, Scenario
+from seriatim.settings.model import CURVE_VALUES, BestEstimate, CurveFile, Scenario
 from seriatim.settings.schedules import payments, schedule
 from seriatim.settings.section_reader import SectionReader
 from seriatim.vocabulary import CLAIMS_AT, MAX_RATING, MAX_SCENARIOS
 
 _MULTIPLE = values.multiple(10)
 _LONGEST_NAME = 100
+_ONE_RATE = r"[-+−\d.,%\s]+"
 
 
 def _curve(given: Any) -> float | str:
-    """One rate, or a file's name."""
-    if isinstance(given, int | float) or re.fullmatch(r"[-+−\d.,%\s]+", str(given)):
+    """One rate, or the name of a file or of a [curves.NAME] section."""
+    if isinstance(given, int | float) or re.fullmatch(_ONE_RATE, str(given)):
         return float(values.yearly_rate("interest")(given))
     try:
         return values.text(given)
@@ -70,6 +72,34 @@ SHOCKS: dict[str, values.Parser] = {
     **dict.fromkeys(("mortality", "lapse", "expenses"), _times),
     "inflation": _added,
 }
+CURVE_KEYS: dict[str, values.Parser] = {
+    "file": values.text,
+    **dict.fromkeys(("sheet", "term", *CURVE_VALUES), values.code),
+    "unit": values.choice(("share", "percent")),
+    "term_unit": values.choice(("years", "months")),
+    "compounding": values.choice(("annual", "continuous", "semiannual")),
+}
+
+
+def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
+    reader.keys("[curves]", given)
+    curves = {}
+    for name, section in given.items():
+        label = f"[curves.{name}]"
+        reader.keys(label, section, CURVE_KEYS)
+        keys = {k: reader.parse(f"{label} {k}", CURVE_KEYS[k], v) for k, v in section.items()}
+        named = [key for key in CURVE_VALUES if key in keys]
+        if "file" not in keys or len(named) != ("term" in keys):
+            raise SeriatimError(
+                f"{reader.place}{label} needs a `file`. To name its columns, give `term` and just "
+                "one of `spot`, `forward` and `discount`."
+            )
+        if re.fullmatch(_ONE_RATE, str(name)):
+            raise SeriatimError(f"{reader.place}{label} is named like a rate. Give it a letter.")
+        curves[str(name)] = CurveFile(
+            **keys | {"file": str((reader.folder or Path()) / keys["file"])}
+        )
+    return curves
 
 
 def read_best_estimate(reader: SectionReader, given: Any) -> BestEstimate:
@@ -101,7 +131,7 @@ def _assumption(reader: SectionReader, key: str, value: Any, label: str) -> Any:
     if key == "table":
         return reader.scalar(key, value, label)
     parsed = reader.parse(f"{label} {key}", ASSUMPTION_KEYS[key], value)
-    is_file = key == "curve" and isinstance(parsed, str)
+    is_file = key == "curve" and isinstance(parsed, str) and parsed not in reader.curves
     return str(reader.folder / parsed) if is_file and reader.folder else parsed
 
 

@@ -117,7 +117,8 @@ SHARES = (
     *("expense_initial", "expense_premium", "expense_annual", "expense_first_premium"),
 )
 FRACTIONS = ("reversion", "ceded_share")  # unlike SHARES, these may be 1
-NUMBERS = (*WHOLE_NUMBERS, *MONEY, *RATINGS, *values.YEARLY_RATES, *SHARES, *FRACTIONS)
+RATES = (*RATINGS, *values.YEARLY_RATES, *SHARES, *FRACTIONS)  # these may have a % sign
+NUMBERS = (*WHOLE_NUMBERS, *MONEY, *RATES)
 DATES = ("issue_date", "birth_date", "birth_date_2", "expiry_date", "maturity_date")
 # A run without plans does not look for these: a file may use their names for other things.
 PLAN_COLUMNS = ("plan", "risk_class", "loan_rate")

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,19 +15,29 @@ from seriatim.settings import values
 from seriatim.settings.assumption_keys import (
     check_margin,
     read_best_estimate,
+    read_curves,
     read_scenarios,
     scenario_in_a_line,
     with_lines,
 )
 from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS, WORKED_OUT_GROUPS
-from seriatim.settings.model import SCALARS, BasisRule, BestEstimate, NamedTable, Scenario, Settings
+from seriatim.settings.model import (
+    SCALARS,
+    TABLE_COLUMNS,
+    BasisRule,
+    BestEstimate,
+    CurveFile,
+    NamedTable,
+    Scenario,
+    Settings,
+)
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.settings.section_reader import SectionReader
 from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE, MAX_SETTINGS_BYTES, SEXES, fold
 
 SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
-    *("best_estimate", "scenarios", "scenario"),
+    *("curves", "best_estimate", "scenarios", "scenario"),
 )
 
 
@@ -44,8 +54,8 @@ _TABLE_NUMBERS = {"base_year": values.whole(1900, 2100), "round_per_thousand": v
 def load_settings(
     given: Mapping[str, Any], config: str | os.PathLike[str] | None = None, origin: str = "keyword"
 ) -> Settings:
-    from_file = _read_file(Path(config)) if config is not None else {}
     direct = _Reader("", None).settings({k: v for k, v in given.items() if v is not None})
+    from_file = _read_file(Path(config), direct.get("curves", ())) if config is not None else {}
     origins = dict.fromkeys(from_file, "settings file") | dict.fromkeys(direct, origin)
     found = from_file | direct
     found["scenarios"] = with_lines(found.get("scenarios", {}), found.pop("scenario", ()))
@@ -61,7 +71,7 @@ def read_plan(given: Mapping[str, Any], label: str, folder: Path) -> Plan:
     return _Reader("", folder).plan(label, given)
 
 
-def _read_file(path: Path) -> dict[str, Any]:
+def _read_file(path: Path, curves: Iterable[str]) -> dict[str, Any]:
     check_size(path, MAX_SETTINGS_BYTES)
     encoding = detect_encoding(path)
     try:
@@ -74,7 +84,9 @@ def _read_file(path: Path) -> dict[str, Any]:
     # An unknown code page does no harm in comments.
     if not encoding and not json.dumps(document, ensure_ascii=False, default=str).isascii():
         raise SeriatimError(f"{path} has a key or value that is not UTF-8. Save it as UTF-8.")
-    return _Reader(f"{path}: ", path.parent).settings(document)
+    own = document.get("curves")
+    names = [*curves, *(own if isinstance(own, Mapping) else ())]
+    return _Reader(f"{path}: ", path.parent, names).settings(document)
 
 
 class _Reader(SectionReader):
@@ -146,6 +158,9 @@ class _Reader(SectionReader):
 
     def _best_estimate(self, given: Any) -> BestEstimate:
         return read_best_estimate(self, given)
+
+    def _curves(self, given: Any) -> dict[str, CurveFile]:
+        return read_curves(self, given)
 
     def _scenarios(self, given: Any) -> dict[str, Scenario]:
         return read_scenarios(self, given)
@@ -222,6 +237,14 @@ class _Reader(SectionReader):
         if key in ("ultimate", "younger", "improvement") and isinstance(value, Mapping):
             self.keys(f"{label} {key}", value, SEXES)
             return {sex: self._table_part(key, each, label) for sex, each in value.items()}
+        if key == "columns":
+            self.keys(f"{label} columns", value, TABLE_COLUMNS)
+            by_sex = "male" in value or "female" in value
+            if "age" not in value or by_sex == ("unisex" in value):
+                raise SeriatimError(
+                    f"{self.place}{label} columns needs age, and male and female or else unisex."
+                )
+            return {k: self.parse(f"{label} columns {k}", values.code, v) for k, v in value.items()}
         if key in _TABLE_NUMBERS:
             return self.parse(f"{label} {key}", _TABLE_NUMBERS[key], value)
         return (

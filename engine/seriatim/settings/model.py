@@ -21,6 +21,8 @@ TABLE_UNITS = {"one": 1, "percent": 100, "per_thousand": 1000, "per_100000": 100
 TABLE_KINDS = ("qx", "px", "lx", "mx")
 # The settings that say how to read a table file, which a named table may have for itself.
 READING_KEYS = ("table_unit", "table_kind", "table_year", "select_by", "sheet")
+TABLE_COLUMNS = ("age", "duration", "male", "female", "unisex")
+CURVE_VALUES = ("spot", "forward", "discount")
 
 
 def _setting(
@@ -111,6 +113,27 @@ class NamedTable:
     table_year: str | None = None
     select_by: str | None = None
     sheet: str | None = None
+    columns: Mapping[str, str] | None = None  # a header or a letter for each of TABLE_COLUMNS
+
+
+@dataclass(frozen=True)
+class CurveFile:
+    """A `[curves.NAME]` section. Its columns are headers or letters."""
+
+    file: str
+    sheet: str | None = None
+    term: str | None = None
+    spot: str | None = None
+    forward: str | None = None
+    discount: str | None = None
+    unit: str | None = None
+    term_unit: str | None = None
+    compounding: str | None = None
+
+    @property
+    def columns(self) -> dict[str, str]:
+        named = {key: getattr(self, key) for key in ("term", *CURVE_VALUES)}
+        return {key: column for key, column in named.items() if column}
 
 
 @dataclass(frozen=True)
@@ -218,7 +241,10 @@ class Settings:
         "Text and Excel", ("dmy", "mdy"), "Day or month first, where in doubt.", unset=True
     )
     sheet: str | None = _setting(
-        "Text and Excel", values.text, "NAME", "The sheet to read, where several would do."
+        "Text and Excel",
+        values.text,
+        "NAME",
+        "The sheet to read in any workbook that has it. For one file, write FILE#SHEET.",
     )
     timezone: str | None = _setting(
         "Portfolio", values.timezone, "ZONE", "The zone in which UTC timestamps become dates."
@@ -269,6 +295,7 @@ class Settings:
     units: Mapping[str, str] = field(default_factory=dict)
     basis: tuple[BasisRule, ...] = ()
     mortality: Mapping[str, NamedTable] = field(default_factory=dict)
+    curves: Mapping[str, CurveFile] = field(default_factory=dict)
     plans: Mapping[str, Plan] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
     exchange: Mapping[str, float] = field(default_factory=dict)

@@ -68,7 +68,8 @@ _benefit, _share = values.multiple(20), values.multiple(3)
 
 
 def _is_word(given: Any) -> bool:
-    return isinstance(given, str) and given.strip()[:1].isalpha()
+    """As opposed to a number, or a file's name."""
+    return isinstance(given, str) and given.strip()[:1].isalpha() and not set(given) & set("./")
 
 
 def _death(given: Any) -> Schedule | str:

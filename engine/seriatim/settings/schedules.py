@@ -1,5 +1,7 @@
 """Parsers for amounts that go by policy year. Each raises ValueError with the remedy."""
 
+import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -51,6 +53,11 @@ def schedule(parse_one: values.Parser) -> values.Parser:
             return stepped(_by_year(given.items(), parse_one))
         if isinstance(given, Iterable) and not isinstance(given, str):
             return stepped(_by_year(enumerate(given, 1), parse_one))
+        if isinstance(given, os.PathLike) or re.search(r"[^\W\d]{2}", str(given)):
+            raise ValueError(
+                "is not a schedule, which is written out and is never a file. Give one value, a "
+                "list by policy year such as [0.1, 0.05], or steps such as { 1 = 0.1, 6 = 0.05 }."
+            )
         return (parse_one(given),)
 
     return parse
@@ -61,7 +68,10 @@ def payments(parse_one: values.Parser) -> values.Parser:
 
     def parse(given: Any) -> Schedule:
         if not isinstance(given, Mapping):
-            raise ValueError("does not name its years. Write it like { 6 = 0.1, 12 = 0.2 }.")
+            raise ValueError(
+                "does not name its years. A schedule is never a file: write it like "
+                "{ 6 = 0.1, 12 = 0.2 }."
+            )
         amounts = _by_year(given.items(), parse_one)
         return tuple(amounts.get(year, 0.0) for year in range(1, max(amounts) + 2))
 

@@ -37,7 +37,8 @@ _RULE_TESTS = {
 class SectionReader:
     """Paths in a file are relative to that file's `folder`."""
 
-    def __init__(self, place: str, folder: Path | None) -> None:
+    def __init__(self, place: str, folder: Path | None, curves: Iterable[str] = ()) -> None:
+        self.curves = list(curves)  # the names of [curves], which are no paths
         self.place = place
         self.folder = folder
 

@@ -16,7 +16,10 @@ from seriatim.valuation.pools import Pools
 from seriatim.valuation.shape_terms import money
 from seriatim.vocabulary import ISSUE_YEARS, SEXES
 
-_CLOSE_IT = "Set `close_table` (--close-table) to make the table's last rate 1."
+_CLOSE_IT = (
+    "Use a table that goes further. If nobody is meant to outlive this one, set `close_table` "
+    "(--close-table) to make its last rate 1."
+)
 _IS_OPEN = f"and the table's last rate is below 1. {_CLOSE_IT}"
 _RATED = "is past the age at which the rate, with the rating, reaches 1. Check both."
 _WORDS = {

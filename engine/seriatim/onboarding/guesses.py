@@ -1,0 +1,69 @@
+"""Which header `init` offers for each column, and where it leaves the choice to the user."""
+
+from collections.abc import Sequence
+
+from seriatim.onboarding.profile import Column
+from seriatim.portfolio.likely_units import possible_units
+from seriatim.portfolio.meanings import exact_column, meanings_of, rivals_for
+
+_SAMPLED = 50  # of a column's commonest values
+
+
+class Guesses:
+    """A header is offered only if it could be just one column, in just one unit, and no other
+    header could be that column. Any of several ids will do, since the choice changes no figure."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.columns = columns
+        filled = {column.header: column for column in columns if column.values}
+        self._samples = {
+            header: [value for value, _ in column.values.most_common(_SAMPLED)]
+            for header, column in filled.items()
+        }
+        self.meanings = meanings_of(self._samples)
+        self.rivals = rivals_for(self.meanings, self._samples)
+        if self.rivals.keys() & {"term", "term_months"}:
+            self.rivals.pop("maturity_date", None)
+        self.chosen: dict[str, Column] = {}  # by our name
+        self.choices: dict[str, list[str]] = {}  # for each header in doubt, what it could be
+        for name, headers in self.rivals.items():
+            if name == "policy_id":
+                headers = [max(headers, key=lambda header: len(filled[header].values))]
+            column = filled[headers[0]]
+            ways = len(headers) * len(self.meanings[column.header]) * len(self.units(column, name))
+            if ways == 1:
+                self.chosen[name] = column
+            for header in headers if ways > 1 else ():
+                self.choices.setdefault(header, []).append(name)
+
+    def units(self, column: Column, name: str) -> list[str]:
+        return possible_units(column.header, name, self._samples[column.header])
+
+    def why_not(self, column: Column, name: str) -> str:
+        """For a header that is like a column, and is neither offered nor in doubt."""
+        if not self.units(column, name):
+            return "its numbers seem to be in a unit that cannot be read"
+        if name not in self.rivals:
+            return "that is not needed beside a term"
+        is_named = exact_column(self.rivals[name][0]) == name
+        return f"another header {'has that name' if is_named else 'is more likely'}"
+
+    @property
+    def is_of_annuities(self) -> bool:
+        """Whether the file gives an income, and nothing that any other product would need."""
+        others = self.rivals.keys() & {"product", "plan", "sum_assured"}
+        return "annuity_income" in self.chosen and not others
+
+    @property
+    def has_reversions(self) -> bool:
+        """Whether its second lives can only be those of last survivor annuities."""
+        if not self.is_of_annuities or "status" in self.rivals:
+            return False
+        needed = [self.chosen.get(name) for name in ("sex_2", "reversion")]
+        return all(needed) and len({column.blanks for column in needed if column}) == 1
+
+    def likely(self) -> dict[str, str | None]:
+        """Each header's meaning, where it has just one and is not in doubt."""
+        offered = {column.header: name for name, column in self.chosen.items()}
+        offered |= dict.fromkeys(self.rivals.get("policy_id", ()), "policy_id")
+        return {column.header: offered.get(column.header) for column in self.columns}
