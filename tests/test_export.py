@@ -2,6 +2,7 @@
 
 import csv
 from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 
 import polars as pl
@@ -11,9 +12,10 @@ from openpyxl import load_workbook
 import seriatim
 from seriatim import SeriatimError
 from seriatim.library.exporting import export
-from support import DATA, FLAGS, MIXED, book, command, value
+from support import DATA, FLAGS, MIXED, book, command, value, write
 
 AWKWARD = ["=1+1", "+1", "-A1", "@SUM(A1)", "007", "1E5", "Zoë", "http://example.com", 'a,"b"\nc']
+AWKWARD.append("<r>x</r>")
 WHOLE = DATA / "format_2/run"
 
 
@@ -81,7 +83,7 @@ def test_some_policies_of_a_run_that_stores_factors():
         ("out.csv", "policies", ["net_premum"], (), "Did you mean 'net_premium'"),
         ("out.csv", "policies", (), ["7", "007"], "no row for '7'. "),
         ("out.csv", "cash_flows", (), (), "no cash flows"),
-        ("out.xlsx", "paths", (), (), "594 rows, and a sheet in Excel holds 500"),
+        ("out.xlsx", "paths", (), (), "660 rows, and a sheet in Excel holds 500"),
     ],
 )
 def test_what_it_refuses(run, monkeypatch, out, what, columns, ids, message):
@@ -96,3 +98,16 @@ def test_valuing_into_a_file_points_to_export():
     refused = command("value", MIXED, *FLAGS, "--out", "results.xlsx", status=1)
     assert "seriatim export run --out results.xlsx" in refused.stderr
     assert list(Path().iterdir()) == []
+
+
+def test_kept_amounts_are_numbers_and_kept_codes_stay_text():
+    kept = {"loan": "1,234.50", "branch": "007", "agent": "12"}
+    value(write("p.csv", book(kept).write_csv()), keep=list(kept), out="text")
+    value(book(loan=Decimal("1234.50")), keep="loan", out="decimal")
+    for name in ("text", "decimal"):
+        command("export", name, "--out", f"{name}.xlsx")
+        cells = {top.value: cell for top, cell in load_workbook(f"{name}.xlsx").active.columns}
+        assert (cells["loan"].value, cells["loan"].number_format) == (1234.5, "#,##0.00")
+        assert cells["net_premium"].number_format == "#,##0.00"
+        assert cells["rating"].number_format == "General"
+        assert name == "decimal" or (cells["branch"].value, cells["agent"].value) == ("007", 12)

@@ -1,6 +1,6 @@
 """Writes a frame as CSV or as a workbook, in which no text becomes a formula or a number."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,8 +18,17 @@ _MOST_DIGITS = 10**15
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
-def export(rows: pl.LazyFrame, count: int, out: Path, sheet: str, *, overwrite: bool) -> None:
-    """Of `count` rows. The file appears whole, or not at all."""
+def export(
+    rows: pl.LazyFrame,
+    count: int,
+    out: Path,
+    sheet: str,
+    decimals: Mapping[str, int],
+    *,
+    overwrite: bool,
+) -> None:
+    """Of `count` rows. The file appears whole, or not at all. A workbook shows the columns that
+    `decimals` names as money, to so many places."""
     if out.suffix.lower() not in SUFFIXES:
         raise SeriatimError(f"Cannot tell the format of {out}. End its name in .csv or .xlsx.")
     if out.is_dir() or (out.exists() and not overwrite):
@@ -41,7 +50,7 @@ def export(rows: pl.LazyFrame, count: int, out: Path, sheet: str, *, overwrite: 
             if out.suffix.lower() == ".csv":
                 _write_csv(rows, draft)
             else:
-                _write_workbook(rows.collect(), draft, sheet)
+                _write_workbook(rows.collect(), draft, sheet, decimals)
         except pl.exceptions.PolarsError as error:
             cause = str(error).partition("\n")[0]
             raise SeriatimError(
@@ -62,7 +71,9 @@ def _write_csv(rows: pl.LazyFrame, target: Path) -> None:
         safe.sink_csv(file, include_bom=marked)
 
 
-def _write_workbook(rows: pl.DataFrame, target: Path, name: str) -> None:
+def _write_workbook(
+    rows: pl.DataFrame, target: Path, name: str, decimals: Mapping[str, int]
+) -> None:
     require_extra("report", "Writing a workbook", "xlsxwriter")
     from xlsxwriter import Workbook
 
@@ -72,16 +83,18 @@ def _write_workbook(rows: pl.DataFrame, target: Path, name: str) -> None:
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, rows.height, rows.width - 1)
         for at, column in enumerate(rows.columns):
-            sheet.set_column(at, at, max(len(column) + 4, 14))
+            sheet.set_column(at, at, max(len(column) + 4, 22 if column in decimals else 14))
             sheet.write_string(0, at, column, bold)
-        writers = [_cell_writer(book, sheet, cells) for cells in rows]
+        writers = [_cell_writer(book, sheet, cells, decimals.get(cells.name)) for cells in rows]
         for row, cells in enumerate(rows.iter_rows(), 1):
             for at, cell in enumerate(cells):
                 if cell is not None:
                     writers[at](row, at, cell)
 
 
-def _cell_writer(book: Any, sheet: Any, cells: pl.Series) -> Callable[[int, int, Any], object]:
+def _cell_writer(
+    book: Any, sheet: Any, cells: pl.Series, decimals: int | None
+) -> Callable[[int, int, Any], object]:
     """By the column's type. What Excel would round or misdate is written as text."""
     lowest, highest = (cells.min(), cells.max()) if cells.dtype.is_integer() else (None, None)
     is_long = any(isinstance(n, int) and abs(n) >= _MOST_DIGITS for n in (lowest, highest))
@@ -92,7 +105,14 @@ def _cell_writer(book: Any, sheet: Any, cells: pl.Series) -> Callable[[int, int,
     if cells.dtype == pl.Date and not (cells < date(1900, 3, 1)).any():
         day = book.add_format({"num_format": "yyyy-mm-dd"})
         return lambda row, at, cell: sheet.write_datetime(row, at, cell, day)
-    if cells.dtype.is_float() or (cells.dtype.is_integer() and not is_long):
-        style = book.add_format({"num_format": "0" if cells.dtype.is_integer() else "General"})
-        return lambda row, at, cell: sheet.write_number(row, at, cell, style)
+    if isinstance(cells.dtype, pl.Decimal):
+        decimals = max(cells.dtype.scale, 2) if cells.dtype.scale else None
+        digits = (
+            cells.cast(pl.String).str.replace(r"\.(\d*?)0*$", "${1}").str.strip_chars_start("-0")
+        )
+        is_long = bool((digits.str.len_chars() > 15).any())
+    if cells.dtype.is_numeric() and not is_long:
+        code = "General" if cells.dtype.is_float() else "0"
+        style = book.add_format({"num_format": f"#,##0.{'0' * decimals}" if decimals else code})
+        return lambda row, at, cell: sheet.write_number(row, at, float(cell), style)
     return lambda row, at, cell: sheet.write_string(row, at, str(cell))
