@@ -200,6 +200,7 @@ def test_advice_on_a_table(kind, text, advice, followed):
         ("T,R\n6,0.02\n120,0.05", ['"T"\nterm_unit = "months"', '"R"'], 1.05**-10),
         ("Continuously compounded\nterm,spot\n1,5%\n20,5%", ['"continuous"'], exp(-0.5)),
         ("Bond equivalent\nterm,spot\n1,5%\n20,5%", ['"semiannual"'], 1.025**-20),
+        ("Terms in months\nterm,spot\n12,3%\n120,5%", ['"months"'], 1.05**-10),
         ("Rates in %\nterm,spot\n1,0.1\n10,0.3", ['"percent"'], 1.003**-10),
     ],
 )
@@ -210,7 +211,7 @@ def test_the_section_that_a_refused_curve_is_given(kind, text, choices, v_10):
         return seriatim.value(book(certain, gross_premium=0), config=write("s.toml", settings))
 
     said = all_that_is_said(lambda: run(saved(kind, text)))
-    section = said[said.index("[curves.NAME]\n") :]
+    section = said[said.index("[curves.NAME]\n") :].replace("KIND", "spot")
     for choice in choices:
         section = re.sub('"HEADER"|"CHOICE"', choice, section, count=1)
     found, undiscounted = run("NAME", section), run("0%")

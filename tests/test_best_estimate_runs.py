@@ -88,7 +88,7 @@ def test_a_bad_assumption_is_refused_with_its_place(assumed, message):
     ("content", "message"),
     [
         ("term,spot\n1,0.05\n2,\n3,0.06\n", "row 3, column 'spot': '' is blank"),
-        ("term,spot\n1,5.5\n2,6\n", "row 2, column 'spot': '5.5' is ambiguous. Write 5.5%"),
+        ("term,spot\n1,5.5\n2,6\n", "row 2, column 'spot': '5.5' is ambiguous.* write 5.5%"),
         ("term,spot\n1,5%\n1,6%\n", "row 3, column 'term': '1' is on an earlier row"),
         ("term,spot\n1,5%\n360,6%\n", "row 3, column 'term': .* If it is in months"),
         ("term,spot\n1,five\n", "row 2, column 'spot': 'five' is not a number"),

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import seriatim
-from support import book, first, reasons, the_warning, value, warnings_with, write_report
+from support import book, first, reasons, the_warning, value, warnings_with, write, write_report
 
 DAY = date(2026, 12, 31)
 MAN = {"sum_assured": 1e5}
@@ -236,3 +236,22 @@ def test_a_warning_is_the_same_in_any_batches():
             "is written +50% or 150%. At stake: sum assured 1.50, on 'P1', 'P2', 'P3' and 2 more.",
         )
     }
+
+
+def test_an_issue_age_that_the_dates_contradict_is_warned_of():
+    dates = {"birth_date": date(1971, 12, 31), "issue_date": date(2016, 12, 31)}
+    run = value(book({"issue_age": 55}, {"issue_age": 44}, **dates))
+    assert the_warning(run, "two years or more").endswith("on 'P1'.")
+
+
+def test_survivors_that_cannot_be_read_are_no_reason_to_skip():
+    lives = {"status": "last_survivor", "issue_age_2": 30, "sex_2": "female", "duration": 3}
+    run = value(book(lives, policy_status="died", survivors="spouse"))
+    assert reasons(run) == [("P1", "invalid_value", "survivors")]
+
+
+def test_premium_rates_with_another_unit_in_their_title_are_warned_of():
+    for title, count in (("Rates per 10000", 1), ("Monthly rates", 1), ("Rates per 1000", 0)):
+        rates = write("r.csv", f"{title}\nyear,rate\n1,12")
+        run = value(book(plan="A"), plans={"A": {"premium_rates": rates}})
+        assert len(warnings_with(run, "read as a year's")) == count

@@ -55,3 +55,10 @@ def test_a_run_in_memory_outlives_the_one_that_was_pickled():
     del run
     copy = pickle.loads(packed)
     assert seriatim.verify(copy).ok and copy.policies.equals(policies)
+
+
+def test_periods_and_a_series_get_a_message():
+    frame = book().to_pandas().assign(issue_date=pd.PeriodIndex(["2017-01"], freq="M"))
+    assert reasons(value(frame)) == [("P1", "invalid_value", "issue_date")]
+    with pytest.raises(seriatim.SeriatimError, match="is a Series"):
+        value(frame.iloc[0])

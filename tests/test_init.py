@@ -122,3 +122,19 @@ def test_a_header_whose_unit_is_in_doubt_is_not_offered(header, cells):
     text = draft(extract)
     assert tomllib.loads(confirmed(text))["columns"] == {"sum_assured": "Face Amount"}
     assert "CHOOSE" in text and "months" in text
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Escalation %", "0.2"),
+        ("Reinsured %", "1"),
+        ("Age", "55"),
+        ("Remaining Term", "15"),
+        ("Sum Assured (juta)", "100"),
+        ("Table Rating", "4"),
+    ],
+)
+def test_a_header_that_is_not_quite_one_of_ours_is_not_offered(header, cell):
+    extract = write("in.csv", f"DOB,Issue Date,{header}\n1971-12-31,2016-12-31,{cell}")
+    assert list(tomllib.loads(confirmed(draft(extract)))["columns"]) == ["birth_date", "issue_date"]

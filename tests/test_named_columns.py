@@ -167,3 +167,24 @@ def test_small_rates_per_thousand_with_no_unit_are_doubted():
     policy = book(product="term", term=1)
     assert "`table_unit`" in the_warning(value(policy, table=path), "far too high")
     assert value(policy, table=path, table_unit="per_thousand").summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("One-year forward rates\nT,R\n1,2%\n2,3%", "read as spot rates"),
+        ("Semi-annual zero rates\nT,R\n1,2%\n2,3%", "give `compounding`"),
+        ("T,R,basis\n1,2%,continuous\n2,3%,continuous", "give `compounding`"),
+        ("Yields in basis points\nT,R\n1,0.2\n2,0.2", "must be converted"),
+        ("T,R\n1,2%\n6,2%\n12,2%\n120,3%", "look like months"),
+    ],
+)
+def test_a_curve_that_may_hold_something_else_is_warned_of(text, words, caplog):
+    v(1, write("c.csv", text), term="T", spot="R")
+    assert words in caplog.text
+
+
+def test_named_rates_beyond_a_second_column_of_ages_are_warned_of(caplog):
+    path = write("t.csv", "age,male,age,female\n60,0.1,63,0.2\n61,0.2,64,0.3")
+    q(60, table=path, columns={"age": "A", "male": "B", "female": "D"})
+    assert "C holds other ages" in caplog.text

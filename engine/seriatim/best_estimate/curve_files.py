@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from seriatim.best_estimate.curves import Curve
@@ -31,7 +32,14 @@ _NOT_ANNUAL = re.compile(
     r"(?i)continuous|bond.equivalent|compound\w*\W+(?:semi|half|twice|quarter|month)"
     r"|(?:semi.?annual|half.?year|quarter|month)\w*\W+(?:compound|basis)"
 )
-_NOT_SHARES = re.compile(r"(?i)\bin %|\(%|per.?cent\b|persen|\bbps\b|basis points")
+_NOT_SHARES = re.compile(r"(?i)\bin %|\(%|per.?cent\b|persen")
+_IN_MONTHS = re.compile(r"(?i)\bin months|\((?:months?|mo|m)\)|\bmths?\b")
+# These words are often about something else, so they bring only a warning.
+_MAYBE_NOT_ANNUAL = re.compile(
+    r"(?i)semi.?annual|half.?year|convertible|force of interest|\bcont\b|continuous"
+)
+_MAYBE_NOT_SPOT = re.compile(r"(?i)(?<!ultimate )forward|\bfwd\b|discount factor|\bpar\b")
+_BASIS_POINTS = re.compile(r"(?i)\bbps?\b|basis points?")
 
 
 def curve_file(name: str, settings: Settings) -> CurveFile:
@@ -53,6 +61,7 @@ def read_curve(name: str, settings: Settings) -> Curve:
     _, kind = table.cells
     _check_notes(grid, given, notes, table)
     months, numbers = _months(table, given, settings), _values(table, kind, given)
+    _doubt(grid, given, notes, kind, months)
     points = {0.0: 0.0}
     for at in sorted(range(len(months)), key=months.__getitem__):
         before = next(reversed(points))
@@ -148,7 +157,7 @@ def _how_to_name(grid: Grid, given: CurveFile, *lines: str) -> str:
     if not columns and not lines:
         lines = (
             'term = "HEADER"   # or the letter. If it is in months, add term_unit = "months".',
-            'spot = "HEADER"   # or forward, or discount. If 5 means 5%, add unit = "percent".',
+            'KIND = "HEADER"   # spot, forward or discount. If 5 means 5%, add unit = "percent".',
         )
     section = section_lines(grid, "[curves.NAME]", "file", *columns, *lines)
     return f'Say which in the settings file, and give curve = "NAME" in [best_estimate]:{section}'
@@ -157,6 +166,13 @@ def _how_to_name(grid: Grid, given: CurveFile, *lines: str) -> str:
 def _check_notes(grid: Grid, given: CurveFile, notes: str, table: SmallTable) -> None:
     """Text around the rates may say that they are not what they would be read as."""
     _, kind = table.cells
+    has_units = all(_TERM.fullmatch(cell or "") for cell in table.cells["term"])
+    if given.term_unit is None and not has_units and (found := _IN_MONTHS.search(notes)):
+        choices = 'term_unit = "CHOICE"   # "months" or "years"'
+        raise SeriatimError(
+            f"{grid.place} says {found[0]!r}, so the unit of its terms is in doubt. "
+            + _how_to_name(grid, given, choices)
+        )
     if kind == "discount":
         return
     if given.compounding is None and (found := _NOT_ANNUAL.search(notes)):
@@ -171,6 +187,29 @@ def _check_notes(grid: Grid, given: CurveFile, notes: str, table: SmallTable) ->
         raise SeriatimError(
             f"{grid.place} says {found[0]!r}, so the unit of its rates is in doubt. "
             + _how_to_name(grid, given, choices)
+        )
+
+
+def _doubt(grid: Grid, given: CurveFile, notes: str, kind: str, months: Sequence[float]) -> None:
+    around = _text([[grid.sheet or ""], grid.header, *(row for _, row in islice(grid.rows(), 1))])
+    doubts = []
+    if kind != "discount":
+        if given.compounding is None and (found := _MAYBE_NOT_ANNUAL.search(f"{notes} {around}")):
+            doubts.append((found[0], "annual effective rates. If they are not, give `compounding`"))
+        if found := _BASIS_POINTS.search(notes):
+            doubts.append((found[0], "shares or percentages. Basis points must be converted"))
+    if kind == "spot" and (found := _MAYBE_NOT_SPOT.search(notes)):
+        doubts.append((found[0], "spot rates. If they are not, name them `forward` or `discount`"))
+    for words, read_as in doubts:
+        warn(f"{grid.place} says {words!r}. Its values are read as {read_as}.")
+    if (
+        given.term_unit is None
+        and max(months) >= 12 * 36
+        and all(m % 36 == 0 for m in months if m > 24)
+    ):
+        warn(
+            f"The terms of {grid.place} are read as years, and look like months. Say which with "
+            "`term_unit` in [curves.NAME]."
         )
 
 
@@ -206,7 +245,11 @@ def _values(table: SmallTable, kind: str, given: CurveFile) -> list[float]:
         is_rate = kind != "discount" and not has_sign
         if is_rate and given.unit is None and abs(number) >= _LIMITS.ambiguous:
             remedy = 'head the column `spot %`, or give unit = "percent" in [curves.NAME]'
-            problem = f"is ambiguous. Write {number:g}% or {number / 100:g}, or {remedy}."
+            problem = (
+                f"is ambiguous. If it is a percentage, write {number:g}% or {number / 100:g}, or "
+                f"{remedy}. A discount factor goes in a `discount` column, and basis points must "
+                "be converted."
+            )
             raise table.error(at, kind, problem)
         found.append((number, has_sign))
     if given.unit != "percent":

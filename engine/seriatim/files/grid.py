@@ -182,7 +182,7 @@ def _sheet_grids(
             shared if insist and (shared in names or len(book.visible) > 1) else None
         )
         if required and required not in names:
-            raise SeriatimError(f"{path} has no sheet {required!r}. Set `sheet` to one of {names}.")
+            raise SeriatimError(f"{path} has no sheet {required!r}. Name one of {names}.")
         wanted = required or shared
         grids = [_grid(path, book.sheet(name), recognise) for name in names if name == wanted]
         if not required and not any(grid.known >= 2 for grid in grids):

@@ -64,7 +64,8 @@ def check_sheet_served(sheet: str | None, reads: Sequence[SheetRead], label: str
         books = dict.fromkeys(f" {r.file} has the sheets {list(r.all_sheets)}." for r in reads)
         raise SeriatimError(
             f"{label}`sheet` is {sheet!r}, and no file could be read from such a sheet."
-            f"{''.join(books) or ' None is a workbook.'} Correct it, or remove it."
+            f"{''.join(books) or ' None is a workbook.'} Correct it, or remove it. A file's own "
+            "sheet wins over it."
         )
     for read in reads:
         if sheet in read.all_sheets and read.file not in served:

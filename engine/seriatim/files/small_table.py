@@ -52,6 +52,7 @@ class SmallTable:
                     "around any cell that holds the delimiter, and remove notes."
                 )
         self.place, self.rows = grid.place, [row for row, _ in records]
+        self.title = " ".join(cell for cells in grid.title for cell in cells)
         self._labels = {name: name for name in places} | dict(labels or {})
 
         def column(at: int) -> list[str | None]:

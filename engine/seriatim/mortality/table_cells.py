@@ -23,6 +23,7 @@ from seriatim.mortality.headings import (
     Heading,
     age_in,
     heading_of,
+    key_of,
     loose_heading_of,
     one_sex,
     plain,
@@ -132,9 +133,20 @@ def named_cells(named: NamedColumns, *, is_scale: bool) -> Iterator[Cell]:
     title = replace(_title([*block.title, *notes], Title(), is_scale), sex=None)
     keys = {name: at for name, at in places.items() if name in (AGE, DURATION)}
     for sex in (name for name in places if name not in keys):
+        _doubt_ages_between(block, grid, places[AGE], places[sex])
         said = heading_of(named.header(sex)) or loose_heading_of(named.header(sex)) or Heading()
         heading = Heading(sex, said.kind, said.per or unit_in(named.header(sex)))
         yield from _panel_cells(Panel(0, keys, {places[sex]: heading}), block, title, grid.sheet)
+
+
+def _doubt_ages_between(block: _Block, grid: Grid, ages: int, rates: int) -> None:
+    for at, header in enumerate(grid.header[:rates]):
+        if at > ages and key_of(header) == AGE and _column(block, at) != _column(block, ages):
+            warn(
+                f"{grid.place}: column {grid.letter(rates)} is read by the ages in "
+                f"{grid.letter(ages)}, and {grid.letter(at)} holds other ages. If those are its "
+                "own, give it a [mortality.NAME] of its own."
+            )
 
 
 def _column(block: _Block, at: int) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from seriatim.onboarding.profile import Column
+from seriatim.portfolio.header_words import ideas_in
 from seriatim.portfolio.likely_units import possible_units
 from seriatim.portfolio.meanings import exact_column, meanings_of, rivals_for
 
@@ -24,6 +25,11 @@ class Guesses:
         self.rivals = rivals_for(self.meanings, self._samples)
         if self.rivals.keys() & {"term", "term_months"}:
             self.rivals.pop("maturity_date", None)
+        ages = self.rivals.get("issue_age", ())
+        if {"birth_date", "issue_date"} <= self.rivals.keys() and not any(
+            "issue" in ideas_in(h) for h in ages
+        ):
+            self.rivals.pop("issue_age", None)  # it may be the age now
         self.chosen: dict[str, Column] = {}  # by our name
         self.choices: dict[str, list[str]] = {}  # for each header in doubt, what it could be
         for name, headers in self.rivals.items():
@@ -44,7 +50,7 @@ class Guesses:
         if not self.units(column, name):
             return "its numbers seem to be in a unit that cannot be read"
         if name not in self.rivals:
-            return "that is not needed beside a term"
+            return "other columns give that"
         is_named = exact_column(self.rivals[name][0]) == name
         return f"another header {'has that name' if is_named else 'is more likely'}"
 

@@ -1,5 +1,6 @@
 """A file of premium rates per 1,000: by policy year, and by any of issue age, sex and class."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.small_table import SmallTable
+from seriatim.notices import warn
 from seriatim.settings import values
 from seriatim.settings.columns import CODES
 from seriatim.settings.model import Settings
@@ -16,6 +18,7 @@ from seriatim.vocabulary import MAX_AGE
 CHOSEN_BY = ("issue_age", "sex", "risk_class")
 _COLUMNS = ("year", "rate", *CHOSEN_BY)
 _MAX_ROWS = 1_000_000
+_OTHER_UNIT = re.compile(r"(?i)per (?!1[,. ]?000(?![,. ]?\d))\d[\d,.]*|month|bulan|quarter|week|%")
 _HIGHEST_RATE = 1e6  # an annuity's single premium is some tens of times its income
 
 
@@ -45,6 +48,8 @@ def read_premium_rates(path: Path, settings: Settings) -> PremiumRates:
         )
     if not {"year", "rate"} <= table.cells.keys():
         raise SeriatimError(f"{path} needs the columns year and rate. Add or rename them.")
+    if found := _OTHER_UNIT.search(table.title):
+        warn(f"{path} says {found[0]!r}. Its rates are read as a year's, per 1,000 of sum assured.")
     own_sexes = settings.codes.get("sex", {})
     parsers: dict[str, values.Parser] = {
         "year": values.whole(1, MAX_AGE + 1),

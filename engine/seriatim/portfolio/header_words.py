@@ -42,7 +42,9 @@ _IDEAS = {
     "paid": "paid",
     "reduced": "reduced pup rpu pu bebas",
     "bonus": "bonus bonuses",
-    "thousands": "000 thousands ribu",
+    "thousands": "000 thousands ribu k",
+    "millions": "millions million mn mio juta jt",
+    "remaining": "remaining outstanding unexpired residual sisa",
     "duration": "duration dur elapsed durasi",
     "cash": "cash csv cv surrender tunai",
     "ceded": "ceded ceding reinsurance reinsured reins ri reas reasuransi quota",
@@ -83,7 +85,7 @@ _WHOLE_HEADERS = {
 
 # The first line whose ideas a header has gives its column. A bar parts alternatives.
 _PATTERNS = (
-    ("bonus", None),
+    ("bonus|remaining", None),
     ("paid|reduced sum", "paid_up_sum"),
     ("reduced amount", "paid_up_sum"),
     ("flat period|years", "flat_extra_years"),

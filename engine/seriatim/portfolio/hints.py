@@ -51,10 +51,9 @@ def hints(
         if advice and fold(header) not in map(fold, settings.ignore):
             yield f"column {header!r} is ignored. {advice}"
     for column, header in _in_another_unit(layout).items():
-        if column not in (*settings.units, *settings.codes):
-            yield f"column {header!r} is read as {described(column)}. " + _unit_advice(
-                column, possible_units(header, column, samples[header])
-            )
+        units = possible_units(header, column, samples[header])
+        if column not in (*settings.units, *settings.codes) and units != [own_unit(column)]:
+            yield f"column {header!r} is read as {described(column)}. {_unit_advice(column, units)}"
     if (header := layout.headers.get("issue_age", "")) and ideas_in(header) & {"now", "maturity"}:
         yield f"column {header!r} is read as {described('issue_age')}. Check that it is."
 

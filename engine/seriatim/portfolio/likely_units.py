@@ -55,7 +55,7 @@ def possible_units(header: str, column: str, values: Sequence[str] = ()) -> list
     if column in RATINGS:
         return _of_a_rating(header, numbers)
     if "thousands" in UNITS[column]:
-        return ["thousands" if "thousands" in ideas else own]
+        return [] if "millions" in ideas else ["thousands" if "thousands" in ideas else own]
     if "percent" not in UNITS[column]:
         return _of_a_length(header, column, numbers)
     has_thousands = any(re.search(r"\d[.,]\d{3}[.,]\d", value) for value in values)
@@ -64,9 +64,12 @@ def possible_units(header: str, column: str, values: Sequence[str] = ()) -> list
     in_percent = (
         largest >= YEARLY_RATES[column].ambiguous if column in YEARLY_RATES else largest > 1
     )
-    if column == "ceded_share" and "retained" in ideas:
-        return ["retained_percent" if in_percent or not numbers else "retained_share"]
-    return ["percent" if in_percent else own]
+    units = ["percent" if in_percent else own]
+    says_percent = re.search(r"(?i)%|per.?cent|persen", header) and column != "reversion"
+    if says_percent and not in_percent and (largest or not values):
+        units.append("percent")
+    is_retained = column == "ceded_share" and "retained" in ideas
+    return [f"retained_{unit}" if is_retained else unit for unit in units]
 
 
 def _of_a_frequency(header: str, numbers: set[float]) -> list[str]:
@@ -78,6 +81,8 @@ def _of_a_frequency(header: str, numbers: set[float]) -> list[str]:
 
 
 def _of_a_rating(header: str, numbers: set[float]) -> list[str]:
+    if re.search(r"(?i)table|tbl", header) and numbers & set(range(2, MAX_RATING + 1)):
+        return []  # each table adds a step, often of 25%
     if ideas_in(header) & {"extra", "loading"}:
         return [] if 0 < max(numbers, default=0) < 5 else ["extra_percent"]
     if max(numbers, default=0) <= MAX_RATING:

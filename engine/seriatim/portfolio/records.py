@@ -99,7 +99,7 @@ def from_pandas(frame: Any) -> pa.Table:
         if cells.dtype != object or not infer_dtype(cells).startswith(("mixed", "date")):
             with suppress(pa.ArrowException, OverflowError):
                 array = pa.Array.from_pandas(cells)
-        if array is None:
+        if array is None or isinstance(array.type, pa.ExtensionType):  # such as a period
             given = [None if gap else cell for cell, gap in zip(cells, cells.isna(), strict=True)]
             array = column_from(name, given).to_arrow()
         arrays.append(array)

@@ -84,7 +84,7 @@ def locate(portfolio: Any) -> Inputs:
         return portfolio.lazy().collect()
     if "pandas" in sys.modules and isinstance(portfolio, sys.modules["pandas"].DataFrame):
         return from_pandas(portfolio)
-    if hasattr(portfolio, "__arrow_c_stream__"):
+    if hasattr(portfolio, "__arrow_c_stream__") and type(portfolio).__name__ != "Series":
         return pa.table(portfolio)
     kinds = {type(each).__name__ for each in portfolio} if isinstance(portfolio, list) else ()
     what = f"list of {' and '.join(sorted(kinds))}" if kinds else type(portfolio).__name__

@@ -95,8 +95,8 @@ def _survived(draft: Draft, died: pl.Series) -> pl.Series:
     unmarked = reverts & status.is_null() & (draft["issue_age_2"] > 0).fill_null(False)
     unmarked &= survivors.ne_missing("neither")
     message = (
-        "is missing, and this annuitant has died and leaves a second life. Give last_survivor if "
-        "the income goes on, or single if it does not."
+        "is only assumed, and this annuitant has died and leaves a second life. Give "
+        "last_survivor if the income goes on, or single if it does not."
     )
     draft.refuse(unmarked, Reason.MISSING_VALUE, "status", message)
     one_alive = on_two & survivors.is_in(["first", "second"]).fill_null(False)
@@ -105,7 +105,7 @@ def _survived(draft: Draft, died: pl.Series) -> pl.Series:
         "{it is|they are} valued as in force. If both lives have died, give survivors as neither"
     )
     draft.doubt(one_alive & ~draft.is_a("annuity"), words)
-    unreadable = reverts & pl.Series(draft.faulty(["status", "survivors"]))
+    unreadable = (reverts | on_two) & pl.Series(draft.faulty(["status", "survivors"]))
     return one_alive | unsaid | both | unmarked | unreadable
 
 

@@ -50,6 +50,12 @@ def _ages(draft: Draft) -> None:
             impossible = needed & ((born > issued) | pl.Series(years > MAX_AGE))
             message = f"is after the issue date, or over {MAX_AGE} years before it. Check both."
             draft.refuse(impossible, Reason.CONFLICTING_VALUES, birth, message)
+            words = (
+                f"{{policy has|policies have}} an {age} that is two years or more from what "
+                f"{birth} and issue_date give. If it is the age now, do not map it"
+            )
+            differs = (draft[age] - pl.Series(years)).abs() >= 2
+            draft.doubt(differs & born.is_not_null() & issued.is_not_null(), words)
             draft.fill(age, pl.Series(years), needed)
         draft.from_plan(age)
         draft.from_defaults(age)

@@ -89,10 +89,12 @@ def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
         reader.keys(label, section, CURVE_KEYS)
         keys = {k: reader.parse(f"{label} {k}", CURVE_KEYS[k], v) for k, v in section.items()}
         named = [key for key in CURVE_VALUES if key in keys]
-        if "file" not in keys or len(named) != ("term" in keys):
+        if "file" not in keys:
+            raise SeriatimError(f"{reader.place}{label} needs a `file`. Give it.")
+        if len(named) != ("term" in keys):
             raise SeriatimError(
-                f"{reader.place}{label} needs a `file`. To name its columns, give `term` and just "
-                "one of `spot`, `forward` and `discount`."
+                f"{reader.place}{label} must name both its columns or neither. Give `term`, and "
+                "just one of `spot`, `forward` and `discount`."
             )
         if re.fullmatch(_ONE_RATE, str(name)):
             raise SeriatimError(f"{reader.place}{label} is named like a rate. Give it a letter.")
