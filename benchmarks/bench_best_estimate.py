@@ -10,7 +10,7 @@ import basic_term
 import seriatim
 from rivals import month_by_month
 from seriatim.samples.writing import write_sample
-from seriatim.valuation.pools import Pools
+from seriatim.valuation.inputs.pools import Pools
 from workloads import CORES, command, on_threads, resolved_batches
 
 FLOWS = ("pv_premiums", "pv_death", "pv_expenses", "pv_commission")

@@ -4,9 +4,9 @@ import pytest
 
 import seriatim
 from rivals import METHODS, with_duckdb, with_numpy, with_polars
-from seriatim.portfolio.sources import locate, open_sources
-from seriatim.run import preparation
-from seriatim.run.local import LocalExecutor
+from seriatim.portfolio.reading.sources import locate, open_sources
+from seriatim.run.executing.local import LocalExecutor
+from seriatim.run.planning import preparation
 from seriatim.samples.level_book import AS_AT
 from seriatim.settings.loading import load_settings
 from workloads import CORES, SETTINGS, plain_write, stored, value

@@ -14,18 +14,18 @@ import pyarrow.parquet as pq
 
 import seriatim
 from rivals import INTEREST, METHODS, TABLE, flush
-from seriatim.kernels.scaling import PathRows
-from seriatim.portfolio.reader import Reader
-from seriatim.portfolio.sources import open_sources
-from seriatim.run.cores import available_cores
-from seriatim.run.local import LocalExecutor
-from seriatim.run.preparation import prepare
+from seriatim.kernels.results.scaling import PathRows
+from seriatim.portfolio.reading.reader import Reader
+from seriatim.portfolio.reading.sources import open_sources
+from seriatim.run.executing.cores import available_cores
+from seriatim.run.executing.local import LocalExecutor
+from seriatim.run.planning.preparation import prepare
 from seriatim.samples.level_book import AS_AT
 from seriatim.samples.writing import sample_blocks, write_sample
 from seriatim.settings.loading import load_settings
-from seriatim.valuation.paths import PathFiller
-from seriatim.valuation.pools import Pools
-from seriatim.valuation.results import Results
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.outputs.paths import PathFiller
+from seriatim.valuation.outputs.results import Results
 from seriatim.valuation.valuer import Valuer
 
 CORES = available_cores()

@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 
 import seriatim
 from seriatim.mortality.catalogue import Catalogue
-from seriatim.reporting import report
+from seriatim.reporting.report import writing as report
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.loading import load_settings
 

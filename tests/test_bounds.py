@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from seriatim.kernels.compiling import formula
-from seriatim.kernels.vectors import spread, store
+from seriatim.kernels.support.compiling import formula
+from seriatim.kernels.support.simd import spread, store
 
 
 @formula

@@ -92,7 +92,7 @@ def test_the_two_us_extracts_close_the_year():
 
 @pytest.mark.parametrize("at_once", [3, 1000])
 def test_every_kind_of_entry_and_exit_has_its_own_line(monkeypatch, at_once):
-    monkeypatch.setattr("seriatim.reporting.matching.POLICIES_AT_ONCE", at_once)
+    monkeypatch.setattr("seriatim.reporting.movement.matching.POLICIES_AT_ONCE", at_once)
     bad, lapsed = {"issue_age": -1}, {"policy_status": "lapsed"}
     before = rows(
         continuing={},

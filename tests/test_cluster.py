@@ -163,7 +163,7 @@ def test_a_path_that_workers_cannot_see(cluster):
 
 
 def test_a_cluster_with_no_workers(cluster, monkeypatch):
-    monkeypatch.setattr("seriatim.run.cluster.WORKER_WAIT_SECONDS", 1)
+    monkeypatch.setattr("seriatim.run.executing.cluster.WORKER_WAIT_SECONDS", 1)
     client = Client(cluster.address, timeout=120, set_as_default=False)
     with client, pytest.raises(seriatim.SeriatimError, match="has had no worker"):
         value(MIXED, out=OUT, scheduler=client)

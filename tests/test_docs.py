@@ -15,7 +15,7 @@ import pytest
 import seriatim
 from seriatim.best_estimate.cash_flows import AMOUNTS
 from seriatim.faults import Reason
-from seriatim.kernels.cohorts import PRESENT_VALUES
+from seriatim.kernels.projection.cohorts import PRESENT_VALUES
 from seriatim.methods import METHODS
 from seriatim.settings.assumption_keys import ASSUMPTION_KEYS, RUN_KEYS, SHOCKS
 from seriatim.settings.columns import ANNUITY_TERMS, COLUMNS

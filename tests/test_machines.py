@@ -21,8 +21,8 @@ import pytest
 
 import seriatim
 from seriatim import SeriatimError
-from seriatim.kernels.compiling import CACHE_FOLDER
-from seriatim.run.cores import available_cores
+from seriatim.kernels.support.compiling import CACHE_FOLDER
+from seriatim.run.executing.cores import available_cores
 from seriatim.storage import durable
 from seriatim_cli import main
 from support import FLAGS, book, command, first, value, write

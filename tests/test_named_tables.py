@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from seriatim import SeriatimError, explain, verify
-from seriatim.mortality import soa
+from seriatim.mortality.reading import soa
 from support import (
     assert_same,
     book,

@@ -178,8 +178,8 @@ def test_a_small_cache_changes_nothing(monkeypatch):
     )
     dated = {"valuation_date": "2026-12-31", "batch_size": 1100}
     roomy = value(portfolio, out="roomy", **dated)
-    monkeypatch.setattr("seriatim.valuation.shape_cache.SHAPES", 40)
-    monkeypatch.setattr("seriatim.valuation.shape_cache.COLUMN_BYTES", 300_000)
+    monkeypatch.setattr("seriatim.valuation.inputs.shape_cache.SHAPES", 40)
+    monkeypatch.setattr("seriatim.valuation.inputs.shape_cache.COLUMN_BYTES", 300_000)
     assert value(portfolio, out="run", **dated).summary["outputs"] == roomy.summary["outputs"]
     assert_same(value(portfolio, **dated), roomy)
     assert_same(value(portfolio, out="factors", paths="factors", **dated), roomy, ignore=["shape"])

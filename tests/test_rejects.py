@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import seriatim
 from seriatim import verify
 from seriatim.faults import Reason
-from seriatim.portfolio import duplicates
-from seriatim.portfolio.sources import Piece
+from seriatim.portfolio.first_pass import duplicates
+from seriatim.portfolio.reading.sources import Piece
 from seriatim.settings.columns import COLUMNS
 from strategies import books, frame
 from support import MIXED, book, reasons, value

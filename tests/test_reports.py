@@ -15,9 +15,9 @@ from pytest import approx
 import seriatim
 import twin
 from seriatim import SeriatimError, explain
-from seriatim.reporting import charts
-from seriatim.reporting.content import build_report
-from seriatim.reporting.movement import LINES, movement
+from seriatim.reporting.movement.totals import LINES, movement
+from seriatim.reporting.report import charts
+from seriatim.reporting.report.content import build_report
 from seriatim.reporting.stored_run import StoredRun
 from strategies import METHODS, book_of_plans, books, contracts, days, frame, policies
 from support import BASIS, MIXED, POLICY, ROOT, book, command, first, value, write_report
@@ -266,7 +266,7 @@ def test_the_run_off_of_one_life_is_its_later_reserves_times_survival(contract, 
 
 @pytest.mark.parametrize("at_once", [2, 1000])
 def test_each_kind_of_change_has_its_own_line(monkeypatch, at_once):
-    monkeypatch.setattr("seriatim.reporting.matching.POLICIES_AT_ONCE", at_once)
+    monkeypatch.setattr("seriatim.reporting.movement.matching.POLICIES_AT_ONCE", at_once)
     issued = {"issue_date": date(2016, 6, 1)}
     couple = {"status": "last_survivor", "issue_age_2": 30, "sex_2": "female"}
     stays, lapses = {"policy_id": "stays"}, {"policy_id": "lapses", "issue_age": 50}

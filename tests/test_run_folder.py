@@ -56,7 +56,7 @@ def test_factors_give_the_very_same_paths(rows):
 
 
 def test_a_file_of_many_blocks_and_row_groups(monkeypatch):
-    monkeypatch.setattr("seriatim.run.path_tables.ROW_GROUP", 1000)
+    monkeypatch.setattr("seriatim.run.executing.path_tables.ROW_GROUP", 1000)
     run = value(MIXED, out=RUN)
     assert_same(run, value(MIXED))
     assert run.summary["outputs"]["paths/part-00000000.parquet"]["bytes"] > 3 * 2**23

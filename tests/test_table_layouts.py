@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from seriatim import SeriatimError
-from seriatim.mortality.table_files import read_scale_file
+from seriatim.mortality.reading.table_files import read_scale_file
 from seriatim.settings.model import Settings
 from support import DATA, book, first, load_table, reasons, value, write
 

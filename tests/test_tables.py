@@ -10,7 +10,7 @@ from pytest import approx
 import twin
 from seriatim import SeriatimError
 from seriatim.mortality.fitting import fit_law
-from seriatim.mortality.xtbml import read_xtbml
+from seriatim.mortality.reading.xtbml import read_xtbml
 from support import TABLE_T, book, first, load_table, reasons, value, write
 
 BY_ATTAINED_AGE = ("t2360", "t2361", "t2362", "t2363", "t2371", "t2372", "t2373")

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seriatim import SeriatimError
-from seriatim.files.delimited import TextFile
+from seriatim.files.text.delimited import TextFile
 from support import MIXED, assert_same, book, command, reasons, value, write
 
 MORE = settings(max_examples=settings().max_examples * 8)
@@ -48,7 +48,7 @@ LINES = st.tuples(
 def test_blocks_are_what_pythons_reader_gives(lines, delimiter, at_once):
     text = "".join(delimiter.join(cells) + end for cells, end in lines)
     file = TextFile(write("p.csv", delimiter.join("xyz") + "\r\n" + text), "utf-8", delimiter)
-    with patch("seriatim.files.delimited.CHARACTERS_AT_ONCE", at_once):
+    with patch("seriatim.files.text.delimited.CHARACTERS_AT_ONCE", at_once):
         found = (row for block in file.blocks(1, [0, 2], 3) for row in block.rows())
         try:
             expected = list(by_the_book(text, delimiter))
@@ -61,7 +61,7 @@ def test_blocks_are_what_pythons_reader_gives(lines, delimiter, at_once):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
 def test_a_book_in_many_stretches_equals_its_parquet(pack, monkeypatch):
-    monkeypatch.setattr("seriatim.files.delimited.CHARACTERS_AT_ONCE", 50_000)
+    monkeypatch.setattr("seriatim.files.text.delimited.CHARACTERS_AT_ONCE", 50_000)
     text = pl.read_parquet(MIXED).write_csv(quote_style="non_numeric")
     Path("p.csv").write_bytes(pack(text.encode()))
     dated = {"valuation_date": "2026-12-31", "batch_size": 999}

@@ -12,8 +12,8 @@ from pytest import approx
 import seriatim
 import twin_us
 from seriatim import SeriatimError, explain, verify
-from seriatim.reporting.content import build_report
-from seriatim.reporting.movement import movement
+from seriatim.reporting.movement.totals import movement
+from seriatim.reporting.report.content import build_report
 from seriatim.reporting.stored_run import StoredRun
 from strategies import book_of_plans, contracts, days
 from support import DATA, MIXED, book, command, command_json, first, reasons, value
@@ -174,7 +174,7 @@ def test_columns_that_fill_on_a_batchs_last_row_are_cleared_before_the_next(monk
     rows = book({}, {"rating": 1.1, "rating_2": 1.2}, issue_age=0, table="sult", **pair)
     given = {"methods": US[2:], "nonforfeiture_interest": 0.05, "batch_size": 1, "threads": 1}
     roomy = value(rows, **given)
-    monkeypatch.setattr("seriatim.valuation.shape_cache.COLUMN_BYTES", 1)
+    monkeypatch.setattr("seriatim.valuation.inputs.shape_cache.COLUMN_BYTES", 1)
     assert value(rows, **given).paths.equals(roomy.paths)
 
 
@@ -203,8 +203,8 @@ def test_a_rule_may_give_one_and_a_full_cache_changes_nothing(monkeypatch):
         **CASES,
     }
     roomy = seriatim.value(DATA / "plans/policies.csv", **given)
-    monkeypatch.setattr("seriatim.valuation.shape_cache.SHAPES", 2)
-    monkeypatch.setattr("seriatim.valuation.shape_cache.COLUMN_BYTES", 1)
+    monkeypatch.setattr("seriatim.valuation.inputs.shape_cache.SHAPES", 2)
+    monkeypatch.setattr("seriatim.valuation.inputs.shape_cache.COLUMN_BYTES", 1)
     cramped = seriatim.value(DATA / "plans/policies.csv", out=RUN, paths="factors", **given)
     assert cramped.paths.collect().equals(roomy.paths)
     assert cramped.policies.collect()["reserve_held"].equals(roomy.policies["reserve_held"])

@@ -63,8 +63,8 @@ def bench(
     finally:
         log.removeFilter(is_new)
     if plot:
-        from seriatim.reporting.charts import method_costs as draw
-        from seriatim.reporting.charts import save
+        from seriatim.reporting.report.charts import method_costs as draw
+        from seriatim.reporting.report.charts import save
 
         save(draw(costs["methods"]), plot)
     if as_json:

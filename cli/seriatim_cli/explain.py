@@ -32,7 +32,7 @@ def explain(
     found = seriatim.explain(run, policy_id, method=method, monthly=monthly)
     if plot:
         figure = seriatim.read_run(run).plot(policy_id)
-        from seriatim.reporting.charts import save
+        from seriatim.reporting.report.charts import save
 
         save(figure, plot)
     if as_json:

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from seriatim.errors import require_extra
-from seriatim.notices import warn
 from seriatim.settings.columns import CODES
 from seriatim.vocabulary import ISSUE_YEARS, MAX_AGE, MAX_RATING
+from seriatim.warning_log import warn
 from seriatim_cli.options import Parsed, json_flag, plot_flag, setting_flags, settings_from
 from seriatim_cli.terminal import heading, print_json, print_table, say
 
@@ -76,7 +76,7 @@ def tables(
     if table is None:
         _list_tables([catalogue.for_setting(name) for name in catalogue.names], as_json)
         return
-    from seriatim.library.materials import columns_by_sex
+    from seriatim.library.tables_and_samples import columns_by_sex
 
     chosen = catalogue.for_setting(table)
     columns = columns_by_sex(
@@ -125,8 +125,8 @@ def _list_tables(found: list[Any], as_json: bool) -> None:
 
 
 def _find_tables(words: str, as_json: bool) -> None:
-    from seriatim.mortality import soa
     from seriatim.mortality.builtin import BUILT_IN
+    from seriatim.mortality.reading import soa
 
     known = [soa.Listing(name, entry.title, "built in", "") for name, entry in BUILT_IN.items()]
     if soa.is_installed():
@@ -186,12 +186,12 @@ def fit(
     settings = settings_from(flags)
     if plot:
         require_extra("plot", "Drawing a chart", "matplotlib")
-    from seriatim.library.materials import fits_by_sex, named_table
+    from seriatim.library.tables_and_samples import fits_by_sex, named_table
 
     chosen = named_table(table, settings)
     fits = fits_by_sex(chosen, law, sex, ages, closing_q)
     if plot:
-        from seriatim.reporting.charts import fitted_laws, save
+        from seriatim.reporting.report.charts import fitted_laws, save
 
         save(fitted_laws(chosen.name, fits), plot)
     if as_json:

@@ -69,7 +69,7 @@ def report(
     as_json: bool,
 ) -> None:
     """Report on RUN, which must have been valued at a date or by duration."""
-    from seriatim.reporting.report import PAGE, WORKBOOK
+    from seriatim.reporting.report.writing import PAGE, WORKBOOK
 
     written = seriatim.report(run, out, previous, ",".join(by), company=company, currency=currency)
     for warning in written.warnings:

@@ -10,9 +10,9 @@ from seriatim.errors import SeriatimError
 from seriatim.version import __version__
 
 if TYPE_CHECKING:
-    from seriatim.library.materials import fit, sample, table
     from seriatim.library.results import compare, explain, report, verify
     from seriatim.library.runs import Run, read_run
+    from seriatim.library.tables_and_samples import fit, sample, table
     from seriatim.library.valuing import value
 
 __all__ = [

@@ -10,9 +10,9 @@ import numpy as np
 
 from seriatim.best_estimate.curve_files import read_curve
 from seriatim.best_estimate.curves import Curve
-from seriatim.kernels import months
+from seriatim.kernels.projection import arrays as months
 from seriatim.kernels.records import Floats
-from seriatim.kernels.vectors import WIDTH
+from seriatim.kernels.support.simd import WIDTH
 from seriatim.memory import aligned_empty
 from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
 from seriatim.settings.schedules import Schedule

@@ -8,13 +8,13 @@ import polars as pl
 
 from seriatim.best_estimate.assumptions import Assumptions, price_level
 from seriatim.errors import SeriatimError
-from seriatim.kernels import months
+from seriatim.kernels.projection import arrays as months
 from seriatim.kernels.records import Floats
-from seriatim.kernels.vectors import WIDTH
+from seriatim.kernels.support.simd import WIDTH
 from seriatim.memory import aligned_empty
 from seriatim.portfolio.schema import PolicyColumns, with_plain_words
 from seriatim.portfolio.timeline import numbers
-from seriatim.valuation.keys import Term, keys_of, numbered
+from seriatim.valuation.inputs.keys import Term, keys_of, numbered
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 
 FLOWS = ("premiums", "death", "survival", "surrender", "expenses", "commission")

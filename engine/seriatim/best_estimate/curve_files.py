@@ -13,13 +13,13 @@ from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.blocks import Record
 from seriatim.files.grid import Grid
 from seriatim.files.named_columns import columns_listed, read_named_columns, section_lines
-from seriatim.files.number_formats import NUMBER_MARK
-from seriatim.files.sheets import split_sheet
 from seriatim.files.small_table import SmallTable, grid_with
-from seriatim.notices import warn
+from seriatim.files.workbooks.number_formats import NUMBER_MARK
+from seriatim.files.workbooks.sheets import split_sheet
 from seriatim.settings.model import CurveFile, Settings
 from seriatim.settings.values import YEARLY_RATES, number_of
 from seriatim.vocabulary import MAX_TERM, fold
+from seriatim.warning_log import warn
 
 log = logging.getLogger("seriatim")
 

@@ -8,19 +8,25 @@ import polars as pl
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
-from seriatim.best_estimate.contracts import Book
+from seriatim.best_estimate.inputs import Book
 from seriatim.faults import Mask
-from seriatim.kernels.cash_flows import project
-from seriatim.kernels.cohorts import PRESENT_VALUES, Amounts, gather_cohorts, scale_worths, sort_by
-from seriatim.kernels.compiling import read_only
-from seriatim.kernels.months import COHORT, WORTH, Assumed, Columns
+from seriatim.kernels.projection.arrays import COHORT, WORTH, Assumed, Columns
+from seriatim.kernels.projection.cohorts import (
+    PRESENT_VALUES,
+    Amounts,
+    gather_cohorts,
+    scale_worths,
+    sort_by,
+)
+from seriatim.kernels.projection.present_values import project
 from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.schema import PolicyColumns, scale_of
 from seriatim.portfolio.timeline import constant, numbers
 from seriatim.settings.model import Scenario
-from seriatim.valuation.cash_values import BaseCashValues
-from seriatim.valuation.keys import Term
-from seriatim.valuation.pools import Pools
+from seriatim.valuation.inputs.keys import Term
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.outputs.cash_values import BaseCashValues
 
 _UNPAID = (
     "{policy with survival benefits or a cash_value lapses|policies with survival benefits or a "

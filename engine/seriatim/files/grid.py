@@ -9,12 +9,12 @@ from pathlib import Path
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.files import prophet
 from seriatim.files.blocks import RAGGED, ROW, Record, filled
-from seriatim.files.decoding import check_size, detect_encoding
-from seriatim.files.delimited import SPACES, TextFile
-from seriatim.files.sheets import SheetRead, note_read, split_sheet
-from seriatim.files.workbook import Sheet, is_workbook, open_workbook
+from seriatim.files.text import prophet
+from seriatim.files.text.decoding import check_size, detect_encoding
+from seriatim.files.text.delimited import SPACES, TextFile
+from seriatim.files.workbooks.sheets import SheetRead, note_read, split_sheet
+from seriatim.files.workbooks.workbook import Sheet, is_workbook, open_workbook
 
 # A folder's files of the usual kinds come first, since one of another kind may be only notes.
 USUAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")

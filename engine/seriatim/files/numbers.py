@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from seriatim.files.number_formats import NUMBER_MARK
+from seriatim.files.workbooks.number_formats import NUMBER_MARK
 
 _CURRENCY = r"(?:[$€£¥₹]|Rp\.?|US\$|IDR|USD|EUR|GBP|CAD|CHF)"
 _EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"

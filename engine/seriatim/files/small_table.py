@@ -9,8 +9,8 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.files.blocks import Record
 from seriatim.files.grid import Grid, read_grid
-from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.files.numbers import MarkEvidence, doubt_message, plain_numbers, proven_mark
+from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.vocabulary import MAX_TABLE_BYTES, fold
 
 _NOTES = ("description", "notes", "remarks", "comments")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seriatim.kernels.compiling import formula, int64, kernel
 from seriatim.kernels.records import Ints, Record, Records
+from seriatim.kernels.support.compiling import formula, int64, kernel
 from seriatim.vocabulary import TIMINGS
 
 INTERPOLATED, MEAN, TERMINAL = range(len(TIMINGS))

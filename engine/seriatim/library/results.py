@@ -13,10 +13,10 @@ from seriatim.documents import Block, as_html, as_text
 from seriatim.errors import SeriatimError
 from seriatim.library.runs import PathLike, Run, stored
 from seriatim.reporting import comparison
-from seriatim.reporting import explain as explaining
-from seriatim.reporting import verify as verifying
+from seriatim.reporting.explain import policy as explaining
 from seriatim.reporting.layouts.policy import explanation_blocks
-from seriatim.reporting.report import PAGE, require_report_extra, write_report
+from seriatim.reporting.report.writing import PAGE, require_report_extra, write_report
+from seriatim.reporting.verify import checks as verifying
 from seriatim.settings import values
 
 

@@ -70,8 +70,8 @@ class Run:
     def plot(self, policy_id: str | int) -> "Figure":
         """A Matplotlib figure of one policy's reserve path under each method."""
         require_extra("plot", "Drawing a chart", "matplotlib")
-        from seriatim.reporting.charts import policy_paths
-        from seriatim.reporting.explain import explain
+        from seriatim.reporting.explain.policy import explain
+        from seriatim.reporting.report.charts import policy_paths
 
         if not self.summary["methods"]:
             raise SeriatimError(

@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from seriatim.errors import SeriatimError, suggestion
-from seriatim.files.decoding import reading
 from seriatim.files.grid import OTHER_SUFFIXES, USUAL_SUFFIXES
-from seriatim.mortality import soa
+from seriatim.files.text.decoding import reading
 from seriatim.mortality.builtin import BUILT_IN
 from seriatim.mortality.laws import is_law, parse_law
 from seriatim.mortality.named_tables import Assembler, built_in
-from seriatim.mortality.table_files import XML_SUFFIXES, read_table_file
+from seriatim.mortality.reading import soa
+from seriatim.mortality.reading.table_files import XML_SUFFIXES, read_table_file
 from seriatim.mortality.tables import BySex, Life, Rates, Table
-from seriatim.notices import warn
 from seriatim.settings.model import Settings
 from seriatim.settings.section_reader import is_table_file
 from seriatim.vocabulary import MAX_TABLES, fold
+from seriatim.warning_log import warn
 
 _YOUNGEST_LIKELY_END, _LOWEST_LIKELY_LAST_RATE = 95, 0.2
 

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
-from seriatim.files.sheets import check_sheet_served, recorded_sheets, split_sheet
-from seriatim.mortality import soa
+from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets, split_sheet
 from seriatim.mortality.builtin import BUILT_IN, SCALES, data_path
 from seriatim.mortality.improvement import Improvement, Scale
 from seriatim.mortality.laws import Law, is_law, parse_law
-from seriatim.mortality.table_files import Columns, read_scale_file, read_table_file
+from seriatim.mortality.reading import soa
+from seriatim.mortality.reading.table_files import Columns, read_scale_file, read_table_file
 from seriatim.mortality.tables import BySex, Life, Part, Rates, Table, as_rates
-from seriatim.notices import warn
 from seriatim.settings.model import READING_KEYS, NamedTable, Settings
 from seriatim.settings.section_reader import is_table_file
 from seriatim.vocabulary import MAX_AGE, SEXES
+from seriatim.warning_log import warn
 
 
 @cache

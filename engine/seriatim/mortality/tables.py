@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 
 from seriatim.mortality.improvement import Improvement
 from seriatim.mortality.laws import Law
-from seriatim.notices import warn
 from seriatim.vocabulary import MAX_AGE
+from seriatim.warning_log import warn
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from seriatim.onboarding.profile import Column
-from seriatim.portfolio.header_words import ideas_in
-from seriatim.portfolio.likely_units import possible_units
-from seriatim.portfolio.meanings import exact_column, meanings_of, rivals_for
+from seriatim.portfolio.headers.header_words import ideas_in
+from seriatim.portfolio.headers.likely_units import possible_units
+from seriatim.portfolio.headers.meanings import exact_column, meanings_of, rivals_for
 
 _SAMPLED = 50  # of a column's commonest values
 

@@ -10,13 +10,13 @@ import pyarrow.parquet as pq
 
 from seriatim.errors import SeriatimError
 from seriatim.files.grid import read_grid
-from seriatim.files.number_formats import NUMBER_MARK
-from seriatim.portfolio.arrow_types import to_series
+from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.portfolio.cells import as_text
-from seriatim.portfolio.discovery import InputFile, find_files
-from seriatim.portfolio.meanings import guess
-from seriatim.portfolio.sources import parquet_errors
-from seriatim.portfolio.total_rows import TOTAL_WORD
+from seriatim.portfolio.headers.meanings import guess
+from seriatim.portfolio.reading.arrow_types import to_series
+from seriatim.portfolio.reading.discovery import InputFile, find_files
+from seriatim.portfolio.reading.sources import parquet_errors
+from seriatim.portfolio.resolving.total_rows import TOTAL_WORD
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import MAX_PLANS
 

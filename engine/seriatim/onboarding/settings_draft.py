@@ -10,11 +10,11 @@ from textwrap import wrap
 from typing import Any
 
 from seriatim.errors import SeriatimError
-from seriatim.files.sheets import check_sheet_served, recorded_sheets
+from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets
 from seriatim.onboarding.guesses import Guesses
 from seriatim.onboarding.profile import Column, profile
-from seriatim.portfolio.likely_units import own_unit, unit_in_words
-from seriatim.portfolio.meanings import HOLDS, described, status_for, word_for
+from seriatim.portfolio.headers.likely_units import own_unit, unit_in_words
+from seriatim.portfolio.headers.meanings import HOLDS, described, status_for, word_for
 from seriatim.settings.columns import (
     CODES,
     DATES,

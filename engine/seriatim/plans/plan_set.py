@@ -13,12 +13,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
-from seriatim.notices import warn
 from seriatim.plans.premium_rates import CHOSEN_BY, PremiumRates, read_premium_rates
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import MAX_AGE, SEXES
+from seriatim.warning_log import warn
 
 NO_PLAN = Plan()
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
-from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.files.numbers import BLANKS
 from seriatim.files.small_table import SmallTable
+from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.settings.columns import MONEY, TERM_PARSERS
 from seriatim.settings.loading import read_plan
 from seriatim.settings.model import Settings

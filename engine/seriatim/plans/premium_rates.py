@@ -8,12 +8,12 @@ from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.small_table import SmallTable
-from seriatim.notices import warn
 from seriatim.settings import values
 from seriatim.settings.columns import CODES
 from seriatim.settings.model import Settings
 from seriatim.settings.schedules import Schedule, stepped
 from seriatim.vocabulary import MAX_AGE
+from seriatim.warning_log import warn
 
 CHOSEN_BY = ("issue_age", "sex", "risk_class")
 _COLUMNS = ("year", "rate", *CHOSEN_BY)

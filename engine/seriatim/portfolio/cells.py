@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from seriatim.days import EARLIEST, LATEST, day_number
 from seriatim.errors import suggestion
 from seriatim.faults import Fault, Mask, Reason
-from seriatim.files.binary_workbooks import UNCALCULATED
 from seriatim.files.dates import is_utc_instant, iso_dates, parse_date
-from seriatim.files.number_formats import NUMBER_MARK
 from seriatim.files.numbers import BLANKS, bare_digits, likely_mark, plain_numbers, without_blanks
-from seriatim.kernels.compiling import read_only
-from seriatim.kernels.repeats import number_codes
+from seriatim.files.workbooks.binary_workbooks import UNCALCULATED
+from seriatim.files.workbooks.number_formats import NUMBER_MARK
+from seriatim.kernels.support.compiling import read_only
+from seriatim.kernels.support.distinct_values import number_codes
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.portfolio.units import in_our_unit, too_small_for
 from seriatim.settings.columns import (

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from seriatim.days import day_number
 from seriatim.kernels.calendar import NOT_GIVEN, Timeline, place_in_time
-from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import MOMENT, UNKNOWN, Records
+from seriatim.kernels.support.compiling import read_only
 from seriatim.vocabulary import TIMINGS
 
 

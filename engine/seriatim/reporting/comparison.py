@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.reporting.exhibits.summaries import group_keys
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.reporting.summaries import group_keys
 from seriatim.run.manifest import INCIDENTAL, to_json
 from seriatim.settings.model import Settings
 

@@ -16,7 +16,7 @@ from seriatim.settings.columns import FREQUENCY_COLUMNS, WHOLE_NUMBERS
 from seriatim.settings.model import Scenario
 from seriatim.storage.folder import CURVES, MANIFEST, PLANS, TABLES, RunFolder
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.pools import Pools
+from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.valuer import UnfitError
 from seriatim.vocabulary import EXTRA_AMOUNTS, FREQUENCIES, MAX_AGE
 

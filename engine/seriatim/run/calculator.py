@@ -15,18 +15,18 @@ from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows
 from seriatim.best_estimate.projector import Projector
 from seriatim.faults import Mask
-from seriatim.kernels.compiling import read_only
 from seriatim.kernels.records import Floats
-from seriatim.portfolio.doubts import PAST_THE_TABLE
+from seriatim.kernels.support.compiling import read_only
+from seriatim.portfolio.policy_warnings import PAST_THE_TABLE
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.model import Scenario
 from seriatim.stopwatch import Stopwatch
-from seriatim.valuation.cash_values import BaseCashValues
+from seriatim.valuation.chunk import Portion
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.doubts import outlived_survivors
-from seriatim.valuation.pools import Pools
-from seriatim.valuation.portion import Portion
-from seriatim.valuation.results import with_standings
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.outputs.cash_values import BaseCashValues
+from seriatim.valuation.outputs.reserve_warnings import outlived_survivors
+from seriatim.valuation.outputs.results import with_standings
 from seriatim.valuation.scenarios import ScenarioValuer
 from seriatim.valuation.valuer import Discard, Valuer, refuse
 

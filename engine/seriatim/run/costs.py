@@ -14,20 +14,20 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.kernels.records import Floats
 from seriatim.plans.plan_table import with_plan_table
-from seriatim.portfolio.reader import Reader
-from seriatim.portfolio.sources import Piece, locate, open_sources
+from seriatim.portfolio.reading.reader import Reader
+from seriatim.portfolio.reading.sources import Piece, locate, open_sources
 from seriatim.run.calculator import Calculator
 from seriatim.run.driver import run_to_disk
-from seriatim.run.local import LocalExecutor
-from seriatim.run.path_tables import path_buffer
-from seriatim.run.preparation import prepare
-from seriatim.run.setup import Setup
-from seriatim.run.tally import STAGES
+from seriatim.run.executing.local import LocalExecutor
+from seriatim.run.executing.path_tables import path_buffer
+from seriatim.run.executing.tally import STAGES
+from seriatim.run.planning.preparation import prepare
+from seriatim.run.planning.setup import Setup
 from seriatim.settings.model import Settings
 from seriatim.stopwatch import Stopwatch
-from seriatim.valuation.paths import PathFiller
-from seriatim.valuation.pools import Pools
-from seriatim.valuation.results import Results
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.outputs.paths import PathFiller
+from seriatim.valuation.outputs.results import Results
 from seriatim.valuation.valuer import Valuer
 
 

@@ -11,28 +11,28 @@ from time import perf_counter
 from typing import Any
 
 from seriatim.errors import SeriatimError
-from seriatim.files.sheets import SheetRead, check_sheet_served, recorded_sheets
-from seriatim.notices import recorded_warnings, warn
+from seriatim.files.workbooks.sheets import SheetRead, check_sheet_served, recorded_sheets
 from seriatim.plans.plan_table import with_plan_table
-from seriatim.portfolio.sources import Inputs, Source, locate, open_sources, spill
+from seriatim.portfolio.reading.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
-from seriatim.run.account import say_what_is_read
-from seriatim.run.batches import DiskJob, MemoryJob
-from seriatim.run.closing import closing_files, finish
-from seriatim.run.factors import FactorTask
-from seriatim.run.findings import warnings_of
-from seriatim.run.gates import check_gates
+from seriatim.run.diagnostics.input_summary import say_what_is_read
+from seriatim.run.diagnostics.reject_limits import check_gates
+from seriatim.run.diagnostics.run_warnings import warnings_of
+from seriatim.run.executing.batches import DiskJob, MemoryJob
+from seriatim.run.executing.factors import FactorTask
+from seriatim.run.executing.local import Executor, Job, LocalExecutor, in_order
+from seriatim.run.executing.tally import Tally, stage_seconds
+from seriatim.run.executing.whole_run_files import closing_files, finish
 from seriatim.run.in_memory import InMemory
-from seriatim.run.local import Executor, Job, LocalExecutor, in_order
-from seriatim.run.preparation import prepare
-from seriatim.run.setup import Setup
-from seriatim.run.space import check_space
-from seriatim.run.tally import Tally, stage_seconds
+from seriatim.run.planning.disk_space import check_space
+from seriatim.run.planning.preparation import prepare
+from seriatim.run.planning.setup import Setup
 from seriatim.settings.model import Settings
 from seriatim.storage import export
 from seriatim.storage.folder import MANIFEST, RunFolder
 from seriatim.storage.parquet import Output
 from seriatim.storage.workspace import workspace
+from seriatim.warning_log import recorded_warnings, warn
 
 log = logging.getLogger("seriatim")
 
@@ -153,7 +153,7 @@ def _executor(settings: Settings, sources: Sequence[Source], scratch: Path) -> I
     if settings.scheduler is None:
         yield LocalExecutor(settings.threads)
         return
-    from seriatim.run.cluster import cluster_executor
+    from seriatim.run.executing.cluster import cluster_executor
 
     with cluster_executor(settings, sources, scratch) as executor:
         yield executor

@@ -10,8 +10,8 @@ import polars as pl
 
 from seriatim.best_estimate.cash_flows import added_up
 from seriatim.portfolio.schema import with_plain_words
-from seriatim.run.closing import closing_files, finish
-from seriatim.run.setup import Setup
+from seriatim.run.executing.whole_run_files import closing_files, finish
+from seriatim.run.planning.setup import Setup
 from seriatim.storage.folder import PATH_KINDS
 from seriatim.storage.parquet import FileSet, Output, part_name
 

@@ -16,12 +16,12 @@ import polars as pl
 import pyarrow as pa
 
 from seriatim.best_estimate.curve_files import curve_file
-from seriatim.files.decoding import reading
-from seriatim.files.sheets import SheetRead, split_sheet
-from seriatim.run.account import columns_read, table_reach
-from seriatim.run.fault_summary import fault_summary
-from seriatim.run.setup import Setup
-from seriatim.run.tally import Tally, combine
+from seriatim.files.text.decoding import reading
+from seriatim.files.workbooks.sheets import SheetRead, split_sheet
+from seriatim.run.diagnostics.fault_summary import fault_summary
+from seriatim.run.diagnostics.input_summary import columns_read, table_reach
+from seriatim.run.executing.tally import Tally, combine
+from seriatim.run.planning.setup import Setup
 from seriatim.storage.folder import FORMAT_VERSION
 from seriatim.version import __version__
 

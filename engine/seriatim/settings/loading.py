@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError
-from seriatim.files.decoding import check_size, detect_encoding, read_text
+from seriatim.files.text.decoding import check_size, detect_encoding, read_text
 from seriatim.settings import values
 from seriatim.settings.assumption_keys import (
     check_margin,

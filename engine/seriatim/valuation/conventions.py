@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from seriatim.kernels.cohorts import PRESENT_VALUES
+from seriatim.kernels.projection.cohorts import PRESENT_VALUES
 from seriatim.kernels.records import Records
 from seriatim.portfolio.timeline import moments_of, timeline_of
 from seriatim.vocabulary import EXTRA_AMOUNTS

@@ -12,8 +12,8 @@ from seriatim.methods import METHODS
 from seriatim.mortality.tables import issue_ages
 from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.pools import Pools
-from seriatim.valuation.shape_terms import money
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shape_terms import money
 from seriatim.vocabulary import ISSUE_YEARS, SEXES
 
 _CLOSE_IT = (

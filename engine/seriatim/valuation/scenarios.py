@@ -9,9 +9,9 @@ import polars as pl
 from seriatim.kernels.records import SOUND, Floats
 from seriatim.settings.model import Scenario
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.pools import Pools
-from seriatim.valuation.results import Results
-from seriatim.valuation.shape_terms import as_contracted
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shape_terms import as_contracted
+from seriatim.valuation.outputs.results import Results
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import EXPENSES
 

@@ -14,13 +14,13 @@ from seriatim.kernels.records import (
 )
 from seriatim.methods import UNAVAILABLE
 from seriatim.stopwatch import Stopwatch
+from seriatim.valuation.chunk import Portion
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.pools import Pools
-from seriatim.valuation.portion import Portion
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shape_cache import ShapeCache
+from seriatim.valuation.inputs.shape_terms import own_amounts, shape_terms
+from seriatim.valuation.outputs.results import Results
 from seriatim.valuation.refusals import faults_of
-from seriatim.valuation.results import Results
-from seriatim.valuation.shape_cache import ShapeCache
-from seriatim.valuation.shape_terms import own_amounts, shape_terms
 
 # Given policies and what is wrong with some of them, it returns the others.
 Discard = Callable[[pl.DataFrame, Sequence[Fault]], pl.DataFrame]

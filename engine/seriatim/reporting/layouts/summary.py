@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from seriatim.documents import Block, Heading, Table, Text, money
-from seriatim.run.fault_summary import fault_lines
+from seriatim.run.diagnostics.fault_summary import fault_lines
 from seriatim.wording import counted, n_rows
 
 

@@ -1,0 +1,1 @@
+"""The best estimate's monthly projection."""

@@ -1,0 +1,206 @@
+"""Places a shape on commutation columns, building each set the first time that it is needed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from seriatim.kernels.records import (
+    AGE,
+    DURATIONS,
+    FIRST_LIFE,
+    JOINT_LIFE,
+    NEEDS_LAW,
+    NO_GENERATION,
+    OPEN_BEYOND_END,
+    OPEN_FOR_LIFE,
+    OUTSIDE_TABLE,
+    OUTSIDE_TABLE_2,
+    RATED_TO_DEATH,
+    RATED_TO_DEATH_2,
+    SECOND_LIFE,
+    SIDES,
+    SOUND,
+    WHOLE_LIFE,
+    RatePool,
+    Record,
+    Records,
+    record,
+)
+from seriatim.kernels.reserves.commutation import COLUMN_SET, EXACT, build_columns
+from seriatim.kernels.support.compiling import formula, int64, kernel, routine
+from seriatim.kernels.support.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
+from seriatim.vocabulary import SEXES, STATUSES
+
+_SINGLE, _LAST_SURVIVOR = STATUSES.index("single"), STATUSES.index("last_survivor")
+_NO_SEX = len(SEXES)
+UNDATED = -2  # in place of a generational life's rates, where it has no year of issue
+_KEY_PARTS = 4
+_MOST_SETS = 3 * (1 + SIDES)  # that one more shape may need
+
+
+class ColumnStore(NamedTuple):
+    index: KeyIndex  # type: ignore[assignment]
+    sets: Records
+    ages: Records
+    used: Records  # one record, of the counts
+
+    @classmethod
+    def allocate(cls, size: int) -> "ColumnStore":
+        """In about `size` bytes, or if that is too few, with room for one shape."""
+        ages = max(size // AGE.itemsize, _MOST_SETS * DURATIONS)
+        sets = ages // 32
+        return cls(
+            KeyIndex.allocate(sets, _KEY_PARTS),
+            np.empty(sets, COLUMN_SET),
+            np.empty(ages, AGE),
+            np.zeros(1, record(sets="i8", ages="i8", full="?")),
+        )
+
+
+class Life(NamedTuple):
+    """A life or a pair, on its set of columns."""
+
+    number: int  # the set's
+    offset: int  # the years into the set at which the policy is issued
+    years: int  # those that it runs from there
+    closed: bool
+
+
+@formula
+def given(cell: float, otherwise: float) -> float:
+    """A term, or what stands for it when it is blank."""
+    return otherwise if math.isnan(cell) else cell
+
+
+@formula
+def whole(cell: float, otherwise: int) -> int:
+    """The same for a whole number."""
+    return int64(given(cell, float(otherwise)))
+
+
+@formula
+def _set_number(store: ColumnStore, key: tuple[float, float, float, float]) -> int:
+    count, mixed = store.used[0]["sets"], EMPTY_HASH
+    for part in range(_KEY_PARTS):
+        store.index.keys[count, part] = key[part]
+        mixed = mix(mixed, key[part])
+    return number_of(store.index, count, first_slot(store.index, mixed))
+
+
+@formula
+def _build(store: ColumnStore, pool: RatePool, spec: Record) -> None:
+    used: Record = store.used[0]
+    spec.start = used.ages
+    build_columns(spec, pool, store.ages)
+    used.sets += 1
+    used.ages += spec.years + 1
+    short_of_sets = used.sets + _MOST_SETS > len(store.sets)
+    used.full = short_of_sets or used.ages + _MOST_SETS * DURATIONS > len(store.ages)
+
+
+@routine
+def _single_life(
+    store: ColumnStore, pool: RatePool, terms: Record, series: int, age: int, rating: float
+) -> Life:
+    m = int64(terms.premium_frequency)
+    income_frequency = whole(terms.income_frequency, m)
+    conventions = ((m * 16 + income_frequency) * 4 + terms.fractional) * 4 + terms.claims
+    number = _set_number(store, (float(series), rating, terms.interest, conventions))
+    spec: Record = store.sets[number]
+    rates: Record = pool.series[series]
+    if number == store.used[0]["sets"]:
+        spec.interest, spec.rating, spec.life = terms.interest, rating, -1
+        spec.rates, spec.years, spec.hazards = rates.start, rates.years, rates.hazards
+        spec.m, spec.income_frequency = m, income_frequency
+        spec.fractional, spec.claims = int64(terms.fractional), int64(terms.claims)
+        _build(store, pool, spec)
+    offset = age - rates.first_age
+    return Life(number, offset, spec.years - offset, spec.closed)
+
+
+@formula
+def _joint_life(store: ColumnStore, pool: RatePool, one: Life, two: Life) -> Life:
+    """Pairs on the same two sets and the same number of years apart share a set."""
+    shared = min(one.offset, two.offset)
+    lead, lead_2 = one.offset - shared, two.offset - shared
+    # A single life's key is never negative.
+    number = _set_number(store, (-1.0 - one.number, float(two.number), float(lead), float(lead_2)))
+    spec: Record = store.sets[number]
+    if number == store.used[0]["sets"]:
+        first: Record = store.sets[one.number]
+        second: Record = store.sets[two.number]
+        store.sets[number] = first
+        spec.life, spec.life_2 = first.start + lead, second.start + lead_2
+        spec.years = min(first.years - lead, second.years - lead_2)
+        spec.hazards, spec.hazards_2 = first.hazards + lead, second.hazards + lead_2
+        spec.rating_2 = second.rating
+        _build(store, pool, spec)
+    return Life(number, shared, spec.years - shared, spec.closed)
+
+
+@formula
+def _note(store: ColumnStore, shape: Record, place: int, life: Life) -> None:
+    shape.start[place] = store.sets[life.number]["start"] + life.offset
+    shape.years[place] = life.years
+
+
+@formula
+def _series_of(pool: RatePool, terms: Record, sex: float, age: int) -> int:
+    """A life's rates, or -1 if its table has none for it, or UNDATED."""
+    series = int64(pool.series_of[int64(terms.table), whole(sex, _NO_SEX), age])
+    if series < 0 or not pool.series[series]["generational"]:
+        return series
+    generation = whole(terms.generation, 0)
+    return series + generation if generation >= 0 else UNDATED
+
+
+@kernel
+def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> int:
+    """Gives a shape its lives, n and h. Returns SOUND, or why its table cannot serve it.
+
+    An annuity with no term is for life. A joint life lasts as long as the shorter life can, and a
+    last survivor as long as the longer, but no further than an open life's rates.
+    """
+    age = int64(terms.issue_age)
+    series = _series_of(pool, terms, terms.sex, age)
+    if series < 0:
+        return NO_GENERATION if series == UNDATED else OUTSIDE_TABLE
+    if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
+        return NEEDS_LAW
+    one = _single_life(store, pool, terms, series, age, terms.rating)
+    if one.years <= 0:
+        return RATED_TO_DEATH
+    shape.lives = 1
+    span, closed = one.years, one.closed
+    _note(store, shape, FIRST_LIFE, one)
+    if terms.status != _SINGLE:
+        age = int64(terms.issue_age_2)
+        series = _series_of(pool, terms, terms.sex_2, age)
+        if series < 0:
+            return NO_GENERATION if series == UNDATED else OUTSIDE_TABLE_2
+        if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
+            return NEEDS_LAW
+        two = _single_life(store, pool, terms, series, age, terms.rating_2)
+        if two.years <= 0:
+            return RATED_TO_DEATH_2
+        joint = _joint_life(store, pool, one, two)
+        if terms.status == _LAST_SURVIVOR:
+            shape.lives = 3
+            _note(store, shape, SECOND_LIFE, two)
+            _note(store, shape, JOINT_LIFE, joint)
+            longest = max(one.years, two.years)
+            span = min(longest if one.closed else one.years, longest if two.closed else two.years)
+            closed = one.closed and two.closed
+        else:
+            _note(store, shape, FIRST_LIFE, joint)
+            span, closed = joint.years, joint.closed
+    for_life = terms.product == WHOLE_LIFE or math.isnan(terms.term)
+    if not closed and for_life:
+        return OPEN_FOR_LIFE
+    if not closed and terms.term > span:
+        return OPEN_BEYOND_END
+    shape.n = span if for_life else min(int64(terms.term), span)
+    shape.h = min(whole(terms.premium_term, span), shape.n)
+    shape.whole_life = span if closed else 0
+    return SOUND

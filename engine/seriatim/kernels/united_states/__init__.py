@@ -1,0 +1,1 @@
+"""XXX, the VM-20 net premium reserve and minimum cash values."""

@@ -1,0 +1,239 @@
+"""The United States methods, whose paths do not follow from α, β and k on the policy's own basis.
+
+`vm20_npr` and `nonforfeiture` are worked on a side shape: the same contract on another basis.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from seriatim.kernels.records import (
+    BEFORE_FLOOR,
+    DURATIONS,
+    FLOORED,
+    GREATER,
+    NONFORFEITURE_SIDE,
+    SEGMENTED,
+    TERM,
+    TERMS,
+    UNEVEN,
+    UNFLOORED,
+    UNITARY,
+    VM20_SIDE,
+    Floats,
+    Ints,
+    PlanPool,
+    RatePool,
+    Record,
+    Records,
+    Units,
+)
+from seriatim.kernels.reserves.annual_benefits import write_years
+from seriatim.kernels.reserves.column_store import ColumnStore, given, place
+from seriatim.kernels.reserves.commutation import IMMEDIATE
+from seriatim.kernels.reserves.pricing import Workings, set_price, value_benefits, values_at_issue
+from seriatim.kernels.reserves.unit_paths import (
+    net_premiums,
+    path_count,
+    reserve_room,
+    reserves,
+    settle_at_issue,
+)
+from seriatim.kernels.results.policy_year import basis_of
+from seriatim.kernels.support.compiling import formula, int64, routine
+from seriatim.kernels.united_states.segments import from_issue, number_segments, segmented_premiums
+from seriatim.kernels.united_states.vm20 import set_lapses, value_with_lapses, vm20_premiums
+from seriatim.methods import (
+    BY_SEGMENT,
+    METHODS,
+    THE_GREATER,
+    UNAVAILABLE,
+    WITH_LAPSES,
+    AtIssue,
+)
+
+US_METHODS = ("segmented", "xxx", "vm20_npr", "nonforfeiture")
+_SEGMENTED, _XXX, _VM20, _NONFORFEITURE = (METHODS[name].code for name in US_METHODS)
+_NET_LEVEL = METHODS["net_level"].code
+
+
+class Scratch(NamedTuple):
+    """Room to work in. It is left with the last shape's figures, for `explain`."""
+
+    terms: Records  # one record: a side shape's
+    work: Workings  # likewise
+    paying: Floats
+    outgo: Floats
+    segments: Ints
+    shock_test: Floats
+
+    @classmethod
+    def allocate(cls) -> "Scratch":
+        by_year = np.empty(DURATIONS), np.empty(DURATIONS), np.ones(DURATIONS, np.int32)
+        return cls(np.empty(1, TERMS), Workings.allocate(), *by_year, np.zeros(2))
+
+
+class Pricing(NamedTuple):
+    """The shape that is being valued, and where its results go."""
+
+    number: int
+    at: AtIssue
+    terms: Records  # one record
+    work: Workings
+    units: Units
+    used: Records  # one record
+    columns: ColumnStore
+    rates: RatePool
+    plans: PlanPool
+
+
+@routine
+def _write_path(units: Units, shape: Record, work: Workings, price: Record) -> None:
+    """From premiums that are in place."""
+    path, maturity = units.paths[price.path :], units.years[shape.first_year + shape.n]["survival"]
+    reserves(shape, work, units.premiums[price.premiums :], 1.0, maturity, path)
+    settle_at_issue(shape, price, path)
+
+
+@routine
+def _write_level(now: Pricing, shape: Record, work: Workings, price: Record) -> None:
+    """From α, β and k."""
+    reserve_room(now.used[0], shape, price)
+    net_premiums(
+        shape, now.units.years[shape.first_year :], price, now.units.premiums[price.premiums :]
+    )
+    _write_path(now.units, shape, work, price)
+
+
+@formula
+def _from_parts(now: Pricing, column: int, part: int, other: int) -> Record:
+    """Gives a column the premiums of `part`, and the greater of its path and `other`'s, or of 0."""
+    units = now.units
+    shape: Record = units.shapes[now.number]
+    prices = units.prices[now.number]
+    prices[column] = prices[part]
+    price: Record = prices[column]
+    reserve_room(now.used[0], shape, price)
+    price.premiums, price.kind = prices[part]["premiums"], GREATER if other >= 0 else FLOORED
+    for at in range(path_count(shape) * (shape.n + 1)):
+        least = units.paths[prices[other]["path"] + at] if other >= 0 else 0.0
+        units.paths[price.path + at] = max(units.paths[prices[part]["path"] + at], least)
+    settle_at_issue(shape, price, units.paths[price.path :])
+    return price
+
+
+@routine
+def _by_segment(now: Pricing, scratch: Scratch, column: int, with_unitary: bool) -> bool:
+    """With one segment, or where CRVM is net level, the price that is there stands."""
+    units, count = now.units, len(now.units.methods)
+    shape: Record = units.shapes[now.number]
+    prices, years = units.prices[now.number], units.years[shape.first_year :]
+    scratch.segments[: shape.n] = 1
+    if shape.is_annuity or prices[column]["branch"] == UNAVAILABLE:
+        return False
+    if number_segments(units.ages, shape, years, scratch.segments) == 1:
+        return False
+    price: Record = prices[count + SEGMENTED if with_unitary else column]
+    if with_unitary:
+        prices[count + UNITARY] = prices[column]
+        _write_level(now, shape, now.work, prices[count + UNITARY])
+    reserve_room(now.used[0], shape, price)
+    from_issue(units.ages, shape, years, scratch.paying, scratch.outgo)
+    premiums = units.premiums[price.premiums :]
+    segmented_premiums(
+        now.at, shape, years, scratch.segments, scratch.paying, scratch.outgo, price, premiums
+    )
+    price.kind, price.branch = UNEVEN, BY_SEGMENT
+    _write_path(units, shape, now.work, price)
+    if with_unitary:
+        _from_parts(now, column, count + SEGMENTED, count + UNITARY).branch = THE_GREATER
+    return True
+
+
+@routine
+def _on_a_side(now: Pricing, scratch: Scratch, side: int, code: int, price: Record) -> None:
+    """Values the contract on the basis in `scratch.terms`, and prices one method on that."""
+    units, terms, used = now.units, scratch.terms[0], now.used[0]
+    number = now.number + side * len(units.prices)
+    units.shapes[number] = units.shapes[now.number]
+    shape: Record = units.shapes[number]
+    place(now.columns, now.rates, terms, shape)
+    shape.first_year = used["years"]
+    used["years"] += shape.n + 1
+    years = units.years[shape.first_year :]
+    cover = write_years(now.plans, terms, shape, years)
+    value_benefits(units.ages, shape, years, scratch.work)
+    at = values_at_issue(units.ages, terms, shape, years, cover, scratch.work)
+    set_price(code, at, shape, price)
+    shape.net_premium, price.side = at.P, side
+
+
+@formula
+def _lacks_an_input(price: Record) -> bool:
+    price.alpha = price.beta = math.nan
+    price.branch = UNAVAILABLE
+    return False
+
+
+@routine
+def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
+    terms: Record = now.terms[0]
+    price: Record = now.units.prices[now.number, column]
+    promises: Record = now.plans.promises[int64(terms.promises)]
+    if terms.product != TERM:
+        return False
+    paid_back = (
+        promises.return_on_death + promises.return_at_maturity + given(promises.maturity, 0.0)
+    )
+    has_savings = (
+        paid_back > 0 or max(promises.stages, promises.cash_values, promises.cash_method) >= 0
+    )
+    if has_savings or math.isnan(terms.fee_share):
+        return _lacks_an_input(price)
+    scratch.terms[0] = terms
+    scratch.terms[0]["claims"] = IMMEDIATE
+    _on_a_side(now, scratch, int64(VM20_SIDE), int64(_NET_LEVEL), price)
+    units = now.units
+    shape = basis_of(units, now.number, column)
+    if shape.h == 0 or now.at.renewals[shape.h] == 0.0:
+        _write_level(now, shape, scratch.work, price)
+        return True
+    reserve_room(now.used[0], shape, price)
+    years, premiums = units.years[shape.first_year :], units.premiums[price.premiums :]
+    set_lapses(shape, years, terms.fee_share)
+    from_issue(units.ages, shape, years, scratch.paying, scratch.outgo)
+    vm20_premiums(
+        shape, years, terms.fee_share, scratch.paying, scratch.outgo, premiums, scratch.shock_test
+    )
+    price.alpha, price.beta, price.branch = premiums[0], premiums[1], WITH_LAPSES
+    value_with_lapses(units.ages, shape, years, scratch.work)
+    _write_path(units, shape, scratch.work, price)
+    return True
+
+
+@routine
+def _nonforfeiture(now: Pricing, scratch: Scratch, column: int) -> bool:
+    units, part = now.units, len(now.units.methods) + UNFLOORED
+    scratch.terms[0] = now.terms[0]
+    terms: Record = scratch.terms[0]
+    if math.isnan(terms.nonforfeiture_interest):
+        return _lacks_an_input(units.prices[now.number, column])
+    terms.interest, terms.premium_frequency = terms.nonforfeiture_interest, 1.0
+    price: Record = units.prices[now.number, part]
+    _on_a_side(now, scratch, int64(NONFORFEITURE_SIDE), int64(_NONFORFEITURE), price)
+    price.kind = BEFORE_FLOOR
+    _write_level(now, basis_of(units, now.number, part), scratch.work, price)
+    _from_parts(now, column, part, -1)
+    return True
+
+
+@formula
+def value_us_method(now: Pricing, scratch: Scratch, code: int, column: int) -> bool:
+    """For a column that `set_price` has priced. Returns whether it has written the paths. If not,
+    they follow from that price as any method's do."""
+    if code in (_SEGMENTED, _XXX):
+        return _by_segment(now, scratch, column, code == _XXX)
+    if code == _VM20:
+        return _vm20(now, scratch, column)
+    return code == _NONFORFEITURE and _nonforfeiture(now, scratch, column)

@@ -1,0 +1,1 @@
+"""Reads mortality tables and improvement scales from files."""

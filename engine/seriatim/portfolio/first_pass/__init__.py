@@ -1,0 +1,1 @@
+"""What must be known of all the rows before any is valued."""

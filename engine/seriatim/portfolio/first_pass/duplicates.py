@@ -1,0 +1,48 @@
+"""Finds every row whose policy id is not unique: by hash first, then by the ids themselves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.kernels.support.compiling import read_only
+from seriatim.kernels.support.distinct_values import mark_hashes, seen_again
+from seriatim.portfolio.reading.sources import Piece
+
+
+def _repeated(hashes: Sequence[NDArray[np.uint64]]) -> NDArray[np.uint64]:
+    """In order. Only those that share their ending are sorted, which is about one in ten."""
+    marks = np.zeros(2 << sum(map(len, hashes)).bit_length(), np.uint8)
+    for own in hashes:
+        mark_hashes(read_only(own), marks)
+    likely = []
+    for own in hashes:
+        again = np.empty(len(own), np.bool_)
+        seen_again(read_only(own), marks, again)
+        likely.append(own[again])
+    ordered = pl.Series(np.concatenate(likely)).sort().to_numpy()
+    return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
+
+
+def suspects(pieces: Sequence[Piece], hashes: Sequence[NDArray[np.uint64]]) -> list[Piece]:
+    """The pieces that have rows whose hash occurs twice, with those rows as `duplicates`."""
+    repeated = _repeated(hashes)
+    found = []
+    for piece, own in zip(pieces, hashes, strict=True) if len(repeated) else ():
+        nearest = repeated.take(np.searchsorted(repeated, own), mode="clip")
+        if len(rows := np.flatnonzero(nearest == own)):
+            found.append(replace(piece, duplicates=rows))
+    return found
+
+
+def confirmed(suspected: Sequence[Piece], ids: Sequence[pl.Series]) -> list[Piece]:
+    """The same pieces, less the rows whose id is null or merely shares a hash."""
+    together = pl.concat(ids)
+    repeated = (together.is_duplicated() & together.is_not_null()).to_numpy()
+    ends = np.cumsum([len(own) for own in ids])
+    return [
+        replace(piece, duplicates=np.asarray(piece.duplicates)[real])
+        for piece, real in zip(suspected, np.split(repeated, ends[:-1]), strict=True)
+    ]

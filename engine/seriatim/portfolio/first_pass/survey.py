@@ -1,0 +1,223 @@
+"""A first pass over a few columns, for all that depends on more than one row.
+
+It gathers evidence of each file's dialect, finds the tables that cells name, and hashes the ids.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.files.dates import is_utc_instant, iso_dates, readings
+from seriatim.files.numbers import MarkEvidence, without_blanks
+from seriatim.portfolio.cells import as_text, distinct, policy_ids
+from seriatim.portfolio.headers.meanings import status_for, word_for
+from seriatim.portfolio.reading.arrow_types import UTC_ZONES
+from seriatim.portfolio.reading.reader import RawBatch
+from seriatim.portfolio.reading.sources import Source
+from seriatim.settings.columns import CODES, DATES, NUMBERS, WHOLE_NUMBERS
+from seriatim.settings.model import Settings
+from seriatim.vocabulary import EXPENSES, SEXES, fold
+
+# Whether these hold anything decides which methods run, and whether there is a valuation date.
+_OPTIONAL_INPUTS = (
+    "gross_premium",
+    "zillmer_rate",
+    *EXPENSES,
+    "duration",
+    "duration_months",
+    "modal_premium",
+    "nonforfeiture_interest",
+)
+_ALWAYS = ("policy_id", "product", "sex", "sex_2", "status", "table", "currency", *_OPTIONAL_INPUTS)
+# Beside the names of columns, `Evidence.filled` may hold these, and "term_months and term".
+ANNUITIES, MONTHS_ALONE = "annuities", "term_months alone"
+MONTHS_OF = {"term": "term_months", "duration": "duration_months"}
+
+
+@dataclass(frozen=True)
+class Example:
+    row: int
+    column: str
+    cell: str
+
+    def place(self, source: Source) -> str:
+        return f"{source.name}, row {self.row}, column {source.headers[self.column]!r}"
+
+
+@dataclass
+class Evidence:
+    """What a batch, or a whole file, shows."""
+
+    filled: set[str] = field(default_factory=set)
+    table_cells: set[str] = field(default_factory=set)
+    currencies: set[str] = field(default_factory=set)
+    marks: dict[str, MarkEvidence] = field(default_factory=dict)
+    # The first cell of each kind: "dmy", "mdy", "either order", "instant", "lives",
+    # "in force", and "sex l" and so on.
+    examples: dict[str, Example] = field(default_factory=dict)
+    # For sizing the output: see `run.space`.
+    size: Counter[str] = field(default_factory=Counter)
+
+    def add(self, later: "Evidence") -> None:
+        self.filled |= later.filled
+        self.table_cells |= later.table_cells
+        self.currencies |= later.currencies
+        self.examples = later.examples | self.examples
+        self.size.update(later.size)
+        for column, marks in later.marks.items():
+            self.marks.setdefault(column, MarkEvidence()).add(marks)
+
+
+def _is_stored_as_number(dtype: pl.DataType) -> bool:
+    return dtype.is_numeric() or dtype == pl.Null
+
+
+def known_to_be_filled(sources: list[Source]) -> set[str]:
+    """The optional inputs that need not be read to learn that they hold something."""
+    return {n for s in sources for n in _OPTIONAL_INPUTS if s.headers.get(n) in s.filled}
+
+
+def survey_columns(sources: list[Source]) -> set[str]:
+    wanted = set(_ALWAYS) - known_to_be_filled(sources)
+    for source in sources:
+        wanted |= {n for pair in MONTHS_OF.items() if pair[1] in source.headers for n in pair}
+        for name, header in source.headers.items():
+            dtype = source.dtypes[header]
+            in_doubt = (name in NUMBERS and not _is_stored_as_number(dtype)) or (
+                name in DATES and dtype != pl.Date
+            )
+            wanted |= {name} if in_doubt else set()
+    return wanted
+
+
+def survey(
+    raw: RawBatch, id_type: pl.DataType, settings: Settings
+) -> tuple[Evidence, NDArray[np.uint64]]:
+    seen = Evidence()
+    for cells in raw.cells:
+        name = cells.name
+        if name in NUMBERS and not _is_stored_as_number(cells.dtype):
+            seen.marks[name] = MarkEvidence.of(as_text(cells), raw.rows)
+        elif name in DATES:
+            _note_dates(cells, raw.rows, seen)
+        elif name in ("sex", "sex_2"):
+            _note(cells, raw.rows, seen, _sex_kind(settings, name))
+        elif name == "table":
+            seen.table_cells = {text.strip() for text in distinct(cells)[1] if text}
+        elif name == "status":
+            _note(cells, raw.rows, seen, _status_kind(settings))
+        elif name == "currency":
+            own = settings.codes.get(name, {})
+            texts = [text.strip() for text in distinct(without_blanks(as_text(cells)))[1] if text]
+            seen.currencies = {str(own.get(text.casefold()) or text).upper() for text in texts}
+            seen.currencies |= {own[""].upper()} if own.get("") and cells.has_nulls() else set()
+        elif name == "product" and _has_annuities(cells, settings):
+            seen.filled.add(ANNUITIES)
+        if name in _OPTIONAL_INPUTS and settings.codes.get(name, {}).get("") is not None:
+            seen.filled.add(name)
+        elif name in _OPTIONAL_INPUTS:
+            # NaN is a blank among whole numbers, and a fault among others.
+            as_stored = cells.dtype.is_float() and name not in WHOLE_NUMBERS
+            is_given = pl.Series.is_not_null if as_stored else _is_given
+            seen.filled |= (
+                {name} if is_given(cells.head(100)).any() or is_given(cells).any() else set()
+            )
+    for years, months in MONTHS_OF.items():
+        if months in raw.cells:
+            in_months = _is_given(raw.cells[months])
+            in_years = _is_given(raw.cells[years]) if years in raw.cells else in_months & False
+            seen.filled |= {f"{months} alone"} if (in_months & ~in_years).any() else set()
+            seen.filled |= {f"{months} and {years}"} if (in_months & in_years).any() else set()
+    return seen, policy_ids(raw.cells["policy_id"], id_type).hash().to_numpy()
+
+
+def _is_given(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).is_not_null()
+    return (cells if cells.dtype.is_numeric() else without_blanks(as_text(cells))).is_not_null()
+
+
+def _has_annuities(products: pl.Series, settings: Settings) -> bool:
+    own = settings.codes.get("product", {})
+    if own.get("") == "annuity":
+        return True
+    for text in filter(None, distinct(products)[1]):
+        with suppress(ValueError):
+            if (own.get(text.strip().casefold()) or CODES["product"].parse(text)) == "annuity":
+                return True
+    return False
+
+
+def _note(
+    cells: pl.Series, rows: pl.Series, seen: Evidence, kind_of: Callable[[str], str | None]
+) -> None:
+    places, texts = distinct(cells)
+    kinds: dict[str, list[int]] = {}
+    for place, text in enumerate(texts):
+        if text and (kind := kind_of(text)):
+            kinds.setdefault(kind, []).append(place)
+    for kind, listed in kinds.items():
+        wanted = np.zeros(len(texts), np.bool_)
+        wanted[listed] = True
+        at = int(wanted.take(places).argmax())
+        seen.examples.setdefault(kind, Example(rows[at], cells.name, str(texts[places[at]])))
+
+
+def _sex_kind(settings: Settings, name: str) -> Callable[[str], str | None]:
+    own = own_codes(settings).get(name, {})
+
+    def kind(text: str) -> str | None:
+        letter = "f" if fold(text) in SEXES else fold(text)  # the words rule out L/P and P/W too
+        telling = letter in ("l", "p", "w", "m", "f", "h") and text.strip().casefold() not in own
+        return f"sex {letter}" if telling else None
+
+    return kind
+
+
+def _status_kind(settings: Settings) -> Callable[[str], str | None]:
+    """Whether a cell of `status` says how many lives there are, or if the policy is in force."""
+
+    def kind(text: str) -> str | None:
+        if text.strip().casefold() in settings.codes.get("status", {}) or word_for("status", text):
+            return "lives"
+        return "in force" if status_for(text) else None
+
+    return kind
+
+
+@lru_cache(maxsize=2**17)
+def _date_kind(text: str) -> str | None:
+    day_first, month_first = readings(text)
+    if day_first == month_first:
+        return "instant" if day_first and is_utc_instant(text) else None
+    return "either order" if day_first and month_first else "dmy" if day_first else "mdy"
+
+
+def _note_dates(cells: pl.Series, rows: pl.Series, seen: Evidence) -> None:
+    if not isinstance(cells.dtype, pl.Datetime):
+        if cells.dtype != pl.Date and iso_dates(cells) is None:
+            _note(cells, rows, seen, _date_kind)
+    elif UTC_ZONES.fullmatch(cells.dtype.time_zone or ""):
+        timed = (cells.dt.time().to_physical() != 0).arg_true()
+        if len(timed):
+            shown = as_text(cells[timed[:1]])[0]
+            seen.examples.setdefault("instant", Example(rows[timed[0]], cells.name, shown))
+
+
+def own_codes(settings: Settings) -> dict[str, dict[str, Any]]:
+    """The user's codes. The first life's serve the second too, and a plan's name is its code."""
+    codes = {name: dict(mapping) for name, mapping in settings.codes.items()}
+    for name in codes.keys() & {"sex", "rating"}:
+        codes[f"{name}_2"] = codes[name] | codes.get(f"{name}_2", {})
+    plans = {name.casefold(): name for name in settings.plans}
+    aliases = {
+        code: name and plans[name.casefold()] for code, name in codes.get("plan", {}).items()
+    }
+    return codes | {"plan": plans | aliases}

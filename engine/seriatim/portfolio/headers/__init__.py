@@ -1,0 +1,1 @@
+"""Which header gives which column, and what the other headers may mean."""

@@ -1,0 +1,155 @@
+"""Guesses what a header means, from its words in English or Indonesian and from its values.
+
+A guess is only ever shown to the user, in a warning or in a draft of the settings.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+
+from seriatim.portfolio.headers.header_words import column_by_words, ideas_in
+from seriatim.portfolio.headers.likely_units import bare_numbers, possible_units
+from seriatim.settings.columns import CODES, COLUMNS
+from seriatim.vocabulary import fold
+
+# What each column must hold. Every hint says it, so that following one cannot mislead.
+HOLDS = {
+    "policy_id": "unique; several headers may be joined",
+    "plan": "a code for each [plans.NAME]",
+    "policy_status": "whether it is paying, paid up, lapsed and so on",
+    "status": "single, joint_life or last_survivor",
+    "issue_age": "whole years at issue, not the age now",
+    "issue_age_2": "the second life's whole years at issue",
+    "rating": "a multiple of standard mortality: 150%, or +50% for an extra",
+    "rating_2": "the second life's multiple of standard mortality",
+    "sum_assured": "money at issue, not in thousands; for an annuity, a year's income",
+    "paid_up_sum": "the sum assured of a paid-up policy, and read for no other",
+    "annuity_income": "a year's income at issue, and read only for annuities",
+    "maturity_date": "when cover ends, and read where there is no term",
+    "term": "whole years of cover, not months or an age",
+    "term_months": "whole months of cover",
+    "premium_term": "whole years of premiums, not months or an age",
+    "premium_frequency": "payments a year, not the months between them",
+    "income_frequency": "payments a year, not the months between them",
+    "duration": "completed years since issue, not months",
+    "duration_months": "whole months since issue",
+    "gross_premium": "money for the whole first year; an instalment is modal_premium",
+    "modal_premium": "one instalment, not a year's",
+    "premiums_paid": "money paid in all, on a paid-up policy",
+    "cash_value": "money, at the valuation date",
+    "interest": "the valuation rate, not a loan or crediting rate",
+    "loan_rate": "a loan's nominal rate for a year, not a month",
+    "policy_count": "how many policies the row stands for, if its amounts are for one of them",
+    "ceded_share": "the share reinsured, not the share retained or an amount",
+    "flat_extra": "a year's extra premium per 1,000 of sum assured",
+    "flat_extra_years": "whole years from issue",
+    "currency": "a code for each rate in [exchange]",
+    "expiry_date": "when extended term cover ends",
+    "income_timing": "advance or arrears",
+    "reversion": "the share of the income that goes on to the second life",
+    "deferral": "whole years from issue",
+    "certain_years": "whole years",
+}
+# The codes of administration systems. They differ from one to another, so none is ever assumed.
+USUAL_STATUS_CODES = {
+    **dict.fromkeys(("if", "pp", "ac"), "paying"),
+    **dict.fromkeys(("wp", "wop", "wv"), "waived"),
+    **dict.fromkeys(("pu", "pup", "rpu", "bebaspremi"), "paid_up"),
+    **dict.fromkeys(("eti", "et"), "extended_term"),
+    **dict.fromkeys(("lp", "lap", "la"), "lapsed"),
+    **dict.fromkeys(("su", "sur", "surr"), "surrendered"),
+    **dict.fromkeys(("dc", "dth", "dh"), "died"),
+    **dict.fromkeys(("ma", "mat"), "matured"),
+    **dict.fromkeys(("ex", "exp"), "expired"),
+    **dict.fromkeys(("ca", "can", "cn", "nt", "ntu"), "cancelled"),
+}
+
+
+def word_for(column: str, value: str) -> object | None:
+    """What we would read a value of a coded column as."""
+    with suppress(ValueError):
+        found: object = CODES[column].parse(value)
+        return found
+    return None
+
+
+def status_for(value: str) -> str | None:
+    return str(word_for("policy_status", value) or "") or USUAL_STATUS_CODES.get(fold(value))
+
+
+def guess(header: str, values: Sequence[str] = ()) -> str | None:
+    """The column that a header is most like. `values` are some of its distinct cells."""
+    column = exact_column(header) or column_by_words(header)
+
+    def mostly(is_one: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(is_one(value)) for value in values) > len(values)
+
+    words = [value for value in values if len(value) > 3 and value[0].isalpha()]
+    if column in ("status", "policy_status") and mostly(lambda v: word_for("status", v)):
+        return "status"
+    if column == "status" and any(map(status_for, values)):
+        return "policy_status"
+    if column in ("plan", "product") and values:
+        return "product" if all(word_for("product", value) for value in values) else "plan"
+    if column is None and words:
+        for coded in ("policy_status", "premium_frequency", "sex", "income_timing"):
+            if mostly(lambda v: v in words and word_for(coded, v)):  # noqa: B023
+                return coded
+    return column
+
+
+def exact_column(header: str) -> str | None:
+    return next((name for name in COLUMNS if fold(name) == fold(header)), None)
+
+
+def meanings_of(samples: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    """For each of a file's headers, the columns that it could be. With several, it is in doubt."""
+    likeliest = {header: guess(header, values) for header, values in samples.items()}
+    others = set(likeliest.values())
+    return {
+        header: _could_be(column, header, samples[header], others) if column else ()
+        for header, column in likeliest.items()
+    }
+
+
+def _could_be(
+    column: str, header: str, values: Sequence[str], in_file: Collection[str | None]
+) -> tuple[str, ...]:
+    ideas, numbers = ideas_in(header), bare_numbers(values) - {0}
+    if exact_column(header) == column:
+        return (column,)
+    if column in ("term", "duration") and not ideas & {"age", "years"}:
+        if max(numbers, default=0) > 120:
+            return (f"{column}_months",)
+        if fold(header) in ("tenor", "tenure") or (numbers and all(n % 12 == 0 for n in numbers)):
+            return column, f"{column}_months"
+    if column == "premium_frequency" and "annuity_income" in in_file:
+        if "gross_premium" not in in_file and "modal_premium" not in in_file:
+            return ("income_frequency",)
+        if not ideas & {"premium", "pay"} and "income_frequency" not in in_file:
+            return column, "income_frequency"
+    says_which = ideas & {"annual", "years"} or fold(header) == "ap" or "modal_premium" in in_file
+    if column == "gross_premium" and "premium_frequency" in in_file and not says_which:
+        return column, "modal_premium"
+    return (column,)
+
+
+def rivals_for(
+    meanings: Mapping[str, Sequence[str]], samples: Mapping[str, Sequence[str]]
+) -> dict[str, list[str]]:
+    """For each column, the headers that could be it, and whose numbers are in a unit that it has.
+
+    One with our own name leaves the others out, and so does an age that says it is at issue.
+    """
+    found: dict[str, list[str]] = {}
+    for header, columns in meanings.items():
+        for column in (c for c in columns if possible_units(header, c, samples[header])):
+            found.setdefault(column, []).append(header)
+    for column, headers in found.items():
+        exact = [header for header in headers if exact_column(header) == column]
+        at_issue = [h for h in headers if column.startswith("issue_age") and "issue" in ideas_in(h)]
+        found[column] = exact or at_issue or headers
+    return found
+
+
+def described(column: str) -> str:
+    return f"{column} ({HOLDS[column]})" if column in HOLDS else column

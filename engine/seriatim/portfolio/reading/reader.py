@@ -1,0 +1,169 @@
+"""Reads batches from sources into Polars, in memory that does not depend on row group size.
+
+PyArrow decodes the pages, because it can stream through one huge row group. Polars would decode
+much of that group again for each batch.
+"""
+
+from bisect import bisect_right
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from seriatim.files.blocks import RAGGED, ROW
+from seriatim.files.workbooks.number_formats import NUMBER_MARK, without_percent
+from seriatim.portfolio.cells import policy_ids
+from seriatim.portfolio.reading.arrow_types import to_series
+from seriatim.portfolio.reading.sources import Piece, Source, parquet_errors
+from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
+
+
+@dataclass(frozen=True)
+class RawBatch:
+    piece: Piece
+    cells: pl.DataFrame  # under our column names, in the file's own types
+    kept: dict[str, pl.Series]
+    tested: dict[str, pl.Series]  # for the rules' `where`
+    rows: pl.Series  # each row's number in its file, as its user would count
+    ragged: pl.Series | None
+    seconds: float
+
+
+class Reader:
+    """Fastest when pieces are asked for in order. Not for two threads at once."""
+
+    def __init__(self, sources: Sequence[Source], columns: Collection[str] | None) -> None:
+        self._sources = sources
+        self._columns = columns
+        self._cursor: _Cursor | None = None
+
+    def close(self) -> None:
+        """Windows cannot remove or rename a folder while a file in it is open."""
+        if self._cursor is not None:
+            self._cursor.file.close()
+            self._cursor = None
+
+    def read(self, piece: Piece) -> RawBatch:
+        began = perf_counter()
+        source = self._sources[piece.source]
+        ours = {k: v for k, v in source.headers.items() if not self._columns or k in self._columns}
+        kept, tested = ({}, {}) if self._columns else (source.kept, source.layout.tested)
+        id_parts = source.layout.id_parts
+        wanted = {*ours.values(), *id_parts, *kept.values(), *tested.values()}
+        stored = [header for header in wanted if header not in source.partition]
+        stored += [ROW, RAGGED] if source.converted else []
+        if isinstance(source.data, pl.DataFrame):
+            found = {name: source.data[name].slice(piece.start, piece.rows) for name in stored}
+        elif source.converted:
+            whole = pl.scan_ipc(source.data, glob=False, hive_partitioning=False).select(stored)
+            found = whole.slice(piece.start, piece.rows).collect().rechunk().to_dict()
+        else:
+            with parquet_errors(source.name):
+                if self._cursor is None or not self._cursor.can_reach(source, piece.start):
+                    self.close()
+                    self._cursor = _Cursor(source, source.data, stored, piece)
+                found = self._cursor.take(piece)
+        numeric = {header for name, header in ours.items() if name in NUMBERS}
+        for key, value in source.partition.items():
+            # A program wrote the folder's name, so a point in it is a decimal point.
+            marked = value and key in numeric and value.replace(".", "", 1).isdigit()
+            text = f"{NUMBER_MARK}{value}" if marked else value
+            found[key] = pl.repeat(text, piece.rows, dtype=pl.String, eager=True)
+        first = piece.start + 1
+        cells = {name: found[header] for name, header in ours.items()}
+        if id_parts:
+            cells["policy_id"] = _joined(cells["policy_id"], [found[part] for part in id_parts])
+        for header in numeric.intersection((*kept.values(), *tested.values())):
+            if found[header].dtype == pl.String:  # without what only the parser understands
+                as_given = without_percent(pl.first()).str.strip_prefix(NUMBER_MARK)
+                found[header] = found[header].to_frame().select(as_given.alias(header))[header]
+        return RawBatch(
+            piece,
+            pl.DataFrame(cells),
+            {name: found[header] for name, header in kept.items()},
+            {name: found[header] for name, header in tested.items()},
+            found[ROW] if ROW in found else pl.int_range(first, first + piece.rows, eager=True),
+            found.get(RAGGED),
+            perf_counter() - began,
+        )
+
+
+def _joined(first: pl.Series, others: Sequence[pl.Series]) -> pl.Series:
+    """An id from its parts. Only the first must be there."""
+    ids = policy_ids(first, pl.String())
+    for part in others:
+        ids += "/" + policy_ids(part, pl.String()).fill_null("")
+    return ids
+
+
+class _Cursor:
+    def __init__(self, source: Source, path: Path, columns: list[str], piece: Piece) -> None:
+        self._source = source
+        self._columns = columns
+        coded = [
+            header
+            for name, header in source.headers.items()
+            if name in WORD_COLUMNS and header in columns and source.dtypes[header] == pl.String
+        ]
+        self.file = file = pq.ParquetFile(
+            path,
+            buffer_size=2**20,
+            pre_buffer=False,
+            read_dictionary=coded,
+            coerce_int96_timestamp_unit="us",
+            page_checksum_verification=True,
+        )
+        self._schema = file.schema_arrow
+        # Spark's default timestamps are UTC instants, though they carry no zone.
+        self._instants = {column.name for column in file.schema if column.physical_type == "INT96"}
+        groups = file.metadata.num_row_groups
+        self._group_starts = [0]
+        for group in range(groups):
+            self._group_starts.append(
+                self._group_starts[-1] + file.metadata.row_group(group).num_rows
+            )
+        first = self._group_of(piece.start)
+        self._position = self._group_starts[first]
+        self._pending: pa.RecordBatch | None = None
+        self._batches: Iterator[pa.RecordBatch] = (
+            batch
+            for group in range(first, groups)
+            for batch in file.iter_batches(
+                max(piece.rows, 4096), [group], columns, use_threads=False
+            )
+        )
+
+    def _group_of(self, row: int) -> int:
+        return bisect_right(self._group_starts, row) - 1
+
+    def can_reach(self, source: Source, row: int) -> bool:
+        """Whether reading on is no slower than starting afresh at the row's group."""
+        group_start = self._group_starts[self._group_of(row)]
+        return source is self._source and group_start <= self._position <= row
+
+    def take(self, piece: Piece) -> dict[str, pl.Series]:
+        end = piece.start + piece.rows
+        parts = []
+        while self._position < end:
+            batch = self._pending or next(self._batches, None)
+            if batch is None:
+                raise OSError("it has fewer rows than its footer says")
+            used = min(len(batch), end - self._position)
+            skipped = max(0, piece.start - self._position)
+            if skipped < used:
+                parts.append(batch.slice(skipped, used - skipped))
+            self._pending = batch.slice(used)
+            self._position += used
+        return {name: self._series(name, [part[name] for part in parts]) for name in self._columns}
+
+    def _series(self, name: str, chunks: list[pa.Array]) -> pl.Series:
+        chunks = chunks or [pa.nulls(0, self._schema.field(name).type)]
+        for chunk in chunks:
+            chunk.validate(full=True)  # Polars trusts text to be valid UTF-8
+        parts = [to_series(name, chunk) for chunk in chunks]
+        series = parts[0] if len(parts) == 1 else pl.concat(parts, rechunk=True)
+        return series.dt.replace_time_zone("UTC") if name in self._instants else series

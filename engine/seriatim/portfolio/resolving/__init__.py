@@ -1,0 +1,1 @@
+"""From a raw batch to resolved policies, and rejected and skipped rows."""

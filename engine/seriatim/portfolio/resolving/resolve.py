@@ -1,0 +1,248 @@
+"""From a raw batch to resolved policies: typed, filled in, given a basis, and checked."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.faults import Fault, Reason, Skip
+from seriatim.files.workbooks.workbook_marks import FAULTS
+from seriatim.portfolio.cells import CellParser, Dialect, as_text, policy_ids
+from seriatim.portfolio.reading.reader import RawBatch
+from seriatim.portfolio.reading.sources import Source
+from seriatim.portfolio.resolving.basis_rules import UNDECIDED, first_rule, overlooked
+from seriatim.portfolio.resolving.checks import Check, row_checks
+from seriatim.portfolio.resolving.draft import Draft, Layers
+from seriatim.portfolio.resolving.ledger import Ledger
+from seriatim.portfolio.resolving.premiums import fill_gross_premiums
+from seriatim.portfolio.resolving.statuses import apply_statuses
+from seriatim.portfolio.resolving.terms import fill_terms
+from seriatim.portfolio.resolving.total_rows import TOTAL_ROW, control_figures, total_rows
+from seriatim.portfolio.schema import PolicyColumns
+from seriatim.settings.columns import OWN_CODES, USUAL
+from seriatim.settings.model import BasisRule, BestEstimate, Settings
+from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE
+
+_SECOND_LIFE = ("issue_age_2", "sex_2", "rating_2", "survivors")
+
+
+@dataclass(frozen=True)
+class Resolver:
+    layers: Layers
+    sources: Sequence[Source]
+    dialects: Sequence[Dialect]
+    columns: PolicyColumns
+    id_type: pl.DataType
+    kept_types: Mapping[str, pl.DataType]
+    # The table's name for each text that gives one: in a cell, and in a setting.
+    cell_tables: Mapping[str, str]
+    setting_tables: Mapping[str, str]
+    dated: bool
+    has_methods: bool
+    _constants: dict[str, tuple[Any, pl.Series]] = field(default_factory=dict, init=False)
+
+    @property
+    def settings(self) -> Settings:
+        return self.layers.settings
+
+    def resolve(self, raw: RawBatch) -> tuple[pl.DataFrame, Ledger]:
+        source, count = self.sources[raw.piece.source], raw.piece.rows
+        parser = CellParser(self.dialects[raw.piece.source], self.cell_tables, self.columns)
+        ids = policy_ids(raw.cells["policy_id"], self.id_type)
+        draft, ledger = Draft(self.layers, raw.cells, parser), Ledger(raw, source, self.id_type)
+        for step in (fill_terms, fill_gross_premiums, apply_statuses, _add_exchange_rates):
+            step(draft)
+        self._add_basis(draft, raw, ledger)
+        if self.settings.best_estimate:
+            self._add_best_estimate_basis(draft, raw, ledger, self.settings.best_estimate)
+        columns = draft.columns | {
+            "policy_id": ids,
+            "contract_term": draft["term"],
+            "contract_premium_term": draft["premium_term"],
+            "source_file": self._constant(
+                "source_file", source.name, count, pl.Enum([source.name])
+            ),
+            "source_row": raw.rows,
+        }
+        names = (*self.columns.resolved, "duration") if self.dated else self.columns.resolved
+        policies = pl.DataFrame([self._finished(columns, name, count) for name in names])
+        failed = policies.select(check.fails.alias(str(n)) for n, check in enumerate(self._checks))
+        for check, rows in zip(self._checks, failed, strict=True):
+            draft.refuse(rows, check.reason, check.column, check.message)
+        if columns.keys() & {"status", *_SECOND_LIFE}:
+            policies = policies.with_columns(_second_life())
+
+        faults = [*_row_faults(raw, ids), *draft.faults]
+        faulty = np.any([np.zeros(count, np.bool_), *(fault.rows for fault in faults)], axis=0)
+        totals = total_rows(raw.cells, faulty, raw.ragged)
+        skips = draft.skips
+        if raw.ragged is not None:  # its status may be another column's cell
+            skips = [replace(skip, rows=skip.rows & ~raw.ragged.to_numpy()) for skip in skips]
+        skips = [skip for skip in (Skip(totals, TOTAL_ROW), *skips) if skip.rows.any()]
+        ledger.doubts = draft.doubts
+        ledger.findings["unknown_statuses"] = dict(draft.unknown_statuses)
+        ledger.findings["controls"] = {"source": raw.piece.source} | control_figures(
+            draft, totals, raw.rows
+        )
+        return ledger.discard(policies.hstack(self._kept(raw)), faults, skips), ledger
+
+    @cached_property
+    def _checks(self) -> tuple[Check, ...]:
+        return row_checks(
+            self.settings, self.dated, self.columns.optional, has_methods=self.has_methods
+        )
+
+    def _constant(self, name: str, value: Any, count: int, dtype: pl.DataType) -> pl.Series:
+        """Batches are mostly of one size, so they can share a column that never varies."""
+        made_for, column = self._constants.get(name, (None, None))
+        if column is None or made_for != (value, count):
+            column = pl.Series(name, [value], dtype).new_from_index(0, count)
+            self._constants[name] = (value, count), column
+        return column
+
+    def _setting(self, name: str, value: Any) -> Any:
+        return self.setting_tables[value] if name == "table" and value is not None else value
+
+    def _add_basis(self, draft: Draft, raw: RawBatch, ledger: Ledger) -> None:
+        """A basis setting is the policy's own, else its rule's. The run's own comes later."""
+        columns, rules = draft.columns, self.settings.basis
+        bits = [
+            columns[name].is_not_null().cast(pl.Int32) * (1 << bit)
+            for bit, name in enumerate(BASIS_SETTINGS)
+            if name in columns
+        ]
+        none = self._constant("own_settings", 0, draft.count, pl.Int32())
+        columns["own_settings"] = sum(bits, none)
+        if rules:
+            usual = {name: getattr(self.settings, name) for name in BY_RULE}
+            numbers, columns["basis_rule"] = _match("basis", rules, usual, draft, raw, ledger)
+            for name in {name for rule in rules for name in rule.gives}:
+                given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
+                draft.fill(name, pl.Series(given, dtype=self.columns.dtype(name)).gather(numbers))
+        for name in columns.keys() & BY_RULE:
+            if (origin := self.settings.origins.get(name)) in ("flag", "keyword"):
+                asked = self._setting(name, getattr(self.settings, name))
+                words = (
+                    f"{{policy gets|policies get}} another {name} from a rule or cell, overruling "
+                    f"the {origin}"
+                )
+                draft.doubt(columns[name] != asked, words)
+
+    def _add_best_estimate_basis(
+        self, draft: Draft, raw: RawBatch, ledger: Ledger, settings: BestEstimate
+    ) -> None:
+        """Its table is its rule's, else the section's, else the policy's valuation table."""
+        named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
+        tables = pl.Series(named, dtype=self.columns.dtype("table"))
+        if rules := settings.basis:
+            numbers, found = _match(
+                "best_estimate.basis", rules, settings.by_rule[0], draft, raw, ledger
+            )
+            draft.columns["best_estimate_rule"], tables = found, tables.gather(numbers)
+        draft.fill("best_estimate_table", tables)
+        if None in named:
+            draft.fill("best_estimate_table", self._finished(draft.columns, "table", draft.count))
+
+    def _finished(self, columns: Mapping[str, pl.Series], name: str, count: int) -> pl.Series:
+        """A column with its blanks filled by the run's setting, or by what is usual."""
+        usual = USUAL.get(name)
+        if name in BY_RULE:
+            usual = self._setting(name, getattr(self.settings, name))
+        if name not in columns:
+            return self._constant(name, usual, count, self.columns.dtype(name))
+        cells = columns[name].alias(name)
+        return cells.fill_null(usual) if usual is not None and cells.has_nulls() else cells
+
+    def _kept(self, raw: RawBatch) -> list[pl.Series]:
+        kept = []
+        for name, dtype in self.kept_types.items():
+            cells = raw.kept.get(name, pl.repeat(None, raw.piece.rows, eager=True))
+            cells = as_text(cells) if dtype == pl.String else cells.cast(dtype)
+            kept.append(cells.alias(self.columns.while_valued(name)))
+        return kept
+
+
+def _match(
+    section: str,
+    rules: Sequence[BasisRule],
+    usual: Mapping[str, Any],
+    draft: Draft,
+    raw: RawBatch,
+    ledger: Ledger,
+) -> tuple[NDArray[np.int32], pl.Series]:
+    """Each policy's rule, with 0 for none, and the same as a column, with null. `usual` is
+    what a policy gets for a setting that its rule does not give."""
+    numbers, passed = first_rule(draft, rules, raw.tested)
+    for name, rows in overlooked(rules, usual, numbers, passed):
+        if section == "basis" and name in draft.own:
+            rows = rows & draft.own[name].is_null().to_numpy()
+        words = (
+            f"{{policy also passes|policies also pass}} a later [[{section}]] rule that gives "
+            f"{name}, which {{its|their}} own rule does not give. Only the first rule that matches "
+            f"applies, so give {name} in that one too"
+        )
+        draft.doubt(rows, words)
+    message = f"is missing, so the [[{section}]] rules cannot choose a basis. Give the date."
+    draft.refuse(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message)
+    numbers = numbers.clip(0)
+    ledger.findings[section] = np.bincount(numbers, minlength=len(rules) + 1).tolist()
+    return numbers, pl.Series([None, *range(1, len(rules) + 1)], dtype=pl.Int32)[numbers]
+
+
+def _add_exchange_rates(draft: Draft) -> None:
+    if rates := draft.settings.exchange:
+        currency = draft["currency"].str.to_uppercase()
+        rate = currency.replace_strict(rates, default=None, return_dtype=pl.Float64)
+        draft.columns["exchange_rate"] = rate
+        message = "is missing. Give it, or a default."
+        draft.refuse(currency.is_null(), Reason.MISSING_VALUE, "currency", message)
+        message = (
+            "has no rate in [exchange]. Give what one unit is worth in the reporting currency."
+        )
+        draft.refuse(rate.is_null(), Reason.MISSING_VALUE, "currency", message)
+
+
+def _second_life() -> list[pl.Expr]:
+    """Its columns, without the cells that a policy's status does not use."""
+    two_lives = pl.col("status") != "single"
+    return [
+        pl.when(two_lives).then("issue_age_2"),
+        pl.when(two_lives).then("sex_2"),
+        pl.when(two_lives).then(pl.col("rating_2").fill_null(1.0)),
+        pl.when(pl.col("status") == "last_survivor").then("survivors"),
+    ]
+
+
+def _row_faults(raw: RawBatch, ids: pl.Series) -> list[Fault]:
+    faults = []
+    if raw.ragged is not None and raw.ragged.any():
+        message = (
+            "the row has more or fewer cells than the header. Put quotes around any cell that "
+            "holds the delimiter, and remove notes and totals."
+        )
+        faults.append(Fault(raw.ragged.to_numpy(), Reason.MALFORMED_ROW, None, message))
+    if raw.ragged is not None:
+        faults += _error_cells(raw)
+    if ids.has_nulls():
+        message = "is missing or unusable. Give each policy an id, as text or an integer."
+        faults.append(Fault(ids.is_null().to_numpy(), Reason.MISSING_VALUE, "policy_id", message))
+    if raw.piece.duplicates is not None:
+        repeated = np.zeros(raw.piece.rows, np.bool_)
+        repeated[raw.piece.duplicates] = True
+        message = "is on more than one row, and all of them are rejected. Make each id unique."
+        faults.append(Fault(repeated, Reason.DUPLICATE_ID, "policy_id", message))
+    return faults
+
+
+def _error_cells(raw: RawBatch) -> Iterator[Fault]:
+    """A spreadsheet's #N/A and the like, in the columns that accept any text."""
+    free = {name: raw.cells[name] for name in ("policy_id", *OWN_CODES) if name in raw.cells}
+    for name, cells in (raw.tested | free).items():
+        if cells.dtype == pl.String and cells.str.starts_with("#").any():
+            rows = cells.is_in(FAULTS).fill_null(False).to_numpy()
+            message = "is a spreadsheet's error, or a formula with no saved value. Correct it."
+            yield Fault(rows, Reason.INVALID_VALUE, name, message)

@@ -1,0 +1,127 @@
+"""What the report says of the best estimate and the scenarios."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import polars as pl
+
+from seriatim.best_estimate.cash_flows import FLOWS, by_year
+from seriatim.reporting.exhibits.exhibit import Exhibit, summed
+from seriatim.reporting.exhibits.summaries import Sums, group_keys
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.settings.model import Scenario
+from seriatim.settings.schedules import value_in_words
+
+_PARTS = {
+    "pv_death": "Death benefits",
+    "pv_survival": "Survival benefits and income",
+    "pv_surrender": "Surrenders",
+    "pv_expenses": "Expenses",
+    "pv_commission": "Commission",
+    "pv_premiums": "Less premiums",
+    "best_estimate": "Best estimate",
+    "margin": "Margin",
+}
+
+
+def best_estimate_exhibits(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
+    if run.assumptions:
+        yield _parts(run.manifest["totals"], run.assumptions.settings.margin)
+        yield from _by_group(run, by or ["plan" if run.plans.plans else "product"])
+        yield _cash_flows(run)
+    if run.scenarios:
+        yield _scenarios(run)
+
+
+def _parts(totals: Mapping[str, float], margin: Sequence[str]) -> Exhibit:
+    amounts = [-totals[name] if name == "pv_premiums" else totals[name] for name in _PARTS]
+    rows = pl.DataFrame({"line": list(_PARTS.values()), "present_value": amounts})
+    note = "Present values of all the expected cash flows. No policy's is floored at 0. "
+    note += (
+        f"A policy's margin is the most that any of these scenarios adds: {'; '.join(margin)}."
+        if margin
+        else "No scenario is named for a margin."
+    )
+    total = {"line": "Best estimate with margin", "present_value": sum(amounts[-2:])}
+    emphasised = (list(_PARTS).index("best_estimate"),)
+    return Exhibit("best_estimate", "The best estimate by its parts", note, rows, total, emphasised)
+
+
+def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
+    keys, estimate = group_keys(run, by), pl.col("best_estimate")
+    held = {"reserve_held": pl.col("reserve_held")} if run.methods else {}
+    issued, margin = pl.col("standing") != "not_yet_issued", pl.col("margin")
+    amounts = {
+        **held,
+        "best_estimate": estimate,
+        "floor_by_policy": (-estimate).clip(0),
+        "of those issued": estimate.filter(issued),
+        "margin": margin.filter(issued),
+        "not_yet_issued": (estimate + margin).filter(~issued),
+    }
+    sums = Sums(keys, amounts)
+    for _, stored in run.policy_parts():
+        sums.add(stored)
+    groups = sums.result()
+    names = groups.columns[: len(keys)]
+
+    def exhibit(name: str, title: str, note: str, rows: pl.DataFrame) -> Exhibit:
+        total = summed(rows, "Total", rows.columns[len(names) :])
+        return Exhibit(name, title, note, rows, total, keys=tuple(names))
+
+    if run.methods:
+        excess = pl.col("reserve_held") - estimate - pl.col("margin")
+        note = "The excess is the reserve held less the best estimate and its margin."
+        rows = groups.select(
+            *names, *held, pl.col("of those issued").alias("best_estimate"), margin
+        )
+        rows = rows.with_columns(excess=excess)
+        if groups["not_yet_issued"].abs().sum():
+            rows = rows.with_columns(groups["not_yet_issued"])
+            note += " Policies that are not yet issued hold no reserve, so theirs stand apart."
+        yield exhibit("adequacy", "Reserve held against the best estimate", note, rows)
+    note = (
+        "What it would add to the best estimate to raise each policy to 0, or each of these "
+        "groups. Neither is in any other figure."
+    )
+    rows = groups.select(*names, estimate, "floor_by_policy", floor_by_group=(-estimate).clip(0))
+    yield exhibit("zero_floor", "What a zero floor would add", note, rows)
+
+
+def _cash_flows(run: StoredRun) -> Exhibit:
+    rows = by_year(run.frame("cash_flows").collect())
+    rows = rows.with_columns(net_outgo=pl.sum_horizontal(FLOWS[1:]) - pl.col("premiums"))
+    note = "Undiscounted, by year from the valuation date, with the policies in force at its start."
+    total = summed(rows, "Total", (*FLOWS, "net_outgo"))
+    return Exhibit("cash_flows", "Expected cash flows", note, rows, total)
+
+
+def _shocks(scenario: Scenario) -> str:
+    usual = asdict(Scenario())
+    return ", ".join(
+        f"{key} {value * 100:{'' if usual[key] else '+'}.6g}%"
+        for key, value in asdict(scenario).items()
+        if value != usual[key]
+    )
+
+
+def _scenarios(run: StoredRun) -> Exhibit:
+    base, rows = run.manifest["totals"], []
+    for name, totals in run.manifest["scenarios"].items():
+        row: dict[str, Any] = {"scenario": name, "shocks": _shocks(run.scenarios[name])}
+        for column, total in totals.items():
+            row |= {column: total, f"{column}_change": total - base[column]}
+        rows.append(row)
+    note = "Each is applied after every other setting. Cash values and gross premiums do not move."
+    total = {"scenario": "Base"} | {name: base[name] for name in rows[0] if name in base}
+    return Exhibit("scenarios", "Scenarios", note, pl.DataFrame(rows), total)
+
+
+def assumption_rows(run: StoredRun) -> Iterator[tuple[str, str]]:
+    """Each key of [best_estimate] that was given, but for its rules, and its value in words."""
+    if run.assumptions:
+        settings = run.assumptions.settings
+        for key, given in settings.gives.items():
+            yield f"best estimate: {key}", value_in_words(key, given)
+        yield "best estimate: new_business", str(settings.new_business)

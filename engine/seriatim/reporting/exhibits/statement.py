@@ -1,0 +1,94 @@
+"""The reserve held as a statement sets it out: life insurance apart from annuities, gross and net
+of reinsurance, and beside the previous run's."""
+
+import polars as pl
+
+from seriatim.reporting.exhibits.exhibit import METHOD_TITLE, Exhibit, in_words, issue_years
+from seriatim.reporting.exhibits.summaries import Sums, row_amounts, standard_keys
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.vocabulary import EXTRA_AMOUNTS
+
+_BUSINESSES = ("Life insurance", "Annuities")
+_KEYS = ("business", "line", "table", "interest", "method", "claims")
+
+
+def _lines(run: StoredRun) -> pl.DataFrame:
+    """Each standard's basic reserve, and then each business's extra amounts, gross and ceded."""
+    is_annuity = pl.col("product") == "annuity"
+    business = pl.when(is_annuity).then(pl.lit(_BUSINESSES[1])).otherwise(pl.lit(_BUSINESSES[0]))
+    names, amounts = ("reserve", *run.conventions.extra_amounts), row_amounts(run)
+    has_ceded = "ceded_share" in run.columns.optional
+    share = run.columns.stored("ceded_share").fill_null(0) if has_ceded else pl.lit(0.0)
+    sums = Sums(
+        {"business": business, **standard_keys(run)},
+        {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names},
+    )
+    for _, stored in run.policy_parts():
+        sums.add(stored.filter(standing="in_force"))
+    standards = sums.result(with_years=True)
+    basic = standards.select(
+        *_KEYS[:1],
+        *_KEYS[2:],
+        "first",
+        "last",
+        line=pl.lit("basic_reserve"),
+        gross="reserve",
+        ceded="ceded reserve",
+    )
+    extras = [
+        standards.group_by("business").agg(
+            line=pl.lit(n), gross=pl.sum(n), ceded=pl.sum(f"ceded {n}")
+        )
+        for n in names[1:]
+    ]
+    return pl.concat([basic, *extras], how="diagonal")
+
+
+def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
+    rows, amounts = _lines(run), ["gross"]
+    has_ceded = any("ceded_share" in each.columns.optional for each in (run, previous) if each)
+    amounts += ["ceded", "net"] if has_ceded else []
+    if previous:
+        earlier = _lines(previous).select(
+            *_KEYS, previous_gross="gross", previous_net=pl.col("gross") - pl.col("ceded")
+        )
+        rows = rows.join(earlier, on=_KEYS, how="full", coalesce=True, nulls_equal=True)
+        amounts += ["previous_gross", *["previous_net"] * has_ceded]
+    rows = rows.with_columns(net=pl.col("gross") - pl.col("ceded"))
+    rows = rows.with_columns(pl.col(amounts).fill_null(0.0))
+    is_basic = pl.col("line") == "basic_reserve"
+    rows = rows.filter(is_basic | pl.any_horizontal(pl.col(amounts).abs() > 1e-6))
+    rows = rows.sort(
+        pl.col("line").cast(pl.Enum(["basic_reserve", *EXTRA_AMOUNTS])),
+        "first",
+        *_KEYS[2:],
+        nulls_last=True,
+    ).select(
+        "business",
+        in_words("line"),
+        "table",
+        "interest",
+        METHOD_TITLE,
+        in_words("claims"),
+        issue_years(),
+        *amounts,
+    )
+    parts, subtotals = [rows.clear()], []
+    for business in _BUSINESSES:
+        if (own := rows.filter(business=business)).height:
+            parts += [
+                own,
+                own.select(pl.sum(*amounts), business=pl.lit(business), line=pl.lit("Total")),
+            ]
+            subtotals.append(sum(map(len, parts)) - 1)
+    total = {"line": "Reserve held"} | {name: rows[name].sum() for name in amounts}
+    shown = pl.concat(parts, how="diagonal")
+    return Exhibit(
+        "statement",
+        "The reserve held",
+        note,
+        shown,
+        total,
+        subtotals=tuple(subtotals),
+        sections="business",
+    )

@@ -1,0 +1,72 @@
+"""One policy's reserve built up year by year, for `explain`."""
+
+from typing import Any
+
+import numpy as np
+
+from seriatim.kernels.records import Floats, Record
+from seriatim.kernels.results.fackler import YEAR_TABLE, year_table
+from seriatim.valuation.chunk import Portion
+
+# The retrospective reserve divides by the chance of survival, and has lost its digits below this.
+_RETROSPECTIVE_LIMIT = 1e-6
+
+
+def price_of(portion: Portion, column: int) -> Record:
+    return portion.units.prices[portion.policies.shape[0], column]
+
+
+def interest_of(portion: Portion, column: int) -> float:
+    """That of the basis on which a column is worked."""
+    side = int(price_of(portion, column)["side"]) * len(portion.units.prices)
+    return float(portion.units.shapes["interest"][portion.policies.shape[0] + side])
+
+
+def amount_of(portion: Portion) -> float:
+    return float(portion.policies.sum_assured[0] * portion.policies.scale[0])
+
+
+def path_of(portion: Portion, column: int) -> Floats:
+    """As money."""
+    start, n = price_of(portion, column)["path"], portion.of_shapes("n")[0]
+    return np.asarray(amount_of(portion) * portion.units.paths[start : start + n + 1])
+
+
+def years_of(portion: Portion, column: int) -> dict[str, Floats]:
+    """The terms of Fackler's recursion, per unit sum assured."""
+    years = np.empty((portion.of_shapes("n")[0], len(YEAR_TABLE)))
+    year_table(portion.units, portion.policies, column, years)
+    return dict(zip(YEAR_TABLE, years.T, strict=True))
+
+
+def roll_forward(portion: Portion, column: int, path: Floats) -> list[dict[str, Any]]:
+    """Each year's terms of the recursion, and the reserve that they build up from V(0)."""
+    years, amount = years_of(portion, column), amount_of(portion)
+    growth, fund = 1 + interest_of(portion, column), float(path[0])
+    retrospective, discounted = fund, 1.0
+    if price_of(portion, column)["has_expenses"]:
+        fund -= amount * float(portion.of_shapes("expense_initial")[0])
+    rows: list[dict[str, Any]] = []
+    for t, prospective in enumerate(path.tolist()):
+        shown = retrospective if discounted > _RETROSPECTIVE_LIMIT else None
+        row = dict.fromkeys(rows[0] if rows else ())
+        if t + 1 < len(path):
+            year = {name: float(values[t]) for name, values in years.items()}
+            gain = year["premium"] * year["a1"] - year["claims"] - year["income"] - year["stage"]
+            row |= {
+                "t": t,
+                "q": 1 - year["p"],
+                "lapse": year["lapse"],
+                "premium": amount * year["premium"],
+                "premium_value": amount * year["premium"] * year["a1"],
+                "claims_value": amount * year["claims"],
+                "death_benefit": amount * year["death"],
+                "stage": amount * year["stage"],
+                "income_value": amount * year["income"],
+            }
+            staying = year["p"] * (1 - year["lapse"])
+            discounted *= staying / growth
+            if discounted > _RETROSPECTIVE_LIMIT:
+                fund = retrospective = (fund + amount * gain) * growth / staying
+        rows.append(row | {"t": t, "prospective": prospective, "retrospective": shown})
+    return rows

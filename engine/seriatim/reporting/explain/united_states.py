@@ -1,0 +1,110 @@
+"""What `explain` adds for the United States methods."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from seriatim.kernels.records import FLOORED, GREATER, SEGMENTED, UNFLOORED, UNITARY, Floats
+from seriatim.kernels.support.compiling import read_only
+from seriatim.kernels.united_states.vm20 import MOST_AFTER_A_SHOCK
+from seriatim.methods import WITH_LAPSES
+from seriatim.reporting.explain.roll_forward import (
+    amount_of,
+    interest_of,
+    path_of,
+    price_of,
+    roll_forward,
+    years_of,
+)
+from seriatim.valuation.chunk import Portion
+from seriatim.valuation.outputs.results import steps_at_date
+from seriatim.valuation.valuer import Valuer
+
+
+def us_details(valuer: Valuer, portion: Portion, method: str) -> dict[str, Any]:
+    """For the one policy that `valuer` has valued. Where a method's own path does not obey
+    Fackler's recursion, it has the `roll_forward` of a part that does."""
+    column, scratch = valuer.conventions.methods.index(method), valuer.cache.scratch
+    price, found = price_of(portion, column), dict[str, Any]()
+    if scratch is not None and method in ("segmented", "xxx"):
+        found["segments"] = _segments(scratch.segments[: portion.of_shapes("n")[0]])
+    if price["kind"] == GREATER:
+        found |= _greater_of_two(valuer, portion, column)
+    if scratch is not None and price["branch"] == WITH_LAPSES:
+        year, ratio = scratch.shock_test.tolist()
+        found["shock_test"] = {
+            "after_year": int(year) or None,
+            "ratio": ratio if year and np.isfinite(ratio) else None,
+            "scaled": ratio > MOST_AFTER_A_SHOCK,
+        }
+    if price["kind"] == FLOORED:
+        part = len(valuer.conventions.methods) + UNFLOORED
+        found["rolled_part"] = "before its floor"
+        found["roll_forward"] = roll_forward(portion, part, path_of(portion, part))
+        found["cash_value_buys"] = _what_it_buys(portion, column)
+    return found
+
+
+def _segments(numbers: Any) -> list[dict[str, int]]:
+    """In policy years, counted from 1."""
+    years = [np.flatnonzero(numbers == number) + 1 for number in np.unique(numbers)]
+    return [{"first_year": int(own[0]), "last_year": int(own[-1])} for own in years]
+
+
+def _greater_of_two(valuer: Valuer, portion: Portion, column: int) -> dict[str, Any]:
+    rules = valuer.conventions
+    parts = {"unitary": len(rules.methods) + UNITARY, "segmented": len(rules.methods) + SEGMENTED}
+    found: dict[str, Any] = {name: path_of(portion, part).tolist() for name, part in parts.items()}
+    won = "segmented"
+    if rules.report_method:
+
+        def at_date(part: int) -> float:
+            policies = portion.policies._replace(report=read_only(np.array([part], np.int32)))
+            return float(
+                steps_at_date(replace(portion, policies=policies), rules)["before_floor"][0]
+            )
+
+        reserves = {name: at_date(part) for name, part in parts.items()}
+        won = "segmented" if at_date(column) == reserves["segmented"] else "unitary"
+        found["at_date"] = reserves | {"won": won}
+    rolled = roll_forward(portion, parts[won], path_of(portion, parts[won]))
+    return {"parts": found, "rolled_part": f"its {won} part", "roll_forward": rolled}
+
+
+def _what_it_buys(portion: Portion, column: int) -> list[dict[str, Any]]:
+    """At each anniversary, after any stage paid then, on the cash value's own basis.
+
+    The reduced paid-up sum is the cash value over the value of the benefits per unit sum.
+    """
+    years, amount = years_of(portion, column), amount_of(portion)
+    path, discount = path_of(portion, column), years["p"] / (1 + interest_of(portion, column))
+    if not amount:
+        return []
+    benefits, rows = path[-1] / amount, []
+    for t in range(len(discount) - 1, 0, -1):
+        benefits = years["claims"][t] + years["income"][t] + discount[t] * benefits
+        value = max(path[t] - amount * years["stage"][t], 0.0)
+        row = {"t": t, "cash_value": value, "paid_up_sum": value / benefits if value else 0.0}
+        rows.append(row | _extended_term(value, amount * years["claims"][t:], discount[t:]))
+        benefits += years["stage"][t]
+    return rows[::-1]
+
+
+def _extended_term(value: float, claims: Floats, discount: Floats) -> dict[str, Any]:
+    """The whole years of the plan's own cover that a value pays for, and a share of the next in
+    days. What is left once the cover reaches the end of the term buys a pure endowment."""
+    survival = np.cumprod([1.0, *discount])
+    costs = np.cumsum([0.0, *(survival[:-1] * claims)])
+    years, days, endowment = (
+        int(np.searchsorted(costs, value * (1 + 1e-12), side="right")) - 1,
+        0,
+        0.0,
+    )
+    if not value or not costs[-1]:
+        years = 0
+    elif years < len(claims):
+        days = int(365 * max(value - costs[years], 0) / (costs[years + 1] - costs[years]))
+    elif survival[-1]:
+        endowment = max(value - costs[-1], 0) / survival[-1]
+    return {"extended_years": years, "extended_days": days, "pure_endowment": float(endowment)}

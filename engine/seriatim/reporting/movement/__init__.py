@@ -1,0 +1,1 @@
+"""Why the reserve moved from one run to the next."""

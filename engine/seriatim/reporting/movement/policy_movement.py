@@ -1,0 +1,311 @@
+"""Why each policy's reserve moved. No amount is found as a difference but `unexplained`."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.kernels.records import Floats, Records
+from seriatim.kernels.results.fackler import TOLERANCE
+from seriatim.kernels.results.roll_forward import FLOWS, roll_forward
+from seriatim.portfolio.schema import TERMS, scale_of
+from seriatim.portfolio.timeline import numbers
+from seriatim.reporting.corrections import corrections_since
+from seriatim.reporting.movement.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.settings.columns import USUAL
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.outputs.results import steps_at_date
+from seriatim.valuation.valuer import Valuer
+from seriatim.vocabulary import BY_RULE
+
+# From the opening reserve to the closing one. `outcome` says which kind an entry or exit is.
+STEPS = (
+    *("entry", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "exit"),
+    *("terms", "basis", "exchange", "floors", "day_count", "corrections"),
+)
+AMOUNTS = ("opening", *STEPS, "unexplained", "closing")
+SIZES = (
+    "policies_before",
+    "policies_after",
+    "sum_assured_before",
+    "sum_assured_after",
+    "sum_assured_exchange",  # the part of its change that is due to exchange rates
+)
+# These differ from one date to the next, or follow from the table.
+_MOVE_ANYWAY = ("term", "premium_term", "cash_value", "contract_premium_term")
+_ROUNDING = 1e-12
+_LIKENESS = ("product", "issue_age", "sex", "issue_date", "sum_assured")
+
+
+def policy_movements(
+    previous: StoredRun, current: StoredRun, before: Side, after: Side
+) -> pl.DataFrame:
+    """A row for each policy that is in force at either date: its `outcome`, SIZES and AMOUNTS, the
+    terms that `changed`, why a stored reserve has been `corrected`, and a hash of its main terms,
+    `likeness`."""
+    (before, then), (after, now) = _corrected(previous, before), _corrected(current, after)
+    old, new = (side.policies.filter(standing="in_force") for side in (before, after))
+    rows = pl.concat(
+        [
+            _from_the_opening(previous, current, old, after),
+            _entrants(previous, current, new.join(old, on="policy_id", how="anti"), before),
+        ]
+    )
+    rows = rows.with_columns(corrected=pl.lit(None, pl.String))
+    for end, sign, amounts in (("opening", 1, then), ("closing", -1, now)):
+        if amounts.height:
+            its = rows.select("policy_id").join(
+                amounts, on="policy_id", how="left", maintain_order="left"
+            )
+            rows = rows.with_columns(
+                pl.col(end) - its["amount"].fill_null(0),
+                pl.col("corrections") + sign * its["amount"].fill_null(0),
+                pl.col("corrected").fill_null(its["reason"]),
+            )
+    return rows.with_columns(unexplained=pl.col("closing") - pl.sum_horizontal("opening", *STEPS))
+
+
+def _corrected(run: StoredRun, side: Side) -> tuple[Side, pl.DataFrame]:
+    """An older run's policies with the reserves that they would have now, and for each that differs
+    the `amount` by which it does, and the `reason`."""
+    policies, found = side.policies, []
+    for correction, applies in corrections_since(run, policies).items():
+        if not correction.can_move("reserve_held"):
+            continue
+        rows, stored = np.flatnonzero(applies), policies.filter(applies)
+        now = Valuer(run.pools, _report_only(run)).value(stored)
+        amounts = now.select("policy_id", amount=now["reserve_held"] - stored["reserve_held"])
+        moved = amounts["amount"].abs() > TOLERANCE * pl.Series(_sizes(stored)[1])
+        found.append(amounts.filter(moved).with_columns(reason=pl.lit(correction.reason)))
+        policies = policies.with_columns(
+            policies[name]
+            .clone()
+            .scatter(rows[moved.to_numpy()], now[name].filter(moved).cast(policies[name].dtype))
+            for name in ("standing", "reserve_held")
+        )
+    return replace(side, policies=policies), pl.concat(found) if found else pl.DataFrame()
+
+
+class _Reserves(NamedTuple):
+    before_floor: Floats  # NaN for a policy that cannot be valued so
+    extras: Floats  # what floors and extra amounts add
+
+    def or_else(self, other: "_Reserves") -> "_Reserves":
+        return _Reserves._make(np.where(np.isnan(self.before_floor), other, self))
+
+
+def _reserves(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> _Reserves:
+    count = policies.height
+    found = _Reserves(np.full(count, np.nan), np.zeros(count))
+    for portion in Valuer(pools, rules).portions(policies):
+        steps = steps_at_date(portion, rules)
+        found.before_floor[portion.rows] = steps["before_floor"]
+        found.extras[portion.rows] = steps["reserve_held"] - steps["before_floor"]
+    return found
+
+
+def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> _Reserves:
+    found = _reserves(run.pools, policies, _report_only(run))
+    if np.isnan(found.before_floor).any():
+        raise SeriatimError(f"{run.name} cannot be valued again. Check it with `seriatim verify`.")
+    return found
+
+
+def _flows(
+    run: StoredRun, policies: pl.DataFrame, since: Records, until: Records
+) -> dict[str, Floats]:
+    flows = np.zeros((len(FLOWS), policies.height))
+    for portion in Valuer(run.pools, _report_only(run)).portions(policies):
+        own, rows = np.zeros((len(FLOWS), len(portion))), portion.rows
+        roll_forward(portion.units, portion.policies, since[rows], until[rows], own)
+        flows[:, rows] = own
+    found = dict(zip(FLOWS, flows, strict=True))
+    found["day_count"][np.abs(found["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
+    return found
+
+
+def _scale(policies: pl.DataFrame) -> pl.Series | float:
+    return 1.0 if (scale := scale_of(policies)) is None else scale
+
+
+def _report_only(run: StoredRun) -> Conventions:
+    return replace(run.conventions, methods=run.report_methods)
+
+
+def _days_between(previous: StoredRun, current: StoredRun) -> int:
+    opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
+    return (closed - opened).days if opened and closed else 0
+
+
+def _sizes(policies: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """The policies that each row stands for, their sum assured and their reserve held."""
+    return (
+        numbers(policies, "policy_count", 1.0, float),
+        (policies["sum_assured"] * _scale(policies)).to_numpy(),
+        policies["reserve_held"].to_numpy(),
+    )
+
+
+def _frame(
+    policies: pl.DataFrame, outcomes: pl.Series, amounts: dict[str, Floats], changed: pl.Series
+) -> pl.DataFrame:
+    likeness = policies.select(_LIKENESS).hash_rows().alias("likeness")
+    figures = (pl.Series(name, values) for name, values in amounts.items())
+    return pl.DataFrame([policies["policy_id"], outcomes, *figures, changed, likeness])
+
+
+def _nothing(count: int) -> tuple[dict[str, Floats], pl.Series]:
+    """No amounts, and no changed terms."""
+    amounts = {name: np.zeros(count) for name in (*SIZES, *AMOUNTS)}
+    return amounts, pl.Series("changed", dtype=pl.String).clear(count)
+
+
+def _entrants(
+    previous: StoredRun, current: StoredRun, new: pl.DataFrame, before: Side
+) -> pl.DataFrame:
+    """New business starts from its reserve at issue, and has its flows on the closing basis. Any
+    other entrant comes in at its closing reserve."""
+    until = current.conventions.moments(new)
+    years = max(1, round(_days_between(previous, current) / 365.25))
+    issued_since = pl.Series(until["t"] < years)
+    if previous.conventions.valuation_date and current.conventions.valuation_date:
+        issued_since = (new["issue_date"] > previous.conventions.valuation_date).fill_null(
+            issued_since
+        )
+    outcomes, (amounts, changed) = entry_outcomes(new, before, issued_since), _nothing(new.height)
+    amounts["policies_after"], amounts["sum_assured_after"], amounts["closing"] = _sizes(new)
+    issued = (outcomes == "issued").to_numpy()
+    amounts["entry"][~issued] = amounts["closing"][~issued]
+    since = until[issued]
+    since["t"] = -1
+    flows = _flows(current, new.filter(issued), since, until[issued])
+    flows["entry"] = flows.pop("at_issue")
+    flows["floors"] = flows.pop("held_above") + _own_reserves(current, new.filter(issued)).extras
+    for name in flows.keys() & STEPS:
+        amounts[name][issued] = flows[name]
+    return _frame(new, outcomes, amounts, changed)
+
+
+def _from_the_opening(
+    previous: StoredRun, current: StoredRun, old: pl.DataFrame, after: Side
+) -> pl.DataFrame:
+    """One that continues, or runs its whole term, has its flows on the opening terms and basis. Any
+    other exit releases its opening reserve."""
+    closing = replace(_report_only(previous), valuation_date=current.conventions.valuation_date)
+    # Each old policy's row among the new ones.
+    link = old.select("policy_id").join(
+        after.policies.select("policy_id", "^duration(_months)?$").with_row_index("row"),
+        on="policy_id",
+        how="left",
+        maintain_order="left",
+    )
+    ahead = _moved_on(old, link, _days_between(previous, current))
+    until = closing.moments(ahead)
+    outcomes = exit_outcomes(old, after, pl.Series(until["past_term"]))
+    amounts, changed = _nothing(old.height)
+    amounts["policies_before"], amounts["sum_assured_before"], amounts["opening"] = _sizes(old)
+    stays = (outcomes == CONTINUING).to_numpy()
+    runs = stays | ((outcomes == "matured").to_numpy() & until["past_term"])
+    amounts["exit"][~runs] = -amounts["opening"][~runs]
+
+    running = old.filter(runs)
+    flows = _flows(previous, running, previous.conventions.moments(running), until[runs])
+    flows["floors"] = flows.pop("held_above") - _own_reserves(previous, running).extras
+    for name in flows.keys() & STEPS:
+        amounts[name][runs] = flows[name]
+    # One that continues past the end of its old term has had its terms changed, and not matured.
+    amounts["exit"][runs & ~stays] = flows["maturities"][~stays[runs]]
+
+    then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
+    rolled = _reserves(previous.pools, ahead.filter(stays), closing).before_floor
+    by_flows = amounts["opening"] + sum(amounts[name] for name in STEPS)
+    rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
+    for name, values in _changes(previous, current, then, now, closing, rolled).items():
+        amounts[name][stays] += values
+    is_rounding = np.abs(amounts["terms"]) <= _ROUNDING * np.abs(amounts["opening"])
+    amounts["terms"][is_rounding] = 0.0
+    changed.scatter(np.flatnonzero(stays), _changed_terms(then, now))
+    return _frame(old, outcomes, amounts, changed)
+
+
+def _changes(
+    previous: StoredRun,
+    current: StoredRun,
+    then: pl.DataFrame,
+    now: pl.DataFrame,
+    closing: Conventions,
+    rolled: Floats,
+) -> dict[str, Floats]:
+    """For continuing policies, from their reserves `rolled` to the closing date: to the new
+    exchange rates, then to their new terms, and then to the new basis too."""
+    new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
+    rate_change = new_rate / old_rate - 1
+    if "currency" in now and "currency" in then:  # another currency is a change of terms
+        was, is_now = (each["currency"].str.to_uppercase() for each in (then, now))
+        rate_change *= was.eq_missing(is_now).to_numpy()
+    exchange = rolled * rate_change
+    on_new_basis = _own_reserves(current, now)
+    pools = Pools(previous.tables, current.plans)
+    on_old_basis = _reserves(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
+    count, sum_assured, held = _sizes(now)
+    return {
+        "policies_after": count,
+        "sum_assured_after": sum_assured,
+        "sum_assured_exchange": _sizes(then)[1] * rate_change,
+        "closing": held,
+        "exchange": exchange,
+        "terms": on_old_basis.before_floor - rolled - exchange,
+        "floors": on_old_basis.extras,
+        "basis": np.add(*on_new_basis) - np.add(*on_old_basis),
+    }
+
+
+def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
+    """In words, as "sum_assured 1000.0 → 2000.0", or null."""
+    found = pl.Series(dtype=pl.String).clear(now.height)
+    names = [n for n in TERMS if (n in then or n in now) and n not in _MOVE_ANYWAY]
+    went_back = (now["duration"] < then["duration"]).fill_null(False)
+    # A premium term that a table has cut is no change of terms.
+    uncut = pl.when(pl.col("premium_term") < pl.col("term")).then("premium_term")
+    then, now = (
+        each.select(*(n if n in each else pl.lit(USUAL.get(n)).alias(n) for n in names), uncut)
+        for each in (then, now)
+    )
+    for was, is_now in zip(then, now, strict=True):
+        if was.dtype != is_now.dtype:
+            was, is_now = was.cast(pl.String), is_now.cast(pl.String)
+        if len(rows := was.ne_missing(is_now).arg_true()):
+            one, other = (cells[rows].cast(pl.String).fill_null("blank") for cells in (was, is_now))
+            earlier = (found[rows] + "; ").fill_null("")
+            found.scatter(rows, earlier + f"{was.name} " + one + " → " + other)
+    rows = went_back.arg_true()
+    return found.scatter(rows, (found[rows] + "; ").fill_null("") + "duration went back")
+
+
+def _moved_on(old: pl.DataFrame, link: pl.DataFrame, days: int) -> pl.DataFrame:
+    """The old policies at the closing date. Without an issue date, a policy's new duration says
+    how far it has come, and failing that the days between the runs do."""
+    moved = {}
+    for name, length in (("duration", 365.25), ("duration_months", 365.25 / 12)):
+        if name in old:
+            otherwise = old[name] + int((days + 1) / length)
+            reached = link[name].fill_null(otherwise) if name in link else otherwise
+            moved[name] = pl.when(pl.col(name).is_not_null()).then(pl.max_horizontal(name, reached))
+    return old.with_columns(**moved)
+
+
+def _on_old_basis(now: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
+    """Terms that the new table cut short go back to the contract's own, for the old one to cut."""
+    was_cut = (pl.col("product") == "whole_life") | pl.col("contract_term").ne_missing(
+        pl.col("term")
+    )
+    pays_throughout = was_cut & (pl.col("premium_term") == pl.col("term"))
+    return now.drop(BY_RULE, strict=False).with_columns(
+        *old.select(name for name in BY_RULE if name in old),
+        term="contract_term",
+        premium_term=pl.when(~pays_throughout).then("premium_term"),
+    )

@@ -1,0 +1,183 @@
+"""The movement between two runs, added up: the reserve, the counts and the largest changes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.reporting.movement.data_warnings import movement_doubts
+from seriatim.reporting.movement.matching import CONTINUING, ENTRIES, EXITS, OUTCOMES, matched
+from seriatim.reporting.movement.policy_movement import AMOUNTS, SIZES, STEPS, policy_movements
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.storage.folder import scan
+
+LARGEST_CHANGES = 20
+_TITLES = {
+    "net_premiums": "Net premiums",
+    "tabular_interest": "Tabular interest",
+    "tabular_cost": "Tabular cost",
+    "survival_payments": "Stages and annuity payments",
+    "day_count": "Periods of unequal days",
+    "corrections": "Corrections since an earlier release",
+    "terms": "Changes to policy terms",
+    "basis": "Change of basis",
+    "exchange": "Change in exchange rates",
+    "floors": "Change in floors and extra amounts",
+    "unexplained": "Unexplained",
+}
+_FLOWS, _CHANGES = tuple(_TITLES)[:5], tuple(_TITLES)[5:]
+_RELEASED = {
+    "died": "Released by death",
+    "lapsed": "Released by lapse and surrender",
+    "matured": "Released by maturity and expiry",
+}
+# The lines of the short form.
+LINES = {
+    "opening": "Opening reserve",
+    "new_business": "New business",
+    **{name: _TITLES[name] for name in _FLOWS},
+    "maturities": "Maturities",
+    "other_exits": "Other exits",
+    **{name: _TITLES[name] for name in _CHANGES},
+    "closing": "Closing reserve",
+}
+_ONLY_IF_ANY = ("survival_payments", "day_count", "corrections", "exchange")
+_COUNTED = ("corrections", "terms", "basis", "exchange")
+_FROM_THE_OPENING = (CONTINUING, *EXITS)
+
+Line = tuple[str, float | None, float]
+
+
+@dataclass(frozen=True)
+class Movement:
+    """`by_policy` is read from files in the scratch folder."""
+
+    by_policy: pl.LazyFrame
+    analysis: pl.DataFrame
+    short_form: pl.DataFrame
+    counts: pl.DataFrame
+    largest: pl.DataFrame
+    warnings: list[str]
+
+
+def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement:
+    opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
+    if opened and closed and opened > closed:
+        raise SeriatimError(
+            f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
+        )
+    files, sums, largest = [], [], []
+    (scratch / "moved").mkdir(parents=True, exist_ok=True)
+    for number, sides in enumerate(matched(previous, current, scratch)):
+        rows = policy_movements(previous, current, *sides)
+        files.append(scratch / "moved" / f"{number}.parquet")
+        rows.write_parquet(files[-1], compression="lz4", statistics=False)
+        sums.append(rows.group_by("outcome").agg(_sums()))
+        largest.append(rows.top_k(LARGEST_CHANGES, by=(_CHANGE.abs(), "policy_id")))
+    weighted = any("policy_count" in run.columns.optional for run in (previous, current))
+    totals = _Totals(pl.concat(sums), pl.Float64() if weighted else pl.Int64())
+    return Movement(
+        scan(files).drop("likeness"),
+        totals.frame(_analysis(totals), "amount"),
+        totals.frame(_short_form(totals), "amount"),
+        totals.frame(_counts(totals), "sum_assured"),
+        _largest(pl.concat(largest)),
+        list(movement_doubts(previous, current, scan(files))),
+    )
+
+
+_CHANGE = pl.col("closing") - pl.col("opening")
+
+
+def _sums() -> Iterator[pl.Expr]:
+    yield pl.sum(*SIZES, *AMOUNTS)
+    for name in _COUNTED:
+        yield pl.col("policies_before").filter(pl.col(name) != 0).sum().alias(f"policies {name}")
+    for size in ("policies", "sum_assured"):
+        change = pl.col(f"{size}_after") - pl.col(f"{size}_before")
+        if size == "sum_assured":
+            change -= pl.col("sum_assured_exchange")
+            change = pl.when(change.abs() > 1e-12 * pl.col("sum_assured_before")).then(change)
+        yield change.clip(lower_bound=0).sum().alias(f"{size} up")
+        yield change.clip(upper_bound=0).sum().alias(f"{size} down")
+
+
+@dataclass(frozen=True)
+class _Totals:
+    sums: pl.DataFrame  # by group of ids, and outcome
+    count_type: pl.DataType
+
+    def __call__(self, name: str, *outcomes: str) -> float:
+        """Over some outcomes, or with none over all."""
+        return math.fsum(
+            self.sums.filter(pl.col("outcome").is_in(outcomes or list(OUTCOMES)))[name]
+        )
+
+    def frame(self, lines: Iterator[Line], amount: str) -> pl.DataFrame:
+        schema = {"line": pl.String, "policies": pl.Float64, amount: pl.Float64}
+        rows = [(title, count, figure + 0.0) for title, count, figure in lines]
+        return pl.DataFrame(rows, schema, orient="row").cast({"policies": self.count_type})
+
+    def steps(self, names: tuple[str, ...], *outcomes: str) -> Iterator[Line]:
+        for name in names:
+            if name not in _ONLY_IF_ANY or self(name, *outcomes):
+                count = self(f"policies {name}") if name in _COUNTED else None
+                yield _TITLES[name], count, self(name, *outcomes)
+
+
+def _analysis(total: _Totals) -> Iterator[Line]:
+    """In the order of the annual statement's Analysis of Increase in Reserves."""
+    yield LINES["opening"], total("policies_before"), total("opening")
+    for outcome, title in ENTRIES.items():
+        title = "New business, at issue" if outcome == "issued" else title
+        yield title, total("policies_after", outcome), total("entry", outcome)
+    yield from total.steps(_FLOWS)
+    for outcome, title in (EXITS | _RELEASED).items():
+        yield title, total("policies_before", outcome), total("exit", outcome)
+    yield from total.steps(_CHANGES)
+    yield LINES["closing"], total("policies_after"), total("closing")
+
+
+def _short_form(total: _Totals) -> Iterator[Line]:
+    """Every entrant is at its closing reserve, and every exit but a maturity is in one line."""
+    others = [outcome for outcome in EXITS if outcome != "matured"]
+    yield LINES["opening"], total("policies_before"), total("opening")
+    yield LINES["new_business"], total("policies_after", *ENTRIES), total("closing", *ENTRIES)
+    yield from total.steps(_FLOWS, *_FROM_THE_OPENING)
+    yield LINES["maturities"], total("policies_before", "matured"), total("exit", "matured")
+    yield LINES["other_exits"], total("policies_before", *others), total("exit", *others)
+    yield from total.steps(_CHANGES, *_FROM_THE_OPENING)
+    yield LINES["closing"], total("policies_after"), total("closing")
+
+
+def _counts(total: _Totals) -> Iterator[Line]:
+    yield "In force at the opening", total("policies_before"), total("sum_assured_before")
+    for outcome, title in ENTRIES.items():
+        yield title, total("policies_after", outcome), total("sum_assured_after", outcome)
+    for way, title in (("up", "Increases"), ("down", "Decreases")):
+        count, amount = (total(f"{size} {way}", CONTINUING) for size in ("policies", "sum_assured"))
+        yield f"{title} on continuing policies", count, amount
+    if exchange := total("sum_assured_exchange"):
+        yield _TITLES["exchange"], None, exchange
+    for outcome, title in EXITS.items():
+        yield title, 0 - total("policies_before", outcome), -total("sum_assured_before", outcome)
+    yield "In force at the closing", total("policies_after"), total("sum_assured_after")
+
+
+def _largest(rows: pl.DataFrame) -> pl.DataFrame:
+    def cause(row: dict[str, Any]) -> str:
+        if row["outcome"] != CONTINUING:
+            return OUTCOMES[row["outcome"]]
+        steps = {_TITLES[name]: row[name] for name in (*STEPS, "unexplained") if name in _CHANGES}
+        steps["Premiums, interest, cost and payments"] = sum(row[n] for n in _FLOWS)
+        largest = max(steps, key=lambda title: abs(steps[title]))
+        return f"{largest} ({row['changed']})" if row["changed"] else largest
+
+    rows = rows.with_columns(change=_CHANGE).filter(pl.col("change") != 0)
+    rows = rows.sort(pl.col("change").abs(), "policy_id", descending=True).head(LARGEST_CHANGES)
+    causes = pl.Series([cause(row) for row in rows.iter_rows(named=True)], dtype=pl.String)
+    return rows.select("policy_id", "opening", "closing", "change", cause=causes)

@@ -1,0 +1,1 @@
+"""The reserve report, as a page, a workbook and Parquet files."""

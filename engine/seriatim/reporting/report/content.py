@@ -1,0 +1,242 @@
+"""What the reserve report says: its exhibits, their notes, and the warnings at its top."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from seriatim.errors import SeriatimError
+from seriatim.methods import METHODS
+from seriatim.mortality.builtin import BUILT_IN
+from seriatim.reporting.exhibits.best_estimate import best_estimate_exhibits
+from seriatim.reporting.exhibits.controls import control_exhibits
+from seriatim.reporting.exhibits.exhibit import (
+    METHOD_TITLE,
+    Exhibit,
+    Report,
+    in_words,
+    issue_years,
+    summed,
+)
+from seriatim.reporting.exhibits.movement import movement_exhibits
+from seriatim.reporting.exhibits.statement import statement
+from seriatim.reporting.exhibits.summaries import LARGEST, Summaries, summarise
+from seriatim.reporting.movement.totals import Movement, movement
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.wording import IDS_SHOWN, at_stake, counted, n_rows
+
+
+def _as_at(run: StoredRun) -> str:
+    day = run.conventions.valuation_date
+    return f"{day.day} {day:%B %Y}" if day else "each policy's stated duration"
+
+
+def build_report(
+    run: StoredRun,
+    previous: StoredRun | None,
+    by: Sequence[str],
+    scratch: Path,
+    company: str | None = None,
+    currency: str | None = None,
+) -> Report:
+    for each in filter(None, (run, previous)):
+        if not each.conventions.is_dated:
+            raise SeriatimError(
+                f"{each.name} has reserve paths but no reserve at a date. Value it with "
+                "--valuation-date, or with a `duration` column."
+            )
+        if previous and not each.methods:
+            raise SeriatimError(
+                f"{each.name} has the best estimate alone, and the movement is of the reserve "
+                "held. Value it with a table and an interest, or leave out --previous."
+            )
+    rules, totals = run.conventions, run.manifest["totals"]
+    whose = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
+    title, subtitle = "Best estimate", f"Amounts are in {currency or f'the {whose} currency'}."
+    figures: dict[str, float] = {}
+    moved = None
+    exhibits = list(best_estimate_exhibits(run, by))
+    if run.methods:
+        sums = summarise(run, by)
+        if previous:
+            with previous.reading(run):
+                moved = movement(previous, run, scratch)
+        figures, opening = _reserves(run, previous, sums, moved)
+        exhibits = [*opening, *exhibits, *_breakdowns(run, sums, by)]
+        is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
+        timing = rules.timing if is_timed else "terminal"
+        titles = " and ".join(METHODS[method].title for method in run.report_methods)
+        title, subtitle = "Life reserves", f"{titles}, {timing} reserves. {subtitle}"
+        if "annuity" in sums.products["product"]:
+            subtitle += " An annuity's sum assured is its yearly income."
+    if run.assumptions:
+        figures["Best estimate"] = totals["best_estimate"]
+        figures |= {"Margin": totals["margin"]} if run.assumptions.settings.margin else {}
+    exhibits += control_exhibits(run)
+    titled = {name: each for one in (previous, run) if one for name, each in _table_titles(one)}
+    return Report(
+        company,
+        f"{title} at {_as_at(run)}",
+        subtitle,
+        figures,
+        [*_warnings(run, previous), *(moved.warnings if moved else ())],
+        {exhibit.name: replace(exhibit, table_titles=titled) for exhibit in exhibits},
+        {"policy_movements": moved.by_policy} if moved else {},
+    )
+
+
+def _table_titles(run: StoredRun) -> Iterator[tuple[str, str]]:
+    """Of the published tables. A user's own has only the name that they gave it."""
+    for table in run.manifest["tables"]:
+        name, (title, credited, _) = table["name"], table["source"].partition(". Source: ")
+        is_published = name.startswith("soa:") or (
+            name in BUILT_IN and BUILT_IN[name].title == title
+        )
+        if credited and is_published:
+            yield name, title
+
+
+def _reserves(
+    run: StoredRun, previous: StoredRun | None, sums: Summaries, moved: Movement | None
+) -> tuple[dict[str, float], list[Exhibit]]:
+    """The headline figures of the reserve held, and the exhibits that open the report."""
+    totals = run.manifest["totals"]
+    exhibits = [_standards(run, sums), _methods(sums)]
+    figures = {
+        "Reserve held": totals["reserve_held"],
+        "Policies in force": sums.products["policies"].sum(),
+        "Sum assured in force": float(sums.products["sum_assured"].sum()),
+    }
+    if sums.reinsurance is not None:
+        exhibits.insert(1, _reinsurance(sums.reinsurance))
+        figures |= {"Ceded": totals["reserve_ceded"], "Net of reinsurance": totals["reserve_net"]}
+    if previous and moved:
+        exhibits[1:1] = movement_exhibits(moved, f"From {_as_at(previous)} to {_as_at(run)}.")
+        figures["Change in reserve"] = (
+            totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
+        )
+    if previous or sums.reinsurance is not None or "annuity" in sums.products["product"]:
+        exhibits.insert(0, statement(run, previous, exhibits[0].note))
+    return figures, exhibits
+
+
+def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
+    warnings = []
+    if rejected := run.manifest["counts"]["rejected"]:
+        read = run.manifest["counts"]["read"]
+        words = (
+            f"of {n_rows(read)} {{was rejected and is|were rejected and are}} in no reserve here."
+        )
+        warnings.append(f"{counted(rejected, words)} {_rejects_at_stake(run)}")
+    if previous and (earlier := previous.manifest["counts"]["rejected"]):
+        warnings.append(
+            f"The previous run rejected {n_rows(earlier)}, which its reserve leaves out. "
+            + _rejects_at_stake(previous)
+        )
+    return [*warnings, *run.manifest.get("warnings", ())]
+
+
+def _rejects_at_stake(run: StoredRun) -> str:
+    """A rejected row with no id goes by its number."""
+    name = pl.col("policy_id").cast(pl.String).fill_null(pl.format("row {}", "source_row"))
+    rejects = run.frame("rejects")
+    amount = rejects.select(pl.sum("sum_assured")).collect().item()
+    ids = rejects.select(name).head(IDS_SHOWN).collect().to_series().to_list()
+    return at_stake(run.manifest["counts"]["rejected"], ids, {"readable sum assured": amount})
+
+
+def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
+    basic = sums.standards.sort(
+        "first", "table", "interest", "claims", "method", nulls_last=True
+    ).select(
+        line=pl.lit("Basic reserve"),
+        table="table",
+        interest="interest",
+        method=METHOD_TITLE,
+        claims=in_words("claims"),
+        issue_years=issue_years(),
+        policies="policies",
+        sum_assured="sum_assured",
+        reserve="reserve",
+    )
+    lines = run.conventions.extra_amounts
+    extras = pl.DataFrame(
+        {"line": lines, "reserve": [float(sums.standards[n].sum()) for n in lines]}
+    )
+    rows = pl.concat([basic, extras.with_columns(in_words("line"))], how="diagonal")
+    totals = run.manifest["totals"]
+    note = "Policies in force, by the basis on which each is valued."
+    if totals["unearned_premium"]:
+        note += (
+            f" The basic reserve allows for unearned premiums of {totals['unearned_premium']:,.0f}."
+        )
+    if totals["net_deferred_premium"]:
+        note += f" Net deferred premiums of {totals['net_deferred_premium']:,.0f} are not deducted."
+    total = summed(rows, "Reserve held", ("policies", "sum_assured", "reserve"))
+    return Exhibit("standards", "Reserves by valuation standard", note, rows, total)
+
+
+def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
+    rows = by_product.with_columns(in_words("product"))
+    note = "The reserve held, and each policy's quota share of it."
+    return Exhibit(
+        "reinsurance", "Gross, ceded and net", note, rows, summed(rows, "Total", rows.columns[1:])
+    )
+
+
+def _methods(sums: Summaries) -> Exhibit:
+    relief = pl.col("net_level") - pl.col("reserve")
+    rows = sums.methods.select(
+        METHOD_TITLE,
+        "policies",
+        "reserve",
+        relief=relief,
+        relief_share=pl.when(pl.col("net_level") != 0).then(
+            (relief / pl.col("net_level")).round(4)
+        ),
+    )
+    note = (
+        "Basic reserves, before the extra amounts. Relief is the net level reserve less the "
+        "method's, over the policies that the method could value."
+    )
+    if "commissioners" in sums.methods["method"]:
+        note += (
+            " Commissioners is the textbook formula, which takes a 19-payment life policy's "
+            "first-year allowance on every plan. CRVM is the statute's, which caps it at that, and "
+            "so holds more on term and long-pay plans."
+        )
+    return Exhibit("methods", "The methods side by side", note, rows)
+
+
+def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
+    amounts = ("policies", "sum_assured", "reserve", *run.conventions.extra_amounts, "reserve_held")
+
+    def breakdown(name: str, title: str, rows: pl.DataFrame, keys: int = 0) -> Exhibit:
+        return Exhibit(
+            name, title, "", rows, summed(rows, "Total", amounts), keys=tuple(rows.columns[:keys])
+        )
+
+    exhibits = [
+        breakdown(
+            "products", "Reserves by product", sums.products.with_columns(in_words("product"))
+        ),
+        breakdown("issue_years", "Reserves by issue year", sums.issue_years),
+    ]
+    if sums.plans is not None:
+        exhibits.insert(1, breakdown("plans", "Reserves by plan", sums.plans, 1))
+    if sums.groups is not None:
+        names = list(dict.fromkeys(by))
+        exhibits.append(
+            breakdown("groups", f"Reserves by {', '.join(names)}", sums.groups, len(names))
+        )
+    note = (
+        "The basic reserve of today's policies in later years, weighted by survival on the "
+        "valuation mortality. It has no lapses, new business or discounting."
+    )
+    largest = sums.largest.with_columns(in_words("product"))
+    return [
+        *exhibits,
+        Exhibit("run_off", "Run-off of today's book", note, sums.run_off),
+        Exhibit("largest", f"The {LARGEST} largest reserves", "", largest),
+    ]

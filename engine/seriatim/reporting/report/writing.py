@@ -1,0 +1,73 @@
+"""Writes a run's report to a folder: a page, a workbook, and each table as Parquet."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from seriatim.errors import SeriatimError, require_extra
+from seriatim.reporting.exhibits.exhibit import Report
+from seriatim.reporting.report.content import build_report
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.storage.durable import move
+from seriatim.storage.folder import check_outside_runs
+
+PAGE, WORKBOOK = "report.html", "report.xlsx"
+# A report has these only at times, so an earlier one's must not be left beside a later one.
+_OCCASIONAL = (
+    *("standards", "methods", "products", "issue_years", "run_off", "largest"),
+    *("statement", "analysis", "in_force", "largest_changes", "policy_movements"),
+    *("movement", "reinsurance", "plans", "groups"),
+    *("best_estimate", "adequacy", "zero_floor", "cash_flows", "scenarios"),
+    *("columns", "table_ages", "rejects_by_reason", "rejects"),
+)
+
+
+def require_report_extra() -> None:
+    require_extra("report", "The report", "jinja2", "matplotlib", "xlsxwriter")
+
+
+def write_report(
+    run: StoredRun,
+    out: Path,
+    previous: StoredRun | None = None,
+    by: Sequence[str] = (),
+    *,
+    company: str | None = None,
+    currency: str | None = None,
+) -> Report:
+    from seriatim.reporting.report.page import write_page
+    from seriatim.reporting.report.spreadsheet import write_workbook
+
+    _check_target(out)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(
+        prefix=f".{out.name}-", dir=out if out.is_dir() else out.parent
+    ) as scratch:
+        with run.reading():
+            report = build_report(run, previous, by, Path(scratch), company, currency)
+        draft = Path(scratch, "report")
+        draft.mkdir()
+        write_page(report, draft / PAGE)
+        write_workbook(report, draft / WORKBOOK)
+        for name, exhibit in report.exhibits.items():
+            exhibit.plain_rows.write_parquet(draft / f"{name}.parquet")
+        for name, rows in report.files.items():
+            rows.sink_parquet(draft / f"{name}.parquet")
+        out.mkdir(exist_ok=True)
+        for name in _OCCASIONAL:
+            (out / f"{name}.parquet").unlink(missing_ok=True)
+        for file in draft.iterdir():
+            move(file, out / file.name)
+    return report
+
+
+def _check_target(out: Path) -> None:
+    check_outside_runs(out)
+    if (
+        out.exists()
+        and not (out / PAGE).is_file()
+        and (out.is_file() or any(out.glob("*.parquet")))
+    ):
+        raise SeriatimError(
+            f"{out} is not a report folder, and its files could be overwritten. Choose another."
+        )

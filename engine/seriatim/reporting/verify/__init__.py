@@ -1,0 +1,1 @@
+"""Rechecks a run folder."""

@@ -1,0 +1,56 @@
+"""What a run read: which header gave which column, what it left out, and each table's reach."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from seriatim.mortality.tables import Table, issue_ages
+from seriatim.portfolio.reading.sources import Source
+from seriatim.run.planning.setup import Setup
+
+log = logging.getLogger("seriatim")
+
+
+def columns_read(sources: Sequence[Source]) -> list[dict[str, Any]]:
+    """One entry for each set of files that have the same headers."""
+    entries: list[dict[str, Any]] = []
+    for source in sources:
+        layout = source.layout
+        columns: dict[str, Any] = dict(layout.headers)
+        if layout.id_parts:
+            columns["policy_id"] = [columns["policy_id"], *layout.id_parts]
+        entry = {
+            "columns": columns,
+            "for_rules": list(layout.tested.values()),
+            "kept": list(layout.kept.values()),
+            "ignored": [header for header in layout.unread if header not in layout.kept.values()],
+        }
+        same = next((known for known in entries if known | entry == known), None)
+        if same is None:
+            entries.append(same := {"files": [], **entry})
+        same["files"].append(source.name)
+    return entries
+
+
+def table_reach(table: Table) -> dict[str, Any]:
+    youngest, oldest = zip(*map(issue_ages, table.lives.values()), strict=True)
+    sexes = "unisex" if table.is_unisex else " and ".join(table.lives)
+    return {"issue_ages": [min(youngest), max(oldest)], "sexes": sexes}
+
+
+def say_what_is_read(setup: Setup) -> None:
+    for entry in columns_read(setup.resolver.sources):
+        first, *others = entry["files"]
+        files = f"{first} and {len(others):,} more" if others else first
+        named = (
+            n if n == theirs else f"{n} from {theirs!r}" for n, theirs in entry["columns"].items()
+        )
+        log.info("Reading %s: %s.", files, ", ".join(named))
+        for words, key in (("For the rules", "for_rules"), ("Ignored", "ignored")):
+            if entry[key]:
+                log.info("%s: %s.", words, ", ".join(map(repr, entry[key])))
+    for table in setup.tables:
+        reach = table_reach(table)
+        log.info(
+            "Table %s: issue ages %d to %d, %s.", table.name, *reach["issue_ages"], reach["sexes"]
+        )

@@ -1,0 +1,133 @@
+"""Warnings that only a whole run can give, from what its batches found."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from seriatim.portfolio import policy_warnings as doubts
+from seriatim.run.diagnostics.amounts_at_stake import (
+    Stake,
+    added_stakes,
+    policy_warning,
+    stake_in_words,
+)
+from seriatim.run.executing.tally import Tally, added
+from seriatim.run.planning.assumption_checks import shared_by_currencies
+from seriatim.run.planning.setup import Setup
+from seriatim.vocabulary import SEXES
+from seriatim.wording import counted
+
+_CODES_LISTED = 20
+
+
+def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
+    findings = [tally.findings for tally in tallies]
+    stakes = added_stakes(tally.warnings for tally in tallies)
+    for words in sorted(words for words in stakes if not words.startswith("#")):
+        yield policy_warning(words, stakes[words])
+    if stake := stakes.get(doubts.UNKNOWN_STATUS):
+        yield _unknown_statuses(added(found["unknown_statuses"] for found in findings), stake)
+    yield from _one_table_for_both(setup, added(found["sexes"] for found in findings), stakes)
+    if not any(found["two_or_four_a_year"] for found in findings):
+        yield from _months_as_frequencies(stakes)
+    yield from _instalments_or_years(setup, added(found["premiums"] for found in findings), stakes)
+    yield from _idle_rules(setup, findings)
+    if setup.settings.best_estimate and (stake := stakes.get(doubts.FOREIGN)):
+        pairs = [pair for found in findings for pair in found["rates_by_rule"]]
+        for words in shared_by_currencies(setup.settings.best_estimate, pairs):
+            yield policy_warning(words, stake)
+    by_source = defaultdict(list)
+    for found in findings:
+        by_source[found["controls"]["source"]].append(found["controls"])
+    for source, controls in by_source.items():
+        yield from _control_totals(setup, source, controls)
+
+
+def _idle_rules(setup: Setup, findings: Sequence[dict[str, Any]]) -> Iterator[str]:
+    sections = {"basis": setup.settings.basis}
+    if setup.settings.best_estimate:
+        sections["best_estimate.basis"] = setup.settings.best_estimate.basis
+    for name, rules in sections.items():
+        for number, rule in enumerate(rules, 1):
+            if rule.where and not any(found[name][number] for found in findings):
+                remedy = "Check its `where`, and earlier rules."
+                yield f"[[{name}]] rule {number} matches no row. {remedy}"
+
+
+def _unknown_statuses(codes: dict[str, int], stake: Stake) -> str:
+    commonest = sorted(codes.items(), key=lambda pair: (-pair[1], pair[0]))
+    shown = ", ".join(f"{code!r} ({count:,})" for code, count in commonest[:_CODES_LISTED])
+    return policy_warning(
+        "{policy has a policy_status that is not known, and is|policies have a policy_status that "
+        f"is not known, and are}} taken as paying: {shown}"
+        f"{' and more' * (len(codes) > _CODES_LISTED)}. Give each its meaning in "
+        "[codes.policy_status]",
+        stake,
+    )
+
+
+def _one_table_for_both(
+    setup: Setup, lives: dict[str, int], stakes: Mapping[str, Stake]
+) -> Iterator[str]:
+    for table in setup.tables:
+        men, women = (lives.get(f"{sex} {table.name}", 0) for sex in SEXES)
+        if men and women:
+            yield (
+                f"{counted(men, '{man|men}')} and {counted(women, '{woman|women}')} are valued on "
+                f"one set of rates, {table.name}. If it is not meant to be unisex, give each sex "
+                "its rates in [mortality.NAME]. "
+                + stake_in_words(stakes[doubts.ON_ONE_TABLE + table.name])
+            )
+
+
+def _months_as_frequencies(stakes: Mapping[str, Stake]) -> Iterator[str]:
+    if stake := stakes.get(doubts.THREE_OR_SIX_A_YEAR):
+        yield policy_warning(
+            "{policy has|policies have} a premium_frequency of 3 or 6, and none has 2 or 4. It is "
+            "the payments in a year. If the file gives the months between them, add "
+            'premium_frequency = "months" to [units]',
+            stake,
+        )
+
+
+def _instalments_or_years(
+    setup: Setup, counts: dict[str, int], stakes: Mapping[str, Stake]
+) -> Iterator[str]:
+    """Any real book has some cheap cover at a half or a third of its net premium, and some small
+    policies at several times theirs. A column with the wrong meaning shows in far more of them."""
+    low, high = stakes.get(doubts.NEAR_ONE_INSTALMENT), stakes.get(doubts.NEAR_A_YEAR)
+    if low and (counts["far_too_low"] or low["count"] > counts["by_instalments"] / 10):
+        yield policy_warning(
+            "{policy has a gross premium near one instalment of its|policies have a gross premium "
+            "near one instalment of their} net premium. gross_premium is a whole year's. If the "
+            "column is one instalment, map it to modal_premium in its place",
+            low,
+        )
+    is_mapped = "modal_premium" in setup.settings.columns
+    if high and is_mapped and high["count"] > counts["by_instalments"] / 3:
+        yield policy_warning(
+            "{policy has|policies have} an instalment near a whole year's net premium. "
+            "modal_premium is one instalment, a whole year's is gross_premium, and "
+            "premium_frequency is the payments in a year",
+            high,
+        )
+
+
+def _control_totals(setup: Setup, number: int, controls: list[dict[str, Any]]) -> Iterator[str]:
+    """A file's last total row should be its grand total, or all of them should add up to it."""
+    source = setup.resolver.sources[number]
+    stated = [row for batch in controls for row in batch["stated"]]
+    for name in controls[0]["sums"]:
+        figures = [(row["row"], row["figures"][name]) for row in stated if name in row["figures"]]
+        own = math.fsum(batch["sums"][name] for batch in controls)
+        candidates = [figure for _, figure in figures[-1:]], [figure for _, figure in figures]
+        if figures and not any(
+            math.isclose(own, math.fsum(c), rel_tol=1e-12, abs_tol=0.0051) for c in candidates
+        ):
+            row, figure = figures[-1]
+            what = "the count of rows" if name == "rows" else f"column {source.headers[name]!r}"
+            yield (
+                f"{source.name}, row {row}: the total row gives {figure:,.2f} for {what}, and the "
+                f"other rows come to {own:,.2f}. Check that the file is whole."
+            )

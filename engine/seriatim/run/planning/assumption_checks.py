@@ -1,0 +1,84 @@
+"""What is wrong, or doubtful, in a run's best estimate and scenarios, given the rest of the run."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from seriatim.best_estimate.cash_flows import AMOUNTS
+from seriatim.errors import SeriatimError
+from seriatim.portfolio.schema import PolicyColumns
+from seriatim.settings.model import BestEstimate, Settings
+from seriatim.valuation.conventions import Conventions
+from seriatim.warning_log import warn
+
+_MONEY = ("expense_acquisition", "expense_policy", "expense_claim")
+
+
+def check_assumptions(
+    settings: Settings, conventions: Conventions, columns: PolicyColumns, *, has_dates: bool
+) -> None:
+    if settings.best_estimate:
+        _check_groups(settings.best_estimate, columns, has_dates=has_dates)
+        if not conventions.methods and (settings.values_of("interest") or settings.basis):
+            warn(
+                "The valuation basis lacks a table or an interest rate, so this run has the best "
+                "estimate alone. For the reserve held, give both."
+            )
+    for name, scenario in settings.scenarios.items():
+        if not settings.best_estimate and (scenario.lapse != 1 or scenario.inflation):
+            warn(
+                f"The scenario {name!r} moves lapses or inflation, which only [best_estimate] "
+                "has. The reserve held does not depend on them."
+            )
+        for key in ("mortality", "expenses"):
+            if (multiple := getattr(scenario, key)) < 0.5:
+                percent = f"{multiple * 100:g}%"
+                warn(
+                    f"The scenario {name!r} cuts {key} to {percent} of the base. To add that "
+                    f"much, write +{percent}."
+                )
+
+
+def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns, *, has_dates: bool) -> None:
+    stored = (*columns.resolved, *columns.kept, *["issue_year"] * has_dates, "standing", "duration")
+    for name in best_estimate.cash_flows_by:
+        if name in ("month", *AMOUNTS):
+            raise SeriatimError(
+                f"[best_estimate] cash_flows_by names {name!r}, which is also a column of the cash "
+                "flows. Rename it in the input."
+            )
+        if name not in stored:
+            raise SeriatimError(
+                f"[best_estimate] cash_flows_by names {name!r}, which this run does not use. If "
+                "the input has such a column, name it in `keep` too."
+            )
+
+
+def rates_by_rule(valued: pl.DataFrame) -> list[tuple[int | None, float]]:
+    """The pairs of best-estimate rule and exchange rate that some policies have."""
+    if "best_estimate" not in valued or "exchange_rate" not in valued:
+        return []
+    rule = pl.col("best_estimate_rule") if "best_estimate_rule" in valued else pl.lit(None)
+    return valued.select(rule, "exchange_rate").unique().rows()
+
+
+def shared_by_currencies(
+    best_estimate: BestEstimate, pairs: Sequence[tuple[int | None, float]]
+) -> Iterator[str]:
+    """An expense is in each policy's own currency, so one figure seldom suits two of them."""
+    shared = []
+    for key in ("curve", *_MONEY):
+        rates = defaultdict(set)
+        for rule, rate in pairs:
+            if key == "curve" or best_estimate.by_rule[rule or 0][key]:
+                is_own = rule and key in best_estimate.basis[rule - 1].gives
+                rates[rule if is_own else None].add(rate)
+        shared += [key] * any(len(each) > 1 for each in rates.values())
+    if shared:
+        yield (
+            "{policy in a foreign currency shares|policies in a foreign currency share} the best "
+            f"estimate's {', '.join(shared)} with another currency. An expense is in each policy's "
+            "own currency. Give each currency its own, in the first [[best_estimate.basis]] rule "
+            "that its policies match"
+        )

@@ -1,0 +1,51 @@
+"""Some policies, with the unit results of their shapes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seriatim.kernels.records import Ints, Policies, Records, Units
+from seriatim.kernels.support.compiling import read_only
+
+
+@dataclass(frozen=True)
+class Portion:
+    """As many of a frame's policies as had room in the cache at once, which is usually all.
+
+    It is good until the next portion is asked for.
+    """
+
+    units: Units
+    policies: Policies
+    moments: Records | None
+
+    @property
+    def rows(self) -> Ints:
+        """Each policy's row in the frame."""
+        return self.policies.row
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def of_shapes(self, field: str) -> NDArray[Any]:
+        """One field of each policy's shape."""
+        return np.asarray(self.units.shapes[field][self.policies.shape])
+
+    def only(self, chosen: NDArray[np.bool_] | slice) -> "Portion":
+        return Portion(
+            self.units,
+            Policies._make(read_only(values[chosen]) for values in self.policies),
+            None if self.moments is None else self.moments[chosen],
+        )
+
+    def last_survivors(self) -> "Portion":
+        return self.only(self.of_shapes("lives") > 1)
+
+    def per_unit(self) -> "Portion":
+        """The same shapes, with a sum assured of 1 and no gross premium."""
+        ones, zeros = read_only(np.ones(len(self))), read_only(np.zeros(len(self)))
+        return replace(
+            self, policies=self.policies._replace(scale=ones, sum_assured=ones, gross_premium=zeros)
+        )

@@ -1,0 +1,1 @@
+"""From frames, tables and plans to the arrays that the kernels read."""

@@ -1,0 +1,148 @@
+"""From a frame of resolved policies to what the kernels read: the terms that make each one's
+shape, and the amounts that are its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from seriatim.kernels.records import TERM_NAMES, Floats, Ints, Policies, Records
+from seriatim.kernels.support.compiling import read_only
+from seriatim.methods import METHODS
+from seriatim.portfolio.schema import nobody_alive, scale_of
+from seriatim.portfolio.timeline import constant, numbers, physical
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.inputs.keys import Term
+from seriatim.valuation.inputs.pools import NO_SCHEDULE, Pools
+from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
+
+_FROM_PLANS = ("promises", "pattern", "gross", "premiums_paid", "fee", "fee_share")
+_OWN_COLUMNS = tuple(name for name in TERM_NAMES if name not in _FROM_PLANS)
+_BY_FEE_SHARE = {"vm20_npr", "best_estimate"}
+
+
+def money(policies: pl.DataFrame, name: str) -> Floats:
+    return numbers(policies, name, np.nan, float)
+
+
+def as_contracted(policies: pl.DataFrame) -> pl.DataFrame:
+    """With the terms of the contracts, where a valuation has cut them to its table."""
+    return policies.with_columns(
+        policies["contract_term"].alias("term"),
+        policies["contract_premium_term"].alias("premium_term"),
+    )
+
+
+def policy_fees(policies: pl.DataFrame, pools: Pools) -> Floats:
+    plans = pools.plan_set
+    if not any(plan.policy_fee for plan in plans.in_order):
+        return read_only(np.zeros(policies.height))
+    return read_only(plans.each(plans.numbers(policies), lambda plan: plan.policy_fee), float)
+
+
+def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
+    """Each of TERM_NAMES. Money is in them, per unit sum, only where a path depends on it."""
+    terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
+    terms |= {
+        "promises": float(pools.promises_of[-1]),
+        "pattern": float(NO_SCHEDULE),
+        "fee_share": 0.0,
+    }
+    terms |= {name: physical(policies[name]) for name in _OWN_COLUMNS if name in policies}
+    amount = policies["sum_assured"]
+    for name in ("expense_initial", "expense_annual"):
+        if f"{name}_policy" in policies:
+            per_unit = policies[f"{name}_policy"] / amount
+            terms[name] = (policies[name].fill_null(0) + per_unit).fill_null(policies[name])
+    if generational := [table.name for table in pools.tables if table.is_generational]:
+        place = pl.col("issue_date").dt.year() - ISSUE_YEARS[0]
+        known = pl.when(place.is_between(0, len(ISSUE_YEARS) - 1)).then(place).otherwise(-1)
+        generations = pl.when(pl.col("table").is_in(generational)).then(known).otherwise(0)
+        terms["generation"] = policies.select(generations).to_series()
+    if "policy_status" in policies and "certain_years" in policies:
+        died = nobody_alive(policies)
+        certain = {
+            "table": len(pools.tables),
+            "issue_age": 0,
+            "fractional": FRACTIONALS.index("udd"),
+        }
+        terms |= {
+            n: physical(policies[n]).cast(pl.Int32).set(died, code) for n, code in certain.items()
+        }
+        if isinstance(generation := terms["generation"], pl.Series):
+            terms["generation"] = generation.set(died, 0)
+    return terms | _plan_terms(policies, pools, methods) if "plan" in policies else terms
+
+
+def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
+    """Extended term cover, and a dead annuitant's income, have none of their plan's promises."""
+    plans, amount, terms = pools.plan_set, policies["sum_assured"], dict[str, Term]()
+    plan = plans.numbers(policies)
+    if "policy_status" in policies:
+        plain = (policies["policy_status"] == "extended_term") | nobody_alive(policies)
+        plan = np.where(plain.to_numpy(), len(plans.plans), plan)
+    pattern = pools.pattern_of.take(plan)
+    if plans.rates:
+        scale = plans.scale_numbers(policies, plan)
+        pattern = np.where(scale < 0, pattern, pools.pattern_of_scale.take(scale))
+    terms |= {"promises": pl.Series(pools.promises_of.take(plan)), "pattern": pl.Series(pattern)}
+    returns = plans.each(plan, lambda each: each.returns_premiums)
+    if any(each.returns_premiums for each in plans.in_order):
+        for name, column in (("gross", "gross_premium"), ("premiums_paid", "premiums_paid")):
+            per_unit = money(policies, column) / amount.to_numpy()
+            terms[name] = pl.Series(np.where(returns, per_unit, np.nan))
+    if any(each.policy_fee for each in plans.in_order):
+        fees = policy_fees(policies, pools)
+        counts = (pattern != NO_SCHEDULE) & (returns | ("gpv" in methods))
+        terms["fee"] = pl.Series(fees / amount.to_numpy() * counts)
+        if _BY_FEE_SHARE.intersection(methods):
+            gross = money(policies, "gross_premium")
+            counts = (pattern != NO_SCHEDULE) & (fees > 0) & (gross != 0)
+            terms["fee_share"] = pl.Series(
+                np.divide(fees, gross, np.zeros(len(fees)), where=counts)
+            )
+    return terms
+
+
+def shape_keys(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> pl.Series:
+    """A 64-bit hash of each policy's shape, so that no worker need ask another for its number."""
+    terms = shape_terms(policies, pools, methods)
+    hashed = pl.DataFrame({n: term for n, term in terms.items() if isinstance(term, pl.Series)})
+    return hashed.hash_rows().reinterpret(signed=True).alias("shape")
+
+
+def own_amounts(
+    policies: pl.DataFrame,
+    pools: Pools,
+    conventions: Conventions,
+    moments: Records | None,
+    shapes: Ints,
+) -> Policies:
+    count, scale = policies.height, scale_of(policies)
+    columns = {METHODS[method].code: column for column, method in enumerate(conventions.methods)}
+    usual = METHODS[conventions.report_method or conventions.methods[0]].code
+    report = np.array([columns.get(code, 0) for code in range(len(METHODS))], np.int32)
+    if "report_method" in policies:
+        report = report.take(numbers(policies, "report_method", usual, np.int32))
+    else:
+        report = constant(count, int(report[usual]), np.int32)
+    return Policies(
+        row=read_only(np.arange(count, dtype=np.int32)),
+        shape=read_only(shapes),
+        report=read_only(report),
+        scale=constant(count, 1.0, float) if scale is None else read_only(scale.to_numpy()),
+        sum_assured=money(policies, "sum_assured"),
+        gross_premium=money(policies, "gross_premium"),
+        policy_fee=policy_fees(policies, pools),
+        cash_value=money(policies, "cash_value"),
+        flat_extra=read_only(_flat_extras(policies, moments)),
+    )
+
+
+def _flat_extras(policies: pl.DataFrame, moments: Records | None) -> Floats:
+    """Each policy's for the current year. The kernel also ends it when the premiums end."""
+    if moments is None or "flat_extra" not in policies:
+        return constant(policies.height, 0.0, float)
+    runs = moments["t"] < numbers(policies, "flat_extra_years", MAX_AGE + 1, np.int32)
+    per_unit = numbers(policies, "flat_extra", 0.0, float) / 1000
+    return np.asarray(money(policies, "sum_assured") * per_unit * runs)

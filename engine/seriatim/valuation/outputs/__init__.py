@@ -1,0 +1,1 @@
+"""From the kernels' results to frames."""

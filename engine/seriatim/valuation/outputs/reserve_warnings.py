@@ -1,0 +1,79 @@
+"""What a valuation shows to be doubtful in its policies. See `portfolio.doubts` for the words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from seriatim.faults import Mask
+from seriatim.kernels.calendar import TERMINAL
+from seriatim.kernels.records import FIRST, FIRST_LIFE, SECOND, SECOND_LIFE, UNKNOWN, Floats
+from seriatim.plans.plan_set import PlanSet
+from seriatim.portfolio.schema import scale_of
+from seriatim.portfolio.timeline import numbers
+from seriatim.valuation.chunk import Portion
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shape_terms import money, policy_fees
+
+
+def outlived_survivors(portion: Portion) -> Mask:
+    """The policies in force whose `survivors` name a life that is past the end of its table."""
+    moments = portion.moments
+    if moments is None or (moments["state"] == UNKNOWN).all():
+        return np.zeros(len(portion), np.bool_)
+    t, state, years = moments["t"], moments["state"], portion.of_shapes("years")
+    past = (state != SECOND) & (t >= years[:, FIRST_LIFE])
+    past |= (state != FIRST) & (t >= years[:, SECOND_LIFE])
+    return np.asarray(past & (state != UNKNOWN) & ~moments["past_term"])
+
+
+def premium_multiples(valued: pl.DataFrame, pools: Pools, per_unit: Floats | None) -> Floats | None:
+    """Each gross premium over the net premium, or None if no policy has both. A policy fee is left
+    out where that brings the two closer. With no method, `per_unit` is the best estimate's."""
+    if valued["gross_premium"].null_count() == valued.height:
+        return None
+    scale, gross = scale_of(valued), money(valued, "gross_premium")
+    with np.errstate(all="ignore"):
+        if per_unit is None:
+            net = money(valued, "net_premium") / (1.0 if scale is None else scale.to_numpy())
+        else:
+            net = per_unit * money(valued, "sum_assured")
+        multiples: Floats = np.clip(net, gross - policy_fees(valued, pools), gross) / net
+    multiples[np.isinf(multiples)] = np.nan
+    return multiples
+
+
+def first_year_doubts(
+    valued: pl.DataFrame, rules: Conventions, plans: PlanSet
+) -> Iterator[tuple[str, Mask]]:
+    """Of single premium policies in their first year, whose reserve jumps with the premium."""
+    if not rules.is_dated:
+        return
+    new = numbers(valued, "duration", -1, np.int32) == 0
+    for name in ("premium_term", "premium_frequency"):
+        new &= numbers(valued, name, 0, np.int32) == 1
+    if not new.any():
+        return
+    new &= (valued["standing"] == "in_force").to_numpy()
+    if rules.report_method:
+        is_terminal = new & (numbers(valued, "reserve_held", 0.0, float) <= 0)
+        if is_terminal.any():
+            is_terminal &= rules.moments(valued)["timing"] == TERMINAL
+        yield (
+            "single premium {policy is in its first year, and holds|policies are in their first "
+            "year, and hold} nothing, since the terminal reserve is the one just before the "
+            "premium. To hold the reserve after it, use the interpolated or the mean `timing`, "
+            "with an issue_date and a `valuation_date`",
+            is_terminal,
+        )
+    has_schedule = plans.each(
+        plans.numbers(valued),
+        lambda plan: isinstance(plan.cash_values, tuple) and plan.cash_values[0] > 0,
+    )
+    yield (
+        "single premium {policy is in its|policies are in their} first year, over which the plan's "
+        "schedule of cash_values rises from 0. If there is a value from the day of issue, name the "
+        "method that gives it as cash_values",
+        new & has_schedule,
+    )

@@ -1,0 +1,104 @@
+"""Each policy's premiums, and its reserves at a date, as the columns of a frame."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.kernels.results.policy_year import EXPIRED, NOT_YET_ISSUED
+from seriatim.kernels.results.reserve_held import STEPS, Rules, value_at_date
+from seriatim.kernels.results.scaling import scale_premiums
+from seriatim.portfolio.timeline import numbers
+from seriatim.valuation.chunk import Portion
+from seriatim.valuation.conventions import Conventions
+from seriatim.vocabulary import EXTRA_AMOUNTS, STANDINGS
+
+_STANDINGS = pl.Series("standing", STANDINGS, pl.Enum(STANDINGS))
+
+
+def steps_at_date(portion: Portion, conventions: Conventions) -> dict[str, Floats]:
+    """All of the report method's steps to `reserve_held`."""
+    results = Results(len(portion), conventions, all_steps=True)
+    results.add(portion)
+    return dict(zip(STEPS, results.steps, strict=True))
+
+
+def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Series]:
+    return [
+        _STANDINGS.gather(standings),
+        pl.Series("duration", durations).set(pl.Series(durations < 0), None),
+    ]
+
+
+def with_standings(policies: pl.DataFrame, moments: Records) -> pl.DataFrame:
+    """Each policy's standing and duration, where no method is run to give them."""
+    durations = moments["t"].astype(np.int32)
+    standings = moments["past_term"] * np.uint8(EXPIRED)
+    standings[durations < 0] = NOT_YET_ISSUED
+    return policies.drop("standing", "duration", strict=False).hstack(
+        _time_columns(standings, durations)
+    )
+
+
+class Results:
+    """Gathers the results of up to `count` policies, a portion at a time."""
+
+    def __init__(self, count: int, conventions: Conventions, *, all_steps: bool = False) -> None:
+        self._conventions, self._count = conventions, 0
+        methods, dated = len(conventions.methods), count if conventions.report_method else 0
+        self._years = np.empty((2, count), np.int32)
+        self._premiums = np.empty((1 + 2 * methods, count))
+        self._standings = np.empty(dated, np.uint8)
+        self._durations = np.empty(dated, np.int32)
+        self._reserves = np.empty((methods, dated))
+        stored = 1 + max(at for at, name in enumerate(STEPS) if name in conventions.steps)
+        self.steps = np.empty((len(STEPS) if all_steps else stored, dated))
+
+    def add(self, portion: Portion) -> None:
+        rules, at = self._conventions, self._count
+        self._count += len(portion)
+        scale_premiums(portion.units, portion.policies, at, self._years, self._premiums)
+        if rules.report_method:
+            assert portion.moments is not None
+            self._durations[at : self._count] = portion.moments["t"]
+            value_at_date(
+                portion.units,
+                portion.policies,
+                portion.moments,
+                Rules(
+                    floor=rules.lowest_reserve,
+                    **{name: name in rules.extras for name in EXTRA_AMOUNTS},
+                ),
+                at,
+                self._standings,
+                self._reserves,
+                self.steps,
+            )
+
+    @property
+    def reserve_held(self) -> Floats:
+        return self.steps[STEPS.index("reserve_held"), : self._count]
+
+    def beside(self, policies: pl.DataFrame) -> pl.DataFrame:
+        """The policies that were added, with their terms as cut to the table and every result."""
+        rules, filled = self._conventions, slice(self._count)
+        net_premium, *premiums = self._premiums[:, filled]
+        columns = [
+            *map(pl.Series, ("term", "premium_term"), self._years[:, filled]),
+            pl.Series("net_premium", net_premium),
+        ]
+        lacking = [bool(np.isnan(alpha).any()) for alpha in premiums[::2]]
+        for at, method in enumerate(rules.methods):
+            for name, amounts in zip(("alpha", "beta"), premiums[2 * at :], strict=False):
+                columns.append(pl.Series(f"{name}_{method}", amounts, nan_to_null=lacking[at]))
+        if rules.report_method:
+            columns += _time_columns(self._standings[filled], self._durations[filled])
+            for method, reserves, nulls in zip(rules.methods, self._reserves, lacking, strict=True):
+                columns.append(pl.Series(f"reserve_{method}", reserves[filled], nan_to_null=nulls))
+            steps = dict(zip(STEPS, self.steps[:, filled], strict=False))
+            if "ceded_share" in policies:
+                ceded = steps["reserve_held"] * numbers(policies, "ceded_share", 0.0, float)
+                steps |= {"reserve_ceded": ceded, "reserve_net": steps["reserve_held"] - ceded}
+            columns += [pl.Series(name, steps[name]) for name in rules.steps]
+        kept = {cells.name: cells for cells in policies if cells.name != "duration"}
+        return pl.DataFrame(list((kept | {cells.name: cells for cells in columns}).values()))
