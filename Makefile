@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BROWSER = chromium
 BIN = $(VENV)/bin
-KERNEL_TESTS = $(patsubst %,tests/test_%.py,bounds release values plan_values valuation_date in_force reports best_estimate us_methods)
+KERNEL_TESTS = tests/kernels tests/reference/test_release.py tests/reference/test_wide_book.py \
+    tests/portfolio/resolving/test_statuses.py tests/reporting/report tests/reporting/movement tests/reporting/explain
 
 .PHONY: demo test lint bench picture clean
 
@@ -12,12 +13,13 @@ demo: $(VENV)/.all
 test: $(VENV)/.test $(VENV)/rt64
 	$(BIN)/pytest --numprocesses 2
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 $(KERNEL_TESTS)
-	PYTHONPATH=$(abspath $(VENV)/rt64) POLARS_FORCE_PKG=64 $(BIN)/pytest --numprocesses 2 tests/test_best_estimate_runs.py
+	PYTHONPATH=$(abspath $(VENV)/rt64) POLARS_FORCE_PKG=64 $(BIN)/pytest --numprocesses 2 tests/best_estimate
 
 lint: $(VENV)/.lint $(VENV)/.all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/.bench
 	$(BIN)/pytest benchmarks --quiet --benchmark-quiet $(BENCH_FLAGS)

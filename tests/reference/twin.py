@@ -12,7 +12,7 @@ from pathlib import Path
 
 from scipy.integrate import quad
 
-DATA = Path(__file__).parents[1] / "engine/seriatim/mortality/data"
+DATA = Path(__file__).parents[2] / "engine/seriatim/mortality/data"
 FILES = {
     "tmpi_2023": "tmpi_2023",
     "cso1958": "cso1958_anb",

@@ -25,22 +25,6 @@ from seriatim.settings.plan_keys import PLAN_KEYS
 from support import FLAGS, MIXED, ROOT, book, command, free_port, value, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = [
-    "files",
-    "kernels",
-    "settings",
-    "mortality",
-    "plans",
-    "portfolio",
-    "valuation",
-    "best_estimate",
-    "storage",
-    "run",
-    "reporting",
-    "samples",
-    "onboarding",
-    "library",
-]
 
 
 def examples(page, language):
@@ -136,11 +120,3 @@ def test_links_lead_somewhere():
     ]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_package_imports_only_from_those_before_it(layer):
-    source = "".join(path.read_text() for path in (ROOT / "engine/seriatim" / layer).rglob("*.py"))
-    used = set(re.findall(r"from seriatim\.(\w+)", source))
-    assert used
-    assert not used & set(LAYERS[LAYERS.index(layer) + 1 :])

@@ -6,16 +6,12 @@ from pathlib import Path
 import polars as pl
 import pytest
 import xxhash
-from hypothesis import given
-from hypothesis import strategies as st
 from openpyxl import load_workbook
 from polars.testing import assert_frame_equal
 from pytest import approx
 
 import seriatim
 from seriatim import SeriatimError, explain, verify
-from seriatim.best_estimate.curve_files import read_curve
-from seriatim.settings.model import Settings
 from support import (
     ROOT,
     assert_same,
@@ -54,84 +50,6 @@ def plans(**settings):
         **{"best_estimate": ASSUMED, "scenarios": {"heavy": {"mortality": 1.1}}, "paths": "none"}
         | settings,
     )
-
-
-@pytest.mark.parametrize(
-    ("assumed", "message"),
-    [
-        ({"curve": None}, "needs a `curve`"),
-        ({"curve": 6}, "curve '6' is ambiguous. Write 6% or 0.06"),
-        ({"curve": [0.05]}, "is not a curve"),
-        ({"curve": "absent.csv"}, "absent.csv"),
-        ({"interest": 0.05}, "Its own rates are its `curve`"),
-        ({"lapse": [0.1, 8]}, r"\[best_estimate\] lapse .* has 8 in year 2, which is out of range"),
-        ({"lapse": {2: 0.1}}, "starts in year 2"),
-        ({"lapse": [0.1, None]}, "None in year 2"),
-        ({"lapse_at_anniversary": 0.8}, "does not name its years"),
-        ({"mortality": 85}, "ambiguous"),
-        ({"commission": [40, 5]}, "40 in year 1, which is ambiguous"),
-        ({"inflation": 3}, "Write 3% or 0.03"),
-        ({"lapses": 0.1}, "Did you mean 'lapse'"),
-        ({"basis": [{"new_business": True}]}, r"\[\[best_estimate.basis\]\] rule 1"),
-        ({"basis": [{"where": {"branch": "A"}}]}, "no column 'branch'"),
-        ({"cash_flows_by": "branch"}, "'branch', which is in no input file"),
-        ({"cash_flows_by": "issue_year"}, "name it in `keep` too"),
-        ({"cash_flows_by": "plan"}, "which this run does not use"),
-    ],
-)
-def test_a_bad_assumption_is_refused_with_its_place(assumed, message):
-    with pytest.raises(SeriatimError, match=message):
-        value(ONE, best_estimate={"curve": 0.05} | assumed)
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("term,spot\n1,0.05\n2,\n3,0.06\n", "row 3, column 'spot': '' is blank"),
-        ("term,spot\n1,5.5\n2,6\n", "row 2, column 'spot': '5.5' is ambiguous.* write 5.5%"),
-        ("term,spot\n1,5%\n1,6%\n", "row 3, column 'term': '1' is on an earlier row"),
-        ("term,spot\n1,5%\n360,6%\n", "row 3, column 'term': .* If it is in months"),
-        ("term,spot\n1,five\n", "row 2, column 'spot': 'five' is not a number"),
-        ("term,spot\n0,5%\n", "no point after month 0"),
-        ("month,discount\n12,95\n", "row 2, column 'discount': '95' is not a discount factor"),
-        ("month,discount\n0,0.99\n", "It is 1 at month 0"),
-        ("month,discount\n119,0.6\n120,0.06\n", "last two points"),
-        ("term,spot %\n1,0.03\n5,0.04\n", "head the column `spot`"),
-        ("year,rate\n1,0.05\n", "A 'year', B 'rate'"),
-        ("term,month,spot,discount\n1,12,0.05,0.95\n", "just one pair"),
-    ],
-)
-def test_a_bad_curve_is_refused_with_its_place(content, message):
-    with pytest.raises(SeriatimError, match=f"^c.csv.*{message}"):
-        value(ONE, best_estimate={"curve": write("c.csv", content)})
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "term,spot\n0,0.01\n0.5,0.05\n2,0.0625\n",
-        "term,spot\n0.5,5.000%\n2,6.250%\n",
-        "A made-up curve\n\nTerm;Spot\n2;6,25%\n0,5;5 %\n",
-        "term,spot (%),discount\n0.5,5,0.98\n2,6.25,0.89\n",
-        f"month,discount\n6,{1.05**-0.5}\n24,{1.0625**-2}\n",
-    ],
-)
-def test_ways_to_write_a_curve(content):
-    log_v = read_curve(str(write("c.csv", content)), Settings()).log_v(25)
-    assert list(2.718281828459045 ** log_v[[0, 3, 24]]) == approx([1, 1.05**-0.25, 1.0625**-2])
-
-
-@given(
-    st.sampled_from(["term,spot", "month,discount", "term;spot"]),
-    st.lists(st.text("0123456789.,;%-e ", max_size=9), max_size=4),
-)
-def test_any_curve_is_read_or_named(header, rows):
-    try:
-        curve = read_curve(str(write("c.csv", "\n".join([header, *rows]))), Settings())
-    except SeriatimError as error:
-        assert str(error).startswith("c.csv")
-    else:
-        assert abs(curve.log_v(2400, -0.05)).max() < 500
 
 
 def test_rules_give_assumptions_and_a_policys_own_cells_do_not():
