@@ -87,12 +87,12 @@ def kernels(frame, settings, folder, threads=CORES):
     def work(some):
         valuer, rows = Valuer(Pools(setup.tables, setup.plans), rules), []
         buffer = PathRows.allocate(len(rules.methods), BUFFER_ROWS)
-        filler = PathFiller(buffer, lambda chunk: rows.append(len(chunk.t)), by_state=False)
+        filler = PathFiller(buffer, lambda path_rows: rows.append(len(path_rows.t)), by_state=False)
         for policies in some:
-            for portion in valuer.portions(policies):
-                filler(portion)
+            for chunk in valuer.chunks(policies):
+                filler(chunk)
                 if rules.report_method:
-                    Results(len(portion), rules).add(portion)
+                    Results(len(chunk), rules).add(chunk)
         filler.flush()
         return sum(rows)
 

@@ -13,7 +13,7 @@ import duckdb
 import pytest
 
 import seriatim
-from seriatim.best_estimate.cash_flows import AMOUNTS
+from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS
 from seriatim.faults import Reason
 from seriatim.kernels.projection.cohorts import PRESENT_VALUES
 from seriatim.methods import METHODS
@@ -107,7 +107,13 @@ def test_the_reference_pages_name_everything():
         "methods.md": METHODS,
         "library.md": [name for name in dir(seriatim.Run) if not name.startswith(("_", "plot"))],
         "plans.md": [*PLAN_KEYS, *ANNUITY_TERMS],
-        "best-estimate.md": [*ASSUMPTION_KEYS, *RUN_KEYS, *SHOCKS, *PRESENT_VALUES, *AMOUNTS],
+        "best-estimate.md": [
+            *ASSUMPTION_KEYS,
+            *RUN_KEYS,
+            *SHOCKS,
+            *PRESENT_VALUES,
+            *CASH_FLOW_COLUMNS,
+        ],
         "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "channel")), *run.summary],
     }.items():
         text = (ROOT / "docs" / page).read_text()

@@ -19,7 +19,7 @@ from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 
 FLOWS = ("premiums", "death", "survival", "surrender", "expenses", "commission")
 # The claim expenses are among the expenses too. They are discounted with the claims.
-AMOUNTS = ("in_force", *FLOWS, "claim_expenses")
+CASH_FLOW_COLUMNS = ("in_force", *FLOWS, "claim_expenses")
 _MOST_ACCOUNTS = 3 * MAX_CASH_FLOW_GROUPS  # each takes about 200 kB
 _MOST_ROWS_WAITING = 200_000
 
@@ -72,7 +72,7 @@ class CashFlows:
 
     @cached_property
     def _amounts(self) -> dict[str, Floats]:
-        """Each of AMOUNTS, as [account, month], in the reporting currency."""
+        """Each of CASH_FLOW_COLUMNS, as [account, month], in the reporting currency."""
         count, by_rule = self.months_used, self._assumptions.settings.by_rule
         sums = np.moveaxis(self.sums[:, :count], 2, 0)
 
@@ -97,12 +97,12 @@ class CashFlows:
 
     def frame(self) -> pl.DataFrame:
         """Each group's months run from 0 to the last that has anything."""
-        totals = np.zeros((max(self._groups.height, 1), len(AMOUNTS), self.months_used))
+        totals = np.zeros((max(self._groups.height, 1), len(CASH_FLOW_COLUMNS), self.months_used))
         for account, its_group in enumerate(self._group_of):
-            totals[its_group] += [self._amounts[name][account] for name in AMOUNTS]
+            totals[its_group] += [self._amounts[name][account] for name in CASH_FLOW_COLUMNS]
         to_come = np.flip(np.flip(totals.any(axis=1), 1).cumsum(axis=1), 1)
         group, month = np.nonzero(to_come)
-        amounts = map(pl.Series, AMOUNTS, np.ascontiguousarray(totals[group, :, month].T))
+        amounts = map(pl.Series, CASH_FLOW_COLUMNS, np.ascontiguousarray(totals[group, :, month].T))
         groups = self._groups[group] if self._groups.width else ()
         return pl.DataFrame([*groups, pl.Series("month", month, pl.Int32), *amounts])
 
@@ -145,11 +145,14 @@ def added_up(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def _sum(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
     rows = pl.concat(with_plain_words(parts))
-    keys = rows.drop(AMOUNTS).columns
+    keys = rows.drop(CASH_FLOW_COLUMNS).columns
     rows = rows.sort(keys, nulls_last=True, maintain_order=True)
     firsts = pl.struct(keys).is_first_distinct().arg_true().cast(pl.Int64)  # NumPy needs a sign
     starts = rows.select(firsts).to_series().to_numpy()
-    sums = (pl.Series(name, np.add.reduceat(rows[name].to_numpy(), starts)) for name in AMOUNTS)
+    sums = (
+        pl.Series(name, np.add.reduceat(rows[name].to_numpy(), starts))
+        for name in CASH_FLOW_COLUMNS
+    )
     total = rows.select(keys)[starts].with_columns(sums)
     _within_limit(total.filter(month=0).select(keys[:-1]))
     return total

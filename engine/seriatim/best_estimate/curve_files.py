@@ -61,7 +61,7 @@ def read_curve(name: str, settings: Settings) -> Curve:
     _, kind = table.cells
     _check_notes(grid, given, notes, table)
     months, numbers = _months(table, given, settings), _values(table, kind, given)
-    _doubt(grid, given, notes, kind, months)
+    _warn_if_unlikely(grid, given, notes, kind, months)
     points = {0.0: 0.0}
     for at in sorted(range(len(months)), key=months.__getitem__):
         before = next(reversed(points))
@@ -190,7 +190,9 @@ def _check_notes(grid: Grid, given: CurveFile, notes: str, table: SmallTable) ->
         )
 
 
-def _doubt(grid: Grid, given: CurveFile, notes: str, kind: str, months: Sequence[float]) -> None:
+def _warn_if_unlikely(
+    grid: Grid, given: CurveFile, notes: str, kind: str, months: Sequence[float]
+) -> None:
     around = _text([[grid.sheet or ""], grid.header, *(row for _, row in islice(grid.rows(), 1))])
     doubts = []
     if kind != "discount":

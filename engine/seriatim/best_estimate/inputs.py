@@ -47,7 +47,7 @@ class Book:
     """Some policies, on the best estimate's tables and for the terms of their contracts."""
 
     def __init__(
-        self, policies: pl.DataFrame, pools: Pools, moments: Records, *, new_business: bool
+        self, policies: pl.DataFrame, pools: Pools, policy_times: Records, *, new_business: bool
     ) -> None:
         self._pools, self._count = pools, policies.height
         self._policies = as_contracted(policies).with_columns(table=policies["best_estimate_table"])
@@ -56,12 +56,12 @@ class Book:
         self._series = {"": self._series_of("")}
         if np.any(two_lives := _whole(terms["status"], 0) != 0):
             self._series["_2"] = np.where(two_lives, self._series_of("_2"), self._series[""])
-        starts = moments["next_month"].astype(np.int32)
+        starts = policy_times["next_month"].astype(np.int32)
         # Nobody outlives the longest cover, so a lifelong policy is never past its last month.
         starts = np.minimum(starts, np.where(self._years == YEARS, 12 * YEARS - 1, PAST_EVERY_END))
         self.starts: Ints = starts.astype(np.int32, copy=False)
         if not new_business:
-            self.starts[moments["t"] < 0] = PAST_EVERY_END
+            self.starts[policy_times["t"] < 0] = PAST_EVERY_END
 
     def _series_of(self, suffix: str) -> Ints:
         """A life's rates, or -1 if its table has none for it, or UNDATED."""

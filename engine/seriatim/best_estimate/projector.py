@@ -68,9 +68,9 @@ class Projector:
         self._scenarios = {name: assumptions.under(each) for name, each in scenarios.items()}
         self._columns = Columns.allocate()
 
-    def book(self, policies: pl.DataFrame, moments: Records) -> Book:
+    def book(self, policies: pl.DataFrame, policy_times: Records) -> Book:
         new_business = self.assumptions.settings.new_business
-        return Book(policies, self._pools, moments, new_business=new_business)
+        return Book(policies, self._pools, policy_times, new_business=new_business)
 
     def project(
         self, policies: pl.DataFrame, book: Book, cash_values: BaseCashValues, *, priced: bool

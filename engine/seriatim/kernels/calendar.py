@@ -86,45 +86,43 @@ def _period(
 
 
 @kernel
-def place_in_time(timeline: Timeline, day: int, timing: int, moments: Records) -> None:
-    """Each policy's moment on `day`, from its issue date.
+def place_in_time(timeline: Timeline, day: int, timing: int, policy_times: Records) -> None:
+    """Each policy's POLICY_TIME on `day`, from its issue date.
 
     Failing that, it is just before `duration_months` are complete, or under the terminal timing
     just after. Failing that too, it is at the start of year `duration`.
     """
     now = _month_and_day(day)[0] if day != NOT_GIVEN else 0
-    for index in range(len(moments)):
-        moment: Record = moments[index]
+    for index in range(len(policy_times)):
+        when: Record = policy_times[index]
         m, term_months = int64(timeline.m[index]), int64(timeline.term_months[index])
         its_day = day if timeline.issue_day[index] != NOT_GIVEN else NOT_GIVEN
         month = day_of_month = 0
-        months, moment.timing = int64(timeline.duration_months[index]), timing
-        moment.next_month = 12 * timeline.duration[index] if months == NOT_GIVEN else months
+        months, when.timing = int64(timeline.duration_months[index]), timing
+        when.next_month = 12 * timeline.duration[index] if months == NOT_GIVEN else months
         if its_day != NOT_GIVEN:
             month, day_of_month = _month_and_day(int64(timeline.issue_day[index]))
             months = _completed_months(month, day_of_month, now, day)
-            moment.next_month = months + 1
+            when.next_month = months + 1
         elif months > 0 and timing != TERMINAL:
             months -= 1
         else:
             months = 12 * int64(timeline.duration[index]) if months == NOT_GIVEN else months
-            moment.timing = TERMINAL
+            when.timing = TERMINAL
         t = months // 12
         year_months = min(12, term_months - 12 * t) if term_months else 12
-        moment.t, moment.state = t, timeline.state[index]
-        moment.past_term = (
-            0 < term_months <= months or NOT_GIVEN < timeline.expiry_day[index] <= day
-        )
-        moment.instalments = max(1, (year_months * m + 11) // 12)
-        moment.j = moment.income_j = 0
-        moment.f = moment.s = moment.period = moment.income_f = 0.0
-        if t < 0 or moment.past_term or (its_day == NOT_GIVEN and moment.timing == TERMINAL):
+        when.t, when.state = t, timeline.state[index]
+        when.past_term = 0 < term_months <= months or NOT_GIVEN < timeline.expiry_day[index] <= day
+        when.instalments = max(1, (year_months * m + 11) // 12)
+        when.j = when.income_j = 0
+        when.f = when.s = when.period = when.income_f = 0.0
+        if t < 0 or when.past_term or (its_day == NOT_GIVEN and when.timing == TERMINAL):
             continue
         anniversary, months_in = month + 12 * t, months - 12 * t
         j, f, length = _period(anniversary, day_of_month, months_in, m, year_months, its_day)
-        moment.j, moment.f, moment.period = j, f, length / year_months
-        moment.s = (j * (12 // m) + f * length) / year_months
+        when.j, when.f, when.period = j, f, length / year_months
+        when.s = (j * (12 // m) + f * length) / year_months
         frequency = int64(timeline.income_frequency[index])
         if frequency:
             j, f, _ = _period(anniversary, day_of_month, months_in, frequency, 12, its_day)
-            moment.income_j, moment.income_f = j, f
+            when.income_j, when.income_f = j, f

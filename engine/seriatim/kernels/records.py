@@ -38,14 +38,14 @@ TERM_NAMES = (
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
     *("loan_rate", "nonforfeiture_interest"),
     "generation",  # on a generational table, the issue year's place in ISSUE_YEARS, or else -1
-    "promises",  # its plan's place in PlanPool.promises
+    "benefits",  # its plan's place in PlanPool.benefits
     "pattern",  # the schedule g
     "gross",  # G, where premiums are returned
     "premiums_paid",  # in its place, on a paid-up policy
     "fee",  # the policy fee, where it changes a path
     "fee_share",  # and its share of G, where that does: else 0, or NaN if G is not given
 )
-TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
+SHAPE_TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
 
 # One sex's rates in one table, or one select issue age's.
 RATE_SERIES = record(first_age="i4", start="i4", years="i4", hazards="i4", generational="?")
@@ -61,8 +61,8 @@ class RatePool(NamedTuple):
 
 
 SCHEDULE = record(start="i4", years="i4")
-# What a plan promises. A schedule is its place in PlanPool.schedules, or -1 where none is given.
-PROMISES = record(
+# A plan's benefits. A schedule is its place in PlanPool.schedules, or -1 where none is given.
+PLAN_BENEFITS = record(
     maturity="f8",  # NaN where none is given
     return_on_death="f8",
     return_at_maturity="f8",
@@ -76,9 +76,9 @@ PROMISES = record(
 
 
 class PlanPool(NamedTuple):
-    """Every plan's promises and schedules."""
+    """Every plan's benefits and schedules."""
 
-    promises: Records
+    benefits: Records
     schedules: Records
     values: Floats
 
@@ -87,7 +87,7 @@ class PlanPool(NamedTuple):
 # annuity's own frequency. A set of n years has n + 1 ages, and its last has only D, R and mu.
 AGE = record(**dict.fromkeys(("D", "R", "a1", "c1", "N", "M", "q", "p", "mu", "income_a1"), "f8"))
 
-# What a shape promises in the policy year from t to t + 1, and at t itself.
+# A shape's benefits in the policy year from t to t + 1, and at t itself.
 YEAR = record(
     death="f8",  # b(t), with any return of premiums
     survival="f8",  # paid at t to those alive: the stage S(t), or at n the maturity B(n)
@@ -190,7 +190,7 @@ class Policies(NamedTuple):
 
 
 # A point in a policy's life: t whole years, j whole premium periods, and a share f of the next.
-MOMENT = record(
+POLICY_TIME = record(
     f="f8",
     s="f8",  # the share of the policy year that has run
     period="f8",  # the share of that year that this premium period is

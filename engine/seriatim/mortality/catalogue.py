@@ -74,9 +74,9 @@ class Catalogue:
                 raise SeriatimError(
                     f"The run uses more than the limit of {MAX_TABLES:,} tables and laws. Split it."
                 )
-            _doubt_select_years(table)
+            _warn_of_select_years(table)
             if self._settings.close_table:
-                _doubt_closing(table)
+                _warn_of_closing(table)
             self._loaded[key] = table.closed() if self._settings.close_table else table
         return self._loaded[key]
 
@@ -118,7 +118,7 @@ class Catalogue:
         return self._keep(name, table)
 
 
-def _doubt_closing(table: Table) -> None:
+def _warn_of_closing(table: Table) -> None:
     """A table that stops in middle age was never meant to end lives there."""
     rows = (
         pair
@@ -134,7 +134,7 @@ def _doubt_closing(table: Table) -> None:
         )
 
 
-def _doubt_select_years(table: Table) -> None:
+def _warn_of_select_years(table: Table) -> None:
     for life in table.lives.values():
         if isinstance(life, Rates) and life.select and not life.q and table.is_open:
             warn(

@@ -124,7 +124,7 @@ class CellParser:
 
     def __init__(self, dialect: Dialect, tables: Mapping[str, str], columns: PolicyColumns) -> None:
         self.faults: list[Fault] = []
-        self.doubts: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
+        self.warnings: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
         self._dialect = dialect
         self._tables = tables
         self._columns = columns
@@ -195,7 +195,7 @@ class CellParser:
                 self._drop(number, unsaved, Reason.INVALID_VALUE, _RECALCULATE)
             self._drop(number, unreadable, Reason.INVALID_VALUE, message)
         if unit := self._dialect.units.get(name):
-            self.doubts += too_small_for(number, percent, unit)
+            self.warnings += too_small_for(number, percent, unit)
             number, percent = in_our_unit(number, percent, unit)
             number = number.alias(name)
         if name in WHOLE_NUMBERS:  # NaN is how pandas stores a missing whole number
@@ -253,12 +253,12 @@ class CellParser:
         rest = [
             None if at in meanings or text is None else mark + text for at, text in enumerate(texts)
         ]
-        known, doubted = len(self.faults), len(self.doubts)
+        known, warned = len(self.faults), len(self.warnings)
         parsed = self._numbers(pl.Series(name, rest, pl.String))
         self.faults[known:] = [
             replace(fault, rows=fault.rows[places]) for fault in self.faults[known:]
         ]
-        self.doubts[doubted:] = [(words, rows[places]) for words, rows in self.doubts[doubted:]]
+        self.warnings[warned:] = [(words, rows[places]) for words, rows in self.warnings[warned:]]
         for place, meaning in meanings.items():
             parsed = parsed.scatter(place, as_number(name, meaning))
         return parsed.gather(places)

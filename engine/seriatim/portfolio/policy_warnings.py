@@ -20,7 +20,7 @@ PAST_THE_TABLE = (
     "{policy is|policies are} in force past the age at which the table, with any rating, has "
     "nobody alive. Such a life holds its death benefit, or for an annuity a year's income"
 )
-# These name groups of policies that are doubtful only in some books. `run.findings` words them.
+# These name groups of policies that are unlikely only in some books. `run_warnings` words them.
 UNKNOWN_STATUS = "#unknown status"
 THREE_OR_SIX_A_YEAR = "#three or six premiums a year"
 NEAR_ONE_INSTALMENT = "#premium near one instalment"
@@ -28,14 +28,14 @@ NEAR_A_YEAR = "#instalment near a year's premium"
 ON_ONE_TABLE = "#on one table: "
 FOREIGN = "#in a foreign currency"
 
-# By product, the multiples of the net premium beyond which a gross premium is doubted. Term cover
+# By product, the multiples of the net premium beyond which a gross premium is unlikely. Term cover
 # has the most room: its expenses can be far larger than its claims, and its table far heavier than
 # its lives.
 _LIMITS = {"term": (1 / 6, 10.0), "annuity": (0.3, 3.6)}
 _USUAL_MULTIPLES = np.array([_LIMITS.get(product, (0.25, 5.0)) for product in PRODUCTS])
 
 
-def doubts(valued: pl.DataFrame, plans: PlanSet) -> dict[str, Mask]:
+def policy_warnings(valued: pl.DataFrame, plans: PlanSet) -> dict[str, Mask]:
     """The policies that each warning is about. `valued` has n and h as its terms."""
     found = dict(_of_any_policy(valued))
     if tests := dict(_of_optional_terms(valued, plans)):
@@ -131,7 +131,7 @@ def _of_annuities(valued: pl.DataFrame, plans: PlanSet) -> Iterator[tuple[str, p
         )
 
 
-def premium_doubts(
+def premium_warnings(
     valued: pl.DataFrame, multiples: Floats
 ) -> tuple[dict[str, Mask], dict[str, int]]:
     """From each gross premium as a multiple of the net premium, which is NaN where there is none.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from seriatim.days import day_number
 from seriatim.kernels.calendar import NOT_GIVEN, Timeline, place_in_time
-from seriatim.kernels.records import MOMENT, UNKNOWN, Records
+from seriatim.kernels.records import POLICY_TIME, UNKNOWN, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.vocabulary import TIMINGS
 
@@ -59,7 +59,9 @@ def timeline_of(policies: pl.DataFrame) -> Timeline:
     )
 
 
-def moments_of(timeline: Timeline, day: date | None, timing: str = "interpolated") -> Records:
-    moments = np.empty(len(timeline.m), MOMENT)
-    place_in_time(timeline, day_number(day) if day else NOT_GIVEN, TIMINGS.index(timing), moments)
-    return moments
+def policy_times_of(timeline: Timeline, day: date | None, timing: str = "interpolated") -> Records:
+    policy_times = np.empty(len(timeline.m), POLICY_TIME)
+    place_in_time(
+        timeline, day_number(day) if day else NOT_GIVEN, TIMINGS.index(timing), policy_times
+    )
+    return policy_times

@@ -21,7 +21,7 @@ from seriatim.portfolio.policy_warnings import PAST_THE_TABLE
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.model import Scenario
 from seriatim.stopwatch import Stopwatch
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.outputs.cash_values import BaseCashValues
@@ -70,7 +70,7 @@ class Calculator:
         self,
         policies: pl.DataFrame,
         discard: Discard = refuse,
-        also: Sequence[Callable[[Portion], object]] = (),
+        also: Sequence[Callable[[Chunk], object]] = (),
         clock: Stopwatch | None = None,
     ) -> Calculation:
         """A policy is valued in every way or in none, so all are checked for the best estimate
@@ -78,7 +78,7 @@ class Calculator:
         rules, projector, clock = self._conventions, self._projector, clock or Stopwatch()
         if projector:
             with clock("projection"):
-                book = projector.book(policies, moments := rules.moments(policies))
+                book = projector.book(policies, policy_times := rules.policy_times(policies))
                 if faults := [fault for fault in book.faults(rules) if fault.rows.any()]:
                     policies = discard(policies, faults)
                     left = np.flatnonzero(~np.any([fault.rows for fault in faults], axis=0))
@@ -87,7 +87,7 @@ class Calculator:
         flows, net_premiums, scenarios, warnings = None, None, {}, dict[str, Mask]()
         if self.valuer:
             outlived: list[Mask] = []
-            also = [*also, lambda portion: outlived.append(outlived_survivors(portion))]
+            also = [*also, lambda chunk: outlived.append(outlived_survivors(chunk))]
             also += [cash_values] if projector or self._scenario_valuer else []
             policies = self.valuer.value(policies, discard, also, clock)
             warnings[PAST_THE_TABLE] = np.concatenate(outlived)
@@ -98,9 +98,9 @@ class Calculator:
                 warnings |= _unvalued(held)
         if projector:
             with clock("projection"):
-                if policies.height < len(moments):
-                    book = projector.book(policies, moments := rules.moments(policies))
-                policies = policies if self.valuer else with_standings(policies, moments)
+                if policies.height < len(policy_times):
+                    book = projector.book(policies, policy_times := rules.policy_times(policies))
+                policies = policies if self.valuer else with_standings(policies, policy_times)
                 found = projector.project(policies, book, cash_values, priced=not self.valuer)
                 net_premiums = found.net_premiums
                 policies, flows = policies.with_columns(found.columns), found.cash_flows
@@ -118,12 +118,10 @@ class Calculator:
         return pl.DataFrame([found.policies["policy_id"].gather(rows), names, *amounts])
 
 
-def _in_whole_frame(
-    take: Callable[[Portion], object], left: NDArray[np.intp], portion: Portion
-) -> None:
-    """Gives out a portion with its rows as they were before any policy was discarded."""
-    rows = read_only(left[portion.rows], np.int32)
-    take(replace(portion, policies=portion.policies._replace(row=rows)))
+def _in_whole_frame(take: Callable[[Chunk], object], left: NDArray[np.intp], chunk: Chunk) -> None:
+    """Gives out a chunk with its rows as they were before any policy was discarded."""
+    rows = read_only(left[chunk.rows], np.int32)
+    take(replace(chunk, policies=chunk.policies._replace(row=rows)))
 
 
 def _unvalued(held: Mapping[str, Floats]) -> dict[str, Mask]:

@@ -124,7 +124,7 @@ class _Meter:
             for totals, own in zip(self._reserves, values, strict=False):
                 totals += (np.nansum(own), yardstick[~np.isnan(own)].sum())
 
-        paths = self._filler(len(methods), lambda chunk: add(chunk.values), by_state=False)
+        paths = self._filler(len(methods), lambda path_rows: add(path_rows.values), by_state=False)
         for piece in pieces:
             policies, ledger = resolver.resolve(reader.read(piece))
             also = [] if rules.is_dated else [paths]
@@ -150,10 +150,10 @@ class _Meter:
             policies = pl.read_ipc(path.read_bytes())
             began = thread_time()
             results = Results(policies.height, rules)
-            for portion in valuer.portions(policies):
-                results.add(portion)
+            for chunk in valuer.chunks(policies):
+                results.add(chunk)
                 for by_state in kinds:
-                    self._filler(len(methods), lambda _: None, by_state=by_state)(portion)
+                    self._filler(len(methods), lambda _: None, by_state=by_state)(chunk)
             spent += thread_time() - began
         return spent
 

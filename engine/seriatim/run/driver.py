@@ -59,7 +59,7 @@ def run_in_memory(portfolio: Any, settings: Settings) -> InMemory:
         say_what_is_read(setup)
         batches = in_order(executor, MemoryJob(setup), pieces)
         tallies = [tally for _, tally in batches]
-        _warn_of_findings(setup, tallies)
+        _warn_of_the_whole_run(setup, tallies)
     seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
     asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources], sheets)
     summary = manifest.summary(asked, tallies, warnings, seconds)
@@ -134,7 +134,7 @@ def _run_to_disk(
         unchanged()
         now = perf_counter()
         seconds |= stage_seconds(tallies) | {"closing": now - closing_began, "elapsed": now - began}
-        _warn_of_findings(setup, tallies)
+        _warn_of_the_whole_run(setup, tallies)
         summary = manifest.summary(asked, tallies, warnings, seconds)
         check_gates(summary, space.valued_before())
         summary |= {"batches": len(pieces), "batches_resumed": resumed, "outputs": files}
@@ -143,7 +143,7 @@ def _run_to_disk(
         return RunFolder(space.out)
 
 
-def _warn_of_findings(setup: Setup, tallies: Sequence[Tally]) -> None:
+def _warn_of_the_whole_run(setup: Setup, tallies: Sequence[Tally]) -> None:
     for warning in warnings_of(setup, tallies):
         warn(warning)
 

@@ -1,4 +1,4 @@
-"""A plan: the terms that it gives its policies, and what it promises them."""
+"""A plan: the terms that it gives its policies, and their benefits and premiums."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -11,15 +11,15 @@ from seriatim.kernels.support.compiling import read_only
 
 
 @dataclass(frozen=True)
-class Portion:
+class Chunk:
     """As many of a frame's policies as had room in the cache at once, which is usually all.
 
-    It is good until the next portion is asked for.
+    It is good until the next chunk is asked for.
     """
 
     units: Units
     policies: Policies
-    moments: Records | None
+    policy_times: Records | None
 
     @property
     def rows(self) -> Ints:
@@ -33,17 +33,17 @@ class Portion:
         """One field of each policy's shape."""
         return np.asarray(self.units.shapes[field][self.policies.shape])
 
-    def only(self, chosen: NDArray[np.bool_] | slice) -> "Portion":
-        return Portion(
+    def only(self, chosen: NDArray[np.bool_] | slice) -> "Chunk":
+        return Chunk(
             self.units,
             Policies._make(read_only(values[chosen]) for values in self.policies),
-            None if self.moments is None else self.moments[chosen],
+            None if self.policy_times is None else self.policy_times[chosen],
         )
 
-    def last_survivors(self) -> "Portion":
+    def last_survivors(self) -> "Chunk":
         return self.only(self.of_shapes("lives") > 1)
 
-    def per_unit(self) -> "Portion":
+    def per_unit(self) -> "Chunk":
         """The same shapes, with a sum assured of 1 and no gross premium."""
         ones, zeros = read_only(np.ones(len(self))), read_only(np.zeros(len(self)))
         return replace(

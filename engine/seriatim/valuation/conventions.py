@@ -8,7 +8,7 @@ import polars as pl
 
 from seriatim.kernels.projection.cohorts import PRESENT_VALUES
 from seriatim.kernels.records import Records
-from seriatim.portfolio.timeline import moments_of, timeline_of
+from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from seriatim.vocabulary import EXTRA_AMOUNTS
 
 PREMIUM_ADJUSTMENTS = ("unearned_premium", "net_deferred_premium")
@@ -33,9 +33,9 @@ class Conventions:
     def is_dated(self) -> bool:
         return self.report_method is not None or self.has_best_estimate
 
-    def moments(self, policies: pl.DataFrame) -> Records:
+    def policy_times(self, policies: pl.DataFrame) -> Records:
         """Where each policy stands in time."""
-        return moments_of(timeline_of(policies), self.valuation_date, self.timing)
+        return policy_times_of(timeline_of(policies), self.valuation_date, self.timing)
 
     @property
     def lowest_reserve(self) -> float:

@@ -52,8 +52,8 @@ class ScenarioValuer:
     def _held(self, policies: pl.DataFrame) -> Floats:
         results = Results(policies.height, self._valuer.conventions)
         refusals = np.full(policies.height, SOUND, np.int8)
-        for portion in self._valuer.portions(policies, refusals):
-            results.add(portion)
+        for chunk in self._valuer.chunks(policies, refusals):
+            results.add(chunk)
         held = np.full(policies.height, np.nan)
         held[refusals == SOUND] = results.reserve_held
         return held

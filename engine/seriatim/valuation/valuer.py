@@ -14,7 +14,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.methods import UNAVAILABLE
 from seriatim.stopwatch import Stopwatch
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_cache import ShapeCache
@@ -46,57 +46,57 @@ class Valuer:
         self,
         policies: pl.DataFrame,
         discard: Discard = refuse,
-        also: Iterable[Callable[[Portion], object]] = (),
+        also: Iterable[Callable[[Chunk], object]] = (),
         clock: Stopwatch | None = None,
     ) -> pl.DataFrame:
-        """The policies with their results. Each portion is `also` given to those functions."""
+        """The policies with their results. Each chunk is `also` given to those functions."""
         results, clock = Results(policies.height, self.conventions), clock or Stopwatch()
         refusals = np.full(policies.height, SOUND, np.int8)
         with clock("commutation"):
-            for portion in self.portions(policies, refusals):
+            for chunk in self.chunks(policies, refusals):
                 with clock("kernels"):
                     for take in (results.add, *also):
-                        take(portion)
+                        take(chunk)
         if refusals.any():
             faults = faults_of(refusals, policies, self.pools, self.conventions)
             policies = discard(policies, list(faults))
         with clock("kernels"):
             return results.beside(policies)
 
-    def portions(
+    def chunks(
         self, policies: pl.DataFrame, refusals: NDArray[np.int8] | None = None
-    ) -> Iterator[Portion]:
+    ) -> Iterator[Chunk]:
         """One at least, in order. They leave out policies that cannot be valued, and `refusals`
         is given the code of each."""
         rules, count = self.conventions, policies.height
         keys = self.cache.keys(shape_terms(policies, self.pools, rules.methods), count)
         numbers = np.empty(count, np.int32)
-        moments = rules.moments(policies) if rules.report_method else None
-        own = own_amounts(policies, self.pools, rules, moments, numbers)
-        whole, first = Portion(self.cache.units, own, moments), 0
+        policy_times = rules.policy_times(policies) if rules.report_method else None
+        own = own_amounts(policies, self.pools, rules, policy_times, numbers)
+        whole, first = Chunk(self.cache.units, own, policy_times), 0
         while True:
             last = self.cache.find(keys, first, numbers)
-            portion = whole.only(slice(first, last))
-            if (refused := self._refusals(portion)).any():
-                portion = portion.only(refused == SOUND)
+            chunk = whole.only(slice(first, last))
+            if (refused := self._refusals(chunk)).any():
+                chunk = chunk.only(refused == SOUND)
                 if refusals is not None:
                     refusals[first:last] = refused
-            yield portion
+            yield chunk
             if (first := last) == count:
                 return
 
-    def _refusals(self, portion: Portion) -> NDArray[np.int8]:
+    def _refusals(self, chunk: Chunk) -> NDArray[np.int8]:
         """A shape's own refusal comes first, and then a policy's lack of an input."""
-        refused = np.full(len(portion), SOUND, np.int8)
-        rules, own = self.conventions, portion.policies
+        refused = np.full(len(chunk), SOUND, np.int8)
+        rules, own = self.conventions, chunk.policies
         if "report_method" in rules.optional_columns:
-            price = portion.units.prices[own.shape, own.report]
+            price = chunk.units.prices[own.shape, own.report]
             lacking = price["branch"] == UNAVAILABLE
             lacking |= price["on_gross_premium"] & np.isnan(own.gross_premium)
             refused[lacking] = LACKS_INPUT + own.report[lacking]
         if "gpv" in rules.required:
             refused[np.isnan(own.gross_premium)] = LACKS_INPUT + rules.methods.index("gpv")
         if self.cache.store.used["refused"]:
-            of_shapes = portion.of_shapes("refusal")
+            of_shapes = chunk.of_shapes("refusal")
             refused = np.where(of_shapes == SOUND, refused, of_shapes)
         return refused

@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 
 import seriatim
 import twin
-from seriatim.portfolio.timeline import moments_of, timeline_of
+from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from strategies import METHODS, days, frame, policies
 from support import MIXED, assert_same, book, first, reasons, value, write
 
 
 def position(issue, m, day):
     timeline = timeline_of(pl.DataFrame({"issue_date": [issue], "premium_frequency": [m]}))
-    (moment,) = moments_of(timeline, day)
-    return moment["t"], moment["j"], moment["f"]
+    (when,) = policy_times_of(timeline, day)
+    return when["t"], when["j"], when["f"]
 
 
 @given(st.lists(st.tuples(days(), days(), st.sampled_from([1, 2, 3, 4, 6, 12])), min_size=20))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from seriatim.kernels.support.compiling import formula
-from seriatim.kernels.support.simd import spread, store
+from seriatim.kernels.support.simd import broadcast, store
 
 
 @formula
@@ -15,7 +15,7 @@ def read_past_the_end(values):
 
 @formula
 def store_past_the_end(values):
-    store(values, len(values) - 7, spread(2.0))
+    store(values, len(values) - 7, broadcast(2.0))
 
 
 @pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="NUMBA_BOUNDSCHECK is not set")

@@ -24,7 +24,7 @@ CONTRACT_TERMS = (
     *("product", "status", "term", "term_months", "premium_term", "premium_frequency"),
     *("issue_age", "rating", "issue_age_2", "rating_2"),
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
-    *("loan_rate", "promises", "pattern", "gross", "premiums_paid", "fee_share"),
+    *("loan_rate", "benefits", "pattern", "gross", "premiums_paid", "fee_share"),
 )
 PROJECTED_TERMS = (
     *CONTRACT_TERMS,

@@ -38,8 +38,8 @@ def income_begins(terms: Record) -> int:
 
 @formula
 def has_cash_values(plans: PlanPool, terms: Record) -> bool:
-    promises: Record = plans.promises[int64(terms.promises)]
-    return bool(terms.premium_term != 0 and max(promises.cash_method, promises.cash_values) >= 0)
+    benefits: Record = plans.benefits[int64(terms.benefits)]
+    return bool(terms.premium_term != 0 and max(benefits.cash_method, benefits.cash_values) >= 0)
 
 
 @formula
@@ -76,17 +76,17 @@ def write_months(plans: PlanPool, terms: Record, months: Records, last: int) -> 
 
     An instalment is G(t)/m. A death returns a share of those that have fallen due.
     """
-    promises: Record = plans.promises[int64(terms.promises)]
+    benefits: Record = plans.benefits[int64(terms.benefits)]
     cover_months, m, product = months_of_cover(terms), int64(terms.premium_frequency), terms.product
-    usual_cover = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) or promises.loan else 1.0
+    usual_cover = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) or benefits.loan else 1.0
     gross, fee = given(terms.gross, 0.0), given(terms.fee_share, 0.0)
     paid, last_due = given(terms.premiums_paid, 0.0), 0
     for t in range(last // 12 + 1):
         g = scheduled(plans, int64(terms.pattern), t, 1.0)
         instalment = ((1.0 - fee) * g + fee) / m
         paying = g > 0.0 and t < whole(terms.premium_term, YEARS)
-        cover = scheduled(plans, int64(promises.death), t, usual_cover)
-        returned = promises.return_on_death if 12 * t < income_begins(terms) else 0.0
+        cover = scheduled(plans, int64(benefits.death), t, usual_cover)
+        returned = benefits.return_on_death if 12 * t < income_begins(terms) else 0.0
         for j in range(12):
             month: Record = months[12 * t + j]
             month.premium = month.survival = month.income = month.certain = 0.0
@@ -96,12 +96,12 @@ def write_months(plans: PlanPool, terms: Record, months: Records, last: int) -> 
                     month.premium, last_due = instalment, 12 * t + j
             month.cover = cover + returned * paid
         if t > 0:
-            months[12 * t]["survival"] = scheduled(plans, int64(promises.stages), t - 1, 0.0)
+            months[12 * t]["survival"] = scheduled(plans, int64(benefits.stages), t - 1, 0.0)
     if last == cover_months:
         usual = 1.0 if product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
-        maturity = given(promises.maturity, usual) + promises.return_at_maturity * paid
+        maturity = given(benefits.maturity, usual) + benefits.return_at_maturity * paid
         months[last]["survival"] = maturity
-    if promises.loan:
+    if benefits.loan:
         _add_loan(months, last, cover_months, terms.loan_rate)
     if product == ANNUITY:
         _add_income(terms, months, min(last // 12 + 1, cover_months // 12))
@@ -113,15 +113,15 @@ def write_months(plans: PlanPool, terms: Record, months: Records, last: int) -> 
 def _year_end_value(plans: PlanPool, contracts: Contracts, state: int, t: int) -> float:
     """From a method's path, whose last value goes on, or else from the plan's schedule."""
     terms: Record = contracts.terms[0]
-    promises: Record = plans.promises[int64(terms.promises)]
-    if promises.cash_method >= 0:
+    benefits: Record = plans.benefits[int64(terms.benefits)]
+    if benefits.cash_method >= 0:
         n = int64(terms.cash_years)
         place = int64(terms.cash_start) + (state - UNKNOWN) * (n + 1) + min(t, n)
         return float(contracts.cash_values[place])
     if t == 0:
         return 0.0
-    share = scheduled(plans, int64(promises.cash_value_share), t - 1, 1.0)
-    return share * scheduled(plans, int64(promises.cash_values), t - 1, 0.0)
+    share = scheduled(plans, int64(benefits.cash_value_share), t - 1, 1.0)
+    return share * scheduled(plans, int64(benefits.cash_values), t - 1, 0.0)
 
 
 @routine

@@ -39,7 +39,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.kernels.reserves.column_store import whole
 from seriatim.kernels.support.compiling import formula, int64, kernel
-from seriatim.kernels.support.simd import WIDTH, load, plus, spread, store, times
+from seriatim.kernels.support.simd import WIDTH, broadcast, load, plus, store, times
 from seriatim.vocabulary import POLICY_STATUSES
 
 _DIED = POLICY_STATUSES.index("died")
@@ -77,20 +77,20 @@ def _project_cohort(
     Once the income has begun, l stays as it is for the certain income. Unless `cash` is empty, each
     month's flows are also added to it.
     """
-    start, value, vector = int64(cohort.start), spread(0.0), columns.vector
+    start, value, vector = int64(cohort.start), broadcast(0.0), columns.vector
     first, begins = max(start, 0), income_begins(terms)
     amounts = _amounts(cohort, vector) if len(cash) else value
     certain, mortal = load(_CERTAIN, 0), load(_CERTAIN, WIDTH)
     for life in range(extent.lives if first <= extent.last else 0):
         weight = _weight(terms, columns, extent, life, first)
-        remaining = certain if terms.policy_status == _DIED else spread(weight)
+        remaining = certain if terms.policy_status == _DIED else broadcast(weight)
         for d in range(first, extent.last + 1 if weight else 0):
             k, at = (d - start) * WIDTH, life * columns.staying.shape[1] + d
             flows = times(remaining, load(columns.flows, at * WIDTH))
             value = plus(value, times(flows, load(discounts, k)))
             if len(cash):
                 store(cash, k, plus(load(cash, k), times(flows, amounts)))
-            staying = spread(columns.staying[life, np.uint64(d)])
+            staying = broadcast(columns.staying[life, np.uint64(d)])
             if d >= begins:
                 staying = plus(times(staying, mortal), certain)
             remaining = times(remaining, staying)
@@ -131,12 +131,12 @@ def _lapses_stop_early(terms: Record, extent: Extent) -> bool:
 @formula
 def _net_premium(columns: Columns, extent: Extent, discounts: Floats) -> float:
     """The value of the benefits over that of a premium of 1, at issue and with no lapses."""
-    value = spread(0.0)
+    value = broadcast(0.0)
     for life in range(extent.lives):
         sign = -1.0 if life == JOINT_LIFE else 1.0
         for d in range(extent.last + 1):
             flows = load(columns.flows, (life * columns.staying.shape[1] + d) * WIDTH)
-            flows = times(flows, spread(sign * columns.alive[life, d]))
+            flows = times(flows, broadcast(sign * columns.alive[life, d]))
             value = plus(value, times(flows, load(discounts, d * WIDTH)))
     found = columns.vector
     store(found, 0, value)

@@ -75,7 +75,7 @@ def _loan_balances(years: Records, n: int, months: int, rate: float) -> None:
 
 @formula
 def _add_returns(
-    terms: Record, promises: Record, shape: Record, years: Records, last_months: int
+    terms: Record, benefits: Record, shape: Record, years: Records, last_months: int
 ) -> None:
     """Adds the share of gross premiums paid to each death benefit, and to the maturity.
 
@@ -92,9 +92,9 @@ def _add_returns(
             for month in range(1, last_months + 1):
                 returned += (paid + premium * instalments_in(month, int64(shape.m)) / due) / 12
         if not shape.is_annuity or t < given(terms.deferral, 0.0):
-            year.death += promises.return_on_death * returned
+            year.death += benefits.return_on_death * returned
         paid += premium
-    years[shape.n]["survival"] += promises.return_at_maturity * paid
+    years[shape.n]["survival"] += benefits.return_at_maturity * paid
 
 
 @formula
@@ -126,7 +126,7 @@ def write_years(
 ) -> tuple[float, float]:
     """Fills years 0 to n. Returns the mean of `death` over policy years 2 to 10, to which L and Pₓ
     are scaled (Actuarial Guideline XVII), and over 1 to 10. Both are 1 for a pure endowment."""
-    promises: Record = plans.promises[int64(terms.promises)]
+    benefits: Record = plans.benefits[int64(terms.benefits)]
     n, pattern, product = int64(shape.n), int64(terms.pattern), terms.product
     shape.interest, shape.is_annuity = terms.interest, product == ANNUITY
     shape.m = int64(terms.premium_frequency)
@@ -138,14 +138,14 @@ def write_years(
     usual_death = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
     for t in range(n + 1):
         year: Record = years[t]
-        year.death = scheduled(plans, int64(promises.death), t, usual_death)
-        year.survival = scheduled(plans, int64(promises.stages), t - 1, 0.0) if t else 0.0
+        year.death = scheduled(plans, int64(benefits.death), t, usual_death)
+        year.survival = scheduled(plans, int64(benefits.stages), t - 1, 0.0) if t else 0.0
         year.pattern = scheduled(plans, pattern, t, 1.0) if t < shape.h else 0.0
         year.income = year.owed = year.lapse = 0.0
     last: Record = years[n - 1]
     last.pattern *= shape.last_share
     last.death *= shape.last_length
-    if promises.loan:
+    if benefits.loan:
         _loan_balances(years, n, months, terms.loan_rate)
     cover = 0.0
     for t in range(1, min(n, 10)):
@@ -154,9 +154,9 @@ def write_years(
     cover = 1.0 if product == PURE_ENDOWMENT or n == 1 else cover / (min(n, 10) - 1)
 
     usual_maturity = 1.0 if product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
-    years[n]["survival"] = given(promises.maturity, usual_maturity)
+    years[n]["survival"] = given(benefits.maturity, usual_maturity)
     if not (math.isnan(terms.gross) and math.isnan(terms.premiums_paid)):
-        _add_returns(terms, promises, shape, years, last_months)
+        _add_returns(terms, benefits, shape, years, last_months)
     if product == WHOLE_LIFE:
         years[n]["survival"] = last.death
     if shape.is_annuity:

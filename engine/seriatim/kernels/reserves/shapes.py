@@ -145,7 +145,7 @@ def _value_shape(
     terms: Record = store.terms[0]
     used: Record = store.used[0]
     shape: Record = units.shapes[number]
-    promises: Record = plans.promises[int64(terms.promises)]
+    benefits: Record = plans.benefits[int64(terms.benefits)]
     shape.first_year = used.years
     used.years += shape.n + 1
     shape.paths_start = used.paths
@@ -154,12 +154,12 @@ def _value_shape(
     value_benefits(units.ages, shape, years, work)
     at = values_at_issue(units.ages, terms, shape, years, covers, work)
     shape.net_premium, shape.expense_initial = at.P, given(terms.expense_initial, 0.0)
-    shape.has_cash_values = shape.h > 0 and max(promises.cash_method, promises.cash_values) >= 0
+    shape.has_cash_values = shape.h > 0 and max(benefits.cash_method, benefits.cash_values) >= 0
 
     for column in range(count + EXTRA_COLUMNS):
         price: Record = units.prices[number, column]
         for_cash = column == count + CASH_VALUES and shape.has_cash_values
-        code = units.methods[column] if column < count else promises.cash_method if for_cash else -1
+        code = units.methods[column] if column < count else benefits.cash_method if for_cash else -1
         if code < 0:
             continue
         set_price(int64(code), at, shape, price)
@@ -189,11 +189,11 @@ def _value_shape(
     shape.paths_end = used.paths
     if shape.has_cash_values:
         price = units.prices[number, count + CASH_VALUES]
-        if promises.cash_method < 0:
+        if benefits.cash_method < 0:
             reserve_room(used, shape, price)
         else:
             _cash_values_at_issue(units, number, shape.m == 1 and at.renewals[at.h] == 0.0)
-        cash_values(plans, promises, shape, years, units.paths[price.path :])
+        cash_values(plans, benefits, shape, years, units.paths[price.path :])
     return SOUND
 
 

@@ -127,7 +127,7 @@ def settle_at_issue(shape: Record, price: Record, path: Floats) -> None:
 
 @formula
 def cash_values(
-    plans: PlanPool, promises: Record, shape: Record, years: Records, path: Floats
+    plans: PlanPool, benefits: Record, shape: Record, years: Records, path: Floats
 ) -> None:
     """Cash values: the plan's schedule, or a method's path floored at 0, times the plan's share.
 
@@ -136,13 +136,13 @@ def cash_values(
     """
     for state in range(UNKNOWN, UNKNOWN + path_count(shape)):
         values, end = path[state_start(shape, state) :], int64(shape.n)
-        if promises.cash_method >= 0:
+        if benefits.cash_method >= 0:
             end = table_end(shape, state)
             values[end] = maturity_in(shape, years, state) if end < shape.n else values[end]
         for t in range(end + 1):
-            if promises.cash_method < 0:
-                values[t] = scheduled(plans, int64(promises.cash_values), t - 1, 0.0) if t else 0.0
-            share = scheduled(plans, int64(promises.cash_value_share), max(t - 1, 0), 1.0)
+            if benefits.cash_method < 0:
+                values[t] = scheduled(plans, int64(benefits.cash_values), t - 1, 0.0) if t else 0.0
+            share = scheduled(plans, int64(benefits.cash_value_share), max(t - 1, 0), 1.0)
             values[t] = share * max(values[t], 0.0)
         for t in range(end + 1, shape.n + 1):
             values[t] = values[end]

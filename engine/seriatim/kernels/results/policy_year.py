@@ -60,11 +60,11 @@ class YearPlaces(NamedTuple):
 
 
 @formula
-def standing_of(moment: Record) -> int:
+def standing_of(when: Record) -> int:
     """A policy whose life has outlived the table is still in force."""
-    if moment.t < 0:
+    if when.t < 0:
         return NOT_YET_ISSUED
-    return EXPIRED if moment.past_term else IN_FORCE
+    return EXPIRED if when.past_term else IN_FORCE
 
 
 @routine
@@ -89,22 +89,22 @@ def held_past_the_table(units: Units, shape: Record, state: int, t: int) -> floa
 
 
 @formula
-def progress(shape: Record, moment: Record, t: int) -> Progress:
+def progress(shape: Record, when: Record, t: int) -> Progress:
     """Interpolated follows the days, mean is half way with the whole premium paid, and terminal
     is the year's start, where only a single premium annuity has had its premium."""
-    if moment.timing == TERMINAL:
+    if when.timing == TERMINAL:
         bought = 1.0 if shape.is_annuity and t == 0 and shape.h == 1 and shape.m == 1 else 0.0
         return Progress(0.0, bought, bought, 0.0, 0.0)
     accrued = income_paid = 0.0
     if shape.is_annuity:
         in_advance = 0.0 if shape.in_arrears else 1.0
-        gone = 0.5 if moment.timing == MEAN else moment.income_f
+        gone = 0.5 if when.timing == MEAN else when.income_f
         accrued = (gone - in_advance) / shape.income_frequency
-        income_paid = (moment.income_j + in_advance) / shape.income_frequency
-    if moment.timing == MEAN:
+        income_paid = (when.income_j + in_advance) / shape.income_frequency
+    if when.timing == MEAN:
         return Progress(0.5, 1.0, 0.5, 0.5 - accrued, accrued)
-    paid, unexpired = (moment.j + 1) / moment.instalments, (1.0 - moment.f) / moment.instalments
-    return Progress(moment.s, paid, unexpired, income_paid, accrued)
+    paid, unexpired = (when.j + 1) / when.instalments, (1.0 - when.f) / when.instalments
+    return Progress(when.s, paid, unexpired, income_paid, accrued)
 
 
 @formula

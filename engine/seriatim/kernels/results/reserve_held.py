@@ -47,7 +47,7 @@ from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 from seriatim.kernels.support.simd import AHEAD, prefetch
 
 # What the kernel gives for the report method. Those that a run stores come first.
-STEPS = (
+RESERVE_STEPS = (
     "unearned_premium",
     "net_deferred_premium",
     "tabular_cost_excess",
@@ -115,16 +115,16 @@ def _shortfall(
 
 
 @formula
-def _plan_cash_value(units: Units, number: int, state: int, moment: Record) -> float:
+def _plan_cash_value(units: Units, number: int, state: int, when: Record) -> float:
     """A straight line from the last year-end value, less any stage paid then, to the next. There
     is none before the first premium."""
-    if moment.next_month == 0:
+    if when.next_month == 0:
         return 0.0
     shape: Record = units.shapes[number]
     place = units.prices[number, len(units.methods) + CASH_VALUES]["path"]
-    place += state_start(shape, state) + moment.t
-    start = max(units.paths[place] - units.years[shape.first_year + moment.t]["survival"], 0.0)
-    return float((1.0 - moment.s) * start + moment.s * units.paths[place + 1])
+    place += state_start(shape, state) + when.t
+    start = max(units.paths[place] - units.years[shape.first_year + when.t]["survival"], 0.0)
+    return float((1.0 - when.s) * start + when.s * units.paths[place + 1])
 
 
 @formula
@@ -133,14 +133,14 @@ def _floored(reserve: float, floor: float) -> float:
 
 
 @formula
-def _unexpired_cost(moment: Record, values: YearValues, has_premium: bool) -> float:
+def _unexpired_cost(when: Record, values: YearValues, has_premium: bool) -> float:
     """The cost of the cover that has been paid for: ĉ for the rest of the premium period, or in a
     year with no premium, the rest of the year's claims. Under `mean` it is half a year's."""
-    if moment.timing == TERMINAL:
+    if when.timing == TERMINAL:
         return 0.0
     if not has_premium:
-        return float(values.claims * (0.5 if moment.timing == MEAN else 1.0 - moment.s))
-    to_run = 0.5 if moment.timing == MEAN else moment.period * (1.0 - moment.f)
+        return float(values.claims * (0.5 if when.timing == MEAN else 1.0 - when.s))
+    to_run = 0.5 if when.timing == MEAN else when.period * (1.0 - when.f)
     return float(values.claims / values.a1 * to_run)
 
 
@@ -148,14 +148,14 @@ def _unexpired_cost(moment: Record, values: YearValues, has_premium: bool) -> fl
 def value_at_date(
     units: Units,
     policies: Policies,
-    moments: Records,
+    policy_times: Records,
     rules: Rules,
     at: int,
     standings: NDArray[np.uint8],
     reserves: Floats,
     steps: Floats,
 ) -> None:
-    """From column `at` on, fills `reserves` [method, policy] and as many STEPS as `steps` has
+    """From column `at` on, fills `reserves` [method, policy] and the first RESERVE_STEPS in its
     rows, as money. A policy that is not in force has 0 in all.
 
     The reserve held is the report method's, raised in turn to the cost of the cover already paid
@@ -164,20 +164,20 @@ def value_at_date(
     """
     for index in range(len(policies.shape)):
         prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
-        soon = min(index + AHEAD, len(moments) - 1)
-        _prefetch_year(units, shape_ahead(policies, soon), int64(moments[soon]["t"]))
+        soon = min(index + AHEAD, len(policy_times) - 1)
+        _prefetch_year(units, shape_ahead(policies, soon), int64(policy_times[soon]["t"]))
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
         shape: Record = units.shapes[number]
-        moment: Record = moments[index]
-        standings[at + index] = standing_of(moment)
+        when: Record = policy_times[index]
+        standings[at + index] = standing_of(when)
         if standings[at + index] != IN_FORCE:
             for column in range(len(reserves)):
                 reserves[column, at + index] = 0.0
             for step in range(len(steps)):
                 steps[step, at + index] = 0.0
             continue
-        t, state, report = int64(moment.t), int64(moment.state), int64(policies.report[index])
-        gross, gone = gross_per_unit(policies, index), progress(shape, moment, t)
+        t, state, report = int64(when.t), int64(when.state), int64(policies.report[index])
+        gross, gone = gross_per_unit(policies, index), progress(shape, when, t)
         cash_value = policies.cash_value[index] * policies.scale[index]
         cost = deficiency = accrued = 0.0
         outlived = 0.0
@@ -193,8 +193,8 @@ def value_at_date(
             state = living_state(shape, state, t)
             later = state_at_year_end(units.ages, shape, state, t)
             w = weights_at(units.ages, shape, state, t)
-            promised: Record = units.years[shape.first_year + t]
-            values = year_values(units.ages, shape, promised, w, t)
+            its_year: Record = units.years[shape.first_year + t]
+            values = year_values(units.ages, shape, its_year, w, t)
             places = year_places(units, shape, state, later, t)
             for column in range(len(reserves)):
                 part = winner(units, number, column, places, gone)
@@ -213,8 +213,8 @@ def value_at_date(
             raw = between(gone, year, values.yearly_income) + outlived
             basic = so_far = _floored(raw, floor)
             accrued = values.yearly_income * gone.income_accrued
-            cost = _unexpired_cost(moment, values, promised.pattern > 0.0)
-            if rules.tabular_cost_excess and moment.timing != TERMINAL:
+            cost = _unexpired_cost(when, values, its_year.pattern > 0.0)
+            if rules.tabular_cost_excess and when.timing != TERMINAL:
                 so_far = max(basic, cost)
             fee = policies.policy_fee[index] / policies.sum_assured[index]
             dearest = max(price.alpha, price.beta, shape.net_premium)
@@ -230,20 +230,20 @@ def value_at_date(
                 short = _shortfall(units.ages, shape, years, premiums, gross, fee, t, w, ahead)
                 deficiency = max(raw + between(gone, short, 0.0) - so_far, 0.0)
             if math.isnan(cash_value) and shape.has_cash_values:
-                cash_value = amount * _plan_cash_value(units, number, state, moment)
+                cash_value = amount * _plan_cash_value(units, number, state, when)
 
         cost_excess, deficiency = amount * (so_far - basic), amount * deficiency
         held = amount * basic + cost_excess + deficiency
         cash_excess = cash_value - held if rules.cash_value_excess and cash_value > held else 0.0
         extra_premium = 0.0
-        if rules.extra_premium_reserve and moment.timing != TERMINAL and t < shape.h:
-            unearned = 0.5 if moment.timing == MEAN else (1.0 - moment.f) / shape.m
+        if rules.extra_premium_reserve and when.timing != TERMINAL and t < shape.h:
+            unearned = 0.5 if when.timing == MEAN else (1.0 - when.f) / shape.m
             extra_premium = policies.flat_extra[index] * policies.scale[index] * unearned
         premium = amount * year.premium
-        to_come = (moment.instalments - moment.j - 1) / moment.instalments
+        to_come = (when.instalments - when.j - 1) / when.instalments
         found = (
-            premium * gone.unexpired if moment.timing == INTERPOLATED else 0.0,
-            premium * to_come if moment.timing == MEAN else 0.0,
+            premium * gone.unexpired if when.timing == INTERPOLATED else 0.0,
+            premium * to_come if when.timing == MEAN else 0.0,
             cost_excess,
             deficiency,
             cash_excess,

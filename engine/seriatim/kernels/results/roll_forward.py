@@ -38,7 +38,7 @@ from seriatim.kernels.results.policy_year import (
 from seriatim.kernels.results.scaling import gross_per_unit, scaled_sum
 from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 
-FLOWS = (
+TABULAR_LINES = (
     *("at_issue", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments"),
     *("day_count", "maturities", "held_above"),
 )
@@ -51,7 +51,7 @@ FLOWS = (
     _DAY_COUNT,
     _MATURITIES,
     _HELD_ABOVE,
-) = range(len(FLOWS))
+) = range(len(TABULAR_LINES))
 
 
 @formula
@@ -91,15 +91,15 @@ def _premiums_certain(shape: Record, t: int) -> float:
 
 
 @routine
-def _above_part(units: Units, number: int, column: int, part: int, moment: Record) -> float:
+def _above_part(units: Units, number: int, column: int, part: int, when: Record) -> float:
     """What a method's reserve at a moment has above that of one of its parts."""
     shape: Record = units.shapes[number]
-    t, state = int64(moment.t), int64(moment.state)
-    if standing_of(moment) != IN_FORCE or t >= table_end(shape, state):
+    t, state = int64(when.t), int64(when.state)
+    if standing_of(when) != IN_FORCE or t >= table_end(shape, state):
         return 0.0
     state = living_state(shape, state, t)
     places = year_places(units, shape, state, state_at_year_end(units.ages, shape, state, t), t)
-    gone = progress(shape, moment, t)
+    gone = progress(shape, when, t)
     whole = policy_year(units, number, winner(units, number, column, places, gone), 0.0, places)
     of_part = policy_year(units, number, part, 0.0, places)
     return between(gone, whole, 0.0) - between(gone, of_part, 0.0)
@@ -118,7 +118,7 @@ def _part_to_follow(units: Units, number: int, column: int, since: Record) -> in
 def roll_forward(
     units: Units, policies: Policies, opening: Records, closing: Records, flows: Floats
 ) -> None:
-    """Adds each policy's FLOWS, as money, to `flows` [flow, policy].
+    """Adds each policy's TABULAR_LINES, as money, to `flows` [flow, policy].
 
     Interest is i·V(t), and a year's interest on each premium and income payment from when it is
     due. Cost is the claims, and the premiums and income that deaths end, with interest, less the
@@ -162,11 +162,11 @@ def roll_forward(
             )
             if t == 0 and since.t < 0:
                 flows[_AT_ISSUE, index] += amount * year.start
-            w, promised = weights_at(units.ages, shape, state, t), units.years[shape.first_year + t]
-            values = year_values(units.ages, shape, promised, w, t)
+            w, its_year = weights_at(units.ages, shape, state, t), units.years[shape.first_year + t]
+            values = year_values(units.ages, shape, its_year, w, t)
             income = values.yearly_income
             w, survival = outlook(units.ages, shape, state, t, t + 1)
-            survival *= 1.0 - promised["lapse"]
+            survival *= 1.0 - its_year["lapse"]
             # For one life this is q·V(t + 1).
             released = year.end - growth * survival * _expected_reserve(
                 units, number, column, gross, w, t + 1
@@ -190,20 +190,25 @@ def roll_forward(
 
 @kernel
 def run_off(
-    units: Units, policies: Policies, moments: Records, counts: Floats, floor: float, totals: Floats
+    units: Units,
+    policies: Policies,
+    policy_times: Records,
+    counts: Floats,
+    floor: float,
+    totals: Floats,
 ) -> None:
     """Adds to `totals` [year, ...] the expected count, sum assured and reserve, year by year.
 
-    `moments` is [policy, 2]: where a policy is now, and where it is on this date in its last year.
+    `policy_times` is [policy, 2]: where a policy is now, and on this date in its last year.
     The two differ within the year only if that one is short.
     """
     for index in range(len(policies.shape)):
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
         column = int64(policies.report[index])
         shape: Record = units.shapes[number]
-        if standing_of(moments[index, 0]) != IN_FORCE:
+        if standing_of(policy_times[index, 0]) != IN_FORCE:
             continue
-        now, state = int64(moments[index, 0]["t"]), int64(moments[index, 0]["state"])
+        now, state = int64(policy_times[index, 0]["t"]), int64(policy_times[index, 0]["state"])
         gross = gross_per_unit(policies, index)
         totals[0, 2] += amount * held_past_the_table(units, shape, state, now)
         if now >= table_end(shape, state):
@@ -217,24 +222,24 @@ def run_off(
         least = max(floor, own_floor(units, number, column))
         accumulation = 1.0
         for t in range(now, shape.n):
-            moment: Record = moments[index, int64(t > now and t == shape.n - 1)]
-            if moment.past_term:
+            when: Record = policy_times[index, int64(t > now and t == shape.n - 1)]
+            if when.past_term:
                 break
-            promised: Record = units.years[shape.first_year + t]
+            its_year: Record = units.years[shape.first_year + t]
             w, survival = outlook(units.ages, shape, state, now, t)
             ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
-            income, reserve = year_values(units.ages, shape, promised, w, t).yearly_income, least
+            income, reserve = year_values(units.ages, shape, its_year, w, t).yearly_income, least
             for part in parts_of(units, number, column):
                 if t == now:
                     year = policy_year(units, number, part, gross, places)
                 else:
-                    start = _expected_reserve(units, number, part, gross, w, t) - promised.survival
-                    end = promised.death + promised.owed
+                    start = _expected_reserve(units, number, part, gross, w, t) - its_year.survival
+                    end = its_year.death + its_year.owed
                     if lasting > 0.0 or t + 1 == shape.n:
                         end = _expected_reserve(units, number, part, gross, ahead, t + 1)
-                        end += promised.owed if t + 1 == shape.n else 0.0
+                        end += its_year.owed if t + 1 == shape.n else 0.0
                     year = Year(start, end, unit_premium(units, number, part, gross, t))
-                reserve = max(between(progress(shape, moment, t), year, income), reserve)
+                reserve = max(between(progress(shape, when, t), year, income), reserve)
             in_force = survival * accumulation
             accumulation *= 1.0 + shape.interest
             totals[t - now, 0] += in_force * counts[index]

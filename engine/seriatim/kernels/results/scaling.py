@@ -19,7 +19,7 @@ from seriatim.kernels.records import (
 from seriatim.kernels.reserves.lives import can_occur
 from seriatim.kernels.reserves.unit_paths import state_start
 from seriatim.kernels.support.compiling import formula, int64, kernel
-from seriatim.kernels.support.simd import AHEAD, WIDTH, load, prefetch, spread, store, times
+from seriatim.kernels.support.simd import AHEAD, WIDTH, broadcast, load, prefetch, store, times
 from seriatim.vocabulary import SURVIVORS
 
 
@@ -110,7 +110,7 @@ def scale_paths(
         for t in range(0, states * length, WIDTH):
             for column in range(len(out.values)):
                 source = units.prices[number, column]["path"] + start + t
-                scaled = times(spread(amount), load(units.paths, source))
+                scaled = times(broadcast(amount), load(units.paths, source))
                 store(out.values, column * rows + at + t, scaled)
         for column in range(len(units.methods)):
             if units.prices[number, column]["on_gross_premium"]:

@@ -99,7 +99,7 @@ def _prefetch(_typing: Any, array: Any, at: Any) -> Any:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-spread: Any = intrinsic(_spread)
+broadcast: Any = intrinsic(_spread)
 times: Any = intrinsic(_times)
 plus: Any = intrinsic(_plus)
 prefetch: Any = intrinsic(_prefetch)

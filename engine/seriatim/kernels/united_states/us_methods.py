@@ -15,8 +15,8 @@ from seriatim.kernels.records import (
     GREATER,
     NONFORFEITURE_SIDE,
     SEGMENTED,
+    SHAPE_TERMS,
     TERM,
-    TERMS,
     UNEVEN,
     UNFLOORED,
     UNITARY,
@@ -71,7 +71,7 @@ class Scratch(NamedTuple):
     @classmethod
     def allocate(cls) -> "Scratch":
         by_year = np.empty(DURATIONS), np.empty(DURATIONS), np.ones(DURATIONS, np.int32)
-        return cls(np.empty(1, TERMS), Workings.allocate(), *by_year, np.zeros(2))
+        return cls(np.empty(1, SHAPE_TERMS), Workings.allocate(), *by_year, np.zeros(2))
 
 
 class Pricing(NamedTuple):
@@ -180,14 +180,14 @@ def _lacks_an_input(price: Record) -> bool:
 def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
     terms: Record = now.terms[0]
     price: Record = now.units.prices[now.number, column]
-    promises: Record = now.plans.promises[int64(terms.promises)]
+    benefits: Record = now.plans.benefits[int64(terms.benefits)]
     if terms.product != TERM:
         return False
     paid_back = (
-        promises.return_on_death + promises.return_at_maturity + given(promises.maturity, 0.0)
+        benefits.return_on_death + benefits.return_at_maturity + given(benefits.maturity, 0.0)
     )
     has_savings = (
-        paid_back > 0 or max(promises.stages, promises.cash_values, promises.cash_method) >= 0
+        paid_back > 0 or max(benefits.stages, benefits.cash_values, benefits.cash_method) >= 0
     )
     if has_savings or math.isnan(terms.fee_share):
         return _lacks_an_input(price)

@@ -106,12 +106,12 @@ def cells_of(grid: Grid, *, is_scale: bool) -> Iterator[Cell]:
             if grid.sheet is None and any(cell.strip() for cell in cells[len(block.header) :]):
                 raise ValueError(f"row {row}: more cells than headers. Quote any decimal commas.")
         panels = panels_of(block.header, block.title[-1] if block.title else [])
-        _doubt_other_rates(block, panels, grid)
+        _warn_of_other_rates(block, panels, grid)
         for panel in panels:
             _check_other_ages(block, panel, grid)
             yield from _panel_cells(panel, block, title, grid.sheet)
             if {heading.kind for heading in panel.rates.values()} == {"lx"}:
-                _doubt_survivors(block, grid.path)
+                _warn_of_rates_beside_lx(block, grid.path)
 
 
 def named_cells(named: NamedColumns, *, is_scale: bool) -> Iterator[Cell]:
@@ -133,13 +133,13 @@ def named_cells(named: NamedColumns, *, is_scale: bool) -> Iterator[Cell]:
     title = replace(_title([*block.title, *notes], Title(), is_scale), sex=None)
     keys = {name: at for name, at in places.items() if name in (AGE, DURATION)}
     for sex in (name for name in places if name not in keys):
-        _doubt_ages_between(block, grid, places[AGE], places[sex])
+        _warn_of_ages_between(block, grid, places[AGE], places[sex])
         said = heading_of(named.header(sex)) or loose_heading_of(named.header(sex)) or Heading()
         heading = Heading(sex, said.kind, said.per or unit_in(named.header(sex)))
         yield from _panel_cells(Panel(0, keys, {places[sex]: heading}), block, title, grid.sheet)
 
 
-def _doubt_ages_between(block: _Block, grid: Grid, ages: int, rates: int) -> None:
+def _warn_of_ages_between(block: _Block, grid: Grid, ages: int, rates: int) -> None:
     for at, header in enumerate(grid.header[:rates]):
         if at > ages and key_of(header) == AGE and _column(block, at) != _column(block, ages):
             warn(
@@ -169,7 +169,7 @@ def _check_other_ages(block: _Block, panel: Panel, grid: Grid) -> None:
             )
 
 
-def _doubt_other_rates(block: _Block, panels: Sequence[Panel], grid: Grid) -> None:
+def _warn_of_other_rates(block: _Block, panels: Sequence[Panel], grid: Grid) -> None:
     """A header that is understood whole wins over one with other words, but not in silence."""
     read = {at: heading for panel in panels for at, heading in panel.rates.items()}
     others = [
@@ -188,7 +188,7 @@ def _doubt_other_rates(block: _Block, panels: Sequence[Panel], grid: Grid) -> No
         )
 
 
-def _doubt_survivors(block: _Block, path: Path) -> None:
+def _warn_of_rates_beside_lx(block: _Block, path: Path) -> None:
     """Numbers living are often rounded, or a year out, so rates beside them are better."""
     for at, name in enumerate(block.header):
         if name and not heading_of(name) and _holds_fractions(block, at):

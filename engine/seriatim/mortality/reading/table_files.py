@@ -192,7 +192,7 @@ def _rates(entries: list[Entry], settings: Settings, path: Path) -> Rates:
     by_duration = _placed(((c.age, c.duration or 0), (c, number)) for c, number in select)
     q = death_rates(by_age, settings) if by_age else {}
     select_q = death_rates(by_duration, settings) if select else {}
-    _doubt(path, q or select_q, [cell for cell, _ in by_age.values()])
+    _warn_if_unlikely(path, q or select_q, [cell for cell, _ in by_age.values()])
     rows: dict[int, dict[int, float]] = {}
     for (age, duration), rate in select_q.items():
         rows.setdefault(age, {})[duration] = rate
@@ -223,7 +223,7 @@ def _select_by(cell: Cell, settings: Settings) -> str:
     return ISSUE_AGE
 
 
-def _doubt(path: Path, q: Mapping[Place, float], by_age: Sequence[Cell]) -> None:
+def _warn_if_unlikely(path: Path, q: Mapping[Place, float], by_age: Sequence[Cell]) -> None:
     if is_far_too_low(q):
         warn(
             f"The rates in {path} are far too low for human lives, as if divided by 1,000 once "

@@ -26,7 +26,7 @@ _WEIGHTY = ("policy_status", *ONLY_IF_MAPPED)
 
 
 def sampled_headers(layout: Layout) -> list[str]:
-    """Those whose values the hints look at."""
+    """The headers whose values the warnings look at."""
     return [*layout.unread, *_in_another_unit(layout).values()]
 
 
@@ -39,7 +39,7 @@ def _in_another_unit(layout: Layout) -> dict[str, str]:
     }
 
 
-def hints(
+def header_warnings(
     layout: Layout, samples: Mapping[str, Sequence[str]], settings: Settings
 ) -> Iterator[str]:
     """`samples` has some of the distinct cells of the `sampled_headers`."""

@@ -11,7 +11,7 @@ from seriatim.portfolio.headers.likely_units import bare_numbers, possible_units
 from seriatim.settings.columns import CODES, COLUMNS
 from seriatim.vocabulary import fold
 
-# What each column must hold. Every hint says it, so that following one cannot mislead.
+# What each column must hold. Every warning says it, so that its advice cannot mislead.
 HOLDS = {
     "policy_id": "unique; several headers may be joined",
     "plan": "a code for each [plans.NAME]",

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.cells import as_text
-from seriatim.portfolio.headers.header_warnings import hints, sampled_headers
+from seriatim.portfolio.headers.header_warnings import header_warnings, sampled_headers
 from seriatim.portfolio.headers.mapping import Layout, match_headers
 from seriatim.portfolio.reading.arrow_types import plain_columns, to_series
 from seriatim.portfolio.reading.conversion import convert, open_grid
@@ -65,7 +65,7 @@ class Piece:
     duplicates: NDArray[np.intp] | None = None  # those whose id is not unique
 
 
-FirstRows = Callable[[], pl.DataFrame]  # of the columns that may get a hint
+FirstRows = Callable[[], pl.DataFrame]  # of the columns that may get a warning
 Inputs: TypeAlias = list[InputFile] | pl.DataFrame | pa.Table
 
 
@@ -116,12 +116,12 @@ def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Sour
         else:
             source, first_rows = _converted(file, settings, scratch / f"input-{number}.arrow")
         if not sources or source.layout != sources[-1].layout:
-            _give_hints(source, first_rows(), settings)
+            _warn_of_headers(source, first_rows(), settings)
         sources.append(source)
     return sources
 
 
-def _give_hints(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
+def _warn_of_headers(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
     samples = {
         cells.name: as_text(cells)
         .str.strip_chars()
@@ -131,8 +131,8 @@ def _give_hints(source: Source, first_rows: pl.DataFrame, settings: Settings) ->
         .to_list()
         for cells in first_rows
     }
-    for hint in hints(source.layout, samples, settings):
-        warn(f"{source.name}: {hint}")
+    for warning in header_warnings(source.layout, samples, settings):
+        warn(f"{source.name}: {warning}")
 
 
 def _frame(given: pl.DataFrame | pa.Table, settings: Settings) -> Source:
@@ -147,7 +147,7 @@ def _frame(given: pl.DataFrame | pa.Table, settings: Settings) -> Source:
     frame = frame.cast({h: pl.Categorical for h in words if frame.schema[h] == pl.String})
     source = Source(FRAME_NAME, frame, frame.height, layout, dict(frame.schema))
     plain = [h for h in sampled_headers(layout) if h in frame and _is_plain(frame.schema[h])]
-    _give_hints(source, frame.head(_SAMPLED_ROWS)[plain], settings)
+    _warn_of_headers(source, frame.head(_SAMPLED_ROWS)[plain], settings)
     return source
 
 

@@ -16,7 +16,7 @@ from seriatim.kernels.records import Ints, Records
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.cells import CellParser, as_number
 from seriatim.portfolio.schema import column_type
-from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
+from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
 from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
@@ -67,7 +67,7 @@ class Draft:
         self.cells, self.count, self._parser = cells, cells.height, parser
         self.faults = parser.faults
         self.skips: list[Skip] = []
-        self.doubts = parser.doubts
+        self.warnings = parser.warnings
         self.unknown_statuses: Counter[str] = Counter()
         self.own = {
             each.name: parser.parse(each)
@@ -149,9 +149,9 @@ class Draft:
         """A column of dates, with some day for a blank."""
         return numbers(self[name].to_frame(), name, 0, np.int32)
 
-    def moments(self) -> Records:
+    def policy_times(self) -> Records:
         timeline = timeline_of(pl.DataFrame([self["issue_date"]]).with_columns(**self.columns))
-        return moments_of(timeline, self.settings.valuation_date, self.settings.timing)
+        return policy_times_of(timeline, self.settings.valuation_date, self.settings.timing)
 
     def is_placed(self) -> pl.Series:
         """Whether a policy's point in time is known."""
@@ -175,6 +175,6 @@ class Draft:
         found = [fault.rows for fault in self.faults if fault.column in columns]
         return np.any(found, axis=0) if found else np.zeros(self.count, np.bool_)
 
-    def doubt(self, rows: Rows, words: str) -> None:
+    def warn(self, rows: Rows, words: str) -> None:
         if rows.any():
-            self.doubts.append((words, mask(rows)))
+            self.warnings.append((words, mask(rows)))

@@ -35,8 +35,8 @@ _FOLLOW_FROM = {
 
 class Ledger:
     def __init__(self, raw: RawBatch, source: Source, id_type: pl.DataType) -> None:
-        self.doubts: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
-        self.findings: dict[str, Any] = {}  # for `run.findings`
+        self.warnings: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
+        self.observations: dict[str, Any] = {}  # for `run.diagnostics.run_warnings`
         self.faults: list[dict[str, Any]] = []  # every fault of every rejected row, by kind
         self._raw, self._source = raw, source
         self._left = np.arange(raw.piece.rows)
@@ -71,10 +71,10 @@ class Ledger:
     def skipped(self) -> pl.DataFrame:
         return _in_order(self._skipped)
 
-    def warnings(self) -> dict[str, Mask]:
-        """Which of the rows that are left each doubt is about."""
+    def warnings_left(self) -> dict[str, Mask]:
+        """Which of the rows that are left each warning is about."""
         found: dict[str, Mask] = {}
-        for words, rows in self.doubts:
+        for words, rows in self.warnings:
             found[words] = rows[self._left] | found.get(words, False)
         return found
 

@@ -58,7 +58,7 @@ def _from_instalments(draft: Draft, scales: NDArray[np.int32]) -> None:
     yearly = only(modal, modal > 0) * draft["premium_frequency"].fill_null(1)
     if draft.plans.plans:
         last_paid = draft["premium_term"].fill_null(draft["term"]).fill_null(999).to_numpy() - 1
-        years = np.minimum(draft.moments()["t"], last_paid)
+        years = np.minimum(draft.policy_times()["t"], last_paid)
         pattern, is_level = draft.plans.pattern_in(draft.plan_numbers, scales, years)
         unknown = yearly.is_not_null() & draft["gross_premium"].is_null() & ~draft.is_placed()
         message = (

@@ -83,9 +83,9 @@ class Resolver:
         if raw.ragged is not None:  # its status may be another column's cell
             skips = [replace(skip, rows=skip.rows & ~raw.ragged.to_numpy()) for skip in skips]
         skips = [skip for skip in (Skip(totals, TOTAL_ROW), *skips) if skip.rows.any()]
-        ledger.doubts = draft.doubts
-        ledger.findings["unknown_statuses"] = dict(draft.unknown_statuses)
-        ledger.findings["controls"] = {"source": raw.piece.source} | control_figures(
+        ledger.warnings = draft.warnings
+        ledger.observations["unknown_statuses"] = dict(draft.unknown_statuses)
+        ledger.observations["controls"] = {"source": raw.piece.source} | control_figures(
             draft, totals, raw.rows
         )
         return ledger.discard(policies.hstack(self._kept(raw)), faults, skips), ledger
@@ -130,7 +130,7 @@ class Resolver:
                     f"{{policy gets|policies get}} another {name} from a rule or cell, overruling "
                     f"the {origin}"
                 )
-                draft.doubt(columns[name] != asked, words)
+                draft.warn(columns[name] != asked, words)
 
     def _add_best_estimate_basis(
         self, draft: Draft, raw: RawBatch, ledger: Ledger, settings: BestEstimate
@@ -185,11 +185,11 @@ def _match(
             f"{name}, which {{its|their}} own rule does not give. Only the first rule that matches "
             f"applies, so give {name} in that one too"
         )
-        draft.doubt(rows, words)
+        draft.warn(rows, words)
     message = f"is missing, so the [[{section}]] rules cannot choose a basis. Give the date."
     draft.refuse(numbers == UNDECIDED, Reason.MISSING_VALUE, "issue_date", message)
     numbers = numbers.clip(0)
-    ledger.findings[section] = np.bincount(numbers, minlength=len(rules) + 1).tolist()
+    ledger.observations[section] = np.bincount(numbers, minlength=len(rules) + 1).tolist()
     return numbers, pl.Series([None, *range(1, len(rules) + 1)], dtype=pl.Int32)[numbers]
 
 

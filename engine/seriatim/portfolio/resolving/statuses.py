@@ -42,7 +42,7 @@ def _pass_unknown_codes(draft: Draft) -> None:
         codes = as_text(draft.cells["policy_status"].filter(unknown)).str.strip_chars()
         draft.unknown_statuses.update(dict(codes.value_counts().iter_rows()))
         draft.forgive(["policy_status"], unknown)
-        draft.doubt(unknown, UNKNOWN_STATUS)
+        draft.warn(unknown, UNKNOWN_STATUS)
 
 
 def _no_more_premiums(draft: Draft, rows: pl.Series) -> None:
@@ -104,7 +104,7 @@ def _survived(draft: Draft, died: pl.Series) -> pl.Series:
         "last survivor {policy has|policies have} the status died and one life in `survivors`, so "
         "{it is|they are} valued as in force. If both lives have died, give survivors as neither"
     )
-    draft.doubt(one_alive & ~draft.is_a("annuity"), words)
+    draft.warn(one_alive & ~draft.is_a("annuity"), words)
     unreadable = (reverts | on_two) & pl.Series(draft.faulty(["status", "survivors"]))
     return one_alive | unsaid | both | unmarked | unreadable
 
@@ -114,7 +114,7 @@ def _certain_income(draft: Draft, died: pl.Series) -> pl.Series:
     if "certain_years" not in draft.columns or not died.any():
         return died & False
     start, end = draft["deferral"], draft["deferral"] + draft["certain_years"]
-    years = pl.Series(draft.moments()["t"].astype(np.int32))
+    years = pl.Series(draft.policy_times()["t"].astype(np.int32))
     running = (years >= start) & (years < end) | ~draft.is_placed()
     owed = died & ((draft["certain_years"] > 0) & running).fill_null(False)
     # One whose certain years cannot be read may be owed something, so it is rejected.

@@ -55,7 +55,7 @@ def _ages(draft: Draft) -> None:
                 f"{birth} and issue_date give. If it is the age now, do not map it"
             )
             differs = (draft[age] - pl.Series(years)).abs() >= 2
-            draft.doubt(differs & born.is_not_null() & issued.is_not_null(), words)
+            draft.warn(differs & born.is_not_null() & issued.is_not_null(), words)
             draft.fill(age, pl.Series(years), needed)
         draft.from_plan(age)
         draft.from_defaults(age)
@@ -71,7 +71,7 @@ def _unused_second_lives(draft: Draft) -> None:
             "is blank on single lives, map that header to status too in [columns]. Then in "
             '[codes.status] give single = "", and its codes as last_survivor or joint_life'
         )
-        draft.doubt(draft["status"].is_null() & (draft["issue_age_2"] > 0), words)
+        draft.warn(draft["status"].is_null() & (draft["issue_age_2"] > 0), words)
 
 
 def _term(draft: Draft, annuities: pl.Series) -> None:
@@ -96,7 +96,7 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
                 "{annuity has no term of its own, so [defaults] ends it|annuities have no term of "
                 "their own, so [defaults] ends them}"
             )
-            draft.doubt(blank & annuities, words)
+            draft.warn(blank & annuities, words)
         months = draft["term_months"]
         draft.put("term", (months + 11) // 12, months.is_not_null())
     if "term" in draft.columns:
@@ -104,7 +104,7 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
             "{policy has|policies have} a term of 144 years or more. If the column is in "
             "months, map it to term_months in [columns], in place of term"
         )
-        draft.doubt(draft["term"] >= 144, words)
+        draft.warn(draft["term"] >= 144, words)
     _to_years(draft, "term")
 
 
@@ -139,7 +139,7 @@ def _premium_terms(draft: Draft, annuities: pl.Series) -> None:
             "{annuity has no premium_term of its own, so [defaults] gives it one|annuities "
             "have no premium_term of their own, so [defaults] gives them one}"
         )
-        draft.doubt(draft["premium_term"].is_null() & annuities, words)
+        draft.warn(draft["premium_term"].is_null() & annuities, words)
     draft.from_defaults("premium_term")
     if annuities.any():
         draft.fill("premium_term", one, annuities)
@@ -170,7 +170,7 @@ def _annuity_terms(draft: Draft, annuities: pl.Series) -> None:
                 "{annuity has|annuities have} a reversion that is unused, as status is not "
                 "last_survivor"
             )
-            draft.doubt(unused & draft["issue_age_2"].is_not_null(), words)
+            draft.warn(unused & draft["issue_age_2"].is_not_null(), words)
         draft.fill(name, column_of(name, [usual]), annuities)
     _to_years(draft, "deferral")
     draft.sum_assured_from("annuity_income", annuities)

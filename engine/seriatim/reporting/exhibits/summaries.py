@@ -11,9 +11,9 @@ from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.roll_forward import run_off
 from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.schema import TERMS
-from seriatim.portfolio.timeline import moments_of, numbers, timeline_of
+from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
@@ -82,11 +82,11 @@ def _run_off_moments(policies: pl.DataFrame, rules: Conventions) -> Records:
     timeline = timeline_of(policies)
     years, now = (
         policies["term"].to_numpy(),
-        moments_of(timeline, rules.valuation_date, rules.timing),
+        policy_times_of(timeline, rules.valuation_date, rules.timing),
     )
     last_year = timeline.term_months - 12 * (years - 1)
     shortened = np.where((last_year > 0) & (last_year < 12), 12 * now["t"] + last_year, 0)
-    last = moments_of(
+    last = policy_times_of(
         timeline._replace(term_months=read_only(shortened, np.int32)),
         rules.valuation_date,
         rules.timing,
@@ -97,15 +97,15 @@ def _run_off_moments(policies: pl.DataFrame, rules: Conventions) -> Records:
 def _value_again(valuer: Valuer, policies: pl.DataFrame, projected: Floats) -> pl.DataFrame:
     """Adds the policies' run-off to `projected`, and returns their results."""
     rules = valuer.conventions
-    moments, floor = _run_off_moments(policies, rules), rules.lowest_reserve
+    policy_times, floor = _run_off_moments(policies, rules), rules.lowest_reserve
     counts = numbers(policies, "policy_count", 1.0, float)
 
-    def project(portion: Portion) -> None:
+    def project(chunk: Chunk) -> None:
         run_off(
-            portion.units,
-            portion.policies,
-            moments[portion.rows],
-            counts[portion.rows],
+            chunk.units,
+            chunk.policies,
+            policy_times[chunk.rows],
+            counts[chunk.rows],
             floor,
             projected,
         )

@@ -20,7 +20,7 @@ from seriatim.reporting.explain.roll_forward import roll_forward
 from seriatim.reporting.explain.united_states import us_details
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import PATH_KINDS, scan
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.outputs.paths import path_frame
 from seriatim.valuation.outputs.printed_columns import printed_columns
 from seriatim.valuation.outputs.reserve_warnings import outlived_survivors
@@ -39,8 +39,8 @@ def explain(
         raise SeriatimError(f"{run.name} has the best estimate alone, and no method to show.")
     with run.reading():
         part, stored = _find(run, policy_id)
-        calculator, portions = run.calculator(), list[Portion]()
-        again = calculator.calculate(run.resolved(stored), also=[portions.append])
+        calculator, chunks = run.calculator(), list[Chunk]()
+        again = calculator.calculate(run.resolved(stored), also=[chunks.append])
         policy, scale = again.policies.row(0, named=True), scale_of(again.policies)
         kept = stored.select(run.manifest["kept_columns"]).to_dicts()
         terms = {
@@ -56,12 +56,12 @@ def explain(
         }
         pairs = [(again.policies.select(run.conventions.result_columns), stored)]
         if calculator.valuer:
-            (portion,), ids = portions, stored["policy_id"]
+            (chunk,), ids = chunks, stored["policy_id"]
             paths = {
-                kind: path_frame(portion, ids, run.methods, run.methods, by_state=by_state)
+                kind: path_frame(chunk, ids, run.methods, run.methods, by_state=by_state)
                 for kind, by_state in PATH_KINDS.items()
             }
-            found |= _methods(run, calculator.valuer, portion, policy, paths, method)
+            found |= _methods(run, calculator.valuer, chunk, policy, paths, method)
             if run.layout != "none":
                 pairs += [(ours, run.paths_of(kind, part, stored)) for kind, ours in paths.items()]
         if again.cash_flows:
@@ -81,18 +81,18 @@ def explain(
 def _methods(
     run: StoredRun,
     valuer: Valuer,
-    portion: Portion,
+    chunk: Chunk,
     policy: dict[str, Any],
     paths: dict[str, pl.DataFrame],
     asked: str | None,
 ) -> dict[str, Any]:
     method = _chosen_method(run, policy, asked)
-    prices = portion.units.prices[portion.policies.shape[0], : len(run.methods)]
+    prices = chunk.units.prices[chunk.policies.shape[0], : len(run.methods)]
     quantities = zip(SHOWN_AT_ISSUE, valuer.cache.store.work.quantities.tolist(), strict=True)
     return {
         "basis": _basis(run, policy),
         "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
-        "commutation": _commutation(valuer, portion, policy, prices),
+        "commutation": _commutation(valuer, chunk, policy, prices),
         "quantities": {name: _finite(number) for name, number in quantities},
         "net_premium": policy["net_premium"],
         "methods": [
@@ -108,14 +108,14 @@ def _methods(
         ],
         "method": method,
         "roll_forward": roll_forward(
-            portion, run.methods.index(method), paths["paths"][method].to_numpy()
+            chunk, run.methods.index(method), paths["paths"][method].to_numpy()
         ),
         "paths": paths["paths"].drop("policy_id").to_dict(as_series=False),
         "survivor_paths": paths["survivor_paths"]
         .select("t", "survivors", reserve=method)
         .to_dicts(),
-        "at_date": _at_date(run, portion, policy) if run.conventions.report_method else None,
-    } | us_details(valuer, portion, method)
+        "at_date": _at_date(run, chunk, policy) if run.conventions.report_method else None,
+    } | us_details(valuer, chunk, method)
 
 
 def _finite(number: float) -> float | None:
@@ -186,7 +186,7 @@ def _basis(run: StoredRun, policy: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _commutation(
-    valuer: Valuer, portion: Portion, policy: dict[str, Any], prices: Records
+    valuer: Valuer, chunk: Chunk, policy: dict[str, Any], prices: Records
 ) -> list[dict[str, Any]]:
     """D, N, C and M at the durations that the premiums use."""
     lives = {policy["status"]: policy["issue_age"]}
@@ -195,7 +195,7 @@ def _commutation(
         lives["joint"] = policy["issue_age"]
     durations = sorted({0, 1, 20, policy["premium_term"], policy["term"], *prices["k"].tolist()})
     rows = []
-    for (life, age), start in zip(lives.items(), portion.of_shapes("start")[0], strict=False):
+    for (life, age), start in zip(lives.items(), chunk.of_shapes("start")[0], strict=False):
         columns = printed_columns(valuer.cache.columns, int(start), age).drop(
             "annuity", "insurance"
         )
@@ -207,24 +207,24 @@ def _commutation(
     return rows
 
 
-def _at_date(run: StoredRun, portion: Portion, policy: dict[str, Any]) -> dict[str, Any]:
-    assert portion.moments is not None
-    moment, rules = portion.moments[0], run.conventions
+def _at_date(run: StoredRun, chunk: Chunk, policy: dict[str, Any]) -> dict[str, Any]:
+    assert chunk.policy_times is not None
+    when, rules = chunk.policy_times[0], run.conventions
     method = policy.get("report_method") or rules.report_method
     past = policy["duration"] is not None and policy["duration"] >= policy["term"]
-    past |= bool(outlived_survivors(portion)[0])
+    past |= bool(outlived_survivors(chunk)[0])
     return {
         "valuation_date": rules.valuation_date,
         "method": method,
         "extras": rules.extras,
         "past_the_table": policy["standing"] == "in_force" and past,
         "standing": policy["standing"],
-        "timing": TIMINGS[moment["timing"]],
+        "timing": TIMINGS[when["timing"]],
         "floor": rules.floor,
         "t": policy["duration"],
-        "j": int(moment["j"]),
-        "f": float(moment["f"]),
-        "s": float(moment["s"]),
+        "j": int(when["j"]),
+        "f": float(when["f"]),
+        "s": float(when["s"]),
         "reserve": policy[f"reserve_{method}"],
-        **{name: _finite(float(step[0])) for name, step in steps_at_date(portion, rules).items()},
+        **{name: _finite(float(step[0])) for name, step in steps_at_date(chunk, rules).items()},
     }

@@ -23,7 +23,7 @@ def explain_projection(
             settings.basis[rule - 1].gives, f"[[best_estimate.basis]] rule {rule}"
         )
     table = policy["best_estimate_table"]
-    start = int(run.conventions.moments(results)["next_month"][0])
+    start = int(run.conventions.policy_times(results)["next_month"][0])
     months = flows.frame().select("month", "in_force", *FLOWS)
     discounted = {name: pl.Series(x[: months.height]) for name, x in flows.discounted().items()}
     months = months.with_columns(

@@ -6,46 +6,46 @@ import numpy as np
 
 from seriatim.kernels.records import Floats, Record
 from seriatim.kernels.results.fackler import YEAR_TABLE, year_table
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 
 # The retrospective reserve divides by the chance of survival, and has lost its digits below this.
 _RETROSPECTIVE_LIMIT = 1e-6
 
 
-def price_of(portion: Portion, column: int) -> Record:
-    return portion.units.prices[portion.policies.shape[0], column]
+def price_of(chunk: Chunk, column: int) -> Record:
+    return chunk.units.prices[chunk.policies.shape[0], column]
 
 
-def interest_of(portion: Portion, column: int) -> float:
+def interest_of(chunk: Chunk, column: int) -> float:
     """That of the basis on which a column is worked."""
-    side = int(price_of(portion, column)["side"]) * len(portion.units.prices)
-    return float(portion.units.shapes["interest"][portion.policies.shape[0] + side])
+    side = int(price_of(chunk, column)["side"]) * len(chunk.units.prices)
+    return float(chunk.units.shapes["interest"][chunk.policies.shape[0] + side])
 
 
-def amount_of(portion: Portion) -> float:
-    return float(portion.policies.sum_assured[0] * portion.policies.scale[0])
+def amount_of(chunk: Chunk) -> float:
+    return float(chunk.policies.sum_assured[0] * chunk.policies.scale[0])
 
 
-def path_of(portion: Portion, column: int) -> Floats:
+def path_of(chunk: Chunk, column: int) -> Floats:
     """As money."""
-    start, n = price_of(portion, column)["path"], portion.of_shapes("n")[0]
-    return np.asarray(amount_of(portion) * portion.units.paths[start : start + n + 1])
+    start, n = price_of(chunk, column)["path"], chunk.of_shapes("n")[0]
+    return np.asarray(amount_of(chunk) * chunk.units.paths[start : start + n + 1])
 
 
-def years_of(portion: Portion, column: int) -> dict[str, Floats]:
+def years_of(chunk: Chunk, column: int) -> dict[str, Floats]:
     """The terms of Fackler's recursion, per unit sum assured."""
-    years = np.empty((portion.of_shapes("n")[0], len(YEAR_TABLE)))
-    year_table(portion.units, portion.policies, column, years)
+    years = np.empty((chunk.of_shapes("n")[0], len(YEAR_TABLE)))
+    year_table(chunk.units, chunk.policies, column, years)
     return dict(zip(YEAR_TABLE, years.T, strict=True))
 
 
-def roll_forward(portion: Portion, column: int, path: Floats) -> list[dict[str, Any]]:
+def roll_forward(chunk: Chunk, column: int, path: Floats) -> list[dict[str, Any]]:
     """Each year's terms of the recursion, and the reserve that they build up from V(0)."""
-    years, amount = years_of(portion, column), amount_of(portion)
-    growth, fund = 1 + interest_of(portion, column), float(path[0])
+    years, amount = years_of(chunk, column), amount_of(chunk)
+    growth, fund = 1 + interest_of(chunk, column), float(path[0])
     retrospective, discounted = fund, 1.0
-    if price_of(portion, column)["has_expenses"]:
-        fund -= amount * float(portion.of_shapes("expense_initial")[0])
+    if price_of(chunk, column)["has_expenses"]:
+        fund -= amount * float(chunk.of_shapes("expense_initial")[0])
     rows: list[dict[str, Any]] = []
     for t, prospective in enumerate(path.tolist()):
         shown = retrospective if discounted > _RETROSPECTIVE_LIMIT else None

@@ -17,20 +17,20 @@ from seriatim.reporting.explain.roll_forward import (
     roll_forward,
     years_of,
 )
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.outputs.results import steps_at_date
 from seriatim.valuation.valuer import Valuer
 
 
-def us_details(valuer: Valuer, portion: Portion, method: str) -> dict[str, Any]:
+def us_details(valuer: Valuer, chunk: Chunk, method: str) -> dict[str, Any]:
     """For the one policy that `valuer` has valued. Where a method's own path does not obey
     Fackler's recursion, it has the `roll_forward` of a part that does."""
     column, scratch = valuer.conventions.methods.index(method), valuer.cache.scratch
-    price, found = price_of(portion, column), dict[str, Any]()
+    price, found = price_of(chunk, column), dict[str, Any]()
     if scratch is not None and method in ("segmented", "xxx"):
-        found["segments"] = _segments(scratch.segments[: portion.of_shapes("n")[0]])
+        found["segments"] = _segments(scratch.segments[: chunk.of_shapes("n")[0]])
     if price["kind"] == GREATER:
-        found |= _greater_of_two(valuer, portion, column)
+        found |= _greater_of_two(valuer, chunk, column)
     if scratch is not None and price["branch"] == WITH_LAPSES:
         year, ratio = scratch.shock_test.tolist()
         found["shock_test"] = {
@@ -41,8 +41,8 @@ def us_details(valuer: Valuer, portion: Portion, method: str) -> dict[str, Any]:
     if price["kind"] == FLOORED:
         part = len(valuer.conventions.methods) + UNFLOORED
         found["rolled_part"] = "before its floor"
-        found["roll_forward"] = roll_forward(portion, part, path_of(portion, part))
-        found["cash_value_buys"] = _what_it_buys(portion, column)
+        found["roll_forward"] = roll_forward(chunk, part, path_of(chunk, part))
+        found["cash_value_buys"] = _what_it_buys(chunk, column)
     return found
 
 
@@ -52,33 +52,31 @@ def _segments(numbers: Any) -> list[dict[str, int]]:
     return [{"first_year": int(own[0]), "last_year": int(own[-1])} for own in years]
 
 
-def _greater_of_two(valuer: Valuer, portion: Portion, column: int) -> dict[str, Any]:
+def _greater_of_two(valuer: Valuer, chunk: Chunk, column: int) -> dict[str, Any]:
     rules = valuer.conventions
     parts = {"unitary": len(rules.methods) + UNITARY, "segmented": len(rules.methods) + SEGMENTED}
-    found: dict[str, Any] = {name: path_of(portion, part).tolist() for name, part in parts.items()}
+    found: dict[str, Any] = {name: path_of(chunk, part).tolist() for name, part in parts.items()}
     won = "segmented"
     if rules.report_method:
 
         def at_date(part: int) -> float:
-            policies = portion.policies._replace(report=read_only(np.array([part], np.int32)))
-            return float(
-                steps_at_date(replace(portion, policies=policies), rules)["before_floor"][0]
-            )
+            policies = chunk.policies._replace(report=read_only(np.array([part], np.int32)))
+            return float(steps_at_date(replace(chunk, policies=policies), rules)["before_floor"][0])
 
         reserves = {name: at_date(part) for name, part in parts.items()}
         won = "segmented" if at_date(column) == reserves["segmented"] else "unitary"
         found["at_date"] = reserves | {"won": won}
-    rolled = roll_forward(portion, parts[won], path_of(portion, parts[won]))
+    rolled = roll_forward(chunk, parts[won], path_of(chunk, parts[won]))
     return {"parts": found, "rolled_part": f"its {won} part", "roll_forward": rolled}
 
 
-def _what_it_buys(portion: Portion, column: int) -> list[dict[str, Any]]:
+def _what_it_buys(chunk: Chunk, column: int) -> list[dict[str, Any]]:
     """At each anniversary, after any stage paid then, on the cash value's own basis.
 
     The reduced paid-up sum is the cash value over the value of the benefits per unit sum.
     """
-    years, amount = years_of(portion, column), amount_of(portion)
-    path, discount = path_of(portion, column), years["p"] / (1 + interest_of(portion, column))
+    years, amount = years_of(chunk, column), amount_of(chunk)
+    path, discount = path_of(chunk, column), years["p"] / (1 + interest_of(chunk, column))
     if not amount:
         return []
     benefits, rows = path[-1] / amount, []

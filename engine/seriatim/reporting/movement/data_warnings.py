@@ -16,7 +16,7 @@ _AMOUNTS = {
 }
 
 
-def movement_doubts(previous: StoredRun, current: StoredRun, moved: pl.LazyFrame) -> Iterator[str]:
+def data_warnings(previous: StoredRun, current: StoredRun, moved: pl.LazyFrame) -> Iterator[str]:
     """`moved` is each policy's movement."""
     if len({"exchange_rate" in run.columns.optional for run in (previous, current)}) > 1:
         yield (

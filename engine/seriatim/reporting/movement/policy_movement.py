@@ -9,7 +9,7 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.fackler import TOLERANCE
-from seriatim.kernels.results.roll_forward import FLOWS, roll_forward
+from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward
 from seriatim.portfolio.schema import TERMS, scale_of
 from seriatim.portfolio.timeline import numbers
 from seriatim.reporting.corrections import corrections_since
@@ -23,11 +23,11 @@ from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BY_RULE
 
 # From the opening reserve to the closing one. `outcome` says which kind an entry or exit is.
-STEPS = (
+MOVEMENT_LINES = (
     *("entry", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "exit"),
     *("terms", "basis", "exchange", "floors", "day_count", "corrections"),
 )
-AMOUNTS = ("opening", *STEPS, "unexplained", "closing")
+MOVEMENT_AMOUNTS = ("opening", *MOVEMENT_LINES, "unexplained", "closing")
 SIZES = (
     "policies_before",
     "policies_after",
@@ -44,9 +44,9 @@ _LIKENESS = ("product", "issue_age", "sex", "issue_date", "sum_assured")
 def policy_movements(
     previous: StoredRun, current: StoredRun, before: Side, after: Side
 ) -> pl.DataFrame:
-    """A row for each policy that is in force at either date: its `outcome`, SIZES and AMOUNTS, the
-    terms that `changed`, why a stored reserve has been `corrected`, and a hash of its main terms,
-    `likeness`."""
+    """A row for each policy that is in force at either date: its `outcome`, SIZES and
+    MOVEMENT_AMOUNTS, the terms that `changed`, why a stored reserve has been `corrected`, and a
+    hash of its main terms, `likeness`."""
     (before, then), (after, now) = _corrected(previous, before), _corrected(current, after)
     old, new = (side.policies.filter(standing="in_force") for side in (before, after))
     rows = pl.concat(
@@ -66,7 +66,9 @@ def policy_movements(
                 pl.col("corrections") + sign * its["amount"].fill_null(0),
                 pl.col("corrected").fill_null(its["reason"]),
             )
-    return rows.with_columns(unexplained=pl.col("closing") - pl.sum_horizontal("opening", *STEPS))
+    return rows.with_columns(
+        unexplained=pl.col("closing") - pl.sum_horizontal("opening", *MOVEMENT_LINES)
+    )
 
 
 def _corrected(run: StoredRun, side: Side) -> tuple[Side, pl.DataFrame]:
@@ -101,10 +103,10 @@ class _Reserves(NamedTuple):
 def _reserves(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> _Reserves:
     count = policies.height
     found = _Reserves(np.full(count, np.nan), np.zeros(count))
-    for portion in Valuer(pools, rules).portions(policies):
-        steps = steps_at_date(portion, rules)
-        found.before_floor[portion.rows] = steps["before_floor"]
-        found.extras[portion.rows] = steps["reserve_held"] - steps["before_floor"]
+    for chunk in Valuer(pools, rules).chunks(policies):
+        steps = steps_at_date(chunk, rules)
+        found.before_floor[chunk.rows] = steps["before_floor"]
+        found.extras[chunk.rows] = steps["reserve_held"] - steps["before_floor"]
     return found
 
 
@@ -118,12 +120,12 @@ def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> _Reserves:
 def _flows(
     run: StoredRun, policies: pl.DataFrame, since: Records, until: Records
 ) -> dict[str, Floats]:
-    flows = np.zeros((len(FLOWS), policies.height))
-    for portion in Valuer(run.pools, _report_only(run)).portions(policies):
-        own, rows = np.zeros((len(FLOWS), len(portion))), portion.rows
-        roll_forward(portion.units, portion.policies, since[rows], until[rows], own)
+    flows = np.zeros((len(TABULAR_LINES), policies.height))
+    for chunk in Valuer(run.pools, _report_only(run)).chunks(policies):
+        own, rows = np.zeros((len(TABULAR_LINES), len(chunk))), chunk.rows
+        roll_forward(chunk.units, chunk.policies, since[rows], until[rows], own)
         flows[:, rows] = own
-    found = dict(zip(FLOWS, flows, strict=True))
+    found = dict(zip(TABULAR_LINES, flows, strict=True))
     found["day_count"][np.abs(found["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
     return found
 
@@ -160,7 +162,7 @@ def _frame(
 
 def _nothing(count: int) -> tuple[dict[str, Floats], pl.Series]:
     """No amounts, and no changed terms."""
-    amounts = {name: np.zeros(count) for name in (*SIZES, *AMOUNTS)}
+    amounts = {name: np.zeros(count) for name in (*SIZES, *MOVEMENT_AMOUNTS)}
     return amounts, pl.Series("changed", dtype=pl.String).clear(count)
 
 
@@ -169,7 +171,7 @@ def _entrants(
 ) -> pl.DataFrame:
     """New business starts from its reserve at issue, and has its flows on the closing basis. Any
     other entrant comes in at its closing reserve."""
-    until = current.conventions.moments(new)
+    until = current.conventions.policy_times(new)
     years = max(1, round(_days_between(previous, current) / 365.25))
     issued_since = pl.Series(until["t"] < years)
     if previous.conventions.valuation_date and current.conventions.valuation_date:
@@ -185,7 +187,7 @@ def _entrants(
     flows = _flows(current, new.filter(issued), since, until[issued])
     flows["entry"] = flows.pop("at_issue")
     flows["floors"] = flows.pop("held_above") + _own_reserves(current, new.filter(issued)).extras
-    for name in flows.keys() & STEPS:
+    for name in flows.keys() & MOVEMENT_LINES:
         amounts[name][issued] = flows[name]
     return _frame(new, outcomes, amounts, changed)
 
@@ -204,7 +206,7 @@ def _from_the_opening(
         maintain_order="left",
     )
     ahead = _moved_on(old, link, _days_between(previous, current))
-    until = closing.moments(ahead)
+    until = closing.policy_times(ahead)
     outcomes = exit_outcomes(old, after, pl.Series(until["past_term"]))
     amounts, changed = _nothing(old.height)
     amounts["policies_before"], amounts["sum_assured_before"], amounts["opening"] = _sizes(old)
@@ -213,16 +215,16 @@ def _from_the_opening(
     amounts["exit"][~runs] = -amounts["opening"][~runs]
 
     running = old.filter(runs)
-    flows = _flows(previous, running, previous.conventions.moments(running), until[runs])
+    flows = _flows(previous, running, previous.conventions.policy_times(running), until[runs])
     flows["floors"] = flows.pop("held_above") - _own_reserves(previous, running).extras
-    for name in flows.keys() & STEPS:
+    for name in flows.keys() & MOVEMENT_LINES:
         amounts[name][runs] = flows[name]
     # One that continues past the end of its old term has had its terms changed, and not matured.
     amounts["exit"][runs & ~stays] = flows["maturities"][~stays[runs]]
 
     then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
     rolled = _reserves(previous.pools, ahead.filter(stays), closing).before_floor
-    by_flows = amounts["opening"] + sum(amounts[name] for name in STEPS)
+    by_flows = amounts["opening"] + sum(amounts[name] for name in MOVEMENT_LINES)
     rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
         amounts[name][stays] += values

@@ -9,9 +9,14 @@ from typing import Any
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.reporting.movement.data_warnings import movement_doubts
+from seriatim.reporting.movement.data_warnings import data_warnings
 from seriatim.reporting.movement.matching import CONTINUING, ENTRIES, EXITS, OUTCOMES, matched
-from seriatim.reporting.movement.policy_movement import AMOUNTS, SIZES, STEPS, policy_movements
+from seriatim.reporting.movement.policy_movement import (
+    MOVEMENT_AMOUNTS,
+    MOVEMENT_LINES,
+    SIZES,
+    policy_movements,
+)
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import scan
 
@@ -86,7 +91,7 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement
         totals.frame(_short_form(totals), "amount"),
         totals.frame(_counts(totals), "sum_assured"),
         _largest(pl.concat(largest)),
-        list(movement_doubts(previous, current, scan(files))),
+        list(data_warnings(previous, current, scan(files))),
     )
 
 
@@ -94,7 +99,7 @@ _CHANGE = pl.col("closing") - pl.col("opening")
 
 
 def _sums() -> Iterator[pl.Expr]:
-    yield pl.sum(*SIZES, *AMOUNTS)
+    yield pl.sum(*SIZES, *MOVEMENT_AMOUNTS)
     for name in _COUNTED:
         yield pl.col("policies_before").filter(pl.col(name) != 0).sum().alias(f"policies {name}")
     for size in ("policies", "sum_assured"):
@@ -172,7 +177,11 @@ def _largest(rows: pl.DataFrame) -> pl.DataFrame:
     def cause(row: dict[str, Any]) -> str:
         if row["outcome"] != CONTINUING:
             return OUTCOMES[row["outcome"]]
-        steps = {_TITLES[name]: row[name] for name in (*STEPS, "unexplained") if name in _CHANGES}
+        steps = {
+            _TITLES[name]: row[name]
+            for name in (*MOVEMENT_LINES, "unexplained")
+            if name in _CHANGES
+        }
         steps["Premiums, interest, cost and payments"] = sum(row[n] for n in _FLOWS)
         largest = max(steps, key=lambda title: abs(steps[title]))
         return f"{largest} ({row['changed']})" if row["changed"] else largest

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from seriatim.best_estimate.cash_flows import AMOUNTS, FLOWS, CashFlows, added_up
+from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS, FLOWS, CashFlows, added_up
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.storage.folder import CASH_FLOWS
 
@@ -34,10 +34,10 @@ class CashFlowAudit:
     def problems(self, stored: pl.DataFrame, corrected: Collection[str]) -> Iterator[str]:
         """Of the stored flows, but for any `corrected` one, once every part has been added."""
         ours = self._total[0]
-        if not ours.drop(AMOUNTS).equals(stored.drop(AMOUNTS)):
+        if not ours.drop(CASH_FLOW_COLUMNS).equals(stored.drop(CASH_FLOW_COLUMNS)):
             yield f"{CASH_FLOWS} does not have its policies' groups and months."
             return
-        for name in (name for name in AMOUNTS if name not in corrected):
+        for name in (name for name in CASH_FLOW_COLUMNS if name not in corrected):
             allowed = TOLERANCE * float(ours[name].abs().sum())
             within = (ours[name] - stored[name]).abs() <= allowed
             for row in (~within.fill_null(False)).arg_true().head(1):

@@ -222,9 +222,9 @@ class _Checker:
         with self._sight_lock:
             policies = policies[self._sight.new_rows(alike.reinterpret(signed=True))]
         audits = self._audits(part, policies)
-        for portion in self._own.calculator.valuer.portions(policies):
+        for chunk in self._own.calculator.valuer.chunks(policies):
             for audit in audits.values():
-                audit(portion)
+                audit(chunk)
         return audits
 
 

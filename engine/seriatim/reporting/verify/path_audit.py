@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.records import DURATIONS
 from seriatim.kernels.results.fackler import AUDIT_ROWS, TOLERANCE, audit_paths
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.outputs.paths import path_lengths, repeated
 from seriatim.vocabulary import SURVIVORS
 
@@ -28,7 +28,7 @@ def row_groups(files: Iterable[Path]) -> Iterator[pa.RecordBatch]:
 
 
 class PathAudit:
-    """Of one part's weighted paths, or its paths by state. Give it each portion, then `finish`."""
+    """Of one part's weighted paths, or its paths by state. Give it each chunk, then `finish`."""
 
     def __init__(
         self,
@@ -48,14 +48,14 @@ class PathAudit:
         self.values = 0
         self.largest_error = 0.0
 
-    def __call__(self, portion: Portion) -> None:
-        portion = portion.last_survivors() if self._by_state else portion
-        ends = np.cumsum(path_lengths(portion, by_state=self._by_state))
+    def __call__(self, chunk: Chunk) -> None:
+        chunk = chunk.last_survivors() if self._by_state else chunk
+        ends = np.cumsum(path_lengths(chunk, by_state=self._by_state))
         first = 0
-        while first < len(portion) and self.has_right_rows:
+        while first < len(chunk) and self.has_right_rows:
             done = ends[first - 1] if first else 0
             last = int(np.searchsorted(ends, done + _ROWS_AT_ONCE, side="right"))
-            self._audit(portion.only(slice(first, last)), self._take(int(ends[last - 1] - done)))
+            self._audit(chunk.only(slice(first, last)), self._take(int(ends[last - 1] - done)))
             first = last
 
     def finish(self) -> None:
@@ -69,41 +69,41 @@ class PathAudit:
             rows -= min(rows, len(batch))
         return taken
 
-    def _audit(self, portion: Portion, batches: list[pa.RecordBatch]) -> None:
-        if not batches or not self._is_labelled(portion, pa.Table.from_batches(batches)):
+    def _audit(self, chunk: Chunk, batches: list[pa.RecordBatch]) -> None:
+        if not batches or not self._is_labelled(chunk, pa.Table.from_batches(batches)):
             self.has_right_rows = False
             return
         stored = np.empty((len(self._methods), sum(map(len, batches))))
         for values, method in zip(stored, self._methods, strict=True):
             parts = [batch[method].to_numpy(zero_copy_only=False) for batch in batches]
             np.concatenate(parts, out=values)
-        shape = (len(portion), len(self._methods))
+        shape = (len(chunk), len(self._methods))
         worst, worst_t = np.zeros(shape), np.zeros(shape, np.int16)
-        units, policies, years = portion.units, portion.policies, np.empty((AUDIT_ROWS, DURATIONS))
+        units, policies, years = chunk.units, chunk.policies, np.empty((AUDIT_ROWS, DURATIONS))
         largest = audit_paths(
             units, policies, self._by_state, stored, years, self.largest_error, worst, worst_t
         )
-        if (corrected := self._corrected[portion.rows]).any():
+        if (corrected := self._corrected[chunk.rows]).any():
             worst[corrected] = 0.0
             largest = max(self.largest_error, worst.max())
         self.values += stored.size
         self.largest_error = min(largest, 1e300)
         room = max(0, LISTED_PER_FILE * len(self._methods) - len(self.failures))
         self.failures += [
-            f"policy {self._ids[int(portion.rows[at])]!r}, {self._methods[column]}, fails "
+            f"policy {self._ids[int(chunk.rows[at])]!r}, {self._methods[column]}, fails "
             f"Fackler's recursion at t = {worst_t[at, column]}, by {worst[at, column]:.3g} of the "
             "sum assured."
             for at, column in np.argwhere(worst > TOLERANCE)[:room].tolist()
         ]
 
-    def _is_labelled(self, portion: Portion, stored: pa.Table) -> bool:
+    def _is_labelled(self, chunk: Chunk, stored: pa.Table) -> bool:
         """Whether the rows have the ids, states and durations of these policies' paths."""
         each = len(SURVIVORS) if self._by_state else 1
-        lengths = (portion.of_shapes("n") + 1).repeat(each).astype(np.int32)
+        lengths = (chunk.of_shapes("n") + 1).repeat(each).astype(np.int32)
         starts = np.cumsum(lengths, dtype=np.int32) - lengths
-        labels = {"policy_id": self._ids.gather(portion.rows.repeat(each))}
+        labels = {"policy_id": self._ids.gather(chunk.rows.repeat(each))}
         if self._by_state:
-            labels["survivors"] = pl.Series(SURVIVORS * len(portion))
+            labels["survivors"] = pl.Series(SURVIVORS * len(chunk))
         durations = np.arange(lengths.sum(), dtype=np.int32) - repeated(starts, lengths)
         return np.array_equal(stored["t"].to_numpy(), durations) and all(
             _repeats(stored[name].combine_chunks(), wanted, starts, lengths)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from seriatim.portfolio import policy_warnings as doubts
+from seriatim.portfolio import policy_warnings as policy_warnings
 from seriatim.run.diagnostics.amounts_at_stake import (
     Stake,
     added_stakes,
@@ -22,35 +22,37 @@ _CODES_LISTED = 20
 
 
 def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
-    findings = [tally.findings for tally in tallies]
+    observations = [tally.observations for tally in tallies]
     stakes = added_stakes(tally.warnings for tally in tallies)
     for words in sorted(words for words in stakes if not words.startswith("#")):
         yield policy_warning(words, stakes[words])
-    if stake := stakes.get(doubts.UNKNOWN_STATUS):
-        yield _unknown_statuses(added(found["unknown_statuses"] for found in findings), stake)
-    yield from _one_table_for_both(setup, added(found["sexes"] for found in findings), stakes)
-    if not any(found["two_or_four_a_year"] for found in findings):
+    if stake := stakes.get(policy_warnings.UNKNOWN_STATUS):
+        yield _unknown_statuses(added(found["unknown_statuses"] for found in observations), stake)
+    yield from _one_table_for_both(setup, added(found["sexes"] for found in observations), stakes)
+    if not any(found["two_or_four_a_year"] for found in observations):
         yield from _months_as_frequencies(stakes)
-    yield from _instalments_or_years(setup, added(found["premiums"] for found in findings), stakes)
-    yield from _idle_rules(setup, findings)
-    if setup.settings.best_estimate and (stake := stakes.get(doubts.FOREIGN)):
-        pairs = [pair for found in findings for pair in found["rates_by_rule"]]
+    yield from _instalments_or_years(
+        setup, added(found["premiums"] for found in observations), stakes
+    )
+    yield from _idle_rules(setup, observations)
+    if setup.settings.best_estimate and (stake := stakes.get(policy_warnings.FOREIGN)):
+        pairs = [pair for found in observations for pair in found["rates_by_rule"]]
         for words in shared_by_currencies(setup.settings.best_estimate, pairs):
             yield policy_warning(words, stake)
     by_source = defaultdict(list)
-    for found in findings:
+    for found in observations:
         by_source[found["controls"]["source"]].append(found["controls"])
     for source, controls in by_source.items():
         yield from _control_totals(setup, source, controls)
 
 
-def _idle_rules(setup: Setup, findings: Sequence[dict[str, Any]]) -> Iterator[str]:
+def _idle_rules(setup: Setup, observations: Sequence[dict[str, Any]]) -> Iterator[str]:
     sections = {"basis": setup.settings.basis}
     if setup.settings.best_estimate:
         sections["best_estimate.basis"] = setup.settings.best_estimate.basis
     for name, rules in sections.items():
         for number, rule in enumerate(rules, 1):
-            if rule.where and not any(found[name][number] for found in findings):
+            if rule.where and not any(found[name][number] for found in observations):
                 remedy = "Check its `where`, and earlier rules."
                 yield f"[[{name}]] rule {number} matches no row. {remedy}"
 
@@ -77,12 +79,12 @@ def _one_table_for_both(
                 f"{counted(men, '{man|men}')} and {counted(women, '{woman|women}')} are valued on "
                 f"one set of rates, {table.name}. If it is not meant to be unisex, give each sex "
                 "its rates in [mortality.NAME]. "
-                + stake_in_words(stakes[doubts.ON_ONE_TABLE + table.name])
+                + stake_in_words(stakes[policy_warnings.ON_ONE_TABLE + table.name])
             )
 
 
 def _months_as_frequencies(stakes: Mapping[str, Stake]) -> Iterator[str]:
-    if stake := stakes.get(doubts.THREE_OR_SIX_A_YEAR):
+    if stake := stakes.get(policy_warnings.THREE_OR_SIX_A_YEAR):
         yield policy_warning(
             "{policy has|policies have} a premium_frequency of 3 or 6, and none has 2 or 4. It is "
             "the payments in a year. If the file gives the months between them, add "
@@ -96,7 +98,10 @@ def _instalments_or_years(
 ) -> Iterator[str]:
     """Any real book has some cheap cover at a half or a third of its net premium, and some small
     policies at several times theirs. A column with the wrong meaning shows in far more of them."""
-    low, high = stakes.get(doubts.NEAR_ONE_INSTALMENT), stakes.get(doubts.NEAR_A_YEAR)
+    low, high = (
+        stakes.get(policy_warnings.NEAR_ONE_INSTALMENT),
+        stakes.get(policy_warnings.NEAR_A_YEAR),
+    )
     if low and (counts["far_too_low"] or low["count"] > counts["by_instalments"] / 10):
         yield policy_warning(
             "{policy has a gross premium near one instalment of its|policies have a gross premium "

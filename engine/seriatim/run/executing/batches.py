@@ -11,10 +11,10 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.policy_warnings import (
-    doubts,
     lives_by_sex,
     pays_two_or_four_a_year,
-    premium_doubts,
+    policy_warnings,
+    premium_warnings,
 )
 from seriatim.portfolio.reading.reader import RawBatch
 from seriatim.portfolio.reading.sources import Source
@@ -30,11 +30,11 @@ from seriatim.run.planning.setup import Setup
 from seriatim.stopwatch import Stopwatch
 from seriatim.storage.folder import PATH_KINDS
 from seriatim.storage.parquet import FileSet, Output, frame_table, part_name
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import shape_keys
 from seriatim.valuation.outputs.paths import path_frame
-from seriatim.valuation.outputs.reserve_warnings import first_year_doubts, premium_multiples
+from seriatim.valuation.outputs.reserve_warnings import first_year_warnings, premium_multiples
 from seriatim.vocabulary import EXPENSES
 
 _MAY_BE_NULL = (
@@ -78,7 +78,7 @@ class _ValuationJob:
         self,
         policies: pl.DataFrame,
         ledger: Ledger,
-        also: Sequence[Callable[[Portion], object]],
+        also: Sequence[Callable[[Chunk], object]],
         clock: Stopwatch,
     ) -> _Valued:
         if not hasattr(self._own, "calculator"):
@@ -93,8 +93,8 @@ class _ValuationJob:
             )
         others = {"rejects": rejects, "skipped": ledger.skipped()}
         with clock("checking"):
-            warnings, findings = self._doubts(found, ledger)
-        tally = Tally(warnings=warnings, findings=findings, faults=ledger.faults)
+            warnings, observations = self._warnings(found, ledger)
+        tally = Tally(warnings=warnings, observations=observations, faults=ledger.faults)
         with clock("kernels"):
             tally.count_policies(results, self.setup.conventions).count_others(**others)
             if found.cash_flows:
@@ -105,20 +105,20 @@ class _ValuationJob:
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
 
-    def _doubts(
+    def _warnings(
         self, found: Calculation, ledger: Ledger
     ) -> tuple[dict[str, Stake], dict[str, Any]]:
-        """The warnings about this batch's policies, and what `run.findings` needs to know of it."""
+        """The warnings about this batch's policies, and what the whole run's warnings need."""
         results, premiums = found.policies, dict[str, int]()
         on_tables, sexes = lives_by_sex(results, self._unisex)
-        groups = ledger.warnings() | doubts(results, self.setup.plans) | on_tables
-        groups |= dict(first_year_doubts(results, self.setup.conventions, self.setup.plans))
+        groups = ledger.warnings_left() | policy_warnings(results, self.setup.plans) | on_tables
+        groups |= dict(first_year_warnings(results, self.setup.conventions, self.setup.plans))
         for words, rows in found.warnings.items():
             groups[words] = rows | groups.get(words, False)
         if (multiples := premium_multiples(results, self._pools, found.net_premiums)) is not None:
-            by_premium, premiums = premium_doubts(results, multiples)
+            by_premium, premiums = premium_warnings(results, multiples)
             groups |= by_premium
-        return stakes_of(results, groups), ledger.findings | {
+        return stakes_of(results, groups), ledger.observations | {
             "sexes": sexes,
             "two_or_four_a_year": pays_two_or_four_a_year(results),
             "premiums": premiums,
@@ -132,11 +132,11 @@ class MemoryJob(_ValuationJob):
         policies, ledger = self._resolve(raw, clock)
         frames: dict[str, list[pl.DataFrame]] = {name: [] for name in PATH_KINDS}
 
-        def keep_paths(portion: Portion) -> None:
+        def keep_paths(chunk: Chunk) -> None:
             ids, methods = policies["policy_id"], setup.conventions.methods
             for name, by_state in PATH_KINDS.items():
-                if not (by_state and frames[name]) or (portion.of_shapes("lives") > 1).any():
-                    paths = path_frame(portion, ids, methods, setup.nullable, by_state=by_state)
+                if not (by_state and frames[name]) or (chunk.of_shapes("lives") > 1).any():
+                    paths = path_frame(chunk, ids, methods, setup.nullable, by_state=by_state)
                     frames[name].append(paths)
 
         valued = self._value(

@@ -53,6 +53,6 @@ class FactorTask:
                 writer = path_writer(
                     part, some["shape"], columns, nullable, buffer, Stopwatch(), by_state=by_state
                 )
-                for portion in valuer.portions(some):
-                    writer(portion.per_unit())
+                for chunk in valuer.chunks(some):
+                    writer(chunk.per_unit())
                 writer.flush()

@@ -9,7 +9,7 @@ import pyarrow as pa
 from seriatim.kernels.results.scaling import PathRows
 from seriatim.stopwatch import Stopwatch
 from seriatim.storage.parquet import Part, arrow_table, from_numpy
-from seriatim.valuation.outputs.paths import PathChunk, PathFiller, repeated
+from seriatim.valuation.outputs.paths import FilledPaths, PathFiller, repeated
 from seriatim.vocabulary import SURVIVORS
 
 # Rows in a row group, and in each thread's buffers. Smaller ones cost more in calls than they
@@ -31,15 +31,15 @@ def path_writer(
     *,
     by_state: bool,
 ) -> PathFiller:
-    """Give it each portion of the frame that `keys` label, and then flush it."""
+    """Give it each chunk of the frame that `keys` label, and then flush it."""
     nullable = columns if by_state else nullable
 
-    def write(chunk: PathChunk) -> None:
+    def write(path_rows: FilledPaths) -> None:
         with clock("writing"):
-            table = {keys.name: _keys(keys, chunk), "t": from_numpy(chunk.t)}
+            table = {keys.name: _keys(keys, path_rows), "t": from_numpy(path_rows.t)}
             if by_state:
-                table["survivors"] = _coded(from_numpy(chunk.states()), pl.Series(SURVIVORS))
-            for name, values in zip(columns, chunk.values, strict=True):
+                table["survivors"] = _coded(from_numpy(path_rows.states()), pl.Series(SURVIVORS))
+            for name, values in zip(columns, path_rows.values, strict=True):
                 table[name] = from_numpy(values, nan_is_null=name in nullable)
             part.write(arrow_table(table, nullable))
 
@@ -50,8 +50,8 @@ def _coded(indices: pa.Array, words: pl.Series) -> pa.Array:
     return pa.DictionaryArray.from_arrays(indices, words.to_arrow(), safe=False)
 
 
-def _keys(keys: pl.Series, chunk: PathChunk) -> pa.Array:
+def _keys(keys: pl.Series, path_rows: FilledPaths) -> pa.Array:
     if keys.dtype != pl.String:
-        return from_numpy(repeated(keys.to_numpy().take(chunk.policies), chunk.lengths))
-    places = repeated(np.arange(len(chunk.policies), dtype=np.int32), chunk.lengths)
-    return _coded(from_numpy(places), keys.gather(chunk.policies))
+        return from_numpy(repeated(keys.to_numpy().take(path_rows.policies), path_rows.lengths))
+    places = repeated(np.arange(len(path_rows.policies), dtype=np.int32), path_rows.lengths)
+    return _coded(from_numpy(places), keys.gather(path_rows.policies))

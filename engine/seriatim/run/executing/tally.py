@@ -30,7 +30,7 @@ class Tally:
     # By scenario, and then by `reserve_held` or `best_estimate`.
     scenario_sums: dict[str, dict[str, Sequence[float]]] = field(default_factory=dict)
     warnings: dict[str, Stake] = field(default_factory=dict)  # by their words
-    findings: dict[str, Any] = field(default_factory=dict)
+    observations: dict[str, Any] = field(default_factory=dict)
     faults: list[dict[str, Any]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     files: Files = field(default_factory=dict)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from seriatim.best_estimate.cash_flows import AMOUNTS
+from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.model import BestEstimate, Settings
@@ -43,7 +43,7 @@ def check_assumptions(
 def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns, *, has_dates: bool) -> None:
     stored = (*columns.resolved, *columns.kept, *["issue_year"] * has_dates, "standing", "duration")
     for name in best_estimate.cash_flows_by:
-        if name in ("month", *AMOUNTS):
+        if name in ("month", *CASH_FLOW_COLUMNS):
             raise SeriatimError(
                 f"[best_estimate] cash_flows_by names {name!r}, which is also a column of the cash "
                 "flows. Rename it in the input."

@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from seriatim.kernels.records import PROMISES, RATE_SERIES, SCHEDULE, Floats, PlanPool, RatePool
+from seriatim.kernels.records import (
+    PLAN_BENEFITS,
+    RATE_SERIES,
+    SCHEDULE,
+    Floats,
+    PlanPool,
+    RatePool,
+)
 from seriatim.kernels.reserves.commutation import SPANS
 from seriatim.methods import METHODS
 from seriatim.mortality.laws import Law
@@ -64,7 +71,7 @@ def _generations(life: Rates, first_age: int, q: Floats, issue_ages: int) -> tup
 
 
 class Pools:
-    """Equal schedules and equal promises are held once, so that plans share their shapes."""
+    """Equal schedules and equal benefits are held once, so that plans share their shapes."""
 
     def __init__(self, tables: Sequence[Table], plan_set: PlanSet) -> None:
         self.tables, self.plan_set = tables, plan_set
@@ -72,17 +79,17 @@ class Pools:
         # By series: whether it runs out of rates before it reaches 1.
         self.is_open = np.maximum.reduceat(self.rates.rates, self.rates.series["start"]) < 1
         self._schedules: dict[Schedule, int] = {}
-        promises: dict[tuple[object, ...], int] = {}
+        benefits: dict[tuple[object, ...], int] = {}
         # By plan, and by scale of premium rates.
-        self.promises_of = np.array(
-            [promises.setdefault(self._promises(p), len(promises)) for p in plan_set.in_order]
+        self.benefits_of = np.array(
+            [benefits.setdefault(self._benefits(p), len(benefits)) for p in plan_set.in_order]
         )
         self.pattern_of = np.array([self._pattern(plan.premiums) for plan in plan_set.in_order])
         self.pattern_of_scale = np.array([self._pattern(scale) for scale in plan_set.scales], int)
         lengths = [len(schedule) for schedule in self._schedules]
         starts = np.cumsum([0, *lengths]).tolist()
         self.plans = PlanPool(
-            np.array(list(promises), PROMISES),
+            np.array(list(benefits), PLAN_BENEFITS),
             np.array(list(zip(starts, lengths, strict=False)), SCHEDULE),
             np.array([value for schedule in self._schedules for value in schedule], float),
         )
@@ -98,7 +105,7 @@ class Pools:
             return NO_SCHEDULE
         return self._number(tuple(premium / premiums[0] for premium in premiums))
 
-    def _promises(self, plan: Plan) -> tuple[object, ...]:
+    def _benefits(self, plan: Plan) -> tuple[object, ...]:
         method = METHODS[plan.cash_values].code if isinstance(plan.cash_values, str) else -1
         fields = {
             "maturity": np.nan if plan.maturity is None else plan.maturity,
@@ -111,4 +118,4 @@ class Pools:
             "cash_method": method,
             "loan": plan.is_loan,
         }
-        return tuple(fields[name] for name in PROMISES.names or ())
+        return tuple(fields[name] for name in PLAN_BENEFITS.names or ())

@@ -16,7 +16,7 @@ from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import NO_SCHEDULE, Pools
 from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
 
-_FROM_PLANS = ("promises", "pattern", "gross", "premiums_paid", "fee", "fee_share")
+_FROM_PLANS = ("benefits", "pattern", "gross", "premiums_paid", "fee", "fee_share")
 _OWN_COLUMNS = tuple(name for name in TERM_NAMES if name not in _FROM_PLANS)
 _BY_FEE_SHARE = {"vm20_npr", "best_estimate"}
 
@@ -44,7 +44,7 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     """Each of TERM_NAMES. Money is in them, per unit sum, only where a path depends on it."""
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
     terms |= {
-        "promises": float(pools.promises_of[-1]),
+        "benefits": float(pools.benefits_of[-1]),
         "pattern": float(NO_SCHEDULE),
         "fee_share": 0.0,
     }
@@ -75,7 +75,7 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
 
 
 def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
-    """Extended term cover, and a dead annuitant's income, have none of their plan's promises."""
+    """Extended term cover, and a dead annuitant's income, have none of their plan's benefits."""
     plans, amount, terms = pools.plan_set, policies["sum_assured"], dict[str, Term]()
     plan = plans.numbers(policies)
     if "policy_status" in policies:
@@ -85,7 +85,7 @@ def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     if plans.rates:
         scale = plans.scale_numbers(policies, plan)
         pattern = np.where(scale < 0, pattern, pools.pattern_of_scale.take(scale))
-    terms |= {"promises": pl.Series(pools.promises_of.take(plan)), "pattern": pl.Series(pattern)}
+    terms |= {"benefits": pl.Series(pools.benefits_of.take(plan)), "pattern": pl.Series(pattern)}
     returns = plans.each(plan, lambda each: each.returns_premiums)
     if any(each.returns_premiums for each in plans.in_order):
         for name, column in (("gross", "gross_premium"), ("premiums_paid", "premiums_paid")):
@@ -115,7 +115,7 @@ def own_amounts(
     policies: pl.DataFrame,
     pools: Pools,
     conventions: Conventions,
-    moments: Records | None,
+    policy_times: Records | None,
     shapes: Ints,
 ) -> Policies:
     count, scale = policies.height, scale_of(policies)
@@ -135,14 +135,14 @@ def own_amounts(
         gross_premium=money(policies, "gross_premium"),
         policy_fee=policy_fees(policies, pools),
         cash_value=money(policies, "cash_value"),
-        flat_extra=read_only(_flat_extras(policies, moments)),
+        flat_extra=read_only(_flat_extras(policies, policy_times)),
     )
 
 
-def _flat_extras(policies: pl.DataFrame, moments: Records | None) -> Floats:
+def _flat_extras(policies: pl.DataFrame, policy_times: Records | None) -> Floats:
     """Each policy's for the current year. The kernel also ends it when the premiums end."""
-    if moments is None or "flat_extra" not in policies:
+    if policy_times is None or "flat_extra" not in policies:
         return constant(policies.height, 0.0, float)
-    runs = moments["t"] < numbers(policies, "flat_extra_years", MAX_AGE + 1, np.int32)
+    runs = policy_times["t"] < numbers(policies, "flat_extra_years", MAX_AGE + 1, np.int32)
     per_unit = numbers(policies, "flat_extra", 0.0, float) / 1000
     return np.asarray(money(policies, "sum_assured") * per_unit * runs)

@@ -7,7 +7,7 @@ import polars as pl
 from seriatim.faults import Mask
 from seriatim.kernels.records import CASH_VALUES, Floats
 from seriatim.kernels.support.compiling import read_only
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import Pools
@@ -17,13 +17,13 @@ from seriatim.vocabulary import SURVIVORS
 
 def by_method(policies: pl.DataFrame, pools: Pools) -> Mask:
     """The policies whose plan names a method for its cash values, and that have them."""
-    has_method = pools.plans.promises["cash_method"][pools.promises_of] >= 0
+    has_method = pools.plans.benefits["cash_method"][pools.benefits_of] >= 0
     paying = policies["premium_term"].ne_missing(0).to_numpy()
     return np.asarray(has_method.take(pools.plan_set.numbers(policies)) & paying)
 
 
 class BaseCashValues:
-    """Takes them from each portion of a frame, for the policies that are valued."""
+    """Takes them from each chunk of a frame, for the policies that are valued."""
 
     def __init__(self, policies: pl.DataFrame, pools: Pools, conventions: Conventions) -> None:
         self._wanted = by_method(policies, pools) if "plan" in policies else np.zeros(0, np.bool_)
@@ -31,19 +31,19 @@ class BaseCashValues:
         self._paths: list[Floats] = [np.empty(0)]
         self._by_policy: list[Floats] = []  # [start, years, value at the date]
 
-    def __call__(self, portion: Portion) -> None:
+    def __call__(self, chunk: Chunk) -> None:
         if not self._wanted.any():
             return
-        wanted = self._wanted[portion.rows]
-        some, found = portion.only(wanted), np.full((3, len(portion)), np.nan)
+        wanted = self._wanted[chunk.rows]
+        some, found = chunk.only(wanted), np.full((3, len(chunk)), np.nan)
         numbers, places = np.unique(some.policies.shape, return_inverse=True)
-        units, shapes = portion.units, portion.units.shapes[numbers]
+        units, shapes = chunk.units, chunk.units.shapes[numbers]
         states = np.where(shapes["lives"] > 1, 1 + len(SURVIVORS), 1)
         lengths = states * (shapes["n"] + 1)
         starts = np.cumsum(lengths) - lengths
         sources = units.prices["path"][numbers, len(units.methods) + CASH_VALUES]
         one_each = some.policies._replace(scale=read_only(np.ones(len(some))))
-        at_date = steps_at_date(Portion(units, one_each, some.moments), self._conventions)
+        at_date = steps_at_date(Chunk(units, one_each, some.policy_times), self._conventions)
         found[:, wanted] = (
             sum(map(len, self._paths)) + starts[places],
             shapes["n"][places],

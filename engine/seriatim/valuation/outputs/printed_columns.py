@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
-from seriatim.kernels.records import FIRST_LIFE, SHAPE, SOUND, TERM_NAMES, TERMS
+from seriatim.kernels.records import FIRST_LIFE, SHAPE, SHAPE_TERMS, SOUND, TERM_NAMES
 from seriatim.kernels.reserves.column_store import ColumnStore, place
 from seriatim.kernels.reserves.commutation import RADIX
 from seriatim.mortality.laws import Law
@@ -79,7 +79,9 @@ def table_columns(
         "fractional": FRACTIONALS.index(settings.fractional),
         "claims": CLAIMS.index(settings.claims),
     }
-    (terms,) = np.array([one_year.get(name, np.nan) for name in TERM_NAMES], float).view(TERMS)
+    (terms,) = np.array([one_year.get(name, np.nan) for name in TERM_NAMES], float).view(
+        SHAPE_TERMS
+    )
     store, (shape,) = ColumnStore.allocate(0), np.zeros(1, SHAPE)
     if place(store, rate_pool([table]), terms, shape) != SOUND:
         raise SeriatimError(

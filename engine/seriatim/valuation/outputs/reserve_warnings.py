@@ -1,4 +1,4 @@
-"""What a valuation shows to be doubtful in its policies. See `portfolio.doubts` for the words."""
+"""Warnings about policies that only their valuation can show."""
 
 from collections.abc import Iterator
 
@@ -11,21 +11,21 @@ from seriatim.kernels.records import FIRST, FIRST_LIFE, SECOND, SECOND_LIFE, UNK
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.schema import scale_of
 from seriatim.portfolio.timeline import numbers
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import money, policy_fees
 
 
-def outlived_survivors(portion: Portion) -> Mask:
+def outlived_survivors(chunk: Chunk) -> Mask:
     """The policies in force whose `survivors` name a life that is past the end of its table."""
-    moments = portion.moments
-    if moments is None or (moments["state"] == UNKNOWN).all():
-        return np.zeros(len(portion), np.bool_)
-    t, state, years = moments["t"], moments["state"], portion.of_shapes("years")
+    policy_times = chunk.policy_times
+    if policy_times is None or (policy_times["state"] == UNKNOWN).all():
+        return np.zeros(len(chunk), np.bool_)
+    t, state, years = policy_times["t"], policy_times["state"], chunk.of_shapes("years")
     past = (state != SECOND) & (t >= years[:, FIRST_LIFE])
     past |= (state != FIRST) & (t >= years[:, SECOND_LIFE])
-    return np.asarray(past & (state != UNKNOWN) & ~moments["past_term"])
+    return np.asarray(past & (state != UNKNOWN) & ~policy_times["past_term"])
 
 
 def premium_multiples(valued: pl.DataFrame, pools: Pools, per_unit: Floats | None) -> Floats | None:
@@ -44,7 +44,7 @@ def premium_multiples(valued: pl.DataFrame, pools: Pools, per_unit: Floats | Non
     return multiples
 
 
-def first_year_doubts(
+def first_year_warnings(
     valued: pl.DataFrame, rules: Conventions, plans: PlanSet
 ) -> Iterator[tuple[str, Mask]]:
     """Of single premium policies in their first year, whose reserve jumps with the premium."""
@@ -59,7 +59,7 @@ def first_year_doubts(
     if rules.report_method:
         is_terminal = new & (numbers(valued, "reserve_held", 0.0, float) <= 0)
         if is_terminal.any():
-            is_terminal &= rules.moments(valued)["timing"] == TERMINAL
+            is_terminal &= rules.policy_times(valued)["timing"] == TERMINAL
         yield (
             "single premium {policy is in its first year, and holds|policies are in their first "
             "year, and hold} nothing, since the terminal reserve is the one just before the "

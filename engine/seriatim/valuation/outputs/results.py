@@ -6,21 +6,21 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.records import Floats, Ints, Records
 from seriatim.kernels.results.policy_year import EXPIRED, NOT_YET_ISSUED
-from seriatim.kernels.results.reserve_held import STEPS, Rules, value_at_date
+from seriatim.kernels.results.reserve_held import RESERVE_STEPS, Rules, value_at_date
 from seriatim.kernels.results.scaling import scale_premiums
 from seriatim.portfolio.timeline import numbers
-from seriatim.valuation.chunk import Portion
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import EXTRA_AMOUNTS, STANDINGS
 
 _STANDINGS = pl.Series("standing", STANDINGS, pl.Enum(STANDINGS))
 
 
-def steps_at_date(portion: Portion, conventions: Conventions) -> dict[str, Floats]:
+def steps_at_date(chunk: Chunk, conventions: Conventions) -> dict[str, Floats]:
     """All of the report method's steps to `reserve_held`."""
-    results = Results(len(portion), conventions, all_steps=True)
-    results.add(portion)
-    return dict(zip(STEPS, results.steps, strict=True))
+    results = Results(len(chunk), conventions, all_steps=True)
+    results.add(chunk)
+    return dict(zip(RESERVE_STEPS, results.steps, strict=True))
 
 
 def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Series]:
@@ -30,10 +30,10 @@ def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Seri
     ]
 
 
-def with_standings(policies: pl.DataFrame, moments: Records) -> pl.DataFrame:
+def with_standings(policies: pl.DataFrame, policy_times: Records) -> pl.DataFrame:
     """Each policy's standing and duration, where no method is run to give them."""
-    durations = moments["t"].astype(np.int32)
-    standings = moments["past_term"] * np.uint8(EXPIRED)
+    durations = policy_times["t"].astype(np.int32)
+    standings = policy_times["past_term"] * np.uint8(EXPIRED)
     standings[durations < 0] = NOT_YET_ISSUED
     return policies.drop("standing", "duration", strict=False).hstack(
         _time_columns(standings, durations)
@@ -41,7 +41,7 @@ def with_standings(policies: pl.DataFrame, moments: Records) -> pl.DataFrame:
 
 
 class Results:
-    """Gathers the results of up to `count` policies, a portion at a time."""
+    """Gathers the results of up to `count` policies, a chunk at a time."""
 
     def __init__(self, count: int, conventions: Conventions, *, all_steps: bool = False) -> None:
         self._conventions, self._count = conventions, 0
@@ -51,20 +51,20 @@ class Results:
         self._standings = np.empty(dated, np.uint8)
         self._durations = np.empty(dated, np.int32)
         self._reserves = np.empty((methods, dated))
-        stored = 1 + max(at for at, name in enumerate(STEPS) if name in conventions.steps)
-        self.steps = np.empty((len(STEPS) if all_steps else stored, dated))
+        stored = 1 + max(at for at, name in enumerate(RESERVE_STEPS) if name in conventions.steps)
+        self.steps = np.empty((len(RESERVE_STEPS) if all_steps else stored, dated))
 
-    def add(self, portion: Portion) -> None:
+    def add(self, chunk: Chunk) -> None:
         rules, at = self._conventions, self._count
-        self._count += len(portion)
-        scale_premiums(portion.units, portion.policies, at, self._years, self._premiums)
+        self._count += len(chunk)
+        scale_premiums(chunk.units, chunk.policies, at, self._years, self._premiums)
         if rules.report_method:
-            assert portion.moments is not None
-            self._durations[at : self._count] = portion.moments["t"]
+            assert chunk.policy_times is not None
+            self._durations[at : self._count] = chunk.policy_times["t"]
             value_at_date(
-                portion.units,
-                portion.policies,
-                portion.moments,
+                chunk.units,
+                chunk.policies,
+                chunk.policy_times,
                 Rules(
                     floor=rules.lowest_reserve,
                     **{name: name in rules.extras for name in EXTRA_AMOUNTS},
@@ -77,7 +77,7 @@ class Results:
 
     @property
     def reserve_held(self) -> Floats:
-        return self.steps[STEPS.index("reserve_held"), : self._count]
+        return self.steps[RESERVE_STEPS.index("reserve_held"), : self._count]
 
     def beside(self, policies: pl.DataFrame) -> pl.DataFrame:
         """The policies that were added, with their terms as cut to the table and every result."""
@@ -95,7 +95,7 @@ class Results:
             columns += _time_columns(self._standings[filled], self._durations[filled])
             for method, reserves, nulls in zip(rules.methods, self._reserves, lacking, strict=True):
                 columns.append(pl.Series(f"reserve_{method}", reserves[filled], nan_to_null=nulls))
-            steps = dict(zip(STEPS, self.steps[:, filled], strict=False))
+            steps = dict(zip(RESERVE_STEPS, self.steps[:, filled], strict=False))
             if "ceded_share" in policies:
                 ceded = steps["reserve_held"] * numbers(policies, "ceded_share", 0.0, float)
                 steps |= {"reserve_ceded": ceded, "reserve_net": steps["reserve_held"] - ceded}
