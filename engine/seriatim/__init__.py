@@ -32,7 +32,7 @@ __all__ = [
 
 # Imported on first use, so that `seriatim --help` loads neither Numba nor Polars.
 _HOMES = {
-    **dict.fromkeys(("fit", "sample", "table"), "materials"),
+    **dict.fromkeys(("fit", "sample", "table"), "tables_and_samples"),
     **dict.fromkeys(("compare", "explain", "report", "verify"), "results"),
     **dict.fromkeys(("Run", "read_run"), "runs"),
     "value": "valuing",
