@@ -17,13 +17,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import caching, codegen, compiler, event
 from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 log = logging.getLogger("seriatim")
 
+# With NUMBA_DISABLE_JIT=1 the kernels run as plain Python, so that they can be stepped through.
+IS_COMPILED = not numba.config.DISABLE_JIT
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -107,6 +109,8 @@ class _MendingCache(caching.FunctionCache):  # type: ignore[misc]
 
 def kernel(function: Function) -> Function:
     """A serial entry point, called from Python with the GIL released."""
+    if not IS_COMPILED:  # a hash overflows on purpose, and a value that is lacking is NaN
+        return np.errstate(all="ignore")(function)
     compiled: Any = numba.njit(function, **_OPTIONS)
     if CACHE_FOLDER is not None:
         before = numba.config.CACHE_DIR
@@ -118,14 +122,39 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that only ever runs as part of a kernel. Numba would optimise it and make machine code
+    of it, and then do both again for each caller above it."""
+
+    def _optimize_final_module(self) -> None:
+        """The kernel's own passes do that."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _LinkedCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        # Numba finds a function by its entry point, which must be a built-in. It is never called.
+        context, entry_point = self.state.targetctx, object().__sizeof__
+        self.state.flags.no_compile = True
+        self.state.library = _LinkedLibrary(context.codegen(), function.__qualname__)
+        compiled = super().compile_extra(function)
+        context.insert_user_function(entry_point, compiled.fndesc, [compiled.library])
+        return compiled._replace(entry_point=entry_point)
+
+
+_LINKED = {**_OPTIONS, "pipeline_class": _LinkedCompiler}
+
+
 def formula(function: Function) -> Function:
     """A function that only kernels call. It compiles once for any constant arguments."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_LINKED)(function))
 
 
 def routine(function: Function) -> Function:
     """A formula that is long, or has several callers, and so is called and not copied in."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_LINKED)(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -1,4 +1,4 @@
-"""Instructions that Numba has no words for: work on eight floats at once, and prefetching.
+"""SIMD intrinsics, which work on eight floats at once, and prefetching.
 
 Left to itself the compiler vectorises a long loop too, but a path is so short that its overlap
 checks and remainder loops then cost as much as the arithmetic. Each result rounds as a scalar does.
@@ -7,10 +7,13 @@ checks and remainder loops then cost as much as the arithmetic. Each result roun
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from seriatim.kernels.support.compiling import IS_COMPILED
 
 WIDTH = 8
 # A look-up in a large store waits on memory, so loops ask for it this many policies ahead.
@@ -63,7 +66,7 @@ def _store(_typing: Any, array: Any, at: Any, values: Any) -> Any:
     return (types.void(array, types.int64, _EIGHT), emit) if _is_flat(array) else None
 
 
-def _spread(_typing: Any, value: Any) -> Any:
+def _broadcast(_typing: Any, value: Any) -> Any:
     """One value, eight times."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -79,6 +82,22 @@ def _times(_typing: Any, one: Any, other: Any) -> Any:
 
 def _plus(_typing: Any, one: Any, other: Any) -> Any:
     return _EIGHT(_EIGHT, _EIGHT), lambda _context, builder, _signature, pair: builder.fadd(*pair)
+
+
+def _sum_of(_typing: Any, values: Any) -> Any:
+    """The sum of the eight, added in pairs."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        parts = [builder.extract_element(arguments[0], _INT(at)) for at in range(WIDTH)]
+        return _in_pairs(parts, builder.fadd)
+
+    return types.float64(_EIGHT), emit
+
+
+def _in_pairs(parts: Any, add: Any) -> Any:
+    while half := len(parts) // 2:
+        parts = list(map(add, parts[:half], parts[half:]))
+    return parts[0]
 
 
 def _prefetch(_typing: Any, array: Any, at: Any) -> Any:
@@ -97,9 +116,14 @@ def _prefetch(_typing: Any, array: Any, at: Any) -> Any:
     return types.void(array, types.int64), emit
 
 
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
-broadcast: Any = intrinsic(_spread)
-times: Any = intrinsic(_times)
-plus: Any = intrinsic(_plus)
-prefetch: Any = intrinsic(_prefetch)
+def _intrinsic(compiled: Any, plain: Any) -> Any:
+    return intrinsic(compiled) if IS_COMPILED else plain
+
+
+load = _intrinsic(_load, lambda array, at: array.ravel()[at : at + WIDTH])
+store = _intrinsic(_store, lambda array, at, values: np.copyto(load(array, at), values))
+broadcast = _intrinsic(_broadcast, lambda value: np.full(WIDTH, value))
+times = _intrinsic(_times, np.multiply)
+plus = _intrinsic(_plus, np.add)
+sum_of = _intrinsic(_sum_of, lambda values: _in_pairs(values, np.add))
+prefetch = _intrinsic(_prefetch, lambda _array, _at: None)
