@@ -14,10 +14,11 @@ from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets
 from seriatim.onboarding.guesses import Guesses
 from seriatim.onboarding.profile import Column, profile
 from seriatim.portfolio.headers.likely_units import own_unit, unit_in_words
-from seriatim.portfolio.headers.meanings import HOLDS, described, status_for, word_for
+from seriatim.portfolio.headers.meanings import described, status_for, word_for
 from seriatim.settings.columns import (
     CODES,
     DATES,
+    HOLDS,
     RATINGS,
     TERM_PARSERS,
     TO_AN_AGE,

@@ -23,6 +23,7 @@ from seriatim.kernels.support.compiling import read_only
 from seriatim.kernels.support.distinct_values import number_codes
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.portfolio.units import in_our_unit, too_small_for
+from seriatim.settings.codes import SINGLE_PREMIUM
 from seriatim.settings.columns import (
     CODES,
     DATES,
@@ -31,7 +32,6 @@ from seriatim.settings.columns import (
     OWN_CODES,
     RATINGS,
     SHARES,
-    SINGLE_PREMIUM,
     TERM_PARSERS,
     TO_AN_AGE,
     WHOLE_NUMBERS,

@@ -10,24 +10,17 @@ import polars as pl
 
 from seriatim.methods import METHODS
 from seriatim.settings.columns import (
-    ANNUITY_TERMS,
     CODES,
     DATES,
+    DECLARED,
     FREQUENCY_COLUMNS,
     OWN_CODES,
     WHOLE_NUMBERS,
+    columns_with,
 )
 from seriatim.vocabulary import BASIS_SETTINGS
 
-# In the order in which results show them.
-TERMS = (
-    *("plan", "product", "policy_status", "status", "issue_age", "sex", "rating", "risk_class"),
-    *("issue_age_2", "sex_2", "rating_2", "survivors", "policy_count", "currency", "sum_assured"),
-    *("term", "term_months", "contract_term", "premium_term", "contract_premium_term"),
-    "premium_frequency",
-    *("issue_date", "expiry_date", "gross_premium", "premiums_paid", "cash_value", "loan_rate"),
-    *(*ANNUITY_TERMS, "flat_extra", "flat_extra_years", "ceded_share"),
-)
+TERMS = tuple(n for n, each in DECLARED.items() if each.stored != "no" and n not in BASIS_SETTINGS)
 # How a policy is valued, beside the basis settings.
 CONVENTIONS = (
     *("report_method", "exchange_rate", "duration_months"),
@@ -36,22 +29,11 @@ CONVENTIONS = (
 PROVENANCE = ("basis_rule", "own_settings", "source_file", "source_row")
 RESOLVED = ("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS, *PROVENANCE)
 # A run has these only if it uses them. Format version 1 has none.
-OPTIONAL = (
-    *("plan", "risk_class", "term_months", "contract_term", "loan_rate", *ANNUITY_TERMS),
-    *("expense_first_premium", "expense_initial_policy", "expense_annual_policy"),
-    "nonforfeiture_interest",
-    *("policy_status", "expiry_date", "premiums_paid", "policy_count", "currency"),
-    *("flat_extra", "flat_extra_years", "ceded_share", "contract_premium_term", *CONVENTIONS),
-)
+OPTIONAL = (*columns_with("stored", "if_given", "if_used"), *CONVENTIONS)
 ALWAYS = tuple(name for name in RESOLVED if name not in OPTIONAL)
 # A row's terms are for one policy in its own currency. Its results are that many times more.
 SCALES = ("policy_count", "exchange_rate")
-_OTHER_WHOLE_NUMBERS = (
-    "basis_rule",
-    "best_estimate_rule",
-    "contract_term",
-    "contract_premium_term",
-)
+_OTHER_WHOLE_NUMBERS = ("basis_rule", "best_estimate_rule", *columns_with("found", "never"))
 
 
 def column_type(name: str) -> pl.DataType:
@@ -146,7 +128,7 @@ def skipped_schema(id_type: pl.DataType) -> pl.Schema:
 
 
 def with_plain_words(parts: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
-    """With coded words as text, as a run folder has them. The parts share any unvarying column."""
+    """Turns coded words into text, as a run folder has them. Parts share a constant column."""
 
     @cache
     def repeated(word: str | None, count: int) -> pl.Series:

@@ -13,7 +13,7 @@ from seriatim.portfolio.reading.sources import Piece
 
 
 def _repeated(hashes: Sequence[NDArray[np.uint64]]) -> NDArray[np.uint64]:
-    """In order. Only those that share their ending are sorted, which is about one in ten."""
+    """The hashes that occur twice. Only the one in ten that share an ending are sorted."""
     marks = np.zeros(2 << sum(map(len, hashes)).bit_length(), np.uint8)
     for own in hashes:
         mark_hashes(read_only(own), marks)

@@ -36,7 +36,7 @@ def unit_in_words(column: str, unit: str) -> str:
 
 
 def bare_numbers(values: Sequence[str]) -> set[float]:
-    """Without the nines that often stand for "life"."""
+    """The values that are plain numbers, without the nines that often stand for life."""
     found = {float(v.replace(",", ".")) for v in values if re.fullmatch(r"\d+([.,]\d+)?", v)}
     return found - {999, 9999}
 

@@ -8,47 +8,9 @@ from contextlib import suppress
 
 from seriatim.portfolio.headers.header_words import column_by_words, ideas_in
 from seriatim.portfolio.headers.likely_units import bare_numbers, possible_units
-from seriatim.settings.columns import CODES, COLUMNS
+from seriatim.settings.columns import CODES, COLUMNS, HOLDS
 from seriatim.vocabulary import fold
 
-# What each column must hold. Every warning says it, so that its advice cannot mislead.
-HOLDS = {
-    "policy_id": "unique; several headers may be joined",
-    "plan": "a code for each [plans.NAME]",
-    "policy_status": "whether it is paying, paid up, lapsed and so on",
-    "status": "single, joint_life or last_survivor",
-    "issue_age": "whole years at issue, not the age now",
-    "issue_age_2": "the second life's whole years at issue",
-    "rating": "a multiple of standard mortality: 150%, or +50% for an extra",
-    "rating_2": "the second life's multiple of standard mortality",
-    "sum_assured": "money at issue, not in thousands; for an annuity, a year's income",
-    "paid_up_sum": "the sum assured of a paid-up policy, and read for no other",
-    "annuity_income": "a year's income at issue, and read only for annuities",
-    "maturity_date": "when cover ends, and read where there is no term",
-    "term": "whole years of cover, not months or an age",
-    "term_months": "whole months of cover",
-    "premium_term": "whole years of premiums, not months or an age",
-    "premium_frequency": "payments a year, not the months between them",
-    "income_frequency": "payments a year, not the months between them",
-    "duration": "completed years since issue, not months",
-    "duration_months": "whole months since issue",
-    "gross_premium": "money for the whole first year; an instalment is modal_premium",
-    "modal_premium": "one instalment, not a year's",
-    "premiums_paid": "money paid in all, on a paid-up policy",
-    "cash_value": "money, at the valuation date",
-    "interest": "the valuation rate, not a loan or crediting rate",
-    "loan_rate": "a loan's nominal rate for a year, not a month",
-    "policy_count": "how many policies the row stands for, if its amounts are for one of them",
-    "ceded_share": "the share reinsured, not the share retained or an amount",
-    "flat_extra": "a year's extra premium per 1,000 of sum assured",
-    "flat_extra_years": "whole years from issue",
-    "currency": "a code for each rate in [exchange]",
-    "expiry_date": "when extended term cover ends",
-    "income_timing": "advance or arrears",
-    "reversion": "the share of the income that goes on to the second life",
-    "deferral": "whole years from issue",
-    "certain_years": "whole years",
-}
 # The codes of administration systems. They differ from one to another, so none is ever assumed.
 USUAL_STATUS_CODES = {
     **dict.fromkeys(("if", "pp", "ac"), "paying"),

@@ -49,7 +49,7 @@ def _in_a_known_zone(name: str, cells: Any) -> Any:
 
 
 def plain_columns(schema: pa.Schema, among: list[str]) -> list[str]:
-    """Those of numbers or text whose name is not repeated."""
+    """The columns of numbers or text whose name is not repeated."""
     text = (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view)
     kinds = (pa.types.is_integer, pa.types.is_float64, pa.types.is_dictionary, *text)
     plain = {field.name for field in schema if any(kind(field.type) for kind in kinds)}

@@ -60,7 +60,7 @@ def column_from(name: object, cells: list[Any]) -> pl.Series:
 
 
 def _with_blanks(cells: list[Any]) -> list[Any]:
-    """With None for the blanks of pandas and NumPy. Among numbers, a NaN stays as it is."""
+    """Puts None for the blanks of pandas and NumPy. Among numbers, a NaN stays as it is."""
     numbers_alone = all(cell is None or _kind(cell) in (int, float) for cell in cells)
 
     def is_blank(cell: Any) -> bool:

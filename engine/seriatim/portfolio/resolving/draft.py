@@ -17,21 +17,16 @@ from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.cells import CellParser, as_number
 from seriatim.portfolio.schema import column_type
 from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
-from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS
+from seriatim.settings.columns import READ_WHERE_USED, TERM_PARSERS
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
 from seriatim.vocabulary import MAX_TERM
 
-# These are read only on the rows that use them, since a file may hold other things on the rest.
-READ_WHERE_USED = (
-    *("term_months", "duration_months", "loan_rate", "expiry_date", "premiums_paid"),
-    *("paid_up_sum", "annuity_income", "maturity_date", *ANNUITY_TERMS),
-)
 Rows = pl.Series | Mask
 
 
 def column_of(name: str, given: list[Any]) -> pl.Series:
-    """From values as the settings give them."""
+    """A column from values as the settings give them."""
     return pl.Series(name, [as_number(name, each) for each in given], column_type(name))
 
 

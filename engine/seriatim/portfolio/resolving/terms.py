@@ -6,8 +6,8 @@ import polars as pl
 from seriatim.faults import Reason
 from seriatim.kernels.calendar import ages_at
 from seriatim.portfolio.cells import FOR_LIFE_NUMBER, SINGLE_NUMBER
-from seriatim.portfolio.resolving.draft import READ_WHERE_USED, Draft, column_of, only
-from seriatim.settings.columns import ANNUITY_TERMS, TERM_PARSERS, WHOLE_NUMBERS
+from seriatim.portfolio.resolving.draft import Draft, column_of, only
+from seriatim.settings.columns import ANNUITY_TERMS, READ_WHERE_USED, TERM_PARSERS, WHOLE_NUMBERS
 from seriatim.vocabulary import MAX_AGE
 
 # These do not simply come from the first layer that has them.
