@@ -15,16 +15,16 @@ import pytest
 import seriatim
 from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS
 from seriatim.faults import Reason
-from seriatim.kernels.projection.cohorts import PRESENT_VALUES
+from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.methods import METHODS
 from seriatim.settings.assumption_keys import ASSUMPTION_KEYS, RUN_KEYS, SHOCKS
 from seriatim.settings.columns import ANNUITY_TERMS, COLUMNS
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import SCALARS
 from seriatim.settings.plan_keys import PLAN_KEYS
-from support import FLAGS, MIXED, ROOT, book, command, free_port, value, write
+from support import MIXED, ROOT, command, free_port, value, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page, language):
@@ -79,18 +79,6 @@ def test_the_sql_join_turns_factors_into_paths():
     assert joined.equals(value(MIXED).paths.select(joined.columns))
 
 
-def test_the_method_on_the_architecture_page_needs_nothing_else():
-    (added,) = examples(ROOT / "docs/architecture.md", "py")
-    shutil.copytree(ROOT / "engine/seriatim", "own/seriatim")
-    with Path("own/seriatim/methods.py").open("a", encoding="utf-8") as file:
-        file.write(added)
-    book(premium_term=10).write_parquet("p.parquet")
-    own = os.environ | {"PYTHONPATH": "own", "SERIATIM_CACHE_DIR": "cache"}
-    command("value", "p.parquet", *FLAGS, "--methods", "ten_year,crvm", "--out", "run", env=own)
-    paths = seriatim.read_run("run").paths.collect()
-    assert paths["ten_year"].to_list() == pytest.approx(paths["crvm"].to_list())
-
-
 def test_the_reference_pages_name_everything():
     samples = ROOT / "sample_portfolios"
     run = value(
@@ -111,7 +99,7 @@ def test_the_reference_pages_name_everything():
             *ASSUMPTION_KEYS,
             *RUN_KEYS,
             *SHOCKS,
-            *PRESENT_VALUES,
+            *(f"pv_{flow}" for flow in FLOWS),
             *CASH_FLOW_COLUMNS,
         ],
         "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "channel")), *run.summary],

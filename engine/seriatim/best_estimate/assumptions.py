@@ -10,10 +10,9 @@ import numpy as np
 
 from seriatim.best_estimate.curve_files import read_curve
 from seriatim.best_estimate.curves import Curve
-from seriatim.kernels.projection import arrays as months
+from seriatim.kernels.projection.arrays import ITEM, MONTHS, POLICY_YEAR, YEARS, Assumed
+from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats
-from seriatim.kernels.support.simd import WIDTH
-from seriatim.memory import aligned_empty
 from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import CLAIMS_AT
@@ -53,23 +52,19 @@ class Assumptions:
         """v at the start of each month, and at its claims: v(k), √(v(k)·v(k+1)) or v(k+1)."""
         given = rule["curve"]
         curve = self.curves[given] if isinstance(given, str) else Curve.flat(given)
-        log_v, share = curve.log_v(months.MONTHS + 1, shift), _SHARE_OF_THE_MONTH[rule["claims_at"]]
+        log_v, share = curve.log_v(MONTHS + 1, shift), _SHARE_OF_THE_MONTH[rule["claims_at"]]
         with np.errstate(over="ignore"):  # only centuries after any flow
             return np.exp(log_v[:-1]), np.exp((1 - share) * log_v[:-1] + share * log_v[1:])
 
-    def under(self, scenario: Scenario) -> months.Assumed:
+    def under(self, scenario: Scenario) -> Assumed:
+        """The arrays that the kernels read. Items that are discounted alike share their factors."""
         by_rule = self.settings.by_rule
-        rules = np.empty(len(by_rule), months.RULE)
-        years = np.empty((len(by_rule), months.YEARS + 1), months.POLICY_YEAR)
+        years = np.empty((len(by_rule), YEARS + 1), POLICY_YEAR)
+        items = np.empty((len(by_rule), len(ITEMS)), ITEM)
+        rates = np.empty((*items.shape, YEARS + 1))
         shared: dict[tuple[object, ...], int] = {}
         discounts: list[Floats] = []
         for number, rule in enumerate(by_rule):
-            for name in months.RULE_EXPENSES:
-                rules[name][number] = rule[name] * scenario.expenses
-            key = (rule["curve"], rule["claims_at"], rule["inflation"])
-            rules["discounts"][number] = shared.setdefault(key, len(shared))
-            if len(shared) > len(discounts):
-                discounts.append(self._by_flow(rule, scenario))
             lapse, leaving = (
                 (_by_year(rule[name]) * scenario.lapse).clip(max=1)
                 for name in ("lapse", "lapse_at_anniversary")
@@ -77,20 +72,22 @@ class Assumptions:
             years["lapse"][number] = 1 - (1 - lapse) ** (1 / 12)
             years["lapse_at_anniversary"][number] = leaving
             years["mortality"][number] = _by_year(rule["mortality"]) * scenario.mortality
-            years["commission"][number] = _by_year(rule["commission"])
-        aligned = aligned_empty(len(discounts) * discounts[0].size, np.float64)
-        return months.Assumed(
-            rules, years, np.stack(discounts, out=aligned.reshape(-1, *discounts[0].shape))
-        )
-
-    def _by_flow(self, rule: Mapping[str, Any], scenario: Scenario) -> Floats:
-        at_start, at_claims = self.discounts(rule, scenario.interest)
-        table = np.empty((months.MONTHS, WIDTH))
-        table[:] = at_start[:, None]
-        table[:, [months.DEATHS, months.DEATH, months.SURRENDER]] = at_claims[:, None]
-        prices = price_level(rule["inflation"] + scenario.inflation, months.MONTHS)
-        table[:, [months.IN_FORCE, months.DEATHS]] *= prices[:, None]
-        return table
+            for at, item in enumerate(ITEMS):
+                rates[number, at] = item.factor * _by_year(rule[item.rate] if item.rate else 1.0)
+                if item.rate and item.rate.startswith("expense_"):
+                    rates[number, at] *= scenario.expenses
+                inflation = (rule["inflation"] + scenario.inflation) * item.inflated
+                key = (rule["curve"], item.is_at_claims and rule["claims_at"], inflation)
+                if shared.setdefault(key, len(shared)) == len(discounts):
+                    v = self.discounts(rule, scenario.interest)[item.is_at_claims]
+                    discounts.append(v * price_level(inflation, MONTHS))
+                is_money = item.flow in FLOWS
+                sign, flow = (
+                    (FLOWS[item.flow].sign, [*FLOWS].index(item.flow)) if is_money else (0, -1)
+                )
+                has_rate = rates[number, at].any()
+                items[number, at] = sign, item.payment, item.exposure, flow, shared[key], has_rate
+        return Assumed(years, items, rates, np.stack(discounts))
 
 
 def price_level(inflation: float | Floats, count: int) -> Floats:
@@ -98,5 +95,5 @@ def price_level(inflation: float | Floats, count: int) -> Floats:
     return np.asarray((1 + inflation) ** (np.arange(count) / 12))
 
 
-def _by_year(schedule: Schedule) -> Floats:
-    return np.array(schedule, float).take(np.arange(months.YEARS + 1), mode="clip")
+def _by_year(given: Schedule | float) -> Floats:
+    return np.array(given, float, ndmin=1).take(np.arange(YEARS + 1), mode="clip")

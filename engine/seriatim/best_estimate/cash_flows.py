@@ -1,6 +1,6 @@
 """The expected cash flows by month and group, from what the kernels add up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,19 +8,17 @@ import polars as pl
 
 from seriatim.best_estimate.assumptions import Assumptions, price_level
 from seriatim.errors import SeriatimError
-from seriatim.kernels.projection import arrays as months
+from seriatim.kernels.projection.arrays import POLICY_MONTHS
+from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats
-from seriatim.kernels.support.simd import WIDTH
-from seriatim.memory import aligned_empty
 from seriatim.portfolio.schema import PolicyColumns, with_plain_words
 from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.inputs.keys import Term, keys_of, numbered
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 
-FLOWS = ("premiums", "death", "survival", "surrender", "expenses", "commission")
 # The claim expenses are among the expenses too. They are discounted with the claims.
 CASH_FLOW_COLUMNS = ("in_force", *FLOWS, "claim_expenses")
-_MOST_ACCOUNTS = 3 * MAX_CASH_FLOW_GROUPS  # each takes about 200 kB
+_MOST_SUBTOTALS = 3 * MAX_CASH_FLOW_GROUPS  # each takes about 200 kB
 _MOST_ROWS_WAITING = 200_000
 
 
@@ -36,70 +34,52 @@ def group_columns(
 
 
 class CashFlows:
-    """Of some policies. An account is those with the same group, rule and exchange rate."""
+    """Some policies' expected cash flows, with a subtotal for each group and rule."""
 
     def __init__(
         self, policies: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, ahead: int
     ) -> None:
         """No policy is issued more than `ahead` months from now."""
         self._assumptions = assumptions
-        parts = [policies[n] for n in ("best_estimate_rule", "exchange_rate") if n in policies]
+        parts = [policies["best_estimate_rule"]] if "best_estimate_rule" in policies else []
         if groups.width:
             parts.append(pl.Series((groups.hash_rows().to_numpy() >> 11).astype(float)))
-        self.account_of: Term = 0.0
+        self.subtotal_of: Term = 0.0
         firsts = np.arange(min(policies.height, 1), dtype=np.int32)
         if parts:
-            accounts, firsts = numbered(keys_of(parts, policies.height))
-            self.account_of = pl.Series(accounts)
+            subtotals, firsts = numbered(keys_of(parts, policies.height))
+            self.subtotal_of = pl.Series(subtotals)
         self._rules = numbers(policies, "best_estimate_rule", 0, np.int32)[firsts]
-        self._rates = numbers(policies, "exchange_rate", 1.0, float)[firsts, None]
         self._groups, self._group_of = groups, np.zeros(len(firsts), np.intp)
         if groups.width:
             hashes = parts[-1].to_numpy()[firsts]
             _, examples, self._group_of = np.unique(hashes, return_index=True, return_inverse=True)
             self._groups = _within_limit(groups[firsts[examples]])
-        if len(firsts) > _MOST_ACCOUNTS:
+        if len(firsts) > _MOST_SUBTOTALS:
             raise SeriatimError(
-                "The groups of cash_flows_by, the best estimate's rules and the currencies come "
-                f"together in more than {_MOST_ACCOUNTS:,} ways. Group more coarsely."
+                "The groups of cash_flows_by and the best estimate's rules come together "
+                f"in more than {_MOST_SUBTOTALS:,} ways. Group more coarsely."
             )
-        self.issued = np.zeros((len(firsts), ahead + months.PAST_EVERY_END))
-        self.sums = aligned_empty(self.issued.size * WIDTH, np.float64).reshape(
-            *self.issued.shape, WIDTH
-        )
-        self.sums[:] = 0.0
+        self.sums = np.zeros((len(firsts), len(ITEMS), ahead + POLICY_MONTHS))
         self.months_used = 0
 
     @cached_property
-    def _amounts(self) -> dict[str, Floats]:
-        """Each of CASH_FLOW_COLUMNS, as [account, month], in the reporting currency."""
-        count, by_rule = self.months_used, self._assumptions.settings.by_rule
-        sums = np.moveaxis(self.sums[:, :count], 2, 0)
-
-        def assumed(name: str) -> Floats:
-            return np.array([rule[name] for rule in by_rule])[self._rules, None]
-
-        prices = price_level(assumed("inflation"), count)
-        claim_expenses = assumed("expense_claim") * prices * sums[months.DEATHS]
-        money = {
-            "premiums": sums[months.PREMIUMS],
-            "death": sums[months.DEATH],
-            "survival": sums[months.SURVIVAL] + sums[months.CERTAIN],
-            "surrender": sums[months.SURRENDER],
-            "expenses": assumed("expense_acquisition") * self.issued[:, :count]
-            + assumed("expense_policy") / 12 * prices * sums[months.IN_FORCE]
-            + assumed("expense_premium") * sums[months.PREMIUMS]
-            + claim_expenses,
-            "commission": sums[months.COMMISSION],
-            "claim_expenses": claim_expenses,
-        }
-        return {"in_force": sums[months.IN_FORCE]} | {n: x * self._rates for n, x in money.items()}
+    def _by_item(self) -> Floats:
+        """[subtotal, item, month], with inflation and in the reporting currency."""
+        inflation = np.array([rule["inflation"] for rule in self._assumptions.settings.by_rule])
+        prices = price_level(inflation[self._rules, None, None], self.months_used)
+        sums = self.sums[:, :, : self.months_used].copy()
+        sums[:, [item.inflated for item in ITEMS]] *= prices
+        return sums
 
     def frame(self) -> pl.DataFrame:
         """Each group's months run from 0 to the last that has anything."""
         totals = np.zeros((max(self._groups.height, 1), len(CASH_FLOW_COLUMNS), self.months_used))
-        for account, its_group in enumerate(self._group_of):
-            totals[its_group] += [self._amounts[name][account] for name in CASH_FLOW_COLUMNS]
+        for its_group, by_item in zip(self._group_of, self._by_item, strict=True):
+            for item, amounts in zip(ITEMS, by_item, strict=True):
+                totals[its_group, CASH_FLOW_COLUMNS.index(item.flow)] += amounts
+                if item.flow == "expenses" and item.is_at_claims:
+                    totals[its_group, CASH_FLOW_COLUMNS.index("claim_expenses")] += amounts
         to_come = np.flip(np.flip(totals.any(axis=1), 1).cumsum(axis=1), 1)
         group, month = np.nonzero(to_come)
         amounts = map(pl.Series, CASH_FLOW_COLUMNS, np.ascontiguousarray(totals[group, :, month].T))
@@ -111,13 +91,11 @@ class CashFlows:
         found = {name: np.zeros(self.months_used) for name in FLOWS}
         by_rule = self._assumptions.settings.by_rule
         for rule in np.unique(self._rules):
-            start, claims = (
-                v[: self.months_used] for v in self._assumptions.discounts(by_rule[rule])
-            )
-            own = {n: x[self._rules == rule].sum(axis=0) for n, x in self._amounts.items()}
-            for name in FLOWS:
-                found[name] += own[name] * (claims if name in ("death", "surrender") else start)
-            found["expenses"] += own["claim_expenses"] * (claims - start)
+            discounts = self._assumptions.discounts(by_rule[rule])
+            by_item = self._by_item[self._rules == rule].sum(axis=0)
+            for item, amounts in zip(ITEMS, by_item, strict=True):
+                if item.flow in found:
+                    found[item.flow] += amounts * discounts[item.is_at_claims][: self.months_used]
         return found
 
 
@@ -158,10 +136,15 @@ def _sum(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
     return total
 
 
-def by_year(flows: pl.DataFrame, *also: str) -> pl.DataFrame:
-    """By year from the valuation date, counted from 1, with those in force at its start."""
+def by_year(flows: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """Some columns summed by year, counted from 1, with the policies in force at its start."""
     return (
         flows.group_by(year=pl.col("month") // 12 + 1)
-        .agg(pl.col("in_force").filter(pl.col("month") % 12 == 0).sum(), pl.sum(*FLOWS, *also))
+        .agg(pl.col("in_force").filter(pl.col("month") % 12 == 0).sum(), pl.sum(*names))
         .sort("year")
     )
+
+
+def net_outgo(amounts: Mapping[str, pl.Series]) -> pl.Expr:
+    """The sum of some FLOWS, with the income taken off."""
+    return pl.sum_horizontal(FLOWS[name].sign * each for name, each in amounts.items())

@@ -235,7 +235,7 @@ def _months(table: SmallTable, given: CurveFile, settings: Settings) -> list[flo
 
 
 def _values(table: SmallTable, kind: str, given: CurveFile) -> list[float]:
-    """Each as a fraction. None is so large as to have thousands."""
+    """Reads the rates or factors as fractions. None is so large as to have thousands."""
     found = []
     for at, cell in enumerate(table.cells[kind]):
         if cell is None:

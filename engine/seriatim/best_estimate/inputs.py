@@ -2,6 +2,7 @@
 any policy that it cannot take."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,32 @@ from numpy.typing import NDArray
 
 from seriatim.faults import Fault, Reason
 from seriatim.kernels import records
+from seriatim.kernels.contract import AMOUNTS
 from seriatim.kernels.projection.arrays import (
-    CONTRACT_TERMS,
+    COUNT,
+    CURRENCY,
+    MONTHS,
     MOST_MONTHS_AHEAD,
     PAST_EVERY_END,
     PROJECTED,
     PROJECTED_TERMS,
     YEARS,
-    Contracts,
+    Cohorts,
 )
-from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.kernels.records import CONTRACT_TERMS, Floats, Ints, Records
 from seriatim.kernels.reserves.column_store import UNDATED
-from seriatim.portfolio.schema import nobody_alive
-from seriatim.portfolio.timeline import numbers, physical
+from seriatim.kernels.support.compiling import read_only
+from seriatim.portfolio.schema import nobody_alive, scale_of
+from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import Term, keys_of, numbered, only_value
 from seriatim.valuation.inputs.pools import Pools
-from seriatim.valuation.inputs.shape_terms import as_contracted, money, shape_terms
+from seriatim.valuation.inputs.shape_terms import (
+    as_contracted,
+    contract_amounts,
+    money,
+    shape_terms,
+)
 from seriatim.valuation.outputs.cash_values import by_method
 from seriatim.valuation.refusals import faults_of
 from seriatim.vocabulary import MAX_AGE, MAX_TERM, POLICY_STATUSES, SEXES
@@ -43,7 +53,7 @@ def _whole(term: Term, blank: int) -> Any:
     return (term.fill_null(blank) if term.has_nulls() else term).to_numpy().astype(np.int32)
 
 
-class Book:
+class ProjectionInputs:
     """Some policies, on the best estimate's tables and for the terms of their contracts."""
 
     def __init__(
@@ -51,7 +61,7 @@ class Book:
     ) -> None:
         self._pools, self._count = pools, policies.height
         self._policies = as_contracted(policies).with_columns(table=policies["best_estimate_table"])
-        self._terms = terms = shape_terms(self._policies, pools, ["best_estimate"])
+        self._terms = terms = shape_terms(self._policies, pools)
         self._years = _whole(terms["term"], YEARS)
         self._series = {"": self._series_of("")}
         if np.any(two_lives := _whole(terms["status"], 0) != 0):
@@ -118,8 +128,9 @@ class Book:
             refusals[series == UNDATED] = records.NO_GENERATION
         return refusals
 
-    def contracts(self, more: Mapping[str, Term], cash_values: Floats) -> tuple[Contracts, Ints]:
-        """With `more` of the PROJECTED terms. Also gives each policy's shape, as a number."""
+    def cohorts(self, more: Mapping[str, Term], cash_values: Floats) -> tuple[Cohorts, Ints]:
+        """Groups the policies, given `more` of the PROJECTED terms, and numbers each one's
+        cohort."""
         policies = self._policies
         terms: dict[str, Term] = dict.fromkeys(PROJECTED_TERMS, np.nan)
         terms |= {name: self._terms[name] for name in CONTRACT_TERMS}
@@ -133,8 +144,39 @@ class Book:
         values = [only_value(terms[name]) for name in PROJECTED_TERMS]
         places = [place for place, value in enumerate(values) if value is None]
         keys = keys_of([terms[PROJECTED_TERMS[place]] for place in places], self._count)
-        shared = np.array(values, float)
-        found = Contracts(
-            keys.parts, np.array(places, np.int32), shared.view(PROJECTED), shared, cash_values
+        shared, (shapes, firsts) = np.array(values, float), numbered(keys)
+        order_key = shapes * float(MONTHS) + self.starts
+        cohort_of, examples = numbered(keys_of([pl.Series(order_key)], self._count))
+        order = np.argsort(order_key.take(examples))
+        ranks = np.empty_like(examples)
+        ranks[order] = np.arange(len(order))
+        cohort_of, examples = ranks.take(cohort_of), examples.take(order)
+        totals = [np.bincount(cohort_of, each, len(order)) for each in self.amounts.values()]
+        cohorts = Cohorts(
+            shapes=shapes.take(examples),
+            starts=self.starts.take(examples),
+            amounts=np.array(totals, float),
+            kinds=np.array(list(self.amounts), np.int32),
+            varying=keys.parts.take(firsts, axis=1),
+            places=np.array(places, np.int32),
+            terms=shared.view(PROJECTED),
+            term_values=shared,
+            cash_values=cash_values,
         )
-        return found, numbered(keys)[0]
+        return cohorts, cohort_of
+
+    @cached_property
+    def amounts(self) -> dict[int, Floats]:
+        """Each row's amounts by kind, with the sum assured and the gross premium first."""
+        policies, given = self._policies, contract_amounts(self._policies, self._pools, self._terms)
+        if "policy_fee" in given:
+            given["policy_fee"] = read_only(given["policy_fee"] * (given["gross_premium"] != 0))
+        found = {
+            kind: given[name]
+            for kind, name in enumerate(AMOUNTS)
+            if kind < 2 or (name in given and given[name].any())
+        }
+        found[CURRENCY] = constant(self._count, 1.0, float)
+        if (scale := scale_of(policies)) is not None:
+            found = {kind: read_only(amount * scale.to_numpy()) for kind, amount in found.items()}
+        return found | {COUNT: numbers(policies, "policy_count", 1.0, float)}

@@ -1,28 +1,22 @@
 """Projects a frame of policies, on the base assumptions and under each scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import polars as pl
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
-from seriatim.best_estimate.inputs import Book
+from seriatim.best_estimate.inputs import ProjectionInputs
 from seriatim.faults import Mask
-from seriatim.kernels.projection.arrays import COHORT, WORTH, Assumed, Columns
-from seriatim.kernels.projection.cohorts import (
-    PRESENT_VALUES,
-    Amounts,
-    gather_cohorts,
-    scale_worths,
-    sort_by,
-)
-from seriatim.kernels.projection.present_values import project
-from seriatim.kernels.records import Floats, Ints, Records
-from seriatim.kernels.support.compiling import read_only
-from seriatim.portfolio.schema import PolicyColumns, scale_of
-from seriatim.portfolio.timeline import constant, numbers
+from seriatim.kernels.projection.arrays import COUNT, NOTES, Assumed, Columns
+from seriatim.kernels.projection.cash_flows import FLOWS
+from seriatim.kernels.projection.present_values import Results, add_scaled, project
+from seriatim.kernels.records import Floats, Records
+from seriatim.portfolio.schema import PolicyColumns
+from seriatim.portfolio.timeline import numbers
 from seriatim.settings.model import Scenario
 from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import Pools
@@ -43,18 +37,20 @@ _PAST_THE_TABLE = (
     "{is|are} taken to die in the first month"
 )
 
+_WARNINGS = {_UNPAID: "lapses_unpaid", _UNUSED: "lapses_unused", _PAST_THE_TABLE: "past_the_table"}
+
 
 @dataclass(frozen=True)
 class Projection:
-    columns: list[pl.Series]  # the PRESENT_VALUES, and the margin
+    columns: list[pl.Series]  # the present values, the best estimate and the margin
     by_scenario: dict[str, Floats]  # the best estimate
     cash_flows: CashFlows
     warnings: dict[str, Mask]  # the policies that each is about
-    net_premiums: Floats | None  # per unit sum assured
+    net_premiums: Floats | None  # for the whole row
 
 
 class Projector:
-    """For one thread. It keeps nothing from frame to frame, so its memory is that of one."""
+    """One thread's best estimate. It keeps nothing from frame to frame."""
 
     def __init__(
         self,
@@ -68,73 +64,67 @@ class Projector:
         self._scenarios = {name: assumptions.under(each) for name, each in scenarios.items()}
         self._columns = Columns.allocate()
 
-    def book(self, policies: pl.DataFrame, policy_times: Records) -> Book:
+    def inputs(self, policies: pl.DataFrame, policy_times: Records) -> ProjectionInputs:
         new_business = self.assumptions.settings.new_business
-        return Book(policies, self._pools, policy_times, new_business=new_business)
+        return ProjectionInputs(policies, self._pools, policy_times, new_business=new_business)
 
     def project(
-        self, policies: pl.DataFrame, book: Book, cash_values: BaseCashValues, *, priced: bool
+        self,
+        policies: pl.DataFrame,
+        inputs: ProjectionInputs,
+        cash_values: BaseCashValues,
+        *,
+        with_net_premiums: bool,
     ) -> Projection:
-        """`book` is of the same policies, and has no faults. `priced` asks for net premiums."""
-        settings, pools = self.assumptions.settings, self._pools
+        """`inputs` are of the same policies, and have no faults."""
+        settings, pools, count = self.assumptions.settings, self._pools, policies.height
         groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
-        flows = CashFlows(policies, groups, self.assumptions, -int(book.starts.min(initial=0)))
-        more: dict[str, Term] = {"rule": 0.0, "account": flows.account_of, **cash_values.terms()}
+        flows = CashFlows(policies, groups, self.assumptions, -int(inputs.starts.min(initial=0)))
+        more: dict[str, Term] = {"rule": 0.0, "subtotal": flows.subtotal_of, **cash_values.terms()}
         if "best_estimate_rule" in policies:
             more["rule"] = policies["best_estimate_rule"].fill_null(0)
-        contracts, shapes = book.contracts(more, cash_values.paths())
-        amounts = _amounts(policies)
-        cohorts, cohort_of = _cohorts(shapes, book.starts, amounts)
-        worths = np.empty(len(cohorts), WORTH)
+        cohorts, cohort_of = inputs.cohorts(more, cash_values.paths())
 
-        def present_values(assumed: Assumed, count: int, sums: Floats, issued: Floats) -> Floats:
-            given = (pools.rates, pools.plans, contracts, assumed, cohorts, self._columns)
-            used = project(*given, worths, sums, issued, priced and assumed is self._base)
-            flows.months_used = max(flows.months_used, used)
-            values = np.empty((count, policies.height))
-            scale_worths(worths, cohort_of, amounts, values)
-            return values
+        def projected(assumed: Assumed, *, is_base: bool) -> Results:
+            by_flow = (len(FLOWS) * is_base, *cohorts.amounts.shape)
+            found = Results(
+                net_outgo=np.zeros(by_flow[1:]),
+                by_flow=np.zeros(by_flow),
+                occurs=np.zeros(by_flow[:2], np.bool_),
+                cash=flows.sums if is_base else np.empty((*flows.sums.shape[:2], 0)),
+                notes=np.empty(by_flow[2] * is_base, NOTES),
+                net_premiums=np.empty((by_flow[1] * (is_base and with_net_premiums), by_flow[2])),
+            )
+            flows.months_used = project(
+                pools.rates, pools.plans, cohorts, assumed, self._columns, found
+            )
+            return found
 
-        values = present_values(self._base, len(PRESENT_VALUES), flows.sums, flows.issued)
-        warnings = _warnings(policies, worths, cohort_of, values)
-        net_premiums = worths["net_premium"][cohort_of] if priced else None
-        none = np.empty((len(flows.sums), 0, flows.sums.shape[2])), np.empty((len(flows.sums), 0))
-        by_scenario = {n: present_values(a, 1, *none)[0] for n, a in self._scenarios.items()}
-        margin = np.zeros(policies.height)
+        def scaled(units: Floats, occurs: Iterable[bool]) -> Floats:
+            money = np.zeros(count)
+            for unit, amounts in compress(zip(units, inputs.amounts.values(), strict=True), occurs):
+                add_scaled(unit, cohort_of, amounts, money)
+            return money
+
+        base = projected(self._base, is_base=True)
+        values = dict(
+            zip(map("pv_{}".format, FLOWS), map(scaled, base.by_flow, base.occurs), strict=True)
+        )
+        of_money = cohorts.kinds != COUNT
+        values["best_estimate"] = scaled(base.net_outgo, of_money)
+        by_scenario = {
+            name: scaled(projected(assumed, is_base=False).net_outgo, of_money)
+            for name, assumed in self._scenarios.items()
+        }
+        values["margin"] = margin = np.zeros(count)
         for name in settings.margin:
-            np.maximum(margin, by_scenario[name] - values[-1], out=margin)
-        columns = [*map(pl.Series, PRESENT_VALUES, values), pl.Series("margin", margin)]
+            np.maximum(margin, by_scenario[name] - values["best_estimate"], out=margin)
+
+        notes = {words: base.notes[flag] for words, flag in _WARNINGS.items()}
+        warnings = {words: flags.take(cohort_of) for words, flags in notes.items() if flags.any()}
+        if _UNPAID in warnings:
+            has_value = values["pv_survival"] > 0
+            warnings[_UNPAID] &= has_value | (numbers(policies, "cash_value", 0.0, float) > 0)
+        net_premiums = scaled(base.net_premiums, of_money) if with_net_premiums else None
+        columns = list(map(pl.Series, values, values.values()))
         return Projection(columns, by_scenario, flows, warnings, net_premiums)
-
-
-def _amounts(policies: pl.DataFrame) -> Amounts:
-    """A policy with no gross premium has none still to pay."""
-    scale = scale_of(policies)
-    return Amounts(
-        numbers(policies, "sum_assured", 0.0, float),
-        numbers(policies, "gross_premium", 0.0, float),
-        numbers(policies, "policy_count", 1.0, float),
-        constant(policies.height, 1.0, float) if scale is None else read_only(scale.to_numpy()),
-    )
-
-
-def _cohorts(shapes: Ints, starts: Ints, amounts: Amounts) -> tuple[Records, Ints]:
-    """In order of shape and then of starting month, with each policy's place among them."""
-    rows = np.arange(len(shapes), dtype=np.int32)
-    for values in (starts - starts.min(initial=0), shapes):
-        ordered = np.empty_like(rows)
-        sort_by(values, rows, np.zeros(values.max(initial=0) + 2, np.int32), ordered)
-        rows = ordered
-    cohorts, cohort_of = np.empty(len(rows), COHORT), np.empty_like(rows)
-    return cohorts[: gather_cohorts(rows, shapes, starts, amounts, cohorts, cohort_of)], cohort_of
-
-
-def _warnings(
-    policies: pl.DataFrame, worths: Records, cohort_of: Ints, values: Floats
-) -> dict[str, Mask]:
-    flags = {_UNPAID: "lapses_unpaid", _UNUSED: "lapses_unused", _PAST_THE_TABLE: "past_the_table"}
-    found = {words: worths[flag][cohort_of] for words, flag in flags.items() if worths[flag].any()}
-    if _UNPAID in found:
-        has_value = values[PRESENT_VALUES.index("pv_survival")] > 0
-        found[_UNPAID] &= has_value | (numbers(policies, "cash_value", 0.0, float) > 0)
-    return found

@@ -1,10 +1,12 @@
 """The arrays that kernels share. Amounts are per unit sum assured unless they are called money."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seriatim.kernels.support.compiling import IS_COMPILED, formula, int64
 from seriatim.vocabulary import INCOME_TIMINGS, MAX_AGE, PRODUCTS, SURVIVORS
 
 Floats = NDArray[np.float64]
@@ -25,25 +27,40 @@ FIRST_LIFE, SECOND_LIFE, JOINT_LIFE = range(3)
 
 
 def record(**kinds: Any) -> np.dtype[np.void]:
-    return np.dtype(list(kinds.items()), align=True)
+    """Without the compiler, narrow integers would overflow where compiled code widens them."""
+    assert not kinds.keys() & dir(np.record), "NumPy would hide a field behind its own attribute"
+    if not IS_COMPILED:
+        kinds = {name: "i8" if kind in ("i1", "i2", "i4") else kind for name, kind in kinds.items()}
+    return np.dtype((np.record, np.dtype(list(kinds.items()), align=True)))
 
 
-# All that a unit path depends on. Policies with the same terms have the same shape. Words are
-# their codes, and NaN is a blank.
-TERM_NAMES = (
+@formula
+def given(cell: float, otherwise: float) -> float:
+    """A term, or what stands for it when it is blank."""
+    return otherwise if math.isnan(cell) else cell
+
+
+@formula
+def whole(cell: float, otherwise: int) -> int:
+    """A term that is a whole number, or what stands for it when it is blank."""
+    return int64(given(cell, float(otherwise)))
+
+
+# Policies with the same terms have the same shape. No amount of money is a term. Words are their
+# codes, and NaN is a blank. These are the contract and its lives, which both valuations read.
+CONTRACT_TERMS = (
     *("product", "status", "term", "term_months", "premium_term", "premium_frequency"),
-    *("issue_age", "sex", "rating", "issue_age_2", "sex_2", "rating_2"),
-    *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
-    *("expense_initial", "expense_premium", "expense_first_premium", "expense_annual"),
+    *("issue_age", "rating", "issue_age_2", "rating_2", "loan_rate"),
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
-    *("loan_rate", "nonforfeiture_interest"),
-    "generation",  # on a generational table, the issue year's place in ISSUE_YEARS, or else -1
     "benefits",  # its plan's place in PlanPool.benefits
     "pattern",  # the schedule g
-    "gross",  # G, where premiums are returned
-    "premiums_paid",  # in its place, on a paid-up policy
-    "fee",  # the policy fee, where it changes a path
-    "fee_share",  # and its share of G, where that does: else 0, or NaN if G is not given
+)
+TERM_NAMES = (
+    *CONTRACT_TERMS,
+    *("sex", "sex_2", "table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
+    *("expense_initial", "expense_premium", "expense_first_premium", "expense_annual"),
+    "nonforfeiture_interest",
+    "generation",  # on a generational table, the issue year's place in ISSUE_YEARS, or else -1
 )
 SHAPE_TERMS = record(**dict.fromkeys(TERM_NAMES, "f8"))
 
@@ -164,7 +181,7 @@ PER_PREMIUM, CASH_VALUES, SEGMENTED, UNITARY, UNFLOORED = range(EXTRA_COLUMNS)
 
 
 class Units(NamedTuple):
-    """The results for a unit sum assured of each shape."""
+    """The results for a unit sum assured of each shape, and of each mix of a shape's amounts."""
 
     methods: Ints
     shapes: Records  # one for each row of `prices`, and then as many again for each side

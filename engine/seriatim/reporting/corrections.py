@@ -93,7 +93,7 @@ CORRECTIONS = (
 
 
 def made_since(run: StoredRun) -> list[Correction]:
-    """Those that came after the version that valued a run."""
+    """The corrections that came after the version that valued a run."""
 
     def numbers(version: str) -> list[int]:
         return [int(part) for part in re.findall(r"\d+", version)[:3]]

@@ -9,6 +9,7 @@ import polars as pl
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.days import EARLIEST, LATEST
 from seriatim.errors import SeriatimError
+from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
 from seriatim.run.calculator import Calculator
@@ -40,7 +41,7 @@ class StoredRun(RunFolder):
             floor=settings["floor"],
             extras=tuple(settings.get("extras", EXTRA_AMOUNTS)),
             optional_columns=tuple(self.columns.optional),
-            has_best_estimate=bool(settings.get("best_estimate")),
+            flows=tuple(flow for flow in FLOWS if f"pv_{flow}" in self.manifest["totals"]),
         )
 
     @cached_property
@@ -102,7 +103,7 @@ class StoredRun(RunFolder):
             ) from None
 
     def calculator(self) -> Calculator:
-        """For one thread."""
+        """A calculator on the run's own settings. It serves one thread."""
         given = (self.conventions, self.assumptions, self.scenarios, self.columns)
         return Calculator(self.pools, *given)
 

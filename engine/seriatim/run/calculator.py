@@ -38,7 +38,7 @@ class Calculation:
     # For `reserve_held` and `best_estimate`, whichever the run has: each scenario's.
     scenarios: dict[str, dict[str, Floats]] = field(default_factory=dict)
     warnings: dict[str, Mask] = field(default_factory=dict)  # the policies that each is about
-    net_premiums: Floats | None = None  # per unit sum, in a run of the best estimate alone
+    net_premiums: Floats | None = None  # in a run of the best estimate alone
 
 
 def _by_scenario(names: tuple[str, ...], count: int) -> tuple[pl.Series, pl.Series]:
@@ -48,7 +48,7 @@ def _by_scenario(names: tuple[str, ...], count: int) -> tuple[pl.Series, pl.Seri
 
 
 class Calculator:
-    """For one thread."""
+    """One thread's reserves, best estimate and scenarios."""
 
     def __init__(
         self,
@@ -78,8 +78,8 @@ class Calculator:
         rules, projector, clock = self._conventions, self._projector, clock or Stopwatch()
         if projector:
             with clock("projection"):
-                book = projector.book(policies, policy_times := rules.policy_times(policies))
-                if faults := [fault for fault in book.faults(rules) if fault.rows.any()]:
+                inputs = projector.inputs(policies, policy_times := rules.policy_times(policies))
+                if faults := [fault for fault in inputs.faults(rules) if fault.rows.any()]:
                     policies = discard(policies, faults)
                     left = np.flatnonzero(~np.any([fault.rows for fault in faults], axis=0))
                     also = [partial(_in_whole_frame, take, left) for take in also]
@@ -99,9 +99,13 @@ class Calculator:
         if projector:
             with clock("projection"):
                 if policies.height < len(policy_times):
-                    book = projector.book(policies, policy_times := rules.policy_times(policies))
+                    inputs = projector.inputs(
+                        policies, policy_times := rules.policy_times(policies)
+                    )
                 policies = policies if self.valuer else with_standings(policies, policy_times)
-                found = projector.project(policies, book, cash_values, priced=not self.valuer)
+                found = projector.project(
+                    policies, inputs, cash_values, with_net_premiums=not self.valuer
+                )
                 net_premiums = found.net_premiums
                 policies, flows = policies.with_columns(found.columns), found.cash_flows
                 scenarios |= {"best_estimate": found.by_scenario} if found.by_scenario else {}

@@ -94,7 +94,7 @@ class _Meter:
                 self._added[at, repeat], self._alone[at, repeat] = together - without, alone
 
     def _calculator(self, methods: tuple[str, ...]) -> Calculator:
-        """With no scenarios."""
+        """A calculator for some methods, with no scenarios."""
         setup = self._setup
         rules, assumptions = replace(setup.conventions, methods=methods), setup.assumptions
         if assumptions:

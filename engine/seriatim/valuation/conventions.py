@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from seriatim.kernels.projection.cohorts import PRESENT_VALUES
 from seriatim.kernels.records import Records
 from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from seriatim.vocabulary import EXTRA_AMOUNTS
@@ -27,7 +26,15 @@ class Conventions:
     floor: str = "zero"
     extras: tuple[str, ...] = EXTRA_AMOUNTS  # those that apply
     optional_columns: tuple[str, ...] = ()
-    has_best_estimate: bool = False
+    flows: tuple[str, ...] = ()  # those of its best estimate, if it has one
+
+    @property
+    def has_best_estimate(self) -> bool:
+        return bool(self.flows)
+
+    @property
+    def present_values(self) -> list[str]:
+        return [*(f"pv_{flow}" for flow in self.flows), "best_estimate", "margin"]
 
     @property
     def is_dated(self) -> bool:
@@ -63,4 +70,4 @@ class Conventions:
     def amounts_at_date(self) -> list[str]:
         reserves = [f"reserve_{method}" for method in self.methods]
         held = reserves + self.steps if self.report_method else []
-        return [*held, *PRESENT_VALUES, "margin"] if self.has_best_estimate else held
+        return held + self.present_values if self.has_best_estimate else held

@@ -91,7 +91,7 @@ def _lacking(rows: Mask, policies: pl.DataFrame, method: str, subject: str) -> I
 
 
 def _outside(rows: Mask, policies: pl.DataFrame, pools: Pools, suffix: str) -> Iterator[Fault]:
-    """For the first life, or with the suffix `_2` the second."""
+    """Faults for a life outside its table: the first, or with the suffix `_2` the second."""
     table = numbers(policies, "table", 0, np.int32)
     sex = numbers(policies, f"sex{suffix}", len(SEXES), np.int32)
     for code, sex_code in np.unique(np.stack([table[rows], sex[rows]]), axis=1).T:

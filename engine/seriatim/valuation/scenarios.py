@@ -19,7 +19,7 @@ _WITH_EXPENSES = {"gpv", "premium_sufficiency"}
 
 
 class ScenarioValuer:
-    """For one thread. All the scenarios share one store of shapes, so memory does not grow."""
+    """One thread's reserves under the scenarios, which share one store of shapes."""
 
     def __init__(
         self, pools: Pools, conventions: Conventions, scenarios: Mapping[str, Scenario]
@@ -34,7 +34,7 @@ class ScenarioValuer:
         self._has_expenses = bool(_WITH_EXPENSES.intersection(conventions.methods))
 
     def reserves_held(self, valued: pl.DataFrame) -> dict[str, Floats]:
-        """For policies with their base results. It is NaN for one that a scenario cannot value."""
+        """Each scenario's reserves for valued policies. NaN is one that it cannot value."""
         policies, found = as_contracted(valued), {}
         for name, scenario in self._scenarios.items():
             shocks = self._shocks(scenario, policies)

@@ -18,7 +18,7 @@ from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_cache import ShapeCache
-from seriatim.valuation.inputs.shape_terms import own_amounts, shape_terms
+from seriatim.valuation.inputs.shape_terms import mixed_amounts, own_amounts, shape_terms
 from seriatim.valuation.outputs.results import Results
 from seriatim.valuation.refusals import faults_of
 
@@ -36,7 +36,7 @@ def refuse(_policies: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
 
 
 class Valuer:
-    """For one thread. It keeps the shapes that it has valued, for the frames that follow."""
+    """One thread's valuation. It keeps its shapes for the frames that follow."""
 
     def __init__(self, pools: Pools, conventions: Conventions) -> None:
         self.pools, self.conventions = pools, conventions
@@ -69,11 +69,14 @@ class Valuer:
         """One at least, in order. They leave out policies that cannot be valued, and `refusals`
         is given the code of each."""
         rules, count = self.conventions, policies.height
-        keys = self.cache.keys(shape_terms(policies, self.pools, rules.methods), count)
+        terms = shape_terms(policies, self.pools)
+        keys = self.cache.keys(
+            terms, mixed_amounts(policies, self.pools, terms, rules.methods), count
+        )
         numbers = np.empty(count, np.int32)
         policy_times = rules.policy_times(policies) if rules.report_method else None
         own = own_amounts(policies, self.pools, rules, policy_times, numbers)
-        whole, first = Chunk(self.cache.units, own, policy_times), 0
+        whole, first = Chunk(self.cache.store.units, own, policy_times), 0
         while True:
             last = self.cache.find(keys, first, numbers)
             chunk = whole.only(slice(first, last))
@@ -96,7 +99,7 @@ class Valuer:
             refused[lacking] = LACKS_INPUT + own.report[lacking]
         if "gpv" in rules.required:
             refused[np.isnan(own.gross_premium)] = LACKS_INPUT + rules.methods.index("gpv")
-        if self.cache.store.used["refused"]:
+        if self.cache.store.used["refused"].any():
             of_shapes = chunk.of_shapes("refusal")
             refused = np.where(of_shapes == SOUND, refused, of_shapes)
         return refused

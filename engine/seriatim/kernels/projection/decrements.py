@@ -1,52 +1,34 @@
-"""A shape's monthly columns: its deaths and lapses, and the flows that follow from them."""
+"""A shape's deaths and lapses, and the policies that they leave in force in each month."""
 
 import math
-from typing import NamedTuple
 
-from seriatim.kernels.projection.arrays import (
-    CERTAIN,
-    COMMISSION,
-    DEATH,
-    DEATHS,
-    IN_FORCE,
-    PREMIUMS,
-    SURRENDER,
-    SURVIVAL,
-    Columns,
-    Contracts,
-)
-from seriatim.kernels.projection.monthly_benefits import (
-    cash_values_in,
+from seriatim.kernels.contract import (
+    Contract,
+    certain_until,
     has_cash_values,
-    months_of_cover,
-    write_months,
+    income_begins,
+    instalments_in,
+    premium_pattern,
 )
+from seriatim.kernels.projection.arrays import Columns, Extent
+from seriatim.kernels.projection.cash_flows import BEGUN, DEATHS, LAPSES, LIVING
+from seriatim.kernels.projection.monthly_benefits import WAIVED
 from seriatim.kernels.records import (
+    ANNUITY,
     FIRST,
     FIRST_LIFE,
     JOINT_LIFE,
     SECOND,
     SECOND_LIFE,
     Floats,
-    PlanPool,
     RatePool,
     Record,
     Records,
 )
-from seriatim.kernels.reserves.column_store import given, whole
 from seriatim.kernels.support.compiling import formula, int64, routine
 from seriatim.vocabulary import STATUSES
 
 _SINGLE, _JOINT, _LAST_SURVIVOR = range(len(STATUSES))
-
-
-class Extent(NamedTuple):
-    """What has been written for a shape. Its months are policy months."""
-
-    lives: int  # 3 for a last survivor, else 1
-    last: int
-    table_end: int
-    lapses_until: int
 
 
 @formula
@@ -75,65 +57,31 @@ def _monthly_deaths(
             dying[t] = 1.0
 
 
-@routine
-def _write_flows(
-    plans: PlanPool,
-    contracts: Contracts,
-    assumed: Records,
-    columns: Columns,
-    extent: Extent,
-    life: int,
-) -> None:
-    """In each month some die, then some of the survivors lapse, and at a year's end some more.
-
-    They are paid the cash value at the month's end, which runs in a straight line over its year.
-    """
-    terms: Record = contracts.terms[0]
-    cover_months = months_of_cover(terms)
-    income_share = 1.0 if life == FIRST_LIFE else given(terms.reversion, 1.0)
-    flows, staying, alive = columns.flows[life], columns.staying[life], 1.0
-    for t in range(extent.last // 12 + 1):
-        year: Record = assumed[t]
-        cash_value = growth = 0.0
-        if has_cash_values(plans, terms) and 12 * t < extent.lapses_until:
-            stage = columns.months[12 * t]["survival"]
-            cash_value, at_end = cash_values_in(plans, contracts, life, t, stage)
-            growth = (at_end - cash_value) / min(12, cover_months - 12 * t)
-        for j in range(12):
-            d = 12 * t + j
-            month: Record = columns.months[d]
-            in_force = 1.0 if d < cover_months else 0.0
-            dying = in_force * columns.dying[life, t]
-            lapsing = year.lapse if d < extent.lapses_until else 0.0
-            if j == 11 and d < extent.lapses_until:
-                lapsing += (1.0 - lapsing) * year.lapse_at_anniversary
-            flows[d, IN_FORCE], flows[d, DEATHS] = in_force, dying
-            flows[d, PREMIUMS] = month.premium
-            flows[d, COMMISSION] = month.premium * year.commission
-            flows[d, DEATH] = dying * month.cover
-            flows[d, SURVIVAL] = month.survival + income_share * month.income
-            flows[d, CERTAIN] = month.certain
-            flows[d, SURRENDER] = (1.0 - dying) * lapsing * (cash_value + (j + 1) * growth)
-            staying[d] = (1.0 - dying) * (1.0 - lapsing)
-            columns.alive[life, d] = alive
-            alive *= 1.0 - dying
+@formula
+def _lapses_until(contract: Contract, years: int) -> int:
+    """The first month from which nobody lapses: the last of cover, or the first of an annuity's
+    income, or with no cash values that of the last premium."""
+    until = min(contract.months - 1, income_begins(contract))
+    if has_cash_values(contract):
+        return until
+    paying = 0 if contract.terms.policy_status == WAIVED else min(contract.premium_years, years)
+    for t in range(paying - 1, -1, -1):
+        if premium_pattern(contract, t) > 0.0:
+            due = instalments_in(min(12, contract.months - 12 * t), contract.m)
+            return min(until, 12 * t + (due - 1) * 12 // contract.m)
+    return 0
 
 
-@routine
-def write_columns(
-    rates: RatePool,
-    plans: PlanPool,
-    contracts: Contracts,
-    assumed: Records,
-    columns: Columns,
-    latest: int,
+@formula
+def write_mortality(
+    rates: RatePool, contract: Contract, assumed: Records, columns: Columns, latest: int
 ) -> Extent:
-    """For the shape in `contracts.terms`, whose oldest policy has reached the month `latest`.
+    """Writes each life's monthly death rates, for a shape whose oldest policy is in month `latest`.
 
     They run to the end of the cover, or if that is sooner, of the table and any certain income.
     Two lives are independent.
     """
-    terms: Record = contracts.terms[0]
+    terms = contract.terms
     span = _years_left(rates, terms.series, terms.issue_age)
     if terms.status != _SINGLE:
         other = _years_left(rates, terms.series_2, terms.issue_age_2)
@@ -141,8 +89,7 @@ def write_columns(
             span = min(span, other)
         elif terms.survivors != FIRST:
             span = other if terms.survivors == SECOND else max(span, other)
-    certain_until = whole(terms.deferral, 0) + whole(terms.certain_years, 0)
-    last = min(months_of_cover(terms), max(12 * span, 12 * certain_until, latest))
+    last = min(contract.months, max(12 * span, 12 * certain_until(terms), latest))
     years = last // 12 + 1
     one, two = columns.dying[FIRST_LIFE, :years], columns.dying[SECOND_LIFE, :years]
     _monthly_deaths(rates, terms.series, terms.issue_age, terms.rating, assumed, one)
@@ -152,7 +99,42 @@ def write_columns(
         for t in range(years):
             columns.dying[either, t] = one[t] + (1.0 - one[t]) * two[t]
     lives = 3 if terms.status == _LAST_SURVIVOR else 1
-    extent = Extent(lives, last, 12 * span, write_months(plans, terms, columns.months, last))
-    for life in range(lives):
-        _write_flows(plans, contracts, assumed, columns, extent, life)
-    return extent
+    return Extent(lives, last, 12 * span, _lapses_until(contract, years))
+
+
+@formula
+def write_survival(columns: Columns, extent: Extent) -> None:
+    """Writes each life's chance of lasting from issue to each month, with no lapses."""
+    for life in range(extent.lives):
+        alive = 1.0
+        for d in range(extent.last + 1):
+            columns.alive[life, d] = alive
+            alive *= 1.0 - columns.dying[life, d // 12]
+
+
+@formula
+def write_exposures(
+    contract: Contract, assumed: Records, columns: Columns, extent: Extent, life: int, since: int
+) -> None:
+    """In each month some die, then some of the survivors lapse, and at a year's end some more.
+
+    It starts from one policy in force in the month `since`, and has none after `extent.last`.
+    """
+    exposures, living, years = columns.exposures, 1.0, extent.last // 12 + 1
+    for t in range(since // 12, years):
+        year, dying = assumed[t], columns.dying[life, t]
+        in_force, deaths = exposures[LIVING, 12 * t :], exposures[DEATHS, 12 * t :]
+        lapses, lapsing_months = exposures[LAPSES, 12 * t :], extent.lapses_until - 12 * t
+        for j in range(12):
+            lapsing = year.lapse if j < lapsing_months else 0.0
+            if j == 11 and j < lapsing_months:
+                lapsing += (1.0 - lapsing) * year.lapse_at_anniversary
+            in_force[j], deaths[j] = living, living * dying
+            lapses[j] = living * ((1.0 - dying) * lapsing)
+            living *= (1.0 - dying) * (1.0 - lapsing) if 12 * t + j >= since else 1.0
+    if contract.terms.product == ANNUITY:
+        begun = max(income_begins(contract), since)
+        for d in range(since // 12 * 12, 12 * years):
+            exposures[BEGUN, d] = exposures[LIVING, min(d, begun)]
+    for exposure in range(len(exposures)):
+        exposures[exposure, extent.last + 1 : 12 * years] = 0.0

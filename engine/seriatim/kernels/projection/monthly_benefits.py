@@ -1,151 +1,167 @@
-"""What a contract asks and promises in each policy month d, before any death or lapse."""
+"""A contract by policy month, as the projection reads it: the month in which each payment falls."""
 
-from seriatim.kernels.projection.arrays import YEARS, Contracts
+from seriatim.kernels.contract import (
+    ONE_UNIT_OF,
+    Contract,
+    cash_value_between,
+    certain_until,
+    death_benefit,
+    has_cash_values,
+    income_begins,
+    maturity_benefit,
+    scheduled_cash_value,
+    stage,
+    yearly_income,
+    yearly_premium,
+)
+from seriatim.kernels.projection.arrays import COUNT, CURRENCY, Columns, Extent
+from seriatim.kernels.projection.cash_flows import (
+    AT_ISSUE,
+    CASH_VALUE,
+    CERTAIN_INCOME,
+    DEATH_BENEFIT,
+    EACH_MONTH,
+    HEAD_COUNT,
+    PREMIUM,
+    SURVIVAL_BENEFIT,
+)
 from seriatim.kernels.records import (
-    ANNUITY,
     ARREARS,
     BOTH,
-    ENDOWMENT,
     FIRST,
     FIRST_LIFE,
     JOINT_LIFE,
-    PURE_ENDOWMENT,
     SECOND,
     UNKNOWN,
-    PlanPool,
+    Floats,
     Record,
-    Records,
+    given,
+    whole,
 )
-from seriatim.kernels.reserves.annual_benefits import scheduled
-from seriatim.kernels.reserves.column_store import given, whole
 from seriatim.kernels.support.compiling import formula, int64, routine
+from seriatim.kernels.support.simd import WIDTH, broadcast, store
 from seriatim.vocabulary import POLICY_STATUSES
 
 WAIVED = POLICY_STATUSES.index("waived")
 
 
 @formula
-def months_of_cover(terms: Record) -> int:
-    """N. Lifelong cover is ended by its table, and not by this."""
-    return whole(terms.term_months, 12 * whole(terms.term, YEARS))
+def _take_in(columns: Columns, payment: int, t: int) -> None:
+    """Extends a payment's span to the end of year t, with zeros."""
+    span, months = columns.spans[payment], columns.payments[payment]
+    if span.end == 0:
+        span.first = span.end = 12 * t
+    while span.end <= 12 * t:
+        store(months, span.end, broadcast(0.0))
+        store(months, span.end + 12 - WIDTH, broadcast(0.0))
+        span.end += 12
 
 
 @formula
-def income_begins(terms: Record) -> int:
-    """The month in which an annuity's deferral ends. Other products never reach it."""
-    return 12 * (whole(terms.deferral, 0) if terms.product == ANNUITY else YEARS + 1)
+def _add(columns: Columns, payment: int, t: int, months: range, value: float) -> None:
+    """Adds a value to some months of year t."""
+    if value:
+        _take_in(columns, payment, t)
+        year = columns.payments[payment, 12 * t :]
+        for j in months:
+            year[j] += value
 
 
 @formula
-def has_cash_values(plans: PlanPool, terms: Record) -> bool:
-    benefits: Record = plans.benefits[int64(terms.benefits)]
-    return bool(terms.premium_term != 0 and max(benefits.cash_method, benefits.cash_values) >= 0)
+def _add_death_benefits(
+    contract: Contract, money: Record, columns: Columns, t: int, months: int
+) -> None:
+    """One that is the same in a year's first month and its last is taken to be level between."""
+    first = death_benefit(contract, money, 12 * t)
+    if first == death_benefit(contract, money, 12 * t + months - 1):
+        _add(columns, DEATH_BENEFIT, t, range(months), first)
+    else:
+        _take_in(columns, DEATH_BENEFIT, t)
+        year = columns.payments[DEATH_BENEFIT, 12 * t :]
+        for j in range(months):
+            year[j] = death_benefit(contract, money, 12 * t + j)
 
 
 @formula
-def _add_loan(months: Records, last: int, cover_months: int, rate: float) -> None:
-    """With k of N payments left, the balance is a(k)/a(N), at `rate`/12 a month."""
-    discount, at_issue, left = 1.0 / (1.0 + rate / 12), 0.0, 0.0
-    for _ in range(cover_months):
-        at_issue = (at_issue + 1.0) * discount
-    for d in range(cover_months - 1, -1, -1):
-        left = (left + 1.0) * discount
-        if d <= last:
-            months[d]["cover"] += left / at_issue
-
-
-@formula
-def _add_income(terms: Record, months: Records, years: int) -> None:
-    """Each year's (1 + escalation)^(income year) is paid in m′ parts."""
-    deferral, frequency = whole(terms.deferral, 0), whole(terms.income_frequency, 1)
-    late, income = int64(terms.income_timing == ARREARS), 1.0 / frequency
-    for t in range(deferral, years):
-        for j in range(frequency):
-            month: Record = months[12 * t + (j + late) * (12 // frequency)]
-            if t < deferral + whole(terms.certain_years, 0):
-                month.certain = income
-            else:
-                month.income = income
-        income *= 1.0 + given(terms.escalation, 0.0)
+def _add_income(contract: Contract, money: Record, columns: Columns, life: int, t: int) -> None:
+    """A year's is paid in m′ parts. With a reversion r it is first + r·(second − joint)."""
+    terms, step = contract.terms, 12 // whole(contract.terms.income_frequency, 1)
+    payment, part = CERTAIN_INCOME, yearly_income(contract, money, t) / (12 // step)
+    if t >= certain_until(terms):
+        payment = SURVIVAL_BENEFIT
+        part *= 1.0 if life == FIRST_LIFE else given(terms.reversion, 1.0)
+    late = step if terms.income_timing == ARREARS else 0
+    _add(columns, payment, t, range(late, 12, step), part)
+    _add(columns, payment, t + 1, range(1), part if late else 0.0)
 
 
 @routine
-def write_months(plans: PlanPool, terms: Record, months: Records, last: int) -> int:
-    """Fills months 0 to `last`. Returns the first from which nobody lapses: the last of cover, or
-    the first of an annuity's income, or with no cash values that of the last premium.
+def _cash_values_in(
+    contract: Contract, money: Record, paths: Floats, state: int, t: int
+) -> tuple[float, float]:
+    """At a year's start and its end: from the plan's schedule, or else from a method's path, whose
+    last value goes on."""
+    if contract.plan.cash_method < 0:
+        last = scheduled_cash_value(contract, money, t)
+        following = scheduled_cash_value(contract, money, t + 1)
+    else:
+        n = int64(contract.terms.cash_years)
+        path = paths[int64(contract.terms.cash_start) + (state - UNKNOWN) * (n + 1) :]
+        last, following = (
+            money.sum_assured * path[min(t, n)],
+            money.sum_assured * path[min(t + 1, n)],
+        )
+    return cash_value_between(last, stage(contract, money, t), following, 0.0), following
 
-    An instalment is G(t)/m. A death returns a share of those that have fallen due.
-    """
-    benefits: Record = plans.benefits[int64(terms.benefits)]
-    cover_months, m, product = months_of_cover(terms), int64(terms.premium_frequency), terms.product
-    usual_cover = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) or benefits.loan else 1.0
-    gross, fee = given(terms.gross, 0.0), given(terms.fee_share, 0.0)
-    paid, last_due = given(terms.premiums_paid, 0.0), 0
-    for t in range(last // 12 + 1):
-        g = scheduled(plans, int64(terms.pattern), t, 1.0)
-        instalment = ((1.0 - fee) * g + fee) / m
-        paying = g > 0.0 and t < whole(terms.premium_term, YEARS)
-        cover = scheduled(plans, int64(benefits.death), t, usual_cover)
-        returned = benefits.return_on_death if 12 * t < income_begins(terms) else 0.0
+
+@formula
+def _add_cash_values(
+    contract: Contract, money: Record, paths: Floats, columns: Columns, life: int, t: int
+) -> None:
+    """A last survivor whose `survivors` are known is paid the value for whoever is alive then. Its
+    flows are first + second − joint, so the joint life's value is first + second − both."""
+    is_known = whole(contract.terms.survivors, UNKNOWN) != UNKNOWN
+    state = (FIRST if life == FIRST_LIFE else SECOND) if is_known else UNKNOWN
+    start, end = _cash_values_in(contract, money, paths, int64(state), t)
+    if is_known and life == JOINT_LIFE:
+        first = _cash_values_in(contract, money, paths, int64(FIRST), t)
+        both = _cash_values_in(contract, money, paths, int64(BOTH), t)
+        start, end = first[0] + start - both[0], first[1] + end - both[1]
+    if start or end:
+        _take_in(columns, CASH_VALUE, t)
+        year, months = columns.payments[CASH_VALUE, 12 * t :], min(12, contract.months - 12 * t)
+        growth = (end - start) / months
         for j in range(12):
-            month: Record = months[12 * t + j]
-            month.premium = month.survival = month.income = month.certain = 0.0
-            if paying and j * m % 12 == 0 and 12 * t + j < cover_months:
-                paid += gross * instalment
-                if terms.policy_status != WAIVED:
-                    month.premium, last_due = instalment, 12 * t + j
-            month.cover = cover + returned * paid
-        if t > 0:
-            months[12 * t]["survival"] = scheduled(plans, int64(benefits.stages), t - 1, 0.0)
-    if last == cover_months:
-        usual = 1.0 if product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
-        maturity = given(benefits.maturity, usual) + benefits.return_at_maturity * paid
-        months[last]["survival"] = maturity
-    if benefits.loan:
-        _add_loan(months, last, cover_months, terms.loan_rate)
-    if product == ANNUITY:
-        _add_income(terms, months, min(last // 12 + 1, cover_months // 12))
-    until = min(cover_months - 1, income_begins(terms))
-    return until if has_cash_values(plans, terms) else min(until, last_due)
-
-
-@formula
-def _year_end_value(plans: PlanPool, contracts: Contracts, state: int, t: int) -> float:
-    """From a method's path, whose last value goes on, or else from the plan's schedule."""
-    terms: Record = contracts.terms[0]
-    benefits: Record = plans.benefits[int64(terms.benefits)]
-    if benefits.cash_method >= 0:
-        n = int64(terms.cash_years)
-        place = int64(terms.cash_start) + (state - UNKNOWN) * (n + 1) + min(t, n)
-        return float(contracts.cash_values[place])
-    if t == 0:
-        return 0.0
-    share = scheduled(plans, int64(benefits.cash_value_share), t - 1, 1.0)
-    return share * scheduled(plans, int64(benefits.cash_values), t - 1, 0.0)
+            year[j] = start + (j + 1) * growth
 
 
 @routine
-def _in_state(
-    plans: PlanPool, contracts: Contracts, state: int, t: int, stage: float
-) -> tuple[float, float]:
-    start = max(_year_end_value(plans, contracts, state, t) - stage, 0.0)
-    return start, _year_end_value(plans, contracts, state, t + 1)
-
-
-@formula
-def cash_values_in(
-    plans: PlanPool, contracts: Contracts, life: int, t: int, stage: float
-) -> tuple[float, float]:
-    """At a year's start, after its stage or a single premium, and at its end.
-
-    A last survivor whose `survivors` are known is paid the value for whoever is alive then. Its
-    flows are first + second − joint, so the joint life's value is first + second − both.
-    """
-    if whole(contracts.terms[0]["survivors"], UNKNOWN) == UNKNOWN:
-        return _in_state(plans, contracts, int64(UNKNOWN), t, stage)
-    first = _in_state(plans, contracts, int64(FIRST), t, stage)
-    second = _in_state(plans, contracts, int64(SECOND), t, stage)
-    if life != JOINT_LIFE:
-        return first if life == FIRST_LIFE else second
-    both = _in_state(plans, contracts, int64(BOTH), t, stage)
-    return first[0] + second[0] - both[0], first[1] + second[1] - both[1]
+def write_payments(
+    contract: Contract, amount: int, paths: Floats, extent: Extent, life: int, columns: Columns
+) -> None:
+    """Writes what one unit of an amount asks and pays, as far as the month `extent.last`."""
+    for payment in range(len(columns.spans)):
+        columns.spans[payment]["end"] = 0
+    years = min(extent.last // 12 + 1, (contract.months + 11) // 12)
+    if amount >= CURRENCY:
+        payment = HEAD_COUNT if amount == COUNT else EACH_MONTH
+        for t in range(years):
+            _add(columns, payment, t, range(min(12, contract.months - 12 * t)), 1.0)
+        _add(columns, AT_ISSUE, 0, range(1), 1.0 if amount == CURRENCY else 0.0)
+        return
+    money = ONE_UNIT_OF[amount]
+    for t in range(years):
+        months = min(12, contract.months - 12 * t)
+        if contract.terms.policy_status != WAIVED:
+            instalment = yearly_premium(contract, money, t) / contract.m
+            _add(columns, PREMIUM, t, range(0, months, 12 // contract.m), instalment)
+        _add_death_benefits(contract, money, columns, t, months)
+        _add(columns, SURVIVAL_BENEFIT, t, range(1), stage(contract, money, t))
+        if 12 * t >= income_begins(contract) and months == 12:
+            _add_income(contract, money, columns, life, t)
+        if 12 * t < extent.lapses_until and has_cash_values(contract):
+            _add_cash_values(contract, money, paths, columns, life, t)
+    if extent.last == contract.months:
+        t, j = divmod(contract.months, 12)
+        maturity = maturity_benefit(contract, money, contract.months)
+        _add(columns, SURVIVAL_BENEFIT, t, range(j, j + 1), maturity)

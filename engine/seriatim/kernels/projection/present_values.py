@@ -1,28 +1,27 @@
-"""Projects each cohort along its shape's monthly columns, for present values and cash flows."""
+"""Projects policies along their shape's monthly columns, for present values and cash flows.
 
-from typing import Any
+A shape's flows are written once, for one policy at issue and one unit of each amount. A cohort is
+its policies that have reached the same month d₀. Each present value is then a dot product,
+Σ flow(d₀ + k)·v(k), over the chance l(d₀) of being in force now.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from seriatim.kernels.projection.arrays import (
-    CERTAIN,
-    COMMISSION,
-    DEATH,
-    DEATHS,
-    IN_FORCE,
-    PREMIUMS,
-    SURRENDER,
-    SURVIVAL,
-    Assumed,
-    Columns,
-    Contracts,
+from seriatim.kernels.contract import Contract, add_up, has_cash_values, income_begins, term_of
+from seriatim.kernels.projection.arrays import COUNT, YEARS, Assumed, Cohorts, Columns, Extent
+from seriatim.kernels.projection.cash_flows import (
+    BEGUN,
+    CERTAIN_INCOME,
+    DEATH_BENEFIT,
+    LIVING,
+    PREMIUM,
+    SURVIVAL_BENEFIT,
 )
-from seriatim.kernels.projection.decrements import Extent, write_columns
-from seriatim.kernels.projection.monthly_benefits import (
-    has_cash_values,
-    income_begins,
-    months_of_cover,
-)
+from seriatim.kernels.projection.decrements import write_exposures, write_mortality, write_survival
+from seriatim.kernels.projection.monthly_benefits import write_payments
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
@@ -32,19 +31,40 @@ from seriatim.kernels.records import (
     SECOND_LIFE,
     UNKNOWN,
     Floats,
+    Ints,
     PlanPool,
     RatePool,
     Record,
     Records,
+    whole,
 )
-from seriatim.kernels.reserves.column_store import whole
-from seriatim.kernels.support.compiling import formula, int64, kernel
-from seriatim.kernels.support.simd import WIDTH, broadcast, load, plus, store, times
+from seriatim.kernels.support.compiling import formula, int64, kernel, routine
+from seriatim.kernels.support.simd import WIDTH, broadcast, load, plus, store, sum_of, times
 from seriatim.vocabulary import POLICY_STATUSES
 
 _DIED = POLICY_STATUSES.index("died")
-# 1 for the certain income alone, and then 1 for all the other flows.
-_CERTAIN = np.array([np.arange(WIDTH) == CERTAIN, np.arange(WIDTH) != CERTAIN], float)
+# Where fewer than this are left of one policy at issue, a cohort has columns of its own.
+_TOO_FEW = 1e-100
+
+
+class Results(NamedTuple):
+    """The present values are per unit of each row of the amounts."""
+
+    net_outgo: Floats  # [row, cohort]: the best estimate
+    by_flow: Floats  # [flow, row, cohort]. It is empty for a scenario, as are the next three.
+    occurs: NDArray[np.bool_]  # [flow, row]: whether any cohort has such a value
+    cash: Floats  # [subtotal, item, month], before inflation
+    notes: Records
+    net_premiums: Floats  # [row, cohort], or empty
+
+
+class Shape(NamedTuple):
+    """The shape that is being projected."""
+
+    contract: Contract
+    extent: Extent
+    rule: int
+    cohorts: range
 
 
 @formula
@@ -60,54 +80,129 @@ def _weight(terms: Record, columns: Columns, extent: Extent, life: int, d: int) 
 
 
 @formula
-def _amounts(cohort: Record, vector: Floats) -> Any:
-    """What each of a cohort's unit flows is multiplied by."""
-    vector[IN_FORCE] = vector[DEATHS] = cohort.count
-    vector[PREMIUMS] = vector[COMMISSION] = cohort.gross_premium
-    vector[DEATH] = vector[SURVIVAL] = vector[CERTAIN] = vector[SURRENDER] = cohort.sum_assured
-    return load(vector, 0)
+def _write_item(
+    payments: Floats, exposure: Floats, rates: Floats, first: int, end: int, flows: Floats
+) -> None:
+    """A year's twelve months are two vectors that overlap. Zeros follow the last."""
+    for t in range(first // 12, end // 12):
+        for d in (12 * t, 12 * t + 12 - WIDTH):
+            expected = times(load(payments, d), load(exposure, d))
+            store(flows, d, times(expected, broadcast(rates[t])))
+    store(flows, end, broadcast(0.0))
 
 
 @formula
-def _project_cohort(
-    terms: Record, columns: Columns, extent: Extent, cohort: Record, discounts: Floats, cash: Floats
-) -> Any:
-    """Σ l(k)·flow(d₀ + k)·v(k), where l is 1 in the first month and l(k+1) = l(k)·staying(d₀ + k).
+def _add_value_at_issue(columns: Columns, extent: Extent, v: Floats, life: int, row: int) -> None:
+    """Of the benefits and the premiums that have just been written, with no lapses."""
+    alive, sign = columns.alive[life], -1.0 if life == JOINT_LIFE else 1.0
+    for payment in (PREMIUM, DEATH_BENEFIT, SURVIVAL_BENEFIT, CERTAIN_INCOME):
+        span, payments, value = columns.spans[payment], columns.payments[payment], 0.0
+        for d in range(span.first, min(span.end, extent.last + 1)):
+            dying = columns.dying[life, d // 12] if payment == DEATH_BENEFIT else 1.0
+            value += payments[d] * alive[d] * dying * v[d]
+        columns.at_issue[int64(payment == PREMIUM), row] += sign * value
 
-    Once the income has begun, l stays as it is for the certain income. Unless `cash` is empty, each
-    month's flows are also added to it.
+
+@routine
+def _write_flows(
+    shape: Shape,
+    cohorts: Cohorts,
+    assumed: Assumed,
+    columns: Columns,
+    out: Results,
+    life: int,
+    since: int,
+) -> int:
+    """Writes a column for each item and amount that has any flow. Returns how many there are."""
+    contract, extent, items = shape.contract, shape.extent, assumed.items[shape.rule]
+    write_exposures(contract, assumed.years[shape.rule], columns, extent, life, since)
+    count = 0
+    for row in range(len(cohorts.kinds)):
+        is_needed = False
+        for cohort in shape.cohorts:
+            if cohorts.amounts[row, cohort] != 0.0:
+                is_needed = True
+                break
+        if not is_needed or (cohorts.kinds[row] == COUNT and not out.cash.shape[2]):
+            continue
+        write_payments(
+            contract, int64(cohorts.kinds[row]), cohorts.cash_values, extent, life, columns
+        )
+        if len(out.net_premiums) and not since:
+            _add_value_at_issue(
+                columns, extent, assumed.discounts[items[0]["discounts"]], life, row
+            )
+        for number in range(len(items)):
+            item, column = items[number], columns.described[count]
+            column.first = max(columns.spans[item.payment]["first"], since // 12 * 12)
+            column.end = min(columns.spans[item.payment]["end"], extent.last // 12 * 12 + 12)
+            if item.has_rate and column.first < column.end:
+                column.item_number, column.row = number, row
+                payments, exposure = (
+                    columns.payments[item.payment],
+                    columns.exposures[item.exposure],
+                )
+                rates = assumed.rates[shape.rule, number]
+                _write_item(
+                    payments, exposure, rates, column.first, column.end, columns.flows[count]
+                )
+                count += 1
+    return count
+
+
+@formula
+def _value_cohort(
+    shape: Shape,
+    cohorts: Cohorts,
+    assumed: Assumed,
+    columns: Columns,
+    out: Results,
+    count: int,
+    cohort: int,
+    weight: float,
+) -> None:
+    """Adds one life's part of a cohort's present values and cash flows, from `count` columns.
+
+    A dead annuitant has only the certain income.
     """
-    start, value, vector = int64(cohort.start), broadcast(0.0), columns.vector
-    first, begins = max(start, 0), income_begins(terms)
-    amounts = _amounts(cohort, vector) if len(cash) else value
-    certain, mortal = load(_CERTAIN, 0), load(_CERTAIN, WIDTH)
-    for life in range(extent.lives if first <= extent.last else 0):
-        weight = _weight(terms, columns, extent, life, first)
-        remaining = certain if terms.policy_status == _DIED else broadcast(weight)
-        for d in range(first, extent.last + 1 if weight else 0):
-            k, at = (d - start) * WIDTH, life * columns.staying.shape[1] + d
-            flows = times(remaining, load(columns.flows, at * WIDTH))
-            value = plus(value, times(flows, load(discounts, k)))
-            if len(cash):
-                store(cash, k, plus(load(cash, k), times(flows, amounts)))
-            staying = broadcast(columns.staying[life, np.uint64(d)])
-            if d >= begins:
-                staying = plus(times(staying, mortal), certain)
-            remaining = times(remaining, staying)
-    return value
+    start, contract = int64(cohorts.starts[cohort]), shape.contract
+    now, cash = max(start, 0), out.cash[int64(contract.terms.subtotal)]
+    per_policy = weight / columns.exposures[LIVING, now] * (contract.terms.policy_status != _DIED)
+    for number in range(count):
+        column: Record = columns.described[number]
+        item: Record = assumed.items[shape.rule, column.item_number]
+        share = weight / columns.exposures[BEGUN, now] if item.exposure == BEGUN else per_policy
+        flows, v, value = columns.flows[number], assumed.discounts[item.discounts], broadcast(0.0)
+        totals, amount = (
+            cash[column.item_number],
+            broadcast(share * cohorts.amounts[column.row, cohort]),
+        )
+        for d in range(max(column.first, now), column.end, WIDTH):
+            flow, k = load(flows, d), d - start
+            value = plus(value, times(flow, load(v, k)))
+            if len(totals):
+                store(totals, k, plus(load(totals, k), times(amount, flow)))
+        if item.flow >= 0:
+            present_value = share * sum_of(value)
+            out.net_outgo[column.row, cohort] += item.sign * present_value
+            if len(out.by_flow):
+                out.by_flow[item.flow, column.row, cohort] += present_value
+                out.occurs[item.flow, column.row] = True
 
 
 @formula
-def _set_worth(worth: Record, value: Floats, rule: Record, issue_discount: float) -> None:
-    worth.premiums, worth.commission = value[PREMIUMS], value[COMMISSION]
-    worth.premium_expenses = rule.expense_premium * value[PREMIUMS]
-    worth.death, worth.surrender = value[DEATH], value[SURRENDER]
-    worth.survival = value[SURVIVAL] + value[CERTAIN]
-    worth.expenses = (
-        rule.expense_acquisition * issue_discount
-        + rule.expense_policy / 12 * value[IN_FORCE]
-        + rule.expense_claim * value[DEATHS]
-    )
+def _project_life(
+    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, out: Results, life: int
+) -> None:
+    terms, extent = shape.contract.terms, shape.extent
+    since, count = 0, _write_flows(shape, cohorts, assumed, columns, out, life, int64(0))
+    for cohort in shape.cohorts:
+        now = max(int64(cohorts.starts[cohort]), 0)
+        weight = _weight(terms, columns, extent, life, now) if now <= extent.last else 0.0
+        if weight and (since or columns.exposures[LIVING, now] < _TOO_FEW):
+            since, count = now, _write_flows(shape, cohorts, assumed, columns, out, life, now)
+        if weight:
+            _value_cohort(shape, cohorts, assumed, columns, out, count, cohort, weight)
 
 
 @formula
@@ -121,86 +216,71 @@ def _last_lapse(years: Records, until: int) -> int:
 
 
 @formula
-def _lapses_stop_early(terms: Record, extent: Extent) -> bool:
-    """Whether they stop because the premiums end before the last period of cover."""
-    to_run = months_of_cover(terms) - extent.lapses_until
-    pays_throughout = extent.lapses_until > 0 and to_run * terms.premium_frequency <= 12
-    return not pays_throughout and terms.policy_status != _DIED
-
-
-@formula
-def _net_premium(columns: Columns, extent: Extent, discounts: Floats) -> float:
-    """The value of the benefits over that of a premium of 1, at issue and with no lapses."""
-    value = broadcast(0.0)
-    for life in range(extent.lives):
-        sign = -1.0 if life == JOINT_LIFE else 1.0
-        for d in range(extent.last + 1):
-            flows = load(columns.flows, (life * columns.staying.shape[1] + d) * WIDTH)
-            flows = times(flows, broadcast(sign * columns.alive[life, d]))
-            value = plus(value, times(flows, load(discounts, d * WIDTH)))
-    found = columns.vector
-    store(found, 0, value)
-    return float((found[DEATH] + found[SURVIVAL] + found[CERTAIN]) / found[PREMIUMS])
+def _write_notes(
+    shape: Shape, cohorts: Cohorts, years: Records, columns: Columns, out: Results
+) -> None:
+    """Lapses are unpaid where there is no cash value. They are unused where they stop because the
+    premiums end before the last period of cover."""
+    contract, extent, until = shape.contract, shape.extent, shape.extent.lapses_until
+    last_unpaid = last_unused = -1
+    if not has_cash_values(contract):
+        last_unpaid = _last_lapse(years, until)
+        pays_throughout = until > 0 and (contract.months - until) * contract.m <= 12
+        if not pays_throughout and contract.terms.policy_status != _DIED:
+            last_unused = _last_lapse(
+                years, min(contract.months - 1, income_begins(contract), extent.last)
+            )
+    for cohort in shape.cohorts:
+        notes, start = out.notes[cohort], cohorts.starts[cohort]
+        notes.lapses_unpaid = max(start, 0) <= last_unpaid
+        notes.lapses_unused = until <= max(start, 0) <= last_unused
+        notes.past_the_table = extent.table_end <= start < contract.months
+        for row in range(len(out.net_premiums)):  # row 1 is the gross premium
+            out.net_premiums[row, cohort] = columns.at_issue[0, row] / columns.at_issue[1, 1]
 
 
 @kernel
 def project(
     rates: RatePool,
     plans: PlanPool,
-    contracts: Contracts,
+    cohorts: Cohorts,
     assumed: Assumed,
-    cohorts: Records,
     columns: Columns,
-    worths: Records,
-    cash: Floats,
-    issued: Floats,
-    with_net_premiums: bool,
+    out: Results,
 ) -> int:
-    """Gives each cohort its WORTH. They come in order of shape and then of month, and a shape's
-    columns are written once for them all.
-
-    `cash` is [account, month, flow], and `issued` [account, month] the policies that begin. Both
-    may have no months. Returns how many months have any flow.
-    """
-    terms: Record = contracts.terms[0]
-    first = months_used = 0
-    while first < len(cohorts):
-        for part in range(len(contracts.places)):
-            term = contracts.varying[part, cohorts[first]["row"]]
-            contracts.term_values[contracts.places[part]] = term
-        end, latest = first, 0
-        while end < len(cohorts) and cohorts[end]["shape"] == cohorts[first]["shape"]:
-            if cohorts[end]["start"] <= months_of_cover(terms):
-                latest = int64(cohorts[end]["start"])
-            end += 1
-        rule: Record = assumed.rules[int64(terms.rule)]
-        years, account = assumed.years[int64(terms.rule)], int64(terms.account)
-        extent = write_columns(rates, plans, contracts, years, columns, latest)
-        last_unpaid = (
-            -1 if has_cash_values(plans, terms) else _last_lapse(years, extent.lapses_until)
+    """Adds each cohort's present values to `out`. Returns how many months have any flow."""
+    terms: Record = cohorts.terms[0]
+    end = months_used = 0
+    while end < len(cohorts.shapes):
+        first, latest = end, 0
+        for part in range(len(cohorts.places)):
+            cohorts.term_values[cohorts.places[part]] = cohorts.varying[part, cohorts.shapes[first]]
+        term = term_of(terms, whole(terms.term, YEARS), whole(terms.premium_term, YEARS))
+        contract = Contract(
+            terms, plans.benefits[int64(terms.benefits)], plans, columns.totals, *term
         )
-        last_unused = -1
-        if not has_cash_values(plans, terms) and _lapses_stop_early(terms, extent):
-            last_unused = _last_lapse(
-                years, min(months_of_cover(terms) - 1, income_begins(terms), extent.last)
+        add_up(contract)
+        while end < len(cohorts.shapes) and cohorts.shapes[end] == cohorts.shapes[first]:
+            latest = (
+                int64(cohorts.starts[end]) if cohorts.starts[end] <= contract.months else latest
             )
-        discounts = assumed.discounts[rule.discounts]
-        net_premium = _net_premium(columns, extent, discounts) if with_net_premiums else np.nan
-        for at in range(first, end):
-            cohort: Record = cohorts[at]
-            value = _project_cohort(terms, columns, extent, cohort, discounts, cash[account])
-            store(columns.vector, 0, value)
-            start, issue_discount = int64(cohort.start), 0.0
-            if start <= 0 and terms.policy_status != _DIED:
-                issue_discount = discounts[-start, PREMIUMS]
-                if issued.shape[1]:
-                    issued[account, -start] += cohort.count
-            worth: Record = worths[at]
-            _set_worth(worth, columns.vector, rule, issue_discount)
-            worth.lapses_unpaid = max(start, 0) <= last_unpaid
-            worth.lapses_unused = extent.lapses_until <= max(start, 0) <= last_unused
-            worth.net_premium = net_premium
-            worth.past_the_table = extent.table_end <= start < months_of_cover(terms)
-            months_used = max(months_used, extent.last + 1 - start)
-        first = end
+            end += 1
+        rule = int64(terms.rule)
+        extent = write_mortality(rates, contract, assumed.years[rule], columns, latest)
+        shape = Shape(contract, extent, rule, range(first, end))
+        if extent.lives > 1 or len(out.net_premiums):
+            write_survival(columns, extent)
+        columns.at_issue[:] = 0.0
+        for life in range(extent.lives):
+            _project_life(shape, cohorts, assumed, columns, out, life)
+        if len(out.notes):
+            _write_notes(shape, cohorts, assumed.years[rule], columns, out)
+        months_used = max(months_used, extent.last + 1 - int64(cohorts.starts[first]))
     return months_used
+
+
+@kernel
+def add_scaled(units: Floats, cohort_of: Ints, amounts: Floats, values: Floats) -> None:
+    """Adds to each policy's value its own amount times its cohort's value per unit."""
+    for policy in range(len(values)):
+        values[policy] += amounts[policy] * units[cohort_of[policy]]

@@ -1,46 +1,39 @@
-"""What a shape promises, year by year: its benefits, its income and its pattern of premiums."""
+"""A contract by policy year, as the annual methods read it: b(t), S(t), g(t) and its income."""
 
-import math
 from typing import NamedTuple
 
+from seriatim.kernels.contract import (
+    Contract,
+    certain_until,
+    death_benefit,
+    gross_at,
+    income_begins,
+    instalments_in,
+    maturity_benefit,
+    premium_pattern,
+    stage,
+    yearly_income,
+)
 from seriatim.kernels.records import (
     ANNUITY,
     ARREARS,
-    ENDOWMENT,
     FIRST_LIFE,
     PURE_ENDOWMENT,
     WHOLE_LIFE,
-    PlanPool,
     Record,
     Records,
+    given,
+    whole,
 )
-from seriatim.kernels.reserves.column_store import given, whole
 from seriatim.kernels.reserves.commutation import instalments_certain
 from seriatim.kernels.reserves.lives import Weights, age_of
 from seriatim.kernels.support.compiling import formula, int64, routine
 
 
 @formula
-def scheduled(plans: PlanPool, number: int, t: int, otherwise: float) -> float:
-    """A schedule's value for the year from t to t + 1. Its last value goes on."""
-    if number < 0:
-        return otherwise
-    schedule: Record = plans.schedules[number]
-    return float(plans.values[schedule.start + min(t, schedule.years - 1)])
-
-
-@formula
-def instalments_in(months: int, m: int) -> int:
-    """How many of a year's m instalments fall due in its first so many months."""
-    return (months * m + 11) // 12
-
-
-@formula
 def gross_in_year(shape: Record, year: Record, t: int, gross: float, fee: float) -> float:
-    """G(t) = (G − fee)·g(t) + fee while premiums are due. In a short year, its share of that."""
-    if year.pattern == 0.0:
-        return 0.0
-    return float((gross - fee) * year.pattern + fee * (shape.last_share if t == shape.n - 1 else 1))
+    """G(t). A short last year has the share of it that falls due."""
+    return gross_at(year.pattern, gross, fee, shape.last_share if t == shape.n - 1 else 1.0)
 
 
 @formula
@@ -56,112 +49,83 @@ def year_length(shape: Record, t: int) -> float:
 
 
 @formula
-def _loan_balances(years: Records, n: int, months: int, rate: float) -> None:
-    """b(t) is the mean over twelve months of a level repayment loan's balance at each one's start.
-
-    With k of N payments left, the balance is a(k)/a(N), an annuity certain at `rate`/12 a month.
-    """
-    discount, left = 1.0 / (1.0 + rate / 12), 0.0
-    for t in range((months - 1) // 12, -1, -1):
-        total = 0.0
-        for _ in range(min(12, months - 12 * t)):
-            left = (left + 1.0) * discount
-            total += left
-        if t < n:
-            years[t]["death"] = total / 12
-    for t in range(n):
-        years[t]["death"] /= left
-
-
-@formula
-def _add_returns(
-    terms: Record, benefits: Record, shape: Record, years: Records, last_months: int
-) -> None:
-    """Adds the share of gross premiums paid to each death benefit, and to the maturity.
-
-    On death, those are the earlier years' and (m + 1)/2m of this year's, which is the mean over
-    its months. An annuity returns them only in its deferral.
-    """
-    paid, fee = given(terms.premiums_paid, 0.0), given(terms.fee, 0.0)
-    for t in range(shape.n):
-        year: Record = years[t]
-        premium = gross_in_year(shape, year, t, terms.gross, fee)
-        returned = paid + premium * (shape.m + 1) / (2 * shape.m)
-        if t == shape.n - 1 and last_months < 12:
-            returned, due = 0.0, instalments_in(last_months, int64(shape.m))
-            for month in range(1, last_months + 1):
-                returned += (paid + premium * instalments_in(month, int64(shape.m)) / due) / 12
-        if not shape.is_annuity or t < given(terms.deferral, 0.0):
-            year.death += benefits.return_on_death * returned
-        paid += premium
-    years[shape.n]["survival"] += benefits.return_at_maturity * paid
+def _describe(contract: Contract, shape: Record) -> None:
+    """Gives a shape what later kernels need of its terms."""
+    terms, last_months = contract.terms, min(12, contract.months - 12 * (shape.n - 1))
+    shape.interest, shape.m = terms.interest, contract.m
+    shape.is_annuity, shape.is_whole_life = terms.product == ANNUITY, terms.product == WHOLE_LIFE
+    shape.last_share = instalments_in(last_months, contract.m) / contract.m
+    shape.last_length = last_months / 12
+    shape.income_frequency = whole(terms.income_frequency, 1)
+    if shape.is_annuity:
+        shape.certain_until, shape.reversion = certain_until(terms), given(terms.reversion, 1.0)
+        shape.in_arrears = terms.income_timing == ARREARS
+        shape.certain_a1 = instalments_certain(shape.interest, int64(shape.income_frequency))[0]
+        if shape.in_arrears:
+            shape.certain_a1 -= (1.0 - 1.0 / (1.0 + shape.interest)) / shape.income_frequency
 
 
 @formula
-def _add_income(terms: Record, shape: Record, years: Records) -> None:
-    """I = (1 + escalation)^(income year), and at each year's end the value of the certain income
-    still to come, even where that outlasts the table."""
-    deferral, growth = whole(terms.deferral, 0), 1.0 + given(terms.escalation, 0.0)
-    v = 1.0 / (1.0 + shape.interest)
-    shape.certain_until = deferral + whole(terms.certain_years, 0)
-    shape.in_arrears = terms.income_timing == ARREARS
-    shape.reversion = given(terms.reversion, 1.0)
-    shape.certain_a1 = instalments_certain(shape.interest, int64(shape.income_frequency))[0]
-    if shape.in_arrears:
-        shape.certain_a1 -= (1.0 - v) / shape.income_frequency
-    income = 1.0
-    for t in range(deferral, shape.n):
-        years[t]["income"] = income
-        income *= growth
-    owed = 0.0
-    for t in range(shape.certain_until - 1, deferral - 1, -1):
+def _mean_death_benefit(contract: Contract, money: Record, t: int) -> float:
+    """b(t) is the mean of the year's twelve monthly death benefits, which are 0 after the term. One
+    that is the same in the first month and the last is taken to be level between them."""
+    first, end = 12 * t, min(12 * t + 12, contract.months)
+    total = death_benefit(contract, money, first)
+    if total == death_benefit(contract, money, end - 1):
+        return total * ((end - first) / 12)
+    for d in range(first + 1, end):
+        total += death_benefit(contract, money, d)
+    return total / 12
+
+
+@formula
+def _add_certain_income(contract: Contract, money: Record, shape: Record, years: Records) -> None:
+    """At each year's end, the value of the certain income still to come, even past the table."""
+    owed, v = 0.0, 1.0 / (1.0 + shape.interest)
+    for t in range(shape.certain_until - 1, income_begins(contract) // 12 - 1, -1):
         if t < shape.n:
             years[t]["owed"] = owed
-        owed = growth ** float(t - deferral) * shape.certain_a1 + v * owed
+        owed = yearly_income(contract, money, t) * shape.certain_a1 + v * owed
 
 
 @routine
-def write_years(
-    plans: PlanPool, terms: Record, shape: Record, years: Records
-) -> tuple[float, float]:
-    """Fills years 0 to n. Returns the mean of `death` over policy years 2 to 10, to which L and Pₓ
-    are scaled (Actuarial Guideline XVII), and over 1 to 10. Both are 1 for a pure endowment."""
-    benefits: Record = plans.benefits[int64(terms.benefits)]
-    n, pattern, product = int64(shape.n), int64(terms.pattern), terms.product
-    shape.interest, shape.is_annuity = terms.interest, product == ANNUITY
-    shape.m = int64(terms.premium_frequency)
-    shape.income_frequency = whole(terms.income_frequency, 1)
-    months = whole(terms.term_months, 12 * n)
-    last_months = min(12, months - 12 * (n - 1))
-    shape.last_share = instalments_in(last_months, int64(shape.m)) / shape.m
-    shape.last_length, shape.is_whole_life = last_months / 12, product == WHOLE_LIFE
-    usual_death = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
+def write_years(contract: Contract, money: Record, shape: Record, years: Records) -> None:
+    """Fills years 0 to n. Whole life's B(n) is its last death benefit."""
+    _describe(contract, shape)
+    n = int64(shape.n)
     for t in range(n + 1):
         year: Record = years[t]
-        year.death = scheduled(plans, int64(benefits.death), t, usual_death)
-        year.survival = scheduled(plans, int64(benefits.stages), t - 1, 0.0) if t else 0.0
-        year.pattern = scheduled(plans, pattern, t, 1.0) if t < shape.h else 0.0
-        year.income = year.owed = year.lapse = 0.0
-    last: Record = years[n - 1]
-    last.pattern *= shape.last_share
-    last.death *= shape.last_length
-    if benefits.loan:
-        _loan_balances(years, n, months, terms.loan_rate)
-    cover = 0.0
-    for t in range(1, min(n, 10)):
-        cover += years[t]["death"]
-    amount = 1.0 if product == PURE_ENDOWMENT else (years[0]["death"] + cover) / min(n, 10)
-    cover = 1.0 if product == PURE_ENDOWMENT or n == 1 else cover / (min(n, 10) - 1)
-
-    usual_maturity = 1.0 if product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
-    years[n]["survival"] = given(benefits.maturity, usual_maturity)
-    if not (math.isnan(terms.gross) and math.isnan(terms.premiums_paid)):
-        _add_returns(terms, benefits, shape, years, last_months)
-    if product == WHOLE_LIFE:
-        years[n]["survival"] = last.death
+        year.death = _mean_death_benefit(contract, money, t) if t < n else 0.0
+        year.survival, year.income = stage(contract, money, t), yearly_income(contract, money, t)
+        year.pattern, year.owed, year.lapse = premium_pattern(contract, t), 0.0, 0.0
+    years[n - 1]["pattern"] *= shape.last_share
+    maturity = maturity_benefit(contract, money, min(contract.months, 12 * n))
+    years[n]["survival"] = years[n - 1]["death"] if shape.is_whole_life else maturity
     if shape.is_annuity:
-        _add_income(terms, shape, years)
-    return cover, amount
+        _add_certain_income(contract, money, shape, years)
+
+
+@formula
+def add_years(multiple: float, unit: Records, n: int, years: Records) -> None:
+    """Adds a multiple of the benefits for one unit of an amount."""
+    for t in range(n + 1):
+        year: Record = years[t]
+        year.death += multiple * unit[t]["death"]
+        year.survival += multiple * unit[t]["survival"]
+        year.income += multiple * unit[t]["income"]
+        year.owed += multiple * unit[t]["owed"]
+
+
+@formula
+def mean_covers(terms: Record, n: int, years: Records) -> tuple[float, float]:
+    """The mean of b(t) over policy years 2 to 10, to which L and Pₓ are scaled (Actuarial Guideline
+    XVII), and over 1 to 10. `years` are for the sum assured alone. A pure endowment has 1."""
+    if terms.product == PURE_ENDOWMENT:
+        return 1.0, 1.0
+    later, count = 0.0, min(n, 10)
+    for t in range(1, count):
+        later += years[t]["death"]
+    return later / (count - 1) if n > 1 else 1.0, (years[0]["death"] + later) / count
 
 
 @formula
@@ -193,7 +157,7 @@ class YearValues(NamedTuple):
 
 @formula
 def year_values(ages: Records, shape: Record, year: Record, w: Weights, t: int) -> YearValues:
-    """From each life's own a1, c1 and p. It uses none of the sums that give the reserves."""
+    """Values a year from each life's own a1, c1 and p, and from no commutation sum."""
     a1 = c1 = income = p = share = 0.0
     for life in range(shape.lives):
         age, weight = age_of(ages, shape, life, t), w[life]

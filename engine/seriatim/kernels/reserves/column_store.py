@@ -26,6 +26,7 @@ from seriatim.kernels.records import (
     Record,
     Records,
     record,
+    whole,
 )
 from seriatim.kernels.reserves.commutation import COLUMN_SET, EXACT, build_columns
 from seriatim.kernels.support.compiling import formula, int64, kernel, routine
@@ -65,18 +66,6 @@ class Life(NamedTuple):
     offset: int  # the years into the set at which the policy is issued
     years: int  # those that it runs from there
     closed: bool
-
-
-@formula
-def given(cell: float, otherwise: float) -> float:
-    """A term, or what stands for it when it is blank."""
-    return otherwise if math.isnan(cell) else cell
-
-
-@formula
-def whole(cell: float, otherwise: int) -> int:
-    """The same for a whole number."""
-    return int64(given(cell, float(otherwise)))
 
 
 @formula

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seriatim import methods
+from seriatim.kernels.contract import RunningTotals
 from seriatim.kernels.records import (
     DURATIONS,
     JOINT_LIFE,
@@ -15,9 +16,10 @@ from seriatim.kernels.records import (
     Floats,
     Record,
     Records,
+    given,
+    whole,
 )
 from seriatim.kernels.reserves.annual_benefits import income_value, year_length
-from seriatim.kernels.reserves.column_store import given, whole
 from seriatim.kernels.reserves.lives import Weights, age_of, both_or_weighted, weights_at
 from seriatim.kernels.support.compiling import formula, int64, routine
 from seriatim.methods import (
@@ -41,11 +43,13 @@ class Workings(NamedTuple):
     weights: Floats  # a last survivor's, when it is not known who is alive
     renewals: Floats
     quantities: Floats  # the SHOWN_AT_ISSUE
+    totals: RunningTotals
 
     @classmethod
     def allocate(cls) -> "Workings":
         by_life = (np.empty((3, DURATIONS)) for _ in range(4))
-        return cls._make((*by_life, np.empty(DURATIONS), np.empty(len(SHOWN_AT_ISSUE))))
+        others = np.empty(DURATIONS), np.empty(len(SHOWN_AT_ISSUE)), RunningTotals.allocate()
+        return cls._make((*by_life, *others))
 
 
 SHOWN_AT_ISSUE = ("B(0)", "ä(0,h)", "ä₁", "P", "c", "ĉ", "F", "L", "Pₓ")
@@ -100,7 +104,7 @@ def values_at_issue(
         c += sign * years[0]["death"] * age.c1
         if n > 1:  # B(0) − c, without the loss of digits
             later_benefits += sign * work.benefits[life, 1] * age_of(ages, shape, life, 1).D * age.R
-    first_year = renewals = level_renewals = in_force = 0.0
+    first_year = renewals = level_renewals = in_force = np.float64(0.0)  # to divide by, giving NaN
     for t in range(n):
         paying, pattern = work.paying[0, t] * work.inverse_d[0, 0], years[t]["pattern"]
         if shape.lives > 1:

@@ -2,6 +2,7 @@
 
 import math
 
+from seriatim.kernels.contract import Contract, cash_value_share, scheduled_cash_value
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
     BOTH,
@@ -12,12 +13,11 @@ from seriatim.kernels.records import (
     SECOND_LIFE,
     UNKNOWN,
     Floats,
-    PlanPool,
     Record,
     Records,
+    given,
 )
-from seriatim.kernels.reserves.annual_benefits import gross_in_year, scheduled, year_length
-from seriatim.kernels.reserves.column_store import given
+from seriatim.kernels.reserves.annual_benefits import gross_in_year, year_length
 from seriatim.kernels.reserves.lives import maturity_in, table_end
 from seriatim.kernels.reserves.pricing import Workings
 from seriatim.kernels.support.compiling import formula, int64, routine
@@ -127,7 +127,7 @@ def settle_at_issue(shape: Record, price: Record, path: Floats) -> None:
 
 @formula
 def cash_values(
-    plans: PlanPool, benefits: Record, shape: Record, years: Records, path: Floats
+    contract: Contract, money: Record, shape: Record, years: Records, path: Floats
 ) -> None:
     """Cash values: the plan's schedule, or a method's path floored at 0, times the plan's share.
 
@@ -136,13 +136,13 @@ def cash_values(
     """
     for state in range(UNKNOWN, UNKNOWN + path_count(shape)):
         values, end = path[state_start(shape, state) :], int64(shape.n)
-        if benefits.cash_method >= 0:
-            end = table_end(shape, state)
-            values[end] = maturity_in(shape, years, state) if end < shape.n else values[end]
+        if contract.plan.cash_method < 0:
+            for t in range(end + 1):
+                values[t] = scheduled_cash_value(contract, money, t)
+            continue
+        end = table_end(shape, state)
+        values[end] = maturity_in(shape, years, state) if end < shape.n else values[end]
         for t in range(end + 1):
-            if benefits.cash_method < 0:
-                values[t] = scheduled(plans, int64(benefits.cash_values), t - 1, 0.0) if t else 0.0
-            share = scheduled(plans, int64(benefits.cash_value_share), max(t - 1, 0), 1.0)
-            values[t] = share * max(values[t], 0.0)
+            values[t] = cash_value_share(contract, t) * max(values[t], 0.0)
         for t in range(end + 1, shape.n + 1):
             values[t] = values[end]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.calendar import INTERPOLATED, MEAN, TERMINAL
+from seriatim.kernels.contract import cash_value_between
 from seriatim.kernels.records import (
     CASH_VALUES,
     FIRST_LIFE,
@@ -17,14 +18,16 @@ from seriatim.kernels.records import (
     Record,
     Records,
     Units,
+    given,
 )
 from seriatim.kernels.reserves.annual_benefits import YearValues, gross_in_year, year_values
 from seriatim.kernels.reserves.lives import Weights, age_of, living_state, table_end, weights_at
-from seriatim.kernels.reserves.unit_paths import state_start
 from seriatim.kernels.results.policy_year import (
     IN_FORCE,
     NOBODY,
+    Progress,
     Year,
+    YearPlaces,
     basis_of,
     between,
     held_past_the_table,
@@ -46,23 +49,24 @@ from seriatim.kernels.results.scaling import (
 from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 from seriatim.kernels.support.simd import AHEAD, prefetch
 
-# What the kernel gives for the report method. Those that a run stores come first.
-RESERVE_STEPS = (
-    "unearned_premium",
-    "net_deferred_premium",
-    "tabular_cost_excess",
-    "deficiency_reserve",
-    "cash_value_excess",
-    "reserve_held",
-    "extra_premium_reserve",
-    "before_floor",
-    "start",
-    "end",
-    "premium",
-    "accrued_income",
-    "unexpired_cost",
-    "cash_value",
-)
+
+class ReserveSteps(NamedTuple):
+    """The report method's figures for one row, as money. Those that a run stores come first."""
+
+    unearned_premium: float
+    net_deferred_premium: float
+    tabular_cost_excess: float
+    deficiency_reserve: float
+    cash_value_excess: float
+    reserve_held: float
+    extra_premium_reserve: float
+    before_floor: float
+    start: float
+    end: float
+    premium: float
+    accrued_income: float
+    unexpired_cost: float
+    cash_value: float
 
 
 class Rules(NamedTuple):
@@ -73,6 +77,37 @@ class Rules(NamedTuple):
     deficiency_reserve: bool
     cash_value_excess: bool
     extra_premium_reserve: bool
+
+
+class InYear(NamedTuple):
+    """A policy that is within its table, and what its current year has under every method."""
+
+    number: int
+    state: int
+    later: int  # its state at the year's end
+    gross: float  # per unit sum assured
+    gone: Progress
+    places: YearPlaces
+    weights: Weights
+    values: YearValues
+    outlived: float  # what is held for one of two lives that has outlived its table
+
+
+class BasicReserve(NamedTuple):
+    """One method's, per unit sum assured."""
+
+    column: int  # the method's, or that of its part with the greater reserve
+    year: Year
+    before_floor: float
+    reserve: float
+
+
+class Minimums(NamedTuple):
+    """What the reserve held is raised to, per unit sum assured."""
+
+    unexpired_cost: float
+    on_gross_premiums: float  # −∞ where no net premium is above the gross
+    plan_cash_value: float  # NaN where there is none
 
 
 @formula
@@ -115,33 +150,155 @@ def _shortfall(
 
 
 @formula
-def _plan_cash_value(units: Units, number: int, state: int, when: Record) -> float:
-    """A straight line from the last year-end value, less any stage paid then, to the next. There
-    is none before the first premium."""
-    if when.next_month == 0:
-        return 0.0
-    shape: Record = units.shapes[number]
-    place = units.prices[number, len(units.methods) + CASH_VALUES]["path"]
-    place += state_start(shape, state) + when.t
-    start = max(units.paths[place] - units.years[shape.first_year + when.t]["survival"], 0.0)
-    return float((1.0 - when.s) * start + when.s * units.paths[place + 1])
+def in_year(units: Units, number: int, when: Record, gross: float, outlived: float) -> InYear:
+    shape, t = units.shapes[number], int64(when.t)
+    state = living_state(shape, int64(when.state), t)
+    later, weights = (
+        state_at_year_end(units.ages, shape, state, t),
+        weights_at(units.ages, shape, state, t),
+    )
+    values = year_values(units.ages, shape, units.years[shape.first_year + t], weights, t)
+    gone, places = progress(shape, when, t), year_places(units, shape, state, later, t)
+    return InYear(number, state, later, gross, gone, places, weights, values, outlived)
 
 
 @formula
-def _floored(reserve: float, floor: float) -> float:
-    return floor if reserve < floor else reserve  # NaN stays
+def basic_reserve(units: Units, now: InYear, column: int, floor: float) -> BasicReserve:
+    """A method's reserve between its two anniversaries, raised to the floor. NaN stays NaN."""
+    part = winner(units, now.number, column, now.places, now.gone)
+    year = policy_year(units, now.number, part, now.gross, now.places)
+    reserve = between(now.gone, year, now.values.yearly_income) + now.outlived
+    floor = max(floor, own_floor(units, now.number, column))
+    return BasicReserve(part, year, reserve, floor if reserve < floor else reserve)
 
 
 @formula
-def _unexpired_cost(when: Record, values: YearValues, has_premium: bool) -> float:
+def unexpired_cost(units: Units, now: InYear, column: int, when: Record) -> float:
     """The cost of the cover that has been paid for: ĉ for the rest of the premium period, or in a
     year with no premium, the rest of the year's claims. Under `mean` it is half a year's."""
     if when.timing == TERMINAL:
         return 0.0
-    if not has_premium:
+    basis, values = basis_of(units, now.number, column), now.values
+    year: Record = units.years[basis.first_year + when.t]
+    if units.prices[now.number, column]["side"]:
+        values = year_values(units.ages, basis, year, now.weights, int64(when.t))
+    if year.pattern == 0.0:
         return float(values.claims * (0.5 if when.timing == MEAN else 1.0 - when.s))
     to_run = 0.5 if when.timing == MEAN else when.period * (1.0 - when.f)
     return float(values.claims / values.a1 * to_run)
+
+
+@formula
+def reserve_on_gross_premiums(units: Units, now: InYear, basic: BasicReserve, fee: float) -> float:
+    """The same reserve with each net premium capped at its year's gross premium."""
+    shape, price, t = units.shapes[now.number], units.prices[now.number, basic.column], now.places.t
+    dearest = math.inf if price.kind == UNEVEN else max(price.alpha, price.beta, shape.net_premium)
+    if price.on_gross_premium or price.side or not (t < shape.h and dearest > now.gross - fee):
+        return -math.inf
+    ahead = Weights(0.0, 0.0, 0.0)
+    if now.later != NOBODY:
+        ahead = weights_at(units.ages, shape, now.later, t + 1)
+    years, premiums = units.years[shape.first_year :], units.premiums[price.premiums :]
+    short = _shortfall(units.ages, shape, years, premiums, now.gross, fee, t, now.weights, ahead)
+    return basic.before_floor + between(now.gone, short, 0.0)
+
+
+@formula
+def plan_cash_value(units: Units, now: InYear, when: Record) -> float:
+    """The cash value that the plan gives on the day. There is none before the first premium."""
+    if not units.shapes[now.number]["has_cash_values"]:
+        return math.nan
+    if when.next_month == 0:
+        return 0.0
+    at = units.prices[now.number, len(units.methods) + CASH_VALUES]["path"] + now.places.start
+    return cash_value_between(units.paths[at], now.places.stage, units.paths[at + 1], when.s)
+
+
+@formula
+def unearned_flat_extra(shape: Record, when: Record) -> float:
+    """The share of a year's flat extra premium that has been paid and not yet earned."""
+    if when.timing == TERMINAL or when.t >= shape.h:
+        return 0.0
+    return 0.5 if when.timing == MEAN else float((1.0 - when.f) / shape.m)
+
+
+@formula
+def excess(applies: bool, minimum: float, held: float) -> float:
+    """What must be added to bring the reserve so far up to a minimum."""
+    return minimum - held if applies and minimum > held else 0.0
+
+
+@formula
+def reserve_held(
+    policies: Policies,
+    index: int,
+    shape: Record,
+    when: Record,
+    rules: Rules,
+    basic: BasicReserve,
+    least: Minimums,
+    accrued_income: float,
+) -> ReserveSteps:
+    """The basic reserve, raised in turn to the cost of the cover already paid for, to the reserve
+    on gross premiums, and to the cash value. Any unearned flat extra premium is then added."""
+    amount, scale = scaled_sum(policies, index), policies.scale[index]
+    has_cost = rules.tabular_cost_excess and when.timing != TERMINAL
+    cost = excess(has_cost, least.unexpired_cost, basic.reserve)
+    deficiency = excess(rules.deficiency_reserve, least.on_gross_premiums, basic.reserve + cost)
+    held = amount * basic.reserve + amount * cost + amount * deficiency
+    cash_value = given(policies.cash_value[index] * scale, amount * least.plan_cash_value)
+    cash = excess(rules.cash_value_excess, cash_value, held)
+    flat_extra = policies.flat_extra[index] * scale if rules.extra_premium_reserve else 0.0
+    flat_extra *= unearned_flat_extra(shape, when)
+    premium, instalments = amount * basic.year.premium, when.instalments
+    unexpired, to_come = (1.0 - when.f) / instalments, (instalments - when.j - 1) / instalments
+    return ReserveSteps(
+        unearned_premium=premium * unexpired if when.timing == INTERPOLATED else 0.0,
+        net_deferred_premium=premium * to_come if when.timing == MEAN else 0.0,
+        tabular_cost_excess=amount * cost,
+        deficiency_reserve=amount * deficiency,
+        cash_value_excess=cash,
+        reserve_held=held + cash + flat_extra,
+        extra_premium_reserve=flat_extra,
+        before_floor=amount * basic.before_floor,
+        start=amount * basic.year.start,
+        end=amount * basic.year.end,
+        premium=premium,
+        accrued_income=amount * accrued_income,
+        unexpired_cost=amount * least.unexpired_cost,
+        cash_value=cash_value,
+    )
+
+
+@formula
+def _value_in_force(
+    units: Units, policies: Policies, index: int, when: Record, rules: Rules, reserves: Floats
+) -> ReserveSteps:
+    """Gives `reserves` each method's. Past the table, all hold what is about to be paid."""
+    number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
+    shape, t, state = units.shapes[number], int64(when.t), int64(when.state)
+    report, gross, outlived = int64(policies.report[index]), gross_per_unit(policies, index), 0.0
+    if t >= shape.n or state != UNKNOWN:
+        outlived = held_past_the_table(units, shape, state, t)
+    if t >= table_end(shape, state):
+        for column in range(len(reserves)):
+            lacking = math.isnan(unit_premium(units, number, column, gross, 0))
+            reserves[column] = math.nan if lacking else amount * outlived
+        basic = BasicReserve(report, Year(outlived, outlived, 0.0), outlived, outlived)
+        least, accrued_income = Minimums(0.0, -math.inf, math.nan), 0.0
+    else:
+        now = in_year(units, number, when, gross, outlived)
+        for column in range(len(reserves)):
+            reserves[column] = amount * basic_reserve(units, now, column, rules.floor).reserve
+        basic = basic_reserve(units, now, report, rules.floor)
+        fee = policies.policy_fee[index] / policies.sum_assured[index]
+        least = Minimums(
+            unexpired_cost(units, now, basic.column, when),
+            reserve_on_gross_premiums(units, now, basic, fee),
+            plan_cash_value(units, now, when),
+        )
+        accrued_income = now.values.yearly_income * now.gone.income_accrued
+    return reserve_held(policies, index, shape, when, rules, basic, least, accrued_income)
 
 
 @kernel
@@ -155,107 +312,18 @@ def value_at_date(
     reserves: Floats,
     steps: Floats,
 ) -> None:
-    """From column `at` on, fills `reserves` [method, policy] and the first RESERVE_STEPS in its
-    rows, as money. A policy that is not in force has 0 in all.
-
-    The reserve held is the report method's, raised in turn to the cost of the cover already paid
-    for, to the reserve with premiums capped at the gross ones, and to the cash value. The unearned
-    part of a flat extra premium is then added.
-    """
+    """From column `at` on, fills `reserves` [method, policy], and as many of the ReserveSteps as
+    `steps` has rows. A policy that is not in force has 0 in all."""
     for index in range(len(policies.shape)):
         prefetch_prices(units, shape_ahead(policies, index + 2 * AHEAD))
         soon = min(index + AHEAD, len(policy_times) - 1)
         _prefetch_year(units, shape_ahead(policies, soon), int64(policy_times[soon]["t"]))
-        number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
-        shape: Record = units.shapes[number]
-        when: Record = policy_times[index]
-        standings[at + index] = standing_of(when)
-        if standings[at + index] != IN_FORCE:
-            for column in range(len(reserves)):
-                reserves[column, at + index] = 0.0
+        when, column = policy_times[index], at + index
+        standings[column] = standing_of(when)
+        if standings[column] == IN_FORCE:
+            found = _value_in_force(units, policies, index, when, rules, reserves[:, column])
             for step in range(len(steps)):
-                steps[step, at + index] = 0.0
-            continue
-        t, state, report = int64(when.t), int64(when.state), int64(policies.report[index])
-        gross, gone = gross_per_unit(policies, index), progress(shape, when, t)
-        cash_value = policies.cash_value[index] * policies.scale[index]
-        cost = deficiency = accrued = 0.0
-        outlived = 0.0
-        if t >= shape.n or state != UNKNOWN:
-            outlived = held_past_the_table(units, shape, state, t)
-        if t >= table_end(shape, state):
-            raw = basic = so_far = outlived
-            year = Year(raw, raw, 0.0)
-            for column in range(len(reserves)):
-                lacking = math.isnan(unit_premium(units, number, column, gross, 0))
-                reserves[column, at + index] = math.nan if lacking else amount * raw
+                steps[step, column] = found[step]
         else:
-            state = living_state(shape, state, t)
-            later = state_at_year_end(units.ages, shape, state, t)
-            w = weights_at(units.ages, shape, state, t)
-            its_year: Record = units.years[shape.first_year + t]
-            values = year_values(units.ages, shape, its_year, w, t)
-            places = year_places(units, shape, state, later, t)
-            for column in range(len(reserves)):
-                part = winner(units, number, column, places, gone)
-                year = policy_year(units, number, part, gross, places)
-                raw = between(gone, year, values.yearly_income) + outlived
-                floor = max(rules.floor, own_floor(units, number, column))
-                reserves[column, at + index] = amount * _floored(raw, floor)
-
-            floor = max(rules.floor, own_floor(units, number, report))
-            report = winner(units, number, report, places, gone)
-            price: Record = units.prices[number, report]
-            if price.side:
-                basis = basis_of(units, number, report)
-                values = year_values(units.ages, basis, units.years[basis.first_year + t], w, t)
-            year = policy_year(units, number, report, gross, places)
-            raw = between(gone, year, values.yearly_income) + outlived
-            basic = so_far = _floored(raw, floor)
-            accrued = values.yearly_income * gone.income_accrued
-            cost = _unexpired_cost(when, values, its_year.pattern > 0.0)
-            if rules.tabular_cost_excess and when.timing != TERMINAL:
-                so_far = max(basic, cost)
-            fee = policies.policy_fee[index] / policies.sum_assured[index]
-            dearest = max(price.alpha, price.beta, shape.net_premium)
-            may_be_short = (
-                t < shape.h and (math.inf if price.kind == UNEVEN else dearest) > gross - fee
-            )
-            has_deficiency = rules.deficiency_reserve and not (price.on_gross_premium or price.side)
-            if may_be_short and has_deficiency:
-                ahead = Weights(0.0, 0.0, 0.0)
-                if later != NOBODY:
-                    ahead = weights_at(units.ages, shape, later, t + 1)
-                years, premiums = units.years[shape.first_year :], units.premiums[price.premiums :]
-                short = _shortfall(units.ages, shape, years, premiums, gross, fee, t, w, ahead)
-                deficiency = max(raw + between(gone, short, 0.0) - so_far, 0.0)
-            if math.isnan(cash_value) and shape.has_cash_values:
-                cash_value = amount * _plan_cash_value(units, number, state, when)
-
-        cost_excess, deficiency = amount * (so_far - basic), amount * deficiency
-        held = amount * basic + cost_excess + deficiency
-        cash_excess = cash_value - held if rules.cash_value_excess and cash_value > held else 0.0
-        extra_premium = 0.0
-        if rules.extra_premium_reserve and when.timing != TERMINAL and t < shape.h:
-            unearned = 0.5 if when.timing == MEAN else (1.0 - when.f) / shape.m
-            extra_premium = policies.flat_extra[index] * policies.scale[index] * unearned
-        premium = amount * year.premium
-        to_come = (when.instalments - when.j - 1) / when.instalments
-        found = (
-            premium * gone.unexpired if when.timing == INTERPOLATED else 0.0,
-            premium * to_come if when.timing == MEAN else 0.0,
-            cost_excess,
-            deficiency,
-            cash_excess,
-            held + cash_excess + extra_premium,
-            extra_premium,
-            amount * raw,
-            amount * year.start,
-            amount * year.end,
-            premium,
-            amount * accrued,
-            amount * cost,
-            cash_value,
-        )
-        for step in range(len(steps)):
-            steps[step, at + index] = found[step]
+            reserves[:, column] = 0.0
+            steps[:, column] = 0.0

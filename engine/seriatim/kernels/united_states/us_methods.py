@@ -7,7 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from seriatim.kernels.contract import Contract, term_of
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
     DURATIONS,
@@ -23,14 +25,14 @@ from seriatim.kernels.records import (
     VM20_SIDE,
     Floats,
     Ints,
-    PlanPool,
     RatePool,
     Record,
     Records,
     Units,
+    given,
 )
 from seriatim.kernels.reserves.annual_benefits import write_years
-from seriatim.kernels.reserves.column_store import ColumnStore, given, place
+from seriatim.kernels.reserves.column_store import ColumnStore, place
 from seriatim.kernels.reserves.commutation import IMMEDIATE
 from seriatim.kernels.reserves.pricing import Workings, set_price, value_benefits, values_at_issue
 from seriatim.kernels.reserves.unit_paths import (
@@ -78,19 +80,20 @@ class Pricing(NamedTuple):
     """The shape that is being valued, and where its results go."""
 
     number: int
-    at: AtIssue
-    terms: Records  # one record
+    contract: Contract
+    money: Record  # per unit sum assured
+    covers: tuple[float, float]  # see `mean_covers`
+    required: NDArray[np.bool_]  # for each column: whether to refuse a shape that lacks its input
     work: Workings
     units: Units
-    used: Records  # one record
+    used: Record
     columns: ColumnStore
     rates: RatePool
-    plans: PlanPool
 
 
 @routine
 def _write_path(units: Units, shape: Record, work: Workings, price: Record) -> None:
-    """From premiums that are in place."""
+    """Writes a reserve path from premiums that are already in place."""
     path, maturity = units.paths[price.path :], units.years[shape.first_year + shape.n]["survival"]
     reserves(shape, work, units.premiums[price.premiums :], 1.0, maturity, path)
     settle_at_issue(shape, price, path)
@@ -98,8 +101,8 @@ def _write_path(units: Units, shape: Record, work: Workings, price: Record) -> N
 
 @routine
 def _write_level(now: Pricing, shape: Record, work: Workings, price: Record) -> None:
-    """From α, β and k."""
-    reserve_room(now.used[0], shape, price)
+    """Writes the premiums and the reserve path that follow from α, β and k."""
+    reserve_room(now.used, shape, price)
     net_premiums(
         shape, now.units.years[shape.first_year :], price, now.units.premiums[price.premiums :]
     )
@@ -114,7 +117,7 @@ def _from_parts(now: Pricing, column: int, part: int, other: int) -> Record:
     prices = units.prices[now.number]
     prices[column] = prices[part]
     price: Record = prices[column]
-    reserve_room(now.used[0], shape, price)
+    reserve_room(now.used, shape, price)
     price.premiums, price.kind = prices[part]["premiums"], GREATER if other >= 0 else FLOORED
     for at in range(path_count(shape) * (shape.n + 1)):
         least = units.paths[prices[other]["path"] + at] if other >= 0 else 0.0
@@ -124,7 +127,9 @@ def _from_parts(now: Pricing, column: int, part: int, other: int) -> Record:
 
 
 @routine
-def _by_segment(now: Pricing, scratch: Scratch, column: int, with_unitary: bool) -> bool:
+def _by_segment(
+    now: Pricing, at: AtIssue, scratch: Scratch, column: int, with_unitary: bool
+) -> bool:
     """With one segment, or where CRVM is net level, the price that is there stands."""
     units, count = now.units, len(now.units.methods)
     shape: Record = units.shapes[now.number]
@@ -138,11 +143,11 @@ def _by_segment(now: Pricing, scratch: Scratch, column: int, with_unitary: bool)
     if with_unitary:
         prices[count + UNITARY] = prices[column]
         _write_level(now, shape, now.work, prices[count + UNITARY])
-    reserve_room(now.used[0], shape, price)
+    reserve_room(now.used, shape, price)
     from_issue(units.ages, shape, years, scratch.paying, scratch.outgo)
     premiums = units.premiums[price.premiums :]
     segmented_premiums(
-        now.at, shape, years, scratch.segments, scratch.paying, scratch.outgo, price, premiums
+        at, shape, years, scratch.segments, scratch.paying, scratch.outgo, price, premiums
     )
     price.kind, price.branch = UNEVEN, BY_SEGMENT
     _write_path(units, shape, now.work, price)
@@ -154,17 +159,19 @@ def _by_segment(now: Pricing, scratch: Scratch, column: int, with_unitary: bool)
 @routine
 def _on_a_side(now: Pricing, scratch: Scratch, side: int, code: int, price: Record) -> None:
     """Values the contract on the basis in `scratch.terms`, and prices one method on that."""
-    units, terms, used = now.units, scratch.terms[0], now.used[0]
+    units, terms, used = now.units, scratch.terms[0], now.used
     number = now.number + side * len(units.prices)
     units.shapes[number] = units.shapes[now.number]
     shape: Record = units.shapes[number]
     place(now.columns, now.rates, terms, shape)
     shape.first_year = used["years"]
     used["years"] += shape.n + 1
-    years = units.years[shape.first_year :]
-    cover = write_years(now.plans, terms, shape, years)
+    years, n, h = units.years[shape.first_year :], int64(shape.n), int64(shape.h)
+    own = now.contract  # its running totals serve on any basis
+    contract = Contract(terms, own.plan, own.plans, own.totals, *term_of(terms, n, h))
+    write_years(contract, now.money, shape, years)
     value_benefits(units.ages, shape, years, scratch.work)
-    at = values_at_issue(units.ages, terms, shape, years, cover, scratch.work)
+    at = values_at_issue(units.ages, terms, shape, years, now.covers, scratch.work)
     set_price(code, at, shape, price)
     shape.net_premium, price.side = at.P, side
 
@@ -177,10 +184,11 @@ def _lacks_an_input(price: Record) -> bool:
 
 
 @routine
-def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
-    terms: Record = now.terms[0]
+def _vm20(now: Pricing, at: AtIssue, scratch: Scratch, column: int) -> bool:
+    terms, benefits, money = now.contract.terms, now.contract.plan, now.money
+    has_fee = money.policy_fee > 0.0 and money.gross_premium != 0.0
+    fee_share = money.policy_fee / money.gross_premium if has_fee else 0.0
     price: Record = now.units.prices[now.number, column]
-    benefits: Record = now.plans.benefits[int64(terms.benefits)]
     if terms.product != TERM:
         return False
     paid_back = (
@@ -189,22 +197,22 @@ def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
     has_savings = (
         paid_back > 0 or max(benefits.stages, benefits.cash_values, benefits.cash_method) >= 0
     )
-    if has_savings or math.isnan(terms.fee_share):
+    if has_savings or math.isnan(fee_share):
         return _lacks_an_input(price)
     scratch.terms[0] = terms
     scratch.terms[0]["claims"] = IMMEDIATE
     _on_a_side(now, scratch, int64(VM20_SIDE), int64(_NET_LEVEL), price)
     units = now.units
     shape = basis_of(units, now.number, column)
-    if shape.h == 0 or now.at.renewals[shape.h] == 0.0:
+    if shape.h == 0 or at.renewals[shape.h] == 0.0:
         _write_level(now, shape, scratch.work, price)
         return True
-    reserve_room(now.used[0], shape, price)
+    reserve_room(now.used, shape, price)
     years, premiums = units.years[shape.first_year :], units.premiums[price.premiums :]
-    set_lapses(shape, years, terms.fee_share)
+    set_lapses(shape, years, fee_share)
     from_issue(units.ages, shape, years, scratch.paying, scratch.outgo)
     vm20_premiums(
-        shape, years, terms.fee_share, scratch.paying, scratch.outgo, premiums, scratch.shock_test
+        shape, years, fee_share, scratch.paying, scratch.outgo, premiums, scratch.shock_test
     )
     price.alpha, price.beta, price.branch = premiums[0], premiums[1], WITH_LAPSES
     value_with_lapses(units.ages, shape, years, scratch.work)
@@ -215,7 +223,7 @@ def _vm20(now: Pricing, scratch: Scratch, column: int) -> bool:
 @routine
 def _nonforfeiture(now: Pricing, scratch: Scratch, column: int) -> bool:
     units, part = now.units, len(now.units.methods) + UNFLOORED
-    scratch.terms[0] = now.terms[0]
+    scratch.terms[0] = now.contract.terms
     terms: Record = scratch.terms[0]
     if math.isnan(terms.nonforfeiture_interest):
         return _lacks_an_input(units.prices[now.number, column])
@@ -229,11 +237,11 @@ def _nonforfeiture(now: Pricing, scratch: Scratch, column: int) -> bool:
 
 
 @formula
-def value_us_method(now: Pricing, scratch: Scratch, code: int, column: int) -> bool:
+def value_us_method(now: Pricing, at: AtIssue, scratch: Scratch, code: int, column: int) -> bool:
     """For a column that `set_price` has priced. Returns whether it has written the paths. If not,
     they follow from that price as any method's do."""
     if code in (_SEGMENTED, _XXX):
-        return _by_segment(now, scratch, column, code == _XXX)
+        return _by_segment(now, at, scratch, column, code == _XXX)
     if code == _VM20:
-        return _vm20(now, scratch, column)
+        return _vm20(now, at, scratch, column)
     return code == _NONFORFEITURE and _nonforfeiture(now, scratch, column)

@@ -2,6 +2,7 @@
 
 import math
 
+from seriatim.kernels.contract import gross_at
 from seriatim.kernels.records import Floats, Record, Records
 from seriatim.kernels.reserves.annual_benefits import full_pattern
 from seriatim.kernels.reserves.lives import age_of
@@ -19,8 +20,7 @@ _STEEP, _STEEP_SHOCK = 5.0 * (1 - 1e-12), 0.8
 @formula
 def _gross(shape: Record, years: Records, fee_share: float, t: int) -> float:
     """A whole year's gross premium, with its fee, as a multiple of the first year's."""
-    pattern = full_pattern(shape, years, t)
-    return (1.0 - fee_share) * pattern + fee_share if pattern > 0.0 else 0.0
+    return gross_at(full_pattern(shape, years, t), 1.0, fee_share, 1.0)
 
 
 @formula

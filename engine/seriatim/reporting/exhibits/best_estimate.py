@@ -6,37 +6,30 @@ from typing import Any
 
 import polars as pl
 
-from seriatim.best_estimate.cash_flows import FLOWS, by_year
+from seriatim.best_estimate.cash_flows import by_year, net_outgo
+from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.reporting.exhibits.exhibit import Exhibit, summed
 from seriatim.reporting.exhibits.summaries import Sums, group_keys
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.model import Scenario
 from seriatim.settings.schedules import value_in_words
 
-_PARTS = {
-    "pv_death": "Death benefits",
-    "pv_survival": "Survival benefits and income",
-    "pv_surrender": "Surrenders",
-    "pv_expenses": "Expenses",
-    "pv_commission": "Commission",
-    "pv_premiums": "Less premiums",
-    "best_estimate": "Best estimate",
-    "margin": "Margin",
-}
-
 
 def best_estimate_exhibits(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
     if run.assumptions:
-        yield _parts(run.manifest["totals"], run.assumptions.settings.margin)
+        yield _parts(run.conventions.flows, run.manifest["totals"], run.assumptions.settings.margin)
         yield from _by_group(run, by or ["plan" if run.plans.plans else "product"])
         yield _cash_flows(run)
     if run.scenarios:
         yield _scenarios(run)
 
 
-def _parts(totals: Mapping[str, float], margin: Sequence[str]) -> Exhibit:
-    amounts = [-totals[name] if name == "pv_premiums" else totals[name] for name in _PARTS]
-    rows = pl.DataFrame({"line": list(_PARTS.values()), "present_value": amounts})
+def _parts(flows: Sequence[str], totals: Mapping[str, float], margin: Sequence[str]) -> Exhibit:
+    outgo_first = sorted(flows, key=lambda name: -FLOWS[name].sign)
+    lines = [*(FLOWS[name].title for name in outgo_first), "Best estimate", "Margin"]
+    amounts = [FLOWS[name].sign * totals[f"pv_{name}"] for name in outgo_first]
+    amounts += totals["best_estimate"], totals["margin"]
+    rows = pl.DataFrame({"line": lines, "present_value": amounts})
     note = "Present values of all the expected cash flows. No policy's is floored at 0. "
     note += (
         f"A policy's margin is the most that any of these scenarios adds: {'; '.join(margin)}."
@@ -44,7 +37,7 @@ def _parts(totals: Mapping[str, float], margin: Sequence[str]) -> Exhibit:
         else "No scenario is named for a margin."
     )
     total = {"line": "Best estimate with margin", "present_value": sum(amounts[-2:])}
-    emphasised = (list(_PARTS).index("best_estimate"),)
+    emphasised = (len(flows),)
     return Exhibit("best_estimate", "The best estimate by its parts", note, rows, total, emphasised)
 
 
@@ -90,10 +83,11 @@ def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
 
 
 def _cash_flows(run: StoredRun) -> Exhibit:
-    rows = by_year(run.frame("cash_flows").collect())
-    rows = rows.with_columns(net_outgo=pl.sum_horizontal(FLOWS[1:]) - pl.col("premiums"))
+    flows = run.conventions.flows
+    rows = by_year(run.frame("cash_flows").collect(), *flows)
+    rows = rows.with_columns(net_outgo=net_outgo({name: rows[name] for name in flows}))
     note = "Undiscounted, by year from the valuation date, with the policies in force at its start."
-    total = summed(rows, "Total", (*FLOWS, "net_outgo"))
+    total = summed(rows, "Total", (*flows, "net_outgo"))
     return Exhibit("cash_flows", "Expected cash flows", note, rows, total)
 
 

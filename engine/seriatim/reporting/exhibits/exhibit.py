@@ -90,6 +90,6 @@ def in_words(column: str) -> pl.Expr:
 
 
 def issue_years() -> pl.Expr:
-    """From the `first` and the `last`."""
+    """A group's range of issue years, as text, from its `first` and `last`."""
     first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
     return pl.when(first == last).then(first).otherwise(first + "–" + last).alias("issue_years")

@@ -4,8 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from seriatim.best_estimate.cash_flows import FLOWS, CashFlows, by_year
-from seriatim.kernels.projection.cohorts import PRESENT_VALUES
+from seriatim.best_estimate.cash_flows import CashFlows, by_year, net_outgo
 from seriatim.reporting.stored_run import StoredRun
 
 
@@ -24,13 +23,13 @@ def explain_projection(
         )
     table = policy["best_estimate_table"]
     start = int(run.conventions.policy_times(results)["next_month"][0])
-    months = flows.frame().select("month", "in_force", *FLOWS)
+    names = run.conventions.flows
+    months = flows.frame().select("month", "in_force", *names)
     discounted = {name: pl.Series(x[: months.height]) for name, x in flows.discounted().items()}
     months = months.with_columns(
         policy_month=pl.col("month") + start,
         discount=pl.Series(run.assumptions.discounts(assumed)[0][: months.height]),
-        present_value=pl.sum_horizontal(discounted[name] for name in FLOWS[1:])
-        - discounted["premiums"],
+        present_value=net_outgo(discounted),
     )
     return {
         "assumptions": [
@@ -40,7 +39,7 @@ def explain_projection(
         "table_source": next(each.source for each in run.tables if each.name == table),
         "first_policy_month": start,
         "left_out": policy["standing"] == "not_yet_issued" and not settings.new_business,
-        "projection": (months if monthly else by_year(months, "present_value")).to_dicts(),
-        **{name: policy[name] for name in (*PRESENT_VALUES, "margin")},
+        "projection": (months if monthly else by_year(months, *names, "present_value")).to_dicts(),
+        **{name: policy[name] for name in run.conventions.present_values},
         "margin_scenarios": settings.margin,
     }

@@ -27,7 +27,7 @@ def amount_of(chunk: Chunk) -> float:
 
 
 def path_of(chunk: Chunk, column: int) -> Floats:
-    """As money."""
+    """One policy's reserve path under one method, as money."""
     start, n = price_of(chunk, column)["path"], chunk.of_shapes("n")[0]
     return np.asarray(amount_of(chunk) * chunk.units.paths[start : start + n + 1])
 

@@ -47,7 +47,7 @@ def us_details(valuer: Valuer, chunk: Chunk, method: str) -> dict[str, Any]:
 
 
 def _segments(numbers: Any) -> list[dict[str, int]]:
-    """In policy years, counted from 1."""
+    """Each segment's first and last policy year, counted from 1."""
     years = [np.flatnonzero(numbers == number) + 1 for number in np.unique(numbers)]
     return [{"first_year": int(own[0]), "last_year": int(own[-1])} for own in years]
 

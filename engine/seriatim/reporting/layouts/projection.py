@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from seriatim.documents import Block, Heading, Table, Text, money
+from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.settings.schedules import value_in_words
 
 _COUNTS = ("year", "month", "policy_month")
@@ -39,9 +40,11 @@ def projection_blocks(found: dict[str, Any]) -> Iterator[Block]:
     else:
         yield Text("  No cash flow is still to come.")
     yield Heading("Present values")
-    outgo = ("pv_death", "pv_survival", "pv_surrender", "pv_expenses", "pv_commission")
-    lines = [(f"+ {name}", money(found[name]), "") for name in outgo]
-    lines.append(("− pv_premiums", money(found["pv_premiums"]), ""))
+    signs = {f"pv_{name}": flow.sign for name, flow in FLOWS.items() if f"pv_{name}" in found}
+    lines = [
+        (f"{'+' if signs[name] > 0 else '−'} {name}", money(found[name]), "")
+        for name in sorted(signs, key=lambda name: -signs[name])
+    ]
     lines.append(("= best_estimate", money(found["best_estimate"]), ""))
     if found["margin_scenarios"]:
         scenarios = "; ".join(found["margin_scenarios"])

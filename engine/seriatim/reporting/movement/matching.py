@@ -98,7 +98,7 @@ def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[Side]:
 
 
 def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Series:
-    """For policies in force at the opening. The closing file's word wins over the calendar."""
+    """What became of each opening policy. The closing file's status wins over the calendar."""
     reason, ended = pl.col("reason"), pl.col("ended")
     # A dead annuitant is valued until the certain income ends, and that is an expiry.
     dead_already = pl.col("policy_status") == "died" if "policy_status" in old else pl.lit(False)
@@ -118,7 +118,7 @@ def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Ser
 
 
 def entry_outcomes(new: pl.DataFrame, before: Side, issued_since: pl.Series) -> pl.Series:
-    """For policies in force at the closing alone."""
+    """How each policy came in that is in force only at the closing."""
     reason = pl.col("reason")
     outcome = (
         pl.when(pl.col("issued_since") | (reason == "not_yet_issued"))

@@ -87,7 +87,7 @@ def build_report(
 
 
 def _table_titles(run: StoredRun) -> Iterator[tuple[str, str]]:
-    """Of the published tables. A user's own has only the name that they gave it."""
+    """The titles of the published tables. A user's own has only its name."""
     for table in run.manifest["tables"]:
         name, (title, credited, _) = table["name"], table["source"].partition(". Source: ")
         is_published = name.startswith("soa:") or (

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS, FLOWS, CashFlows, added_up
+from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS, CashFlows, added_up
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.storage.folder import CASH_FLOWS
 
@@ -24,7 +24,7 @@ class CashFlowAudit:
             self._total = [added_up([*self._total, frame])]
         discounted = {flow: float(by_month.sum()) for flow, by_month in flows.discounted().items()}
         allowed = TOLERANCE * sum(map(abs, discounted.values()))
-        for flow in FLOWS:
+        for flow in (flow for flow in discounted if f"pv_{flow}" in stored):
             if not abs(discounted[flow] - (theirs := float(stored[f"pv_{flow}"].sum()))) <= allowed:
                 yield (
                     f"{name} has pv_{flow} of {theirs} in all, but its cash flows discount to "
@@ -34,10 +34,12 @@ class CashFlowAudit:
     def problems(self, stored: pl.DataFrame, corrected: Collection[str]) -> Iterator[str]:
         """Of the stored flows, but for any `corrected` one, once every part has been added."""
         ours = self._total[0]
-        if not ours.drop(CASH_FLOW_COLUMNS).equals(stored.drop(CASH_FLOW_COLUMNS)):
+        if not ours.drop(CASH_FLOW_COLUMNS).equals(stored.drop(CASH_FLOW_COLUMNS, strict=False)):
             yield f"{CASH_FLOWS} does not have its policies' groups and months."
             return
-        for name in (name for name in CASH_FLOW_COLUMNS if name not in corrected):
+        for name in (
+            name for name in CASH_FLOW_COLUMNS if name in stored and name not in corrected
+        ):
             allowed = TOLERANCE * float(ours[name].abs().sum())
             within = (ours[name] - stored[name]).abs() <= allowed
             for row in (~within.fill_null(False)).arg_true().head(1):

@@ -28,7 +28,7 @@ def row_groups(files: Iterable[Path]) -> Iterator[pa.RecordBatch]:
 
 
 class PathAudit:
-    """Of one part's weighted paths, or its paths by state. Give it each chunk, then `finish`."""
+    """Audits one part's weighted paths, or those by state. Give it each chunk, then `finish`."""
 
     def __init__(
         self,

@@ -21,7 +21,7 @@ class Stake(TypedDict):
 
 
 def stakes_of(valued: pl.DataFrame, groups: Mapping[str, Mask]) -> dict[str, Stake]:
-    """For each group of some valued policies that has any."""
+    """What is at stake in each group of valued policies that is not empty."""
     found = {}
     for name, group in groups.items():
         if len(rows := np.flatnonzero(group)):

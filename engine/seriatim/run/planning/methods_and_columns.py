@@ -4,12 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from seriatim.errors import SeriatimError
+from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.methods import METHODS
 from seriatim.mortality.tables import Table
 from seriatim.portfolio.first_pass.survey import ANNUITIES, MONTHS_ALONE
 from seriatim.portfolio.reading.sources import Source
 from seriatim.portfolio.schema import OPTIONAL
-from seriatim.settings.columns import ANNUITY_TERMS, ONLY_IF_MAPPED
+from seriatim.settings.columns import ANNUITY_TERMS, ONLY_IF_MAPPED, columns_with
 from seriatim.settings.model import Settings
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import EXPENSES
@@ -54,10 +55,10 @@ def _is_dated(settings: Settings, filled: set[str]) -> bool:
 def optional_columns(
     sources: Sequence[Source], settings: Settings, filled: set[str]
 ) -> tuple[str, ...]:
-    """Those that the run uses."""
+    """The optional columns that a run's results have, given its settings and its files."""
     in_files = {name for source in sources for name in source.headers}
     once_filled = (*EXPENSES, "term_months", "duration_months")
-    once_there = ("risk_class", "policy_status", "expiry_date", "premiums_paid", *ONLY_IF_MAPPED)
+    once_there = (*columns_with("stored", "if_given"), *ONLY_IF_MAPPED)
     used = {name for name in (*once_filled, *once_there) if is_given(settings, name)}
     used |= filled.intersection(once_filled) | in_files.intersection(once_there)
     if (
@@ -111,7 +112,7 @@ def conventions_for(
         floor=settings.floor,
         extras=settings.extras,
         optional_columns=optional,
-        has_best_estimate=settings.best_estimate is not None,
+        flows=tuple(FLOWS) if settings.best_estimate else (),
     )
     if not with_methods:
         return conventions
@@ -136,7 +137,7 @@ def conventions_for(
 def nullable_methods(
     conventions: Conventions, settings: Settings, tables: Collection[Table]
 ) -> frozenset[str]:
-    """Those for which some policy may lack an input."""
+    """The methods for which some policy may lack an input."""
     assured: set[str | None] = {None}
     assured |= {
         need

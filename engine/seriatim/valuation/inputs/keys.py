@@ -15,12 +15,12 @@ from seriatim.kernels.support.key_index import KeyIndex, hash_keys, number_keys
 Term = pl.Series | float
 
 
-class Keys(NamedTuple):
+class HashedTerms(NamedTuple):
     parts: Floats  # [part, policy]
     hashes: NDArray[np.uint64]
 
 
-def keys_of(terms: Sequence[Term], count: int) -> Keys:
+def keys_of(terms: Sequence[Term], count: int) -> HashedTerms:
     parts = np.empty((len(terms), count))
     for row, term in zip(parts, terms, strict=True):
         if isinstance(term, pl.Series):
@@ -29,10 +29,10 @@ def keys_of(terms: Sequence[Term], count: int) -> Keys:
             row[:] = term
     hashes = np.empty(count, np.uint64)
     hash_keys(parts, hashes)
-    return Keys(parts, hashes)
+    return HashedTerms(parts, hashes)
 
 
-def numbered(keys: Keys) -> tuple[Ints, Ints]:
+def numbered(keys: HashedTerms) -> tuple[Ints, Ints]:
     """Each policy's number among the distinct keys, and the first policy with each."""
     count = len(keys.hashes)
     numbers, firsts = np.empty(count, np.int32), np.empty(count, np.int32)

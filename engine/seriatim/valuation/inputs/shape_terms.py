@@ -1,11 +1,12 @@
 """From a frame of resolved policies to what the kernels read: the terms that make each one's
 shape, and the amounts that are its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from seriatim.kernels.contract import MONEY_NAMES
 from seriatim.kernels.records import TERM_NAMES, Floats, Ints, Policies, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS
@@ -15,10 +16,6 @@ from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import NO_SCHEDULE, Pools
 from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
-
-_FROM_PLANS = ("benefits", "pattern", "gross", "premiums_paid", "fee", "fee_share")
-_OWN_COLUMNS = tuple(name for name in TERM_NAMES if name not in _FROM_PLANS)
-_BY_FEE_SHARE = {"vm20_npr", "best_estimate"}
 
 
 def money(policies: pl.DataFrame, name: str) -> Floats:
@@ -36,24 +33,18 @@ def as_contracted(policies: pl.DataFrame) -> pl.DataFrame:
 def policy_fees(policies: pl.DataFrame, pools: Pools) -> Floats:
     plans = pools.plan_set
     if not any(plan.policy_fee for plan in plans.in_order):
-        return read_only(np.zeros(policies.height))
+        return constant(policies.height, 0.0, float)
     return read_only(plans.each(plans.numbers(policies), lambda plan: plan.policy_fee), float)
 
 
-def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
-    """Each of TERM_NAMES. Money is in them, per unit sum, only where a path depends on it."""
+def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
+    """Each of TERM_NAMES. An expense for each policy makes a blank one per unit sum 0."""
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
-    terms |= {
-        "benefits": float(pools.benefits_of[-1]),
-        "pattern": float(NO_SCHEDULE),
-        "fee_share": 0.0,
-    }
-    terms |= {name: physical(policies[name]) for name in _OWN_COLUMNS if name in policies}
-    amount = policies["sum_assured"]
+    terms |= {n: physical(policies[n]) for n in TERM_NAMES if n in policies and n != "generation"}
+    terms |= {"benefits": float(pools.benefits_of[-1]), "pattern": float(NO_SCHEDULE)}
     for name in ("expense_initial", "expense_annual"):
         if f"{name}_policy" in policies:
-            per_unit = policies[f"{name}_policy"] / amount
-            terms[name] = (policies[name].fill_null(0) + per_unit).fill_null(policies[name])
+            terms[name] = policies[name].fill_null(policies[f"{name}_policy"] * 0)
     if generational := [table.name for table in pools.tables if table.is_generational]:
         place = pl.col("issue_date").dt.year() - ISSUE_YEARS[0]
         known = pl.when(place.is_between(0, len(ISSUE_YEARS) - 1)).then(place).otherwise(-1)
@@ -71,12 +62,12 @@ def shape_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
         }
         if isinstance(generation := terms["generation"], pl.Series):
             terms["generation"] = generation.set(died, 0)
-    return terms | _plan_terms(policies, pools, methods) if "plan" in policies else terms
+    return terms | _plan_terms(policies, pools) if "plan" in policies else terms
 
 
-def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> dict[str, Term]:
+def _plan_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
     """Extended term cover, and a dead annuitant's income, have none of their plan's benefits."""
-    plans, amount, terms = pools.plan_set, policies["sum_assured"], dict[str, Term]()
+    plans = pools.plan_set
     plan = plans.numbers(policies)
     if "policy_status" in policies:
         plain = (policies["policy_status"] == "extended_term") | nobody_alive(policies)
@@ -85,29 +76,52 @@ def _plan_terms(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) ->
     if plans.rates:
         scale = plans.scale_numbers(policies, plan)
         pattern = np.where(scale < 0, pattern, pools.pattern_of_scale.take(scale))
-    terms |= {"benefits": pl.Series(pools.benefits_of.take(plan)), "pattern": pl.Series(pattern)}
-    returns = plans.each(plan, lambda each: each.returns_premiums)
-    if any(each.returns_premiums for each in plans.in_order):
-        for name, column in (("gross", "gross_premium"), ("premiums_paid", "premiums_paid")):
-            per_unit = money(policies, column) / amount.to_numpy()
-            terms[name] = pl.Series(np.where(returns, per_unit, np.nan))
-    if any(each.policy_fee for each in plans.in_order):
-        fees = policy_fees(policies, pools)
-        counts = (pattern != NO_SCHEDULE) & (returns | ("gpv" in methods))
-        terms["fee"] = pl.Series(fees / amount.to_numpy() * counts)
-        if _BY_FEE_SHARE.intersection(methods):
+    return {"benefits": pl.Series(pools.benefits_of.take(plan)), "pattern": pl.Series(pattern)}
+
+
+def contract_amounts(
+    policies: pl.DataFrame, pools: Pools, terms: Mapping[str, Term]
+) -> dict[str, Floats]:
+    """The policies' amounts of money. A fee beside level premiums changes nothing, and is 0."""
+    amounts = {
+        name: numbers(policies, name, 0.0, float) for name in MONEY_NAMES if name in policies
+    }
+    if any(plan.policy_fee for plan in pools.plan_set.in_order):
+        amounts["policy_fee"] = policy_fees(policies, pools) * (np.asarray(terms["pattern"]) >= 0)
+    return amounts
+
+
+def mixed_amounts(
+    policies: pl.DataFrame, pools: Pools, terms: Mapping[str, Term], methods: Sequence[str]
+) -> dict[str, Floats]:
+    """Per unit sum assured, the other amounts that some policy's paths depend on.
+
+    Premiums count only where they are returned, or where `vm20_npr` needs the fee's share of them.
+    """
+    amounts = contract_amounts(policies, pools, terms)
+    sum_assured, fees = amounts.pop("sum_assured"), amounts.pop("policy_fee", 0.0)
+    of_premiums = {name: amounts.pop(name, 0.0) for name in ("gross_premium", "premiums_paid")}
+    if "plan" in policies:
+        plan = pools.plans.benefits
+        returning = plan["return_on_death"] + plan["return_at_maturity"] > 0
+        returns, has_vm20 = returning.take(np.asarray(terms["benefits"])), "vm20_npr" in methods
+        amounts |= {name: amount * returns for name, amount in of_premiums.items()}
+        amounts["policy_fee"] = fees * (returns | has_vm20 | ("gpv" in methods))
+        if has_vm20:
             gross = money(policies, "gross_premium")
-            counts = (pattern != NO_SCHEDULE) & (fees > 0) & (gross != 0)
-            terms["fee_share"] = pl.Series(
-                np.divide(fees, gross, np.zeros(len(fees)), where=counts)
-            )
-    return terms
+            amounts["gross_premium"] = np.where(fees > 0, gross, amounts["gross_premium"])
+    return {name: amount / sum_assured for name, amount in amounts.items() if np.any(amount)}
 
 
 def shape_keys(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> pl.Series:
-    """A 64-bit hash of each policy's shape, so that no worker need ask another for its number."""
-    terms = shape_terms(policies, pools, methods)
-    hashed = pl.DataFrame({n: term for n, term in terms.items() if isinstance(term, pl.Series)})
+    """A 64-bit hash of all that each policy's path per unit sum depends on, so that no worker need
+    ask another for its number."""
+    terms = shape_terms(policies, pools)
+    amounts = mixed_amounts(policies, pools, terms, methods)
+    hashed = pl.DataFrame(
+        {name: term for name, term in terms.items() if isinstance(term, pl.Series)}
+        | {name: amounts.get(name, np.zeros(policies.height)) for name in MONEY_NAMES[1:]}
+    )
     return hashed.hash_rows().reinterpret(signed=True).alias("shape")
 
 

@@ -35,7 +35,7 @@ class FilledPaths(NamedTuple):
         return cls(*by_policy, buffer.t[:rows], buffer.values[:, :rows])
 
     def states(self) -> Ints:
-        """Each row's, in paths by state."""
+        """Each row's survivor state, in paths by state."""
         each = np.tile(np.arange(len(SURVIVORS), dtype=np.int32), len(self.policies))
         return repeated(each, (self.lengths // len(SURVIVORS)).repeat(len(SURVIVORS)))
 

@@ -28,17 +28,17 @@ def outlived_survivors(chunk: Chunk) -> Mask:
     return np.asarray(past & (state != UNKNOWN) & ~policy_times["past_term"])
 
 
-def premium_multiples(valued: pl.DataFrame, pools: Pools, per_unit: Floats | None) -> Floats | None:
+def premium_multiples(
+    valued: pl.DataFrame, pools: Pools, projected: Floats | None
+) -> Floats | None:
     """Each gross premium over the net premium, or None if no policy has both. A policy fee is left
-    out where that brings the two closer. With no method, `per_unit` is the best estimate's."""
+    out where that brings the two closer. With no method, the best estimate's is `projected`."""
     if valued["gross_premium"].null_count() == valued.height:
         return None
     scale, gross = scale_of(valued), money(valued, "gross_premium")
     with np.errstate(all="ignore"):
-        if per_unit is None:
-            net = money(valued, "net_premium") / (1.0 if scale is None else scale.to_numpy())
-        else:
-            net = per_unit * money(valued, "sum_assured")
+        net = money(valued, "net_premium") if projected is None else projected
+        net = net if scale is None else net / scale.to_numpy()
         multiples: Floats = np.clip(net, gross - policy_fees(valued, pools), gross) / net
     multiples[np.isinf(multiples)] = np.nan
     return multiples

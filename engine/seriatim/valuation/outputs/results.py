@@ -6,13 +6,14 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.records import Floats, Ints, Records
 from seriatim.kernels.results.policy_year import EXPIRED, NOT_YET_ISSUED
-from seriatim.kernels.results.reserve_held import RESERVE_STEPS, Rules, value_at_date
+from seriatim.kernels.results.reserve_held import ReserveSteps, Rules, value_at_date
 from seriatim.kernels.results.scaling import scale_premiums
 from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.vocabulary import EXTRA_AMOUNTS, STANDINGS
 
+RESERVE_STEPS = ReserveSteps._fields
 _STANDINGS = pl.Series("standing", STANDINGS, pl.Enum(STANDINGS))
 
 

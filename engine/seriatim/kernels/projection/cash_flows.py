@@ -1,0 +1,67 @@
+"""The best estimate's cash flows. Each is declared here, and nowhere else.
+
+A month's flow is what the contract asks or pays in it, times the expected number of policies that
+it applies to, times any rate from the assumptions. Its `pv_` column, its column of the cash flows,
+and its lines in the report, `explain` and `verify` all follow from its items.
+"""
+
+from typing import NamedTuple
+
+# What a contract asks or pays in a month.
+(
+    PREMIUM,
+    DEATH_BENEFIT,
+    SURVIVAL_BENEFIT,  # a stage, the maturity, or income that depends on survival
+    CERTAIN_INCOME,
+    CASH_VALUE,  # at the month's end
+    EACH_MONTH,  # 1 in the policy's currency, while it has cover
+    AT_ISSUE,  # the same, in its first month alone
+    HEAD_COUNT,  # 1 for each policy, whatever its currency
+) = PAYMENTS = range(8)
+
+# The policies that it applies to. Deaths and lapses are discounted from `claims_at`, and the others
+# from the month's start. BEGUN is those that were in force when their income began.
+LIVING, DEATHS, LAPSES, BEGUN = EXPOSURES = range(4)
+
+
+class Item(NamedTuple):
+    """One part of a cash flow. A scenario's `expenses` multiplies a rate named `expense_…`."""
+
+    flow: str
+    payment: int
+    exposure: int
+    rate: str | None = None  # a key of [best_estimate]: one number, or a schedule by policy year
+    factor: float = 1.0
+    inflated: bool = False
+
+    @property
+    def is_at_claims(self) -> bool:
+        return self.exposure in (DEATHS, LAPSES)
+
+
+class Flow(NamedTuple):
+    title: str
+    sign: int = 1  # as outgo
+
+
+FLOWS = {
+    "premiums": Flow("Less premiums", sign=-1),
+    "death": Flow("Death benefits"),
+    "survival": Flow("Survival benefits and income"),
+    "surrender": Flow("Surrenders"),
+    "expenses": Flow("Expenses"),
+    "commission": Flow("Commission"),
+}
+ITEMS = [
+    Item("in_force", HEAD_COUNT, LIVING),  # stored beside the flows, with no present value
+    Item("premiums", PREMIUM, LIVING),
+    Item("death", DEATH_BENEFIT, DEATHS),
+    Item("survival", SURVIVAL_BENEFIT, LIVING),
+    Item("survival", CERTAIN_INCOME, BEGUN),
+    Item("surrender", CASH_VALUE, LAPSES),
+    Item("expenses", AT_ISSUE, LIVING, "expense_acquisition"),
+    Item("expenses", EACH_MONTH, LIVING, "expense_policy", factor=1 / 12, inflated=True),
+    Item("expenses", EACH_MONTH, DEATHS, "expense_claim", inflated=True),
+    Item("expenses", PREMIUM, LIVING, "expense_premium"),
+    Item("commission", PREMIUM, LIVING, "commission"),
+]
