@@ -7,14 +7,9 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError, suggestion
-from seriatim.kernels.records import Floats, Records
-from seriatim.kernels.results.roll_forward import run_off
-from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.schema import TERMS
-from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.valuation.chunk import Chunk
-from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.outputs.through_time import value_with_run_off
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
 
@@ -25,7 +20,7 @@ STANDARD = ("table", "interest", "claims")
 
 @dataclass(frozen=True)
 class Summaries:
-    """Of the policies in force."""
+    """The report's sums over the policies in force."""
 
     standards: pl.DataFrame
     products: pl.DataFrame
@@ -75,42 +70,6 @@ def group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
                 "To carry a column of your own into a run, value it with --keep."
             )
     return {name: pl.col(name) for name in by}
-
-
-def _run_off_moments(policies: pl.DataFrame, rules: Conventions) -> Records:
-    """Where each policy is now, and where it would be if this year were as long as its last."""
-    timeline = timeline_of(policies)
-    years, now = (
-        policies["term"].to_numpy(),
-        policy_times_of(timeline, rules.valuation_date, rules.timing),
-    )
-    last_year = timeline.term_months - 12 * (years - 1)
-    shortened = np.where((last_year > 0) & (last_year < 12), 12 * now["t"] + last_year, 0)
-    last = policy_times_of(
-        timeline._replace(term_months=read_only(shortened, np.int32)),
-        rules.valuation_date,
-        rules.timing,
-    )
-    return np.stack([now, last], axis=1, dtype=now.dtype)
-
-
-def _value_again(valuer: Valuer, policies: pl.DataFrame, projected: Floats) -> pl.DataFrame:
-    """Adds the policies' run-off to `projected`, and returns their results."""
-    rules = valuer.conventions
-    policy_times, floor = _run_off_moments(policies, rules), rules.lowest_reserve
-    counts = numbers(policies, "policy_count", 1.0, float)
-
-    def project(chunk: Chunk) -> None:
-        run_off(
-            chunk.units,
-            chunk.policies,
-            policy_times[chunk.rows],
-            counts[chunk.rows],
-            floor,
-            projected,
-        )
-
-    return valuer.value(policies, also=[project])
 
 
 def row_amounts(run: StoredRun) -> dict[str, pl.Expr]:
@@ -179,7 +138,7 @@ def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
             "reserve_held",
         )
         largest.append(policies.select(shown).top_k(LARGEST, by="reserve_held"))
-        again = _value_again(valuer, run.resolved(policies), projected)
+        again = value_with_run_off(valuer, run.resolved(policies), projected)
         counts = policies.select(amounts["policies"]).to_series()
         if "net_level" not in run.methods:
             policies = policies.with_columns(again["reserve_net_level"])

@@ -1,7 +1,6 @@
 """Why each policy's reserve moved. No amount is found as a difference but `unexplained`."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,7 +8,6 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.fackler import TOLERANCE
-from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward
 from seriatim.portfolio.schema import TERMS, scale_of
 from seriatim.portfolio.timeline import numbers
 from seriatim.reporting.corrections import corrections_since
@@ -18,7 +16,7 @@ from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.columns import USUAL
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
-from seriatim.valuation.outputs.results import steps_at_date
+from seriatim.valuation.outputs.through_time import Reserves, reserves_of, tabular_lines
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BY_RULE
 
@@ -92,26 +90,8 @@ def _corrected(run: StoredRun, side: Side) -> tuple[Side, pl.DataFrame]:
     return replace(side, policies=policies), pl.concat(found) if found else pl.DataFrame()
 
 
-class _Reserves(NamedTuple):
-    before_floor: Floats  # NaN for a policy that cannot be valued so
-    extras: Floats  # what floors and extra amounts add
-
-    def or_else(self, other: "_Reserves") -> "_Reserves":
-        return _Reserves._make(np.where(np.isnan(self.before_floor), other, self))
-
-
-def _reserves(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> _Reserves:
-    count = policies.height
-    found = _Reserves(np.full(count, np.nan), np.zeros(count))
-    for chunk in Valuer(pools, rules).chunks(policies):
-        steps = steps_at_date(chunk, rules)
-        found.before_floor[chunk.rows] = steps["before_floor"]
-        found.extras[chunk.rows] = steps["reserve_held"] - steps["before_floor"]
-    return found
-
-
-def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> _Reserves:
-    found = _reserves(run.pools, policies, _report_only(run))
+def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> Reserves:
+    found = reserves_of(run.pools, policies, _report_only(run))
     if np.isnan(found.before_floor).any():
         raise SeriatimError(f"{run.name} cannot be valued again. Check it with `seriatim verify`.")
     return found
@@ -120,12 +100,7 @@ def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> _Reserves:
 def _flows(
     run: StoredRun, policies: pl.DataFrame, since: Records, until: Records
 ) -> dict[str, Floats]:
-    flows = np.zeros((len(TABULAR_LINES), policies.height))
-    for chunk in Valuer(run.pools, _report_only(run)).chunks(policies):
-        own, rows = np.zeros((len(TABULAR_LINES), len(chunk))), chunk.rows
-        roll_forward(chunk.units, chunk.policies, since[rows], until[rows], own)
-        flows[:, rows] = own
-    found = dict(zip(TABULAR_LINES, flows, strict=True))
+    found = tabular_lines(Valuer(run.pools, _report_only(run)), policies, since, until)
     found["day_count"][np.abs(found["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
     return found
 
@@ -223,7 +198,7 @@ def _from_the_opening(
     amounts["exit"][runs & ~stays] = flows["maturities"][~stays[runs]]
 
     then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
-    rolled = _reserves(previous.pools, ahead.filter(stays), closing).before_floor
+    rolled = reserves_of(previous.pools, ahead.filter(stays), closing).before_floor
     by_flows = amounts["opening"] + sum(amounts[name] for name in MOVEMENT_LINES)
     rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
@@ -252,7 +227,7 @@ def _changes(
     exchange = rolled * rate_change
     on_new_basis = _own_reserves(current, now)
     pools = Pools(previous.tables, current.plans)
-    on_old_basis = _reserves(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
+    on_old_basis = reserves_of(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
     count, sum_assured, held = _sizes(now)
     return {
         "policies_after": count,
@@ -267,7 +242,7 @@ def _changes(
 
 
 def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
-    """In words, as "sum_assured 1000.0 → 2000.0", or null."""
+    """Each policy's changed terms in words, as "sum_assured 1000.0 → 2000.0", or null."""
     found = pl.Series(dtype=pl.String).clear(now.height)
     names = [n for n in TERMS if (n in then or n in now) and n not in _MOVE_ANYWAY]
     went_back = (now["duration"] < then["duration"]).fill_null(False)
