@@ -43,7 +43,7 @@ def bare_digits(cells: pl.Series, mark: str) -> pl.Series:
 
 
 def likely_mark(cells: pl.Series) -> str:
-    """From the first cells. It only chooses which mark `bare_digits` is tried with."""
+    """The decimal mark of the first cells. It only chooses what `bare_digits` tries."""
     counts = {mark: bare_digits(cells.head(100), mark).sum() for mark in ".,"}
     return "," if counts[","] > counts["."] else "."
 

@@ -74,7 +74,7 @@ class SmallTable:
     def read(
         cls, path: Path, names: Sequence[str], most: int, code_page: str | None, sheet: str | None
     ) -> "SmallTable":
-        """With the columns that are headed by any of some names."""
+        """Reads the columns of a file that are headed by any of some names."""
         grid = grid_with(path, names, code_page, sheet)
         known = {fold(name): name for name in names}
         places: dict[str, int] = {}

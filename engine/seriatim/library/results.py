@@ -56,9 +56,19 @@ def report(
     company: str | None = None,
     currency: str | None = None,
 ) -> Report:
-    """The reserve report of a run at a date. With `out`, it is also written to that folder.
+    """Makes the reserve report of a run at a date.
 
-    `previous` is an earlier run, for the movement, and `by` names more columns to group by.
+    Args:
+        run: A Run, or its folder.
+        out: A folder to write the page, the workbook and the tables to.
+        previous: An earlier run, for the movement.
+        by: More columns to group by.
+        company, currency: Labels for the report. No amount is converted.
+
+    >>> basis = dict(table="cso2017", interest="5%", valuation_date="2026-12-31")
+    >>> run = seriatim.value(seriatim.sample(20), **basis)
+    >>> seriatim.report(run).figures["Policies in force"]
+    20
     """
     require_report_extra()
     runs = stored(run), None if previous is None else stored(previous)
@@ -77,9 +87,16 @@ def report(
 
 
 def verify(run: Run | PathLike) -> verifying.Verdict:
-    """Checks a run's hashes, counts and totals, values it again, and audits its paths.
+    """Checks a run's hashes, counts and totals, values it again, and audits its paths. The verdict
+    has `ok`, and its `problems` and `corrections` as lists of sentences.
 
-    The result has `ok`, and `problems`, a list of sentences.
+    Args:
+        run: A Run, or its folder.
+
+    >>> policy = dict(policy_id="A", product="whole_life", issue_age=45, sum_assured=1, duration=9)
+    >>> run = seriatim.value(policy, table="sult", interest="5%")
+    >>> seriatim.verify(run).problems
+    []
     """
     return verifying.verify(stored(run, with_paths=True))
 
@@ -87,8 +104,19 @@ def verify(run: Run | PathLike) -> verifying.Verdict:
 def explain(
     run: Run | PathLike, policy_id: str | int, *, method: str | None = None, monthly: bool = False
 ) -> Explanation:
-    """Values one policy again, step by step. `method` is the one to roll forward, and `monthly`
-    shows a best estimate by month and not by year."""
+    """Values one policy again, step by step.
+
+    Args:
+        run: A Run, or its folder.
+        policy_id: The policy's id, as the input has it.
+        method: The method to roll forward, if not the report method.
+        monthly: Whether to show a best estimate by month, and not by year.
+
+    >>> policy = dict(policy_id="A", product="whole_life", issue_age=45, sum_assured=1, duration=9)
+    >>> run = seriatim.value(policy, table="sult", interest="5%")
+    >>> round(seriatim.explain(run, "A")["quantities"]["B(0)"], 5)
+    0.15161
+    """
     try:
         chosen = method and values.method(method)
     except ValueError as error:
@@ -99,8 +127,18 @@ def explain(
 def compare(
     a: Run | PathLike, b: Run | PathLike, by: str | Sequence[str] | None = None
 ) -> pl.DataFrame:
-    """The reserve held in two runs: `before`, `after` and `change`, in order of policy, or of the
-    groups that `by` names. A policy that a run does not value has 0 there."""
+    """Gives the reserve held in two runs: `before`, `after` and `change`, in order of policy. A
+    policy that a run does not value has 0 there.
+
+    Args:
+        a, b: Each a Run, or its folder.
+        by: Columns to group by, in place of a row for each policy.
+
+    >>> policy = dict(policy_id="A", product="whole_life", issue_age=45, sum_assured=1, duration=9)
+    >>> run = seriatim.value(policy, table="sult", interest="5%")
+    >>> seriatim.compare(run, run, by="product").select("product", "change").rows()
+    [('whole_life', 0.0)]
+    """
     before, after = stored(a), stored(b)
     with before.reading(after):
         rows = comparison.reserves_compared(before, after, names_in(by)).collect()
@@ -108,7 +146,7 @@ def compare(
 
 
 def names_in(listed: str | Sequence[str] | None) -> list[str]:
-    """From a list, or from one string with commas."""
+    """Column names, from a list or from one string with commas."""
     names = listed.split(",") if isinstance(listed, str) else listed or ()
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise SeriatimError(f"{listed!r} does not name columns. Give a name, or a list of names.")

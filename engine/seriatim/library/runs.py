@@ -113,7 +113,15 @@ class Run:
 
 
 def read_run(folder: PathLike) -> Run:
-    """Opens a run folder."""
+    """Opens a run folder. Its tables are lazy frames.
+
+    Args:
+        folder: The `out` of an earlier valuation.
+
+    >>> _ = seriatim.value(seriatim.sample(20), table="cso2017", interest="4%", out="run")
+    >>> seriatim.read_run("run").policies.collect().height
+    20
+    """
     return Run(RunFolder(Path(folder)))
 
 

@@ -74,11 +74,20 @@ def table(
     config: PathLike | None = None,
     **settings: Any,
 ) -> pl.DataFrame:
-    """A table's `sex`, `age` and `q`. With `interest` it adds D, N, C and M, on 100,000 lives at
-    the first age, and the whole life `annuity` and `insurance`.
+    """Gives a mortality table's `sex`, `age` and `q`.
 
-    `name` is anything that `value` takes as its table. A select table needs `issue_age`, and a
-    generational one `issue_year` too.
+    Args:
+        name: Anything that `value` takes as its table.
+        sex: One sex, in place of all that the table has.
+        interest: With this it adds D, N, C and M, on 100,000 lives at the first age, and the whole
+            life `annuity` and `insurance`.
+        issue_age, issue_year: The life to follow. A select table needs the first, and a
+            generational one both.
+        premium_frequency, rating: The payments a year in N, and a multiple of mortality.
+        config, settings: A settings file and keywords, as for `value`.
+
+    >>> round(seriatim.table("sult", interest="5%").filter(age=65)["annuity"][0], 4)
+    13.5498
     """
     loaded = load_settings(settings | {"interest": interest}, config)
     life = (sex, issue_age, issue_year, premium_frequency, rating)
@@ -116,8 +125,20 @@ def fit(
     config: PathLike | None = None,
     **settings: Any,
 ) -> dict[str, dict[str, Any]]:
-    """Fits the "gompertz" or "makeham" law to a table, between two `ages`. For each sex it gives
-    `A`, `B`, `c`, the errors, and as `table` the law in the form that `value` takes."""
+    """Fits a law to a table. For each sex it gives `A`, `B`, `c`, the errors, and as `table` the
+    law in the form that `value` takes.
+
+    Args:
+        name: Anything that `value` takes as its table.
+        law: "gompertz" or "makeham".
+        sex: One sex, in place of all that the table has.
+        ages: The youngest and the oldest to fit.
+        closing_q: A stand-in for the closing rate of 1, which is otherwise left out.
+        config, settings: A settings file and keywords, as for `value`.
+
+    >>> round(seriatim.fit("sult", "makeham", ages=(20, 100))["unisex"]["c"], 3)
+    1.124
+    """
     chosen = named_table(name, load_settings(settings, config))
     return {
         each: found.to_json()
@@ -134,10 +155,18 @@ def sample(
     out: PathLike | None = None,
     overwrite: bool = False,
 ) -> pl.DataFrame | Path:
-    """`n` made-up policies, in force at 31 December 2026. `two_lives` is the share on two lives.
+    """Makes up policies that are in force at 31 December 2026, and returns them as a frame.
 
-    It returns a frame, or with `out` writes a .parquet or .csv file and returns its path. A book of
-    `plans` needs `out`, since its settings are written beside it, with the suffix .toml.
+    Args:
+        n: How many.
+        seed: The same seed gives the same policies.
+        two_lives: The share that are on two lives.
+        plans: Whether they are on plans. This needs `out`: their settings are written beside it.
+        out: A .parquet or .csv file to write. Its path is then returned in place of a frame.
+        overwrite: Whether to replace that file.
+
+    >>> seriatim.sample(100, seed=7).height
+    100
     """
     count = _checked("n", values.whole(0, 999_999_999), str(n))
     if not isinstance(seed, int) or seed < 0:

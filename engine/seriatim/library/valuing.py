@@ -76,12 +76,20 @@ def value(
     basis: Sequence[Section] | None = None,
     **settings: Any,
 ) -> Run:
-    """Values a portfolio: a path, a list of paths, a Polars, Arrow or pandas frame, a dict of one
-    policy or of columns, or a list of dicts.
+    """Values a portfolio. A bad row goes to the run's `rejects`. A bad file or setting raises
+    SeriatimError.
 
-    With `out` the results go to that run folder, and otherwise they stay in memory. `config` is a
-    TOML settings file. Each other keyword is a setting, which wins over the file, and None leaves
-    it unset. A bad row goes to the result's `rejects`. A bad file or setting raises SeriatimError.
+    Args:
+        portfolio: A path or a list of paths; a Polars, Arrow or pandas frame; a list of dicts; or
+            a dict of one policy or of columns.
+        out: The run folder to write. Without one, the results stay in memory.
+        config: A TOML settings file.
+        settings: Each other keyword is a setting, which wins over the file. None leaves it unset.
+
+    >>> policy = dict(policy_id="A", product="whole_life", issue_age=45, sum_assured=100_000)
+    >>> run = seriatim.value(policy, table="sult", interest="5%")
+    >>> round(run.policies["net_premium"][0], 2)
+    850.96
     """
     keywords = dict(locals())
     for name in ("portfolio", "out", "config", "settings"):

@@ -146,7 +146,7 @@ def _warn_of_select_years(table: Table) -> None:
 
 
 def _folder_tables(folder: Path) -> dict[str, Path]:
-    """By their stems. A file of a usual kind wins over another of the same name."""
+    """A folder's table files by their stems. A usual kind of file wins over another."""
     with reading(folder):
         paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
     found: dict[str, Path] = {}

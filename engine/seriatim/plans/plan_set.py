@@ -85,7 +85,7 @@ class PlanSet:
 
     @cached_property
     def in_order(self) -> list[Plan]:
-        """By number. The last stands for a policy that has no plan."""
+        """The plans by number. The last stands for a policy that has no plan."""
         return [*self.plans.values(), NO_PLAN]
 
     def numbers(self, policies: pl.DataFrame) -> NDArray[np.intp]:

@@ -307,7 +307,7 @@ class Settings:
 
     @property
     def tested_columns(self) -> list[str]:
-        """Those that a rule's `where` names."""
+        """The columns that a rule's `where` names."""
         rules = (*self.basis, *(self.best_estimate.basis if self.best_estimate else ()))
         return list(dict.fromkeys(name for rule in rules for name in rule.where))
 

@@ -94,7 +94,7 @@ def improvement(value: Any) -> float:
 
 
 def multiple(highest_bare: float) -> Parser:
-    """From 0 up. A large one needs its % sign, or it could be a percentage without it."""
+    """A parser of multiples from 0 up. A large one needs its % sign, or it is ambiguous."""
 
     def parse(value: Any) -> float:
         number, percent = number_of(value)

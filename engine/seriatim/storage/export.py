@@ -95,7 +95,7 @@ def _write_workbook(
 def _cell_writer(
     book: Any, sheet: Any, cells: pl.Series, decimals: int | None
 ) -> Callable[[int, int, Any], object]:
-    """By the column's type. What Excel would round or misdate is written as text."""
+    """Writes cells by the column's type. What Excel would round or misdate becomes text."""
     lowest, highest = (cells.min(), cells.max()) if cells.dtype.is_integer() else (None, None)
     is_long = any(isinstance(n, int) and abs(n) >= _MOST_DIGITS for n in (lowest, highest))
     if cells.dtype == pl.String and (cells.str.len_chars() > _LONGEST_TEXT).any():

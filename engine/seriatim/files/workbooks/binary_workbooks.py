@@ -100,7 +100,7 @@ def _records(content: bytes) -> Iterator[tuple[int, int]]:
 
 
 def _text_at(content: bytes, at: int) -> tuple[str, int]:
-    """With the place after it."""
+    """Reads a string, and gives the place after it."""
     (length,) = struct.unpack_from("<i", content, at)
     end = at + 4 + 2 * max(length, 0)
     return content[at + 4 : end].decode("utf-16-le", "replace"), end
@@ -134,7 +134,7 @@ def _xlsb_parts(archive: ZipFile) -> dict[str, str]:
 
 
 def _xlsb_percentages(archive: ZipFile) -> dict[int, Percentage]:
-    """By the number of a cell's style."""
+    """The percent formats, by the number of a cell's style."""
     content, codes, used = part(archive, "xl/styles.bin"), dict(BUILT_IN_FORMATS), list[int]()
     for kind, at in _records(content):
         if kind == _FORMAT:

@@ -82,7 +82,7 @@ class MarkedWorkbook:
                     yield copy
 
     def details(self, sheet: str) -> SheetDetails:
-        """Of a workbook that has been `opened`."""
+        """A sheet's marked cells and hidden rows. The workbook must have been `opened`."""
         if self._is_xls:
             return xls_details(self._path, sheet)
         with ZipFile(self._path) as archive:

@@ -90,7 +90,7 @@ def key_of(header: str) -> str | None:
 
 
 def sexes_in(text: str) -> set[str]:
-    """Those that a title or a name gives. A blend of the two is both."""
+    """The sexes that a title or a name gives. A blend of the two is both."""
     words = re.sub(r"[\W\d_]+", " ", plain(text))
     named = {sex for sex, word in _SEX_WORDS.items() if re.search(rf"\b(?:{word})\b", words)}
     return set(_SEX_WORDS) if _BLENDED.search(plain(text)) else named

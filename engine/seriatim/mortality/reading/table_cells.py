@@ -115,7 +115,7 @@ def cells_of(grid: Grid, *, is_scale: bool) -> Iterator[Cell]:
 
 
 def named_cells(named: NamedColumns, *, is_scale: bool) -> Iterator[Cell]:
-    """Of the columns that the user has named. Rows with no age, such as notes, are passed over."""
+    """The cells of the columns that the user has named, on the rows that have an age."""
     places, grid = named.places, named.grid
     header = [""] * (max(places.values()) + 1)
     for name, at in places.items():

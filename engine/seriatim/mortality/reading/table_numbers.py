@@ -34,7 +34,7 @@ def _stated_unit(column: Column, settings: Settings) -> int | None:
 
 
 def numbers_of(cells: Sequence[Cell], settings: Settings) -> list[Entry]:
-    """Without the blanks. A cell with a percent sign becomes its share of 1."""
+    """Reads the cells that are not blank. One with a percent sign becomes its share of 1."""
     text = without_blanks(pl.Series([cell.text for cell in cells], dtype=pl.String))
     text = text.set(text.is_in([".", "..", "...", "…", "–", "—", ":"]).fill_null(False), None)
     mark = _decimal_mark(cells, text, settings)
@@ -78,7 +78,7 @@ def share_of_usual(q: Mapping[Place, float]) -> float | None:
 
 
 def _as_written(entries: Mapping[Place, Entry]) -> float | None:
-    """The same for a file's numbers, before any unit is applied."""
+    """A file's numbers as a multiple of usual mortality, before any unit is applied."""
     return share_of_usual({place: float(number) for place, (_, number) in entries.items()})
 
 
@@ -156,7 +156,7 @@ def _per_life(
 
 
 def _remedy(entries: Mapping[Place, Entry], kind: str | None) -> str:
-    """For a rate above 1. It names one setting only where the other rates bear it out."""
+    """Advice on a rate above 1. It names one setting only where the other rates bear it out."""
     for name, unit in TABLE_UNITS.items():
         if unit > 1 and max(number for _, number in entries.values()) == unit:
             return f"The highest is {unit:,}, so set `table_unit` to {name} (--table-unit {name})."
