@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 KERNEL_TESTS = tests/kernels tests/reference/test_release.py tests/reference/test_wide_book.py \
     tests/portfolio/resolving/test_statuses.py tests/reporting/report tests/reporting/movement tests/reporting/explain
 
-.PHONY: demo test lint bench picture clean
+.PHONY: demo test coverage lint bench picture clean
 
 demo: $(VENV)/.all
 	$(BIN)/seriatim value sample_portfolios/mixed.parquet --table tmpi_2023 --interest 5.75% --out run --overwrite
@@ -14,6 +14,13 @@ test: $(VENV)/.test $(VENV)/rt64
 	$(BIN)/pytest --numprocesses 2
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 $(KERNEL_TESTS)
 	PYTHONPATH=$(abspath $(VENV)/rt64) POLARS_FORCE_PKG=64 $(BIN)/pytest --numprocesses 2 tests/best_estimate
+
+# The kernels' own coverage, with them run as plain Python. That is slow, so it leaves out the tests
+# of large books and of compiling, and gives each property test few cases.
+coverage: $(VENV)/.test
+	NUMBA_DISABLE_JIT=1 SERIATIM_EXAMPLES=4 $(BIN)/pytest --numprocesses 2 \
+	    --cov seriatim.kernels --cov seriatim.methods --cov-report term-missing:skip-covered \
+	    -k "not lifelib and not compiling" tests/kernels tests/end_to_end/test_conventions.py
 
 lint: $(VENV)/.lint $(VENV)/.all
 	$(BIN)/ruff check .
