@@ -266,6 +266,6 @@ def test_the_cache_needs_no_home_stays_out_of_the_install_and_cannot_go_stale():
     right = pytest.approx(11.604328443)
     assert [premium(), premium()] == [(True, right), (False, right)]
     assert set(install.rglob("*")) == files
-    callee = install / "seriatim/kernels/reserves/annual_benefits.py"
+    callee = install / "seriatim/kernels/contract.py"
     callee.write_text(callee.read_text().replace("ANNUITY) else 1.0", "ANNUITY) else 2.0"))
     assert premium() == (True, pytest.approx(2 * 11.604328443))

@@ -29,12 +29,9 @@ from seriatim.kernels.reserves.unit_paths import starts_at_zero, state_start
 from seriatim.kernels.results.policy_year import basis_of, own_floor, parts_of, unit_premium
 from seriatim.kernels.results.scaling import (
     gross_per_unit,
-    prefetch_prices,
     scaled_sum,
-    shape_ahead,
 )
 from seriatim.kernels.support.compiling import formula, int64, kernel
-from seriatim.kernels.support.simd import WIDTH, prefetch
 
 TOLERANCE = 1e-9
 AUDIT_ROWS = 4
@@ -77,16 +74,6 @@ def _error(difference: float, reserve: float, amount: float) -> float:
     if math.isnan(difference):
         return math.inf
     return abs(difference) / max(amount, abs(reserve)) if difference else 0.0
-
-
-@formula
-def _prefetch_years(units: Units, number: int) -> None:
-    shape: Record = units.shapes[number]
-    for t in range(shape.n):
-        prefetch(units.years, shape.first_year + t)
-    first = units.prices[number, 0]["premiums"]
-    for place in range(first, first + shape.paths_end - shape.paths_start, WIDTH):
-        prefetch(units.premiums, place)
 
 
 @formula
@@ -190,8 +177,6 @@ def audit_paths(
     at = 0
     lowest, highest = (BOTH, SECOND) if by_state else (UNKNOWN, UNKNOWN)
     for index in range(len(policies.shape)):
-        prefetch_prices(units, shape_ahead(policies, index + 2))
-        _prefetch_years(units, shape_ahead(policies, index + 1))
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
         shape: Record = units.shapes[number]
         n, gross = int64(shape.n), gross_per_unit(policies, index)

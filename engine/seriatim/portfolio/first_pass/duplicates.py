@@ -7,22 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.kernels.support.compiling import read_only
-from seriatim.kernels.support.distinct_values import mark_hashes, seen_again
 from seriatim.portfolio.reading.sources import Piece
 
 
 def _repeated(hashes: Sequence[NDArray[np.uint64]]) -> NDArray[np.uint64]:
-    """The hashes that occur twice. Only the one in ten that share an ending are sorted."""
-    marks = np.zeros(2 << sum(map(len, hashes)).bit_length(), np.uint8)
-    for own in hashes:
-        mark_hashes(read_only(own), marks)
-    likely = []
-    for own in hashes:
-        again = np.empty(len(own), np.bool_)
-        seen_again(read_only(own), marks, again)
-        likely.append(own[again])
-    ordered = pl.Series(np.concatenate(likely)).sort().to_numpy()
+    """The hashes that occur twice, in order."""
+    ordered = np.concatenate(hashes)
+    ordered.sort()
     return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
