@@ -1,7 +1,7 @@
 """The one statement of a contract: what it asks and pays, before any death, lapse or discount.
 
 The annual methods and the monthly projection both read it, and each adds only its own timing. t is
-a policy year and d a policy month, both counted from 0 at issue.
+a policy year and j a month within it, both counted from 0.
 
 Every function must be linear in `money`, which holds a policy's AMOUNTS. They are called with one
 unit of each amount in turn, and a policy's own amounts then scale the results.
@@ -56,21 +56,21 @@ class Contract(NamedTuple):
 
 
 @formula
-def death_benefit(contract: Contract, money: Record, d: int) -> float:
-    """Paid on a death in month d: the year's cover or a loan's balance, and any return of premiums.
+def death_benefit(contract: Contract, money: Record, t: int, j: int) -> float:
+    """Paid on a death: the year's cover or a loan's balance, and any return of premiums.
 
     With k of N level payments left, the balance is a(k)/a(N). An annuity returns premiums only in
     its deferral.
     """
-    plan, product, t = contract.plan, contract.terms.product, d // 12
+    plan, product, loan = contract.plan, contract.terms.product, contract.totals.loan
     if plan.loan:
-        cover = contract.totals.loan[contract.months - d] / contract.totals.loan[contract.months]
+        cover = loan[contract.months - 12 * t - j] / loan[contract.months]
     else:
         usual = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
         cover = scheduled(contract.plans, int64(plan.death), t, usual)
     benefit = money.sum_assured * cover
-    if plan.return_on_death and d < income_begins(contract):
-        benefit += plan.return_on_death * premiums_paid(contract, money, d)
+    if plan.return_on_death and 12 * t < income_begins(contract):
+        benefit += plan.return_on_death * premiums_paid(contract, money, t, j)
     return float(benefit)
 
 
@@ -87,7 +87,8 @@ def maturity_benefit(contract: Contract, money: Record, months: int) -> float:
     usual = 1.0 if contract.terms.product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
     benefit = money.sum_assured * given(contract.plan.maturity, usual)
     if contract.plan.return_at_maturity:
-        benefit += contract.plan.return_at_maturity * premiums_paid(contract, money, months - 1)
+        t, j = divmod(months - 1, 12)
+        benefit += contract.plan.return_at_maturity * premiums_paid(contract, money, t, j)
     return float(benefit)
 
 
@@ -107,12 +108,12 @@ def yearly_premium(contract: Contract, money: Record, t: int) -> float:
 
 
 @formula
-def premiums_paid(contract: Contract, money: Record, d: int) -> float:
-    """All that have fallen due by month d, with those of a policy that is now paid up."""
-    t = min(d // 12, contract.premium_years)
+def premiums_paid(contract: Contract, money: Record, t: int, j: int) -> float:
+    """All that have fallen due by a month, with those of a policy that is now paid up."""
+    t = min(t, contract.premium_years)
     patterns, years = contract.totals.patterns[t], contract.totals.paying_years[t]
     earlier = gross_at(patterns, money.gross_premium, money.policy_fee, years)
-    share = instalments_in(d % 12 + 1, contract.m) / contract.m
+    share = instalments_in(j + 1, contract.m) / contract.m
     return float(money.premiums_paid + earlier + share * yearly_premium(contract, money, t))
 
 
@@ -196,8 +197,8 @@ def add_up(contract: Contract) -> None:
     """Fills a new contract's running totals, before it is read."""
     totals, patterns, years, annuity = contract.totals, 0.0, 0.0, 0.0
     for t in range(contract.premium_years):
-        patterns += premium_pattern(contract, t)
-        years += premium_pattern(contract, t) > 0.0
+        g = premium_pattern(contract, t)
+        patterns, years = patterns + g, years + (g > 0.0)
         totals.patterns[t + 1], totals.paying_years[t + 1] = patterns, years
     discount = 1.0 / (1.0 + contract.terms.loan_rate / 12)
     for k in range(contract.months if contract.plan.loan else 0):

@@ -72,14 +72,14 @@ def _add_death_benefits(
     contract: Contract, money: Record, columns: Columns, t: int, months: int
 ) -> None:
     """One that is the same in a year's first month and its last is taken to be level between."""
-    first = death_benefit(contract, money, 12 * t)
-    if first == death_benefit(contract, money, 12 * t + months - 1):
+    first = death_benefit(contract, money, t, int64(0))
+    if first == death_benefit(contract, money, t, months - 1):
         _add(columns, DEATH_BENEFIT, t, range(months), first)
     else:
         _take_in(columns, DEATH_BENEFIT, t)
         year = columns.payments[DEATH_BENEFIT, 12 * t :]
         for j in range(months):
-            year[j] = death_benefit(contract, money, 12 * t + j)
+            year[j] = death_benefit(contract, money, t, j)
 
 
 @formula

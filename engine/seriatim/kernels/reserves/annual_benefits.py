@@ -27,7 +27,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.kernels.reserves.commutation import instalments_certain
 from seriatim.kernels.reserves.lives import Weights, age_of
-from seriatim.kernels.support.compiling import formula, int64, routine
+from seriatim.kernels.support.compiling import formula, int64
 
 
 @formula
@@ -69,18 +69,19 @@ def _describe(contract: Contract, shape: Record) -> None:
 def _mean_death_benefit(contract: Contract, money: Record, t: int) -> float:
     """b(t) is the mean of the year's twelve monthly death benefits, which are 0 after the term. One
     that is the same in the first month and the last is taken to be level between them."""
-    first, end = 12 * t, min(12 * t + 12, contract.months)
-    total = death_benefit(contract, money, first)
-    if total == death_benefit(contract, money, end - 1):
-        return total * ((end - first) / 12)
-    for d in range(first + 1, end):
-        total += death_benefit(contract, money, d)
+    months, total = min(12, contract.months - 12 * t), death_benefit(contract, money, t, int64(0))
+    if total == death_benefit(contract, money, t, months - 1):
+        return total if months == 12 else total * (months / 12)
+    for j in range(1, months):
+        total += death_benefit(contract, money, t, j)
     return total / 12
 
 
 @formula
-def _add_certain_income(contract: Contract, money: Record, shape: Record, years: Records) -> None:
-    """At each year's end, the value of the certain income still to come, even past the table."""
+def _add_income(contract: Contract, money: Record, shape: Record, years: Records) -> None:
+    """I, and at each year's end the value of the certain income to come, even past the table."""
+    for t in range(shape.n):
+        years[t]["income"] = yearly_income(contract, money, t)
     owed, v = 0.0, 1.0 / (1.0 + shape.interest)
     for t in range(shape.certain_until - 1, income_begins(contract) // 12 - 1, -1):
         if t < shape.n:
@@ -88,7 +89,7 @@ def _add_certain_income(contract: Contract, money: Record, shape: Record, years:
         owed = yearly_income(contract, money, t) * shape.certain_a1 + v * owed
 
 
-@routine
+@formula
 def write_years(contract: Contract, money: Record, shape: Record, years: Records) -> None:
     """Fills years 0 to n. Whole life's B(n) is its last death benefit."""
     _describe(contract, shape)
@@ -96,13 +97,13 @@ def write_years(contract: Contract, money: Record, shape: Record, years: Records
     for t in range(n + 1):
         year: Record = years[t]
         year.death = _mean_death_benefit(contract, money, t) if t < n else 0.0
-        year.survival, year.income = stage(contract, money, t), yearly_income(contract, money, t)
-        year.pattern, year.owed, year.lapse = premium_pattern(contract, t), 0.0, 0.0
+        year.survival, year.pattern = stage(contract, money, t), premium_pattern(contract, t)
+        year.income = year.owed = year.lapse = 0.0
     years[n - 1]["pattern"] *= shape.last_share
     maturity = maturity_benefit(contract, money, min(contract.months, 12 * n))
     years[n]["survival"] = years[n - 1]["death"] if shape.is_whole_life else maturity
     if shape.is_annuity:
-        _add_certain_income(contract, money, shape, years)
+        _add_income(contract, money, shape, years)
 
 
 @formula

@@ -36,7 +36,7 @@ from seriatim.kernels.reserves.annual_benefits import (
 from seriatim.kernels.reserves.column_store import ColumnStore, place
 from seriatim.kernels.reserves.pricing import Workings
 from seriatim.kernels.reserves.shape_valuation import value_shape
-from seriatim.kernels.support.compiling import formula, int64, kernel, routine
+from seriatim.kernels.support.compiling import formula, int64, kernel
 from seriatim.kernels.support.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
 from seriatim.kernels.support.simd import AHEAD, WIDTH, prefetch
 from seriatim.kernels.united_states.us_methods import Pricing, Scratch
@@ -67,6 +67,7 @@ class ShapeStore(NamedTuple):
     money: Records  # likewise
     money_values: Floats
     unit_years: Ints  # [shape, amount]: the place of its years for one unit of that, or -1
+    awaiting: NDArray[np.bool_]  # by shape: whether no policy has yet needed it on its own
     required: NDArray[np.bool_]  # for each column: whether to refuse a shape that lacks its input
     units: Units
     used: Records  # for each part
@@ -104,7 +105,7 @@ def _unit_years(store: ShapeStore, contract: Contract, number: int, amount: int)
     return int64(store.unit_years[number, amount])
 
 
-@routine
+@formula
 def _value(
     store: ShapeStore,
     columns: ColumnStore,
@@ -203,29 +204,28 @@ def find_shapes(
         prefetch(index.keys, (likely + 1) * len(store.varying) - 1)
         for part in range(len(store.varying)):
             index.keys[shapes.count, part] = keys.parts[part, row]
-        number = numbers[row] = number_of(index, shapes.count, first_slot(index, keys.hashes[row]))
-        shape, is_new = units.shapes[number], number == shapes.count
+        of_shape = number_of(index, shapes.count, first_slot(index, keys.hashes[row]))
         shapes.served += 1
-        if is_new:
+        if of_shape == shapes.count:
             shapes.count += 1
-            store.unit_years[number] = -1
             _take_terms(store, keys, row)
-            shape.refusal = place(columns, rates, store.terms[OF_SHAPES], shape)
-            if shape.refusal == SOUND:
-                shape.refusal = _value(store, columns, rates, plans, scratch, number, number)
-            shapes.refused += shape.refusal != SOUND
-        own = _mix_number(store, keys, row, number)
-        if own >= 0:
-            numbers[row] = mixes.first + own
-            mixes.served += 1
-            if own == mixes.count:
-                mixes.count, is_new = own + 1, True
-                _take_terms(store, keys, row)
-                _take_money(store, store.mixes.keys[own])
-                refusal = _value(store, columns, rates, plans, scratch, number, mixes.first + own)
-                units.shapes[mixes.first + own]["refusal"] = refusal
-                shapes.refused += refusal != SOUND
-        if is_new:
+            refusal = place(columns, rates, store.terms[OF_SHAPES], units.shapes[of_shape])
+            units.shapes[of_shape]["refusal"], store.unit_years[of_shape] = refusal, -1
+            store.awaiting[of_shape] = True
+        mixed = _mix_number(store, keys, row, of_shape)
+        number = numbers[row] = of_shape if mixed < 0 else mixes.first + mixed
+        mixes.served += mixed >= 0
+        if mixed == mixes.count or (mixed < 0 and store.awaiting[of_shape]):
+            _take_terms(store, keys, row)
+            if mixed < 0:
+                store.awaiting[of_shape] = False
+            else:
+                mixes.count += 1
+                _take_money(store, store.mixes.keys[mixed])
+            if mixed >= 0 or units.shapes[number]["refusal"] == SOUND:
+                refusal = _value(store, columns, rates, plans, scratch, of_shape, number)
+                units.shapes[number]["refusal"] = refusal
+            shapes.refused += units.shapes[number]["refusal"] != SOUND
             shapes.full = columns.used[0]["full"] or _is_full(units, shapes)
             mixes.full = _is_full(units, mixes)
             if shapes.full or mixes.full:

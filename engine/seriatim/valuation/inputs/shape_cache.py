@@ -46,7 +46,7 @@ SHAPES = 20_000
 COLUMN_BYTES = 64 * 2**20
 # Where shapes rarely repeat, keeping many is of no use, and a few stay in the processor's cache.
 _FEW = 1_500
-_RARELY = 1.25  # policies for each shape
+_REPEATS = 0.25  # for each shape of a full store. Fewer shapes are expected to repeat less.
 _USUAL_YEARS = 50
 _USUAL_PATHS = 5  # of one shape. Methods often agree, and then share a path.
 
@@ -91,6 +91,7 @@ class ShapeCache:
             money=money,
             money_values=money.view(np.float64),
             unit_years=np.empty((SHAPES, len(AMOUNTS)), np.int32),
+            awaiting=np.empty(SHAPES, np.bool_),
             required=np.array(required),
             units=units,
             used=np.zeros(2, USED),
@@ -140,7 +141,8 @@ class ShapeCache:
     def _start_afresh(self, part: int) -> None:
         """Empties one part of the store. The mixes go with their shapes."""
         used, (years, values) = self.store.used[part], self._room
-        rare = used.served < _RARELY * used.count or (used.most == _FEW and not used.count)
+        repeats, enough = used.served - used.count, _REPEATS * used.count**2 / SHAPES
+        rare = repeats < enough if used.count else part == OF_MIXES
         self.store.used[part] = 0
         used.first, used.most = part * SHAPES, min(SHAPES, _FEW) if rare else SHAPES
         used.years, used.years_end = part * years, (part + 1) * years
