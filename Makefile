@@ -20,7 +20,7 @@ test: $(VENV)/.test $(VENV)/rt64
 coverage: $(VENV)/.test
 	NUMBA_DISABLE_JIT=1 SERIATIM_EXAMPLES=4 $(BIN)/pytest --numprocesses 2 \
 	    --cov seriatim.kernels --cov seriatim.methods --cov-report term-missing:skip-covered \
-	    -k "not lifelib and not compiling" tests/kernels tests/end_to_end/test_conventions.py
+	    -m "not large" -k "not compiling" tests/kernels tests/end_to_end/test_conventions.py
 
 lint: $(VENV)/.lint $(VENV)/.all
 	$(BIN)/ruff check .

@@ -140,6 +140,7 @@ def test_the_two_twins_agree_on_level_products(row, method):
     assert Contract(row, {}).path(method) == approx(twin.Policy(row).path(method), abs=1e-10)
 
 
+@pytest.mark.large
 def test_a_level_product_is_a_plan_with_level_schedules():
     level = {"death": [1, 1], "premiums": {1: 7, 5: 7}, "stages": {3: 0}}
     portfolio = pl.read_parquet(MIXED).filter(pl.col("product") != "pure_endowment")
@@ -169,6 +170,7 @@ def test_explain_builds_up_the_same_reserve_retrospectively(contract, method, pa
     )
 
 
+@pytest.mark.large
 def test_a_small_cache_changes_nothing(monkeypatch):
     """It fills, with shapes or with columns, many times in each batch."""
     portfolio = pl.read_parquet(MIXED).head(3000)

@@ -17,6 +17,7 @@ from twin_monthly import FLOWS, Projection
 PLAIN = {"curve": 0.0}
 
 
+@pytest.mark.large
 def test_lifelibs_basic_term_model():
     points = basic_term.portfolio(basic_term.sheet("model_point_table"))
     run, theirs = seriatim.value(points, **basic_term.settings(".")), basic_term.projection()
@@ -224,6 +225,7 @@ def test_lifelong_cover_and_premiums_run_to_the_end_of_its_own_table():
 
 
 @pytest.mark.parametrize("status", ["single", "joint_life", "last_survivor"])
+@pytest.mark.large
 def test_with_no_lapses_or_expenses_it_is_close_to_gpv(status):
     """docs/best-estimate.md gives these bounds."""
     portfolio = pl.read_parquet(ROOT / "sample_portfolios/mixed.parquet").filter(status=status)

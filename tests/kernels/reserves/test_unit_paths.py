@@ -109,6 +109,7 @@ def test_a_batch_equals_its_members_valued_singly(rows):
 
 
 @pytest.mark.parametrize(("threads", "batch_size"), [(2, 65_536), (3, 701), (1, 4096)])
+@pytest.mark.large
 def test_threads_and_batch_size_change_nothing(threads, batch_size):
     dated = {"valuation_date": "2026-06-30", "table": "cso2017_select"}
     other = value(MIXED, out="run", threads=threads, batch_size=batch_size, **dated)

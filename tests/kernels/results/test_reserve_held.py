@@ -145,6 +145,7 @@ def test_a_row_that_cannot_be_placed_in_time_is_rejected():
     ]
 
 
+@pytest.mark.large
 def test_a_run_without_paths_has_the_same_reserves():
     runs = [value(MIXED, valuation_date="2026-12-31", paths=paths) for paths in ("full", "none")]
     assert_same(*runs, parts=["policies"])

@@ -125,6 +125,7 @@ def test_nothing_in_their_movement_is_unexplained(case, opening, closing, timing
     assert lines["Changes to policy terms"] == lines["Change of basis"] == 0
 
 
+@pytest.mark.large
 def test_with_level_premiums_segmented_and_xxx_are_crvm():
     dated = {"valuation_date": "2026-12-31", "methods": "segmented,xxx"}
     run, usual = value(MIXED, report_method="xxx", **dated), value(MIXED, **dated)
@@ -264,6 +265,7 @@ def test_explain_shows_what_a_cash_value_buys():
     assert "paid-up sum" in command("explain", RUN, "P1").stdout
 
 
+@pytest.mark.large
 def test_bench_has_each():
     flags = ["--config", CASES["config"], "--nonforfeiture-interest", "4.5%", "--repeats", 1]
     costs = command_json("bench", DATA / "plans/policies.csv", "--methods", ",".join(US), *flags)
