@@ -107,6 +107,20 @@ def the_warning(run, words):
     return warning
 
 
+def valued_or_named(column, cells, **more):
+    """Each cell as it was read, or None where its row was rejected for it."""
+    rows = book(*({column: cell} for cell in cells))
+    try:
+        run = value(rows, methods="net_level", paths="none", **more)
+    except seriatim.SeriatimError as error:
+        assert column in str(error)
+        return [None] * len(cells)
+    assert run.summary["counts"]["valued"] + run.rejects.height + run.skipped.height == len(cells)
+    assert {name for *_, name in reasons(run)} <= {column}
+    found = dict(run.policies.select("policy_id", column).rows())
+    return [found.get(policy) for policy in rows["policy_id"]]
+
+
 def assert_same(
     one, other, parts=("policies", "paths", "survivor_paths", "rejects", "skipped"), ignore=()
 ):

@@ -5,23 +5,7 @@ from datetime import date
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seriatim import SeriatimError
-from support import book, reasons, value
-
-
-def valued_or_named(column, cells, **more):
-    """Each cell as it was read, or None where its row was rejected for it."""
-    rows = book(*({column: cell} for cell in cells))
-    try:
-        run = value(rows, methods="net_level", paths="none", **more)
-    except SeriatimError as error:
-        assert column in str(error)
-        return [None] * len(cells)
-    assert run.summary["counts"]["valued"] + run.rejects.height + run.skipped.height == len(cells)
-    assert {name for *_, name in reasons(run)} <= {column}
-    found = dict(run.policies.select("policy_id", column).rows())
-    return [found.get(policy) for policy in rows["policy_id"]]
-
+from support import valued_or_named
 
 DATE_PARTS = st.sampled_from(
     [*"0129-/.: TZ²٣", "2020", "31", "12", "0000", "9999", "Mar", "th", "25:61", "+05:30"]
