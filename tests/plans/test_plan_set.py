@@ -464,3 +464,12 @@ def test_an_accent_in_a_description_needs_no_encoding():
     assert run.policies.height == 1
     with pytest.raises(SeriatimError, match=r"row 2, column 'plan'.*`encoding`"):
         value(book(plan="A"), plan_table=write("plans.csv", text.replace("A", "É"), "cp1252"))
+
+
+@pytest.mark.parametrize("name", ["policy_fee", "generation", "benefits", "pattern"])
+@pytest.mark.parametrize("cell", [5.0, "five"])
+def test_a_kept_column_is_not_taken_for_a_plans_term_or_amount(name, cell):
+    settings = {"plans": {"A": {"premiums": [1, 2]}}, "best_estimate": {"curve": 0.04}}
+    policy = book(plan="A", duration=3, gross_premium=20.0)
+    kept = value(policy.with_columns(pl.lit(cell).alias(name)), keep=name, **settings)
+    assert kept.summary["totals"] == value(policy, **settings).summary["totals"]

@@ -12,6 +12,7 @@ from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS
 from seriatim.portfolio.schema import nobody_alive, scale_of
 from seriatim.portfolio.timeline import constant, numbers, physical
+from seriatim.settings.columns import DECLARED
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import NO_SCHEDULE, Pools
@@ -37,10 +38,15 @@ def policy_fees(policies: pl.DataFrame, pools: Pools) -> Floats:
     return read_only(plans.each(plans.numbers(policies), lambda plan: plan.policy_fee), float)
 
 
+def _columns_among(names: Sequence[str], policies: pl.DataFrame) -> list[str]:
+    """The names that are portfolio columns. A kept column of the user's may have any other."""
+    return [name for name in names if name in DECLARED and name in policies]
+
+
 def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
     """Each of TERM_NAMES. An expense for each policy makes a blank one per unit sum 0."""
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
-    terms |= {n: physical(policies[n]) for n in TERM_NAMES if n in policies and n != "generation"}
+    terms |= {name: physical(policies[name]) for name in _columns_among(TERM_NAMES, policies)}
     terms |= {"benefits": float(pools.benefits_of[-1]), "pattern": float(NO_SCHEDULE)}
     for name in ("expense_initial", "expense_annual"):
         if f"{name}_policy" in policies:
@@ -84,7 +90,7 @@ def contract_amounts(
 ) -> dict[str, Floats]:
     """The policies' amounts of money. A fee beside level premiums changes nothing, and is 0."""
     amounts = {
-        name: numbers(policies, name, 0.0, float) for name in MONEY_NAMES if name in policies
+        name: numbers(policies, name, 0.0, float) for name in _columns_among(MONEY_NAMES, policies)
     }
     if any(plan.policy_fee for plan in pools.plan_set.in_order):
         amounts["policy_fee"] = policy_fees(policies, pools) * (np.asarray(terms["pattern"]) >= 0)
