@@ -228,3 +228,78 @@ def test_the_section_that_a_refused_table_is_given(kind):
     settings = write("s.toml", f'table = "NAME"\ninterest = 0\n{section}')
     run = value(book({}, {"sex": "female"}, issue_age=60), config=settings)
     assert list(run.policies["net_premium"]) == approx([1000 / 2.35, 1000 / 2.12])
+
+
+@pytest.mark.parametrize(
+    ("text", "advice", "followed", "q"),
+    [
+        ("age,qx\n60,0.1\n61,0.5\n62,0.9", "`close_table`", {"close_table": True}, (0.1, 0.5)),
+        (
+            "Central death rates\nage,male\n60,0.1\n61,0.5\n62,0.9",
+            "`table_kind` to mx",
+            {"table_kind": "mx", "close_table": True},
+            (1 - exp(-0.1), 1 - exp(-0.5)),
+        ),
+        (
+            "age,1,2,ultimate\n60,0.1,0.2,1\n61,0.15,0.3,1",
+            "`select_by` to issue_age",
+            {"select_by": "issue_age"},
+            (0.1, 0.2),
+        ),
+        (
+            "age,1,2,ultimate\n60,0.1,0.2,0.3\n61,0.15,0.25,0.4\n62,1,1,1",
+            "set it to attained_age",
+            {"select_by": "attained_age"},
+            (0.1, 0.25),
+        ),
+    ],
+)
+def test_advice_on_what_a_tables_rates_are(kind, text, advice, followed, q):
+    def run(**settings):
+        return value(book(issue_age=60), table=saved(kind, text), interest=0, **settings)
+
+    assert advice in all_that_is_said(run)
+    lifetime = 1 + (1 - q[0]) * (2 - q[1])
+    assert run(**followed).policies["net_premium"][0] == approx(1000 / lifetime)
+
+
+def test_a_table_for_each_sex_and_for_younger_ages(kind):
+    men = saved(kind, "age,qx\n60,0.1\n61,0.5\n62,1", "one")
+    women = saved(kind, "age,qx\n61,0.2\n62,1", "other")
+    lives = book({}, {"sex": "female"}, issue_age=60)
+    assert "its rates in [mortality.NAME]" in all_that_is_said(lambda: value(lives, table=men))
+
+    def run(**more):
+        section = {"male": men, "female": women, **more}
+        return value(lives, table="t", interest=0, mortality={"t": section})
+
+    assert "`younger`" in run().rejects["message"][0]
+    assert list(run(younger=men).policies["net_premium"]) == approx([1000 / 2.35, 1000 / 2.62])
+
+
+def test_the_age_basis_of_a_table(kind):
+    path = saved(kind, policies({"issue_age": None, "birth_date": "1984-06-01"}).write_csv())
+
+    def run(portfolio, **more):
+        return value(portfolio, table="cso1980_alb", **more)
+
+    assert "set `age_basis` to last" in all_that_is_said(lambda: run(path))
+    assert run(path, age_basis="last").summary["totals"] == run(policies({})).summary["totals"]
+
+
+def test_a_rate_of_exchange(kind):
+    path = saved(kind, policies({"ccy": "USD"}).write_csv())
+    mapped = 'columns.currency = "ccy"\nexchange.IDR = 1\n'
+    assert "[exchange]" in all_that_is_said(lambda: valued(path, mapped))
+    in_rupiah = {"sum_assured": 2000, "gross_premium": 80}
+    assert_right(valued(path, f"{mapped}exchange.USD = 2"), in_rupiah)
+
+
+def test_a_setting_that_only_a_later_rule_gave(kind):
+    path = saved(kind, policies({}).write_csv())
+    rules = '[[basis]]\nproduct = "endowment"\ninterest = 0.03\n{}[[basis]]\n{}'
+    later = 'issued_from = 2000-01-01\ntable = "sult"'
+    said = all_that_is_said(lambda: valued(path, rules.format("", later)))
+    assert "give table in that one too" in said
+    followed = valued(path, rules.format('table = "sult"\n', later))
+    assert_right(followed, {"interest": 0.03, "table": "sult"})
