@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import seriatim
-from seriatim.kernels.support.compiling import CACHE_FOLDER
+from seriatim.kernels.support.code_cache import CACHE_FOLDER
 from support import DATA, FLAGS, book, command, value
 
 

@@ -27,7 +27,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.kernels.reserves.commutation import instalments_certain
 from seriatim.kernels.reserves.lives import Weights, age_of
-from seriatim.kernels.support.compiling import formula, int64
+from seriatim.kernels.support.compiling import formula, int64, routine
 
 
 @formula
@@ -89,7 +89,7 @@ def _add_income(contract: Contract, money: Record, shape: Record, years: Records
         owed = yearly_income(contract, money, t) * shape.certain_a1 + v * owed
 
 
-@formula
+@routine
 def write_years(contract: Contract, money: Record, shape: Record, years: Records) -> None:
     """Fills years 0 to n. Whole life's B(n) is its last death benefit."""
     _describe(contract, shape)

@@ -29,7 +29,7 @@ from seriatim.kernels.records import (
     whole,
 )
 from seriatim.kernels.reserves.commutation import COLUMN_SET, EXACT, build_columns
-from seriatim.kernels.support.compiling import formula, int64, kernel, routine
+from seriatim.kernels.support.compiling import formula, int64, routine
 from seriatim.kernels.support.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
 from seriatim.vocabulary import SEXES, STATUSES
 
@@ -144,7 +144,7 @@ def _series_of(pool: RatePool, terms: Record, sex: float, age: int) -> int:
     return series + generation if generation >= 0 else UNDATED
 
 
-@kernel
+@routine
 def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> int:
     """Gives a shape its lives, n and h. Returns SOUND, or why its table cannot serve it.
 

@@ -86,7 +86,7 @@ def _whole_life_premium(ages: Records, shape: Record, w: Weights, t: int, k: int
     return insurance / annuity
 
 
-@formula
+@routine
 def values_at_issue(
     ages: Records,
     terms: Record,

@@ -36,7 +36,7 @@ from seriatim.kernels.reserves.annual_benefits import (
 from seriatim.kernels.reserves.column_store import ColumnStore, place
 from seriatim.kernels.reserves.pricing import Workings
 from seriatim.kernels.reserves.shape_valuation import value_shape
-from seriatim.kernels.support.compiling import formula, int64, kernel
+from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 from seriatim.kernels.support.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
 from seriatim.kernels.support.simd import AHEAD, WIDTH, prefetch
 from seriatim.kernels.united_states.us_methods import Pricing, Scratch
@@ -105,7 +105,7 @@ def _unit_years(store: ShapeStore, contract: Contract, number: int, amount: int)
     return int64(store.unit_years[number, amount])
 
 
-@formula
+@routine
 def _value(
     store: ShapeStore,
     columns: ColumnStore,

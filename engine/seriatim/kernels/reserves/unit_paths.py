@@ -125,7 +125,7 @@ def settle_at_issue(shape: Record, price: Record, path: Floats) -> None:
             path[at_issue] += shape.expense_initial
 
 
-@formula
+@routine
 def cash_values(
     contract: Contract, money: Record, shape: Record, years: Records, path: Floats
 ) -> None:

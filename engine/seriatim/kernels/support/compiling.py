@@ -1,26 +1,22 @@
-"""The one place for compile options, and a compiled-code cache that cannot go stale.
+"""The three kinds of compiled function: a kernel, a formula and a routine."""
 
-Numba's own check misses a change to a callee in another file. So the cache folder is named by a
-hash of every file that a kernel can depend on, and of the processor that the code is made for.
-"""
-
-import hashlib
+import gc
 import logging
-import os
-import pickle
-import stat
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, codegen, compiler, event
-from numba.core.registry import cpu_target
-from numba.extending import register_jitable
+from filelock import FileLock
+from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
+
+from seriatim.kernels.support.code_cache import CACHE_FOLDER, MendingCache
+from seriatim.kernels.support.pipeline import FormulaCompiler, KernelCompiler, RoutineCompiler
 
 log = logging.getLogger("seriatim")
 
@@ -40,121 +36,68 @@ def read_only(values: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
     return view
 
 
-def _source_hash() -> str:
-    kernels = Path(__file__).parents[1]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {processor}".encode())
-    for path in (
-        *sorted(kernels.rglob("*.py")),
-        kernels.parent / "methods.py",
-        kernels.parent / "vocabulary.py",
-    ):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def _cache_roots() -> Iterator[Path]:
-    for variable in ("SERIATIM_CACHE_DIR", "NUMBA_CACHE_DIR"):
-        if os.environ.get(variable):
-            yield Path(os.environ[variable])
-    usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    if Path(usual).is_absolute() and Path(usual).parent.is_dir():
-        yield Path(usual, "seriatim")
-    if hasattr(os, "getuid"):
-        # Cached code gets executed, so a folder in shared space must be ours alone.
-        try:
-            private = Path(tempfile.gettempdir(), f"seriatim-{os.getuid()}")
-            private.mkdir(mode=0o700, exist_ok=True)
-            found = private.lstat()
-        except OSError:
-            return
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o77:
-            yield private
-
-
-def _cache_folder() -> Path | None:
-    for root in _cache_roots():
-        folder = root / _source_hash()
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
-
-
-CACHE_FOLDER = _cache_folder()
-
 # Kernels allocate nothing, so reference counting (`_nrt`) is off: it slows inner calls.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-class _MendingCache(caching.FunctionCache):  # type: ignore[misc]
-    """A run never depends on its cache. If a crash or a full disk has left a cached file empty, or
-    a file cannot be saved, the kernel is just compiled again."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except (EOFError, pickle.UnpicklingError, ValueError, OSError):
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(signature, compiled)
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    def compile(self, signature: Any) -> Any:
+        """Loads it from the cache, or compiles it. If another process is doing so, it waits."""
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # the file system may have no locks
+                if CACHE_FOLDER is not None:
+                    held.enter_context(FileLock(CACHE_FOLDER / f"{self.__name__}.lock"))
+            held.callback(gc.set_threshold, *gc.get_threshold())
+            gc.set_threshold(100_000)  # compiling makes many objects and little garbage
+            return super().compile(signature)
 
 
 def kernel(function: Function) -> Function:
     """A serial entry point, called from Python with the GIL released."""
     if not IS_COMPILED:  # a hash overflows on purpose, and a value that is lacking is NaN
         return np.errstate(all="ignore")(function)
-    compiled: Any = numba.njit(function, **_OPTIONS)
+    compiled = Kernel(function, {}, {"nopython": True, **_OPTIONS}, KernelCompiler)
     if CACHE_FOLDER is not None:
-        before = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(CACHE_FOLDER)
-        try:
-            compiled._cache = _MendingCache(function)
-        finally:
-            numba.config.CACHE_DIR = before
+        compiled._cache = MendingCache(function)
     return cast(Function, compiled)
 
 
-class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Code that only ever runs as part of a kernel. Numba would optimise it and make machine code
-    of it, and then do both again for each caller above it."""
-
-    def _optimize_final_module(self) -> None:
-        """The kernel's own passes do that."""
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _LinkedCompiler(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        # Numba finds a function by its entry point, which must be a built-in. It is never called.
-        context, entry_point = self.state.targetctx, object().__sizeof__
-        self.state.flags.no_compile = True
-        self.state.library = _LinkedLibrary(context.codegen(), function.__qualname__)
-        compiled = super().compile_extra(function)
-        context.insert_user_function(entry_point, compiled.fndesc, [compiled.library])
-        return compiled._replace(entry_point=entry_point)
-
-
-_LINKED = {**_OPTIONS, "pipeline_class": _LinkedCompiler}
-
-
 def formula(function: Function) -> Function:
-    """A function that only kernels call. It compiles once for any constant arguments."""
-    return cast(Function, register_jitable(forceinline=True, **_LINKED)(function))
+    """A function that only kernels call. It is copied into each of its callers."""
+    return cast(Function, register_jitable(pipeline_class=FormulaCompiler, **_OPTIONS)(function))
 
 
 def routine(function: Function) -> Function:
     """A formula that is long, or has several callers, and so is called and not copied in."""
-    return cast(Function, register_jitable(**_LINKED)(function))
+    return cast(Function, register_jitable(pipeline_class=RoutineCompiler, **_OPTIONS)(function))
+
+
+def address_of(called: Any, *examples: Any) -> Any:
+    """Where a kernel's machine code is, for arguments like these."""
+    if not IS_COMPILED:
+        return called
+    called.compile(kinds := tuple(map(numba.typeof, examples)))
+    found = called.overloads[kinds]
+    return found.library.get_pointer_to_function(found.fndesc.llvm_func_name)
+
+
+def _call_at(_typing: Any, address: Any, arguments: Any) -> Any:
+    """Calls a kernel that returns a bool, by its address, so that it need not be compiled with its
+    caller. The arguments must be of just the types that `address_of` was given."""
+
+    def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        calls, kinds = context.call_conv, (numba.boolean, arguments.types)
+        called = builder.inttoptr(given[0], calls.get_function_type(*kinds).as_pointer())
+        values = cgutils.unpack_tuple(builder, given[1])
+        status, result = calls.call_function(builder, called, *kinds, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            calls.return_status_propagate(builder, status)
+        return result
+
+    return numba.boolean(address, arguments), emit
+
+
+call_at: Any = intrinsic(_call_at) if IS_COMPILED else lambda called, given: called(*given)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

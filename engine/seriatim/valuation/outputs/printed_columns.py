@@ -7,6 +7,7 @@ from seriatim.errors import SeriatimError
 from seriatim.kernels.records import FIRST_LIFE, SHAPE, SHAPE_TERMS, SOUND, TERM_NAMES
 from seriatim.kernels.reserves.column_store import ColumnStore, place
 from seriatim.kernels.reserves.commutation import RADIX
+from seriatim.kernels.support.compiling import kernel
 from seriatim.mortality.laws import Law
 from seriatim.mortality.tables import Table, issue_ages
 from seriatim.settings.model import Settings
@@ -14,6 +15,7 @@ from seriatim.valuation.inputs.pools import rate_pool
 from seriatim.vocabulary import CLAIMS, FRACTIONALS, ISSUE_YEARS, SEXES, STATUSES
 
 LIVES_AT_FIRST_AGE = 100_000
+place_alone = kernel(place)
 
 
 def printed_columns(store: ColumnStore, start: int, age: int) -> pl.DataFrame:
@@ -83,7 +85,7 @@ def table_columns(
         SHAPE_TERMS
     )
     store, (shape,) = ColumnStore.allocate(0), np.zeros(1, SHAPE)
-    if place(store, rate_pool([table]), terms, shape) != SOUND:
+    if place_alone(store, rate_pool([table]), terms, shape) != SOUND:
         raise SeriatimError(
             f"Age {age} is outside {table.name}, whose unrated issue ages are {youngest} to "
             f"{oldest}. Choose another."
