@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from seriatim.best_estimate.curve_files import read_curve
 from seriatim.best_estimate.curves import Curve
-from seriatim.kernels.projection.arrays import ITEM, MONTHS, POLICY_YEAR, YEARS, Assumed
+from seriatim.kernels.projection.arrays import ITEM, ITEM_BASIS, MONTHS, POLICY_YEAR, YEARS, Assumed
 from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
-from seriatim.kernels.records import Floats
+from seriatim.kernels.records import Floats, Records
+from seriatim.memory import aligned_empty
 from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import CLAIMS_AT
@@ -56,38 +57,45 @@ class Assumptions:
         with np.errstate(over="ignore"):  # only centuries after any flow
             return np.exp(log_v[:-1]), np.exp((1 - share) * log_v[:-1] + share * log_v[1:])
 
-    def under(self, scenario: Scenario) -> Assumed:
+    def under(self, scenarios: Sequence[Scenario]) -> Assumed:
         """The arrays that the kernels read. Items that are discounted alike share their factors."""
-        by_rule = self.settings.by_rule
-        years = np.empty((len(by_rule), YEARS + 1), POLICY_YEAR)
+        by_rule, decrements = self.settings.by_rule, [(s.mortality, s.lapse) for s in scenarios]
+        firsts = [at for at, each in enumerate(decrements) if not at or each != decrements[at - 1]]
+        years = np.empty((len(firsts), len(by_rule), YEARS + 1), POLICY_YEAR)
         items = np.empty((len(by_rule), len(ITEMS)), ITEM)
         rates = np.empty((*items.shape, YEARS + 1))
-        shared: dict[tuple[object, ...], int] = {}
+        bases = np.empty((*items.shape, len(scenarios)), ITEM_BASIS)
+        rows: dict[tuple[object, ...], int] = {}
         discounts: list[Floats] = []
         for number, rule in enumerate(by_rule):
-            lapse, leaving = (
-                (_by_year(rule[name]) * scenario.lapse).clip(max=1)
-                for name in ("lapse", "lapse_at_anniversary")
-            )
-            years["lapse"][number] = 1 - (1 - lapse) ** (1 / 12)
-            years["lapse_at_anniversary"][number] = leaving
-            years["mortality"][number] = _by_year(rule["mortality"]) * scenario.mortality
+            for its_years, first in zip(years[:, number], firsts, strict=True):
+                _write_decrements(rule, scenarios[first], its_years)
             for at, item in enumerate(ITEMS):
                 rates[number, at] = item.factor * _by_year(rule[item.rate] if item.rate else 1.0)
-                if item.rate and item.rate.startswith("expense_"):
-                    rates[number, at] *= scenario.expenses
-                inflation = (rule["inflation"] + scenario.inflation) * item.inflated
-                key = (rule["curve"], item.is_at_claims and rule["claims_at"], inflation)
-                if shared.setdefault(key, len(shared)) == len(discounts):
-                    v = self.discounts(rule, scenario.interest)[item.is_at_claims]
-                    discounts.append(v * price_level(inflation, MONTHS))
-                is_money = item.flow in FLOWS
+                is_money, has_rate = item.flow in FLOWS, rates[number, at].any()
                 sign, flow = (
                     (FLOWS[item.flow].sign, [*FLOWS].index(item.flow)) if is_money else (0, -1)
                 )
-                has_rate = rates[number, at].any()
-                items[number, at] = sign, item.payment, item.exposure, flow, shared[key], has_rate
-        return Assumed(years, items, rates, np.stack(discounts))
+                items[number, at] = sign, item.payment, item.exposure, flow, has_rate
+                for place, scenario in enumerate(scenarios):
+                    inflation = (rule["inflation"] + scenario.inflation) * item.inflated
+                    when = item.is_at_claims and rule["claims_at"]
+                    key = (rule["curve"], scenario.interest, when, inflation)
+                    if rows.setdefault(key, len(rows)) == len(discounts):
+                        v = self.discounts(rule, scenario.interest)[item.is_at_claims]
+                        discounts.append(v * price_level(inflation, MONTHS))
+                    is_expense = (item.rate or "").startswith("expense_")
+                    bases[number, at, place] = scenario.expenses if is_expense else 1.0, rows[key]
+        table = np.stack(discounts, out=aligned_empty((len(discounts), MONTHS), np.float64))
+        groups = np.array([*firsts, len(scenarios)], np.int32)
+        return Assumed(groups, years, items, rates, bases, table)
+
+
+def _write_decrements(rule: Mapping[str, Any], scenario: Scenario, years: Records) -> None:
+    years["mortality"] = _by_year(rule["mortality"]) * scenario.mortality
+    for name in ("lapse", "lapse_at_anniversary"):
+        years[name] = (_by_year(rule[name]) * scenario.lapse).clip(max=1)
+    years["lapse"] = 1 - (1 - years["lapse"]) ** (1 / 12)
 
 
 def price_level(inflation: float | Floats, count: int) -> Floats:

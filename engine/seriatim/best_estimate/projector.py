@@ -11,7 +11,7 @@ from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
 from seriatim.best_estimate.inputs import ProjectionInputs
 from seriatim.faults import Mask
-from seriatim.kernels.projection.arrays import COUNT, NOTES, Assumed, Columns
+from seriatim.kernels.projection.arrays import COUNT, NOTES, Columns
 from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.kernels.projection.present_values import Results, add_scaled, project
 from seriatim.kernels.records import Floats, Records
@@ -49,6 +49,12 @@ class Projection:
     net_premiums: Floats | None  # for the whole row
 
 
+def _sharing_order(scenario: Scenario) -> list[tuple[bool, float]]:
+    """The base comes first, and each scenario next to those with which it can share the most."""
+    moved = ("mortality", "lapse", "interest", "inflation", "expenses")
+    return [(getattr(scenario, k) != getattr(Scenario(), k), getattr(scenario, k)) for k in moved]
+
+
 class Projector:
     """One thread's best estimate. It keeps nothing from frame to frame."""
 
@@ -60,8 +66,9 @@ class Projector:
         columns: PolicyColumns,
     ) -> None:
         self._pools, self.assumptions, self._policy_columns = pools, assumptions, columns
-        self._base = assumptions.under(Scenario())
-        self._scenarios = {name: assumptions.under(each) for name, each in scenarios.items()}
+        in_order = sorted({Scenario(), *scenarios.values()}, key=_sharing_order)
+        self._assumed = assumptions.under(in_order)
+        self._places = {name: in_order.index(each) for name, each in scenarios.items()}
         self._columns = Columns.allocate()
 
     def inputs(self, policies: pl.DataFrame, policy_times: Records) -> ProjectionInputs:
@@ -84,21 +91,18 @@ class Projector:
         if "best_estimate_rule" in policies:
             more["rule"] = policies["best_estimate_rule"].fill_null(0)
         cohorts, cohort_of = inputs.cohorts(more, cash_values.paths())
-
-        def projected(assumed: Assumed, *, is_base: bool) -> Results:
-            by_flow = (len(FLOWS) * is_base, *cohorts.amounts.shape)
-            found = Results(
-                net_outgo=np.zeros(by_flow[1:]),
-                by_flow=np.zeros(by_flow),
-                occurs=np.zeros(by_flow[:2], np.bool_),
-                cash=flows.sums if is_base else np.empty((*flows.sums.shape[:2], 0)),
-                notes=np.empty(by_flow[2] * is_base, NOTES),
-                net_premiums=np.empty((by_flow[1] * (is_base and with_net_premiums), by_flow[2])),
-            )
-            flows.months_used = project(
-                pools.rates, pools.plans, cohorts, assumed, self._columns, found
-            )
-            return found
+        rows, distinct = cohorts.amounts.shape
+        found = Results(
+            net_outgo=np.zeros((self._assumed.groups[-1], rows, distinct)),
+            by_flow=np.zeros((len(FLOWS), rows, distinct)),
+            occurs=np.zeros((len(FLOWS), rows), np.bool_),
+            cash=flows.sums,
+            notes=np.empty(distinct, NOTES),
+            net_premiums=np.empty((rows * with_net_premiums, distinct)),
+        )
+        flows.months_used = project(
+            pools.rates, pools.plans, cohorts, self._assumed, self._columns, found
+        )
 
         def scaled(units: Floats, occurs: Iterable[bool]) -> Floats:
             money = np.zeros(count)
@@ -106,25 +110,21 @@ class Projector:
                 add_scaled(unit, cohort_of, amounts, money)
             return money
 
-        base = projected(self._base, is_base=True)
-        values = dict(
-            zip(map("pv_{}".format, FLOWS), map(scaled, base.by_flow, base.occurs), strict=True)
-        )
+        by_flow = zip(FLOWS, found.by_flow, found.occurs, strict=True)
+        values = {f"pv_{flow}": scaled(units, occurs) for flow, units, occurs in by_flow}
         of_money = cohorts.kinds != COUNT
-        values["best_estimate"] = scaled(base.net_outgo, of_money)
-        by_scenario = {
-            name: scaled(projected(assumed, is_base=False).net_outgo, of_money)
-            for name, assumed in self._scenarios.items()
-        }
+        estimates = [scaled(units, of_money) for units in found.net_outgo]
+        values["best_estimate"] = estimates[0]
+        by_scenario = {name: estimates[place] for name, place in self._places.items()}
         values["margin"] = margin = np.zeros(count)
         for name in settings.margin:
             np.maximum(margin, by_scenario[name] - values["best_estimate"], out=margin)
 
-        notes = {words: base.notes[flag] for words, flag in _WARNINGS.items()}
+        notes = {words: found.notes[flag] for words, flag in _WARNINGS.items()}
         warnings = {words: flags.take(cohort_of) for words, flags in notes.items() if flags.any()}
         if _UNPAID in warnings:
             has_value = values["pv_survival"] > 0
             warnings[_UNPAID] &= has_value | (numbers(policies, "cash_value", 0.0, float) > 0)
-        net_premiums = scaled(base.net_premiums, of_money) if with_net_premiums else None
+        net_premiums = scaled(found.net_premiums, of_money) if with_net_premiums else None
         columns = list(map(pl.Series, values, values.values()))
         return Projection(columns, by_scenario, flows, warnings, net_premiums)

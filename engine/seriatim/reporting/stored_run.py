@@ -84,7 +84,7 @@ class StoredRun(RunFolder):
             return None
         with suppress(LookupError, TypeError, ValueError, AttributeError):
             found = Assumptions.from_json(settings, self.document(CURVES))
-            found.under(Scenario())
+            found.under([Scenario()])
             if found.curves_digest() == self.manifest["curves_sha256"]:
                 return found
         raise SeriatimError(

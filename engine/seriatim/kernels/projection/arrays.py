@@ -14,7 +14,7 @@ YEARS = MAX_AGE + 1  # the longest cover
 PAST_EVERY_END = 12 * YEARS + 1  # a policy month that is past every contract's end
 MOST_MONTHS_AHEAD = 12 * MAX_TERM  # to a new policy's issue
 # Loops run on to a whole policy year, and then to a whole vector.
-POLICY_MONTHS = 12 * (YEARS + 2) + WIDTH
+POLICY_MONTHS = 12 * (YEARS + 3) // WIDTH * WIDTH + WIDTH
 MONTHS = MOST_MONTHS_AHEAD + POLICY_MONTHS  # the longest projection
 
 # All that a policy's monthly flows per unit of each amount depend on.
@@ -49,31 +49,40 @@ class Cohorts(NamedTuple):
 NOTES = record(**dict.fromkeys(("lapses_unpaid", "lapses_unused", "past_the_table"), "?"))
 # `lapse` is a month's rate.
 POLICY_YEAR = record(mortality="f8", lapse="f8", lapse_at_anniversary="f8")
-# An Item under one rule. `flow` is its place in FLOWS, or -1, and `discounts` its row of those.
-ITEM = record(sign="f8", payment="i4", exposure="i4", flow="i4", discounts="i4", has_rate="?")
+# An Item under one rule. `flow` is its place in FLOWS, or -1.
+ITEM = record(sign="f8", payment="i4", exposure="i4", flow="i4", has_rate="?")
+# How a scenario values an item's flows: a multiple of them, at one row of the discounts.
+ITEM_BASIS = record(multiple="f8", discounts="i8")
 
 
 class Assumed(NamedTuple):
-    """The assumptions of each rule, under one scenario."""
+    """The assumptions of each rule under each scenario, of which the first is the base.
 
-    years: Records  # [rule, policy year]
+    Scenarios with the same deaths and lapses come together as a group, and share their flows.
+    """
+
+    groups: Ints  # each one's first scenario, and then the count of all the scenarios
+    years: Records  # [group, rule, policy year]
     items: Records  # [rule, item]
     rates: Floats  # [rule, item, policy year]
+    bases: Records  # [rule, item, scenario]
     discounts: Floats  # [row, month]. An inflated item's include its inflation.
 
 
 SPAN = record(first="i8", end="i8")  # the months outside of which a column is 0
 FLOW_COLUMN = record(first="i8", end="i8", item_number="i8", row="i8")
+KNOWN_RATES = 2**14
 
 
 class Columns(NamedTuple):
     """One life's columns, by policy month. The next life or shape overwrites them."""
 
+    known_rates: Floats  # [place, 2]: a year's death rate, and the month's that it gives
     dying: Floats  # [life, policy year]: the chance of dying in one month of it
-    alive: Floats  # [life, month], from issue and with no lapses
+    alive: Floats  # [life, policy year], from issue and with no lapses
     exposures: Floats  # [exposure, month], for one policy
-    payments: Floats  # [payment, month], for one unit of an amount
-    spans: Records  # each payment's
+    payments: Floats  # [row, payment, month], for one unit of each amount
+    spans: Records  # [row, payment]
     flows: Floats  # [column, month]: one item's, for one unit of one amount
     described: Records  # each of those columns
     at_issue: Floats  # [benefits or premiums, row]: their values per unit, with no lapses
@@ -83,11 +92,12 @@ class Columns(NamedTuple):
     def allocate(cls) -> "Columns":
         rows = COUNT + 1
         return cls(
+            np.zeros((KNOWN_RATES, 2)),
             np.zeros((3, YEARS + 1)),
-            np.zeros((3, POLICY_MONTHS)),
+            np.zeros((3, YEARS + 2)),
             np.zeros((len(EXPOSURES), POLICY_MONTHS)),
-            np.zeros((len(PAYMENTS), POLICY_MONTHS)),
-            np.zeros(len(PAYMENTS), SPAN),
+            np.zeros((rows, len(PAYMENTS), POLICY_MONTHS)),
+            np.zeros((rows, len(PAYMENTS)), SPAN),
             np.zeros((len(ITEMS) * rows, POLICY_MONTHS)),
             np.zeros(len(ITEMS) * rows, FLOW_COLUMN),
             np.zeros((2, rows)),
@@ -99,6 +109,7 @@ class Extent(NamedTuple):
     """How far a shape is projected. Its months are policy months."""
 
     lives: int  # 3 for a last survivor, else 1
+    first: int  # no policy needs its payments before the year of this month
     last: int
     table_end: int
     lapses_until: int

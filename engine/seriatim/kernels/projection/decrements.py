@@ -1,6 +1,9 @@
 """A shape's deaths and lapses, and the policies that they leave in force in each month."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from seriatim.kernels.contract import (
     Contract,
@@ -10,7 +13,7 @@ from seriatim.kernels.contract import (
     instalments_in,
     premium_pattern,
 )
-from seriatim.kernels.projection.arrays import Columns, Extent
+from seriatim.kernels.projection.arrays import KNOWN_RATES, POLICY_MONTHS, Columns, Extent
 from seriatim.kernels.projection.cash_flows import BEGUN, DEATHS, LAPSES, LIVING
 from seriatim.kernels.projection.monthly_benefits import WAIVED
 from seriatim.kernels.records import (
@@ -26,9 +29,15 @@ from seriatim.kernels.records import (
     Records,
 )
 from seriatim.kernels.support.compiling import formula, int64, routine
+from seriatim.kernels.support.key_index import EMPTY_HASH, mix
+from seriatim.kernels.support.simd import WIDTH, broadcast, load, plus, store, times
 from seriatim.vocabulary import STATUSES
 
 _SINGLE, _JOINT, _LAST_SURVIVOR = range(len(STATUSES))
+# For each of the three bits of the numbers 0 to 7: 1 where it is set, and then 1 where it is clear.
+_BITS = np.array(
+    [[(j >> bit) % 2 == on for j in range(WIDTH)] for on in (1, 0) for bit in range(3)], float
+)
 
 
 @formula
@@ -37,24 +46,32 @@ def _years_left(rates: RatePool, series: float, age: float) -> int:
     return int64(found.first_age + found.years) - int64(age)
 
 
+@formula
+def _monthly_rate(known: Floats, q: float) -> float:
+    """1 − (1 − q)^(1/12). The same few rates serve many shapes, so each is kept once worked out."""
+    place = int64(mix(EMPTY_HASH, q) % np.uint64(KNOWN_RATES))
+    if known[place, 0] != q:
+        known[place, 0], known[place, 1] = q, -math.expm1(math.log1p(-q) / 12)
+    return float(known[place, 1])
+
+
 @routine
 def _monthly_deaths(
-    rates: RatePool, series: float, age: float, rating: float, assumed: Records, dying: Floats
+    rates: RatePool, life: tuple[float, float, float], assumed: Records, known: Floats, out: Floats
 ) -> None:
-    """1 − (1 − Q)^(1/12), where Q is the year's rate times the rating and `mortality`, at most 1.
+    """From the year's rate times the rating and `mortality`, which is at most 1.
 
     On a law those multiply the force. A closing rate of 1 stays, and goes on past the table.
     """
+    series, age, rating = life
     found: Record = rates.series[int64(series)]
-    for t in range(len(dying)):
+    for t in range(len(out)):
         at, multiple = int64(age) - found.first_age + t, rating * assumed[t]["mortality"]
         q = rates.rates[found.start + at] if at < found.years else 1.0
         if q < 1.0 and found.hazards >= 0:
-            dying[t] = -math.expm1(-multiple * rates.hazards[found.hazards + at, 12] / 12)
-        elif q < 1.0 and q * multiple < 1.0:
-            dying[t] = -math.expm1(math.log1p(-q * multiple) / 12)
+            out[t] = -math.expm1(-multiple * rates.hazards[found.hazards + at, 12] / 12)
         else:
-            dying[t] = 1.0
+            out[t] = _monthly_rate(known, q * multiple) if q < 1.0 and q * multiple < 1.0 else 1.0
 
 
 @formula
@@ -73,14 +90,9 @@ def _lapses_until(contract: Contract, years: int) -> int:
 
 
 @formula
-def write_mortality(
-    rates: RatePool, contract: Contract, assumed: Records, columns: Columns, latest: int
-) -> Extent:
-    """Writes each life's monthly death rates, for a shape whose oldest policy is in month `latest`.
-
-    They run to the end of the cover, or if that is sooner, of the table and any certain income.
-    Two lives are independent.
-    """
+def extent_of(rates: RatePool, contract: Contract, earliest: int, latest: int) -> Extent:
+    """For a shape whose policies are in the months from `earliest` to `latest`. It runs to the end
+    of the cover, or if that is sooner, of the table and any certain income."""
     terms = contract.terms
     span = _years_left(rates, terms.series, terms.issue_age)
     if terms.status != _SINGLE:
@@ -89,30 +101,69 @@ def write_mortality(
             span = min(span, other)
         elif terms.survivors != FIRST:
             span = other if terms.survivors == SECOND else max(span, other)
-    last = min(contract.months, max(12 * span, 12 * certain_until(terms), latest))
-    years = last // 12 + 1
-    one, two = columns.dying[FIRST_LIFE, :years], columns.dying[SECOND_LIFE, :years]
-    _monthly_deaths(rates, terms.series, terms.issue_age, terms.rating, assumed, one)
-    if terms.status != _SINGLE:
-        _monthly_deaths(rates, terms.series_2, terms.issue_age_2, terms.rating_2, assumed, two)
-        either = FIRST_LIFE if terms.status == _JOINT else JOINT_LIFE
-        for t in range(years):
-            columns.dying[either, t] = one[t] + (1.0 - one[t]) * two[t]
+    last = min(contract.months, max(12 * max(span, certain_until(terms)), latest))
     lives = 3 if terms.status == _LAST_SURVIVOR else 1
-    return Extent(lives, last, 12 * span, _lapses_until(contract, years))
+    return Extent(lives, earliest, last, 12 * span, _lapses_until(contract, last // 12 + 1))
 
 
-@formula
-def write_survival(columns: Columns, extent: Extent) -> None:
-    """Writes each life's chance of lasting from issue to each month, with no lapses."""
+@routine
+def write_mortality(
+    rates: RatePool, terms: Record, assumed: Records, columns: Columns, extent: Extent
+) -> None:
+    """Writes each life's monthly death rates, and a last survivor's chances of lasting from issue.
+    Two lives are independent."""
+    years, known = extent.last // 12 + 1, columns.known_rates
+    one, two = columns.dying[FIRST_LIFE, :years], columns.dying[SECOND_LIFE, :years]
+    _monthly_deaths(rates, (terms.series, terms.issue_age, terms.rating), assumed, known, one)
+    if terms.status == _SINGLE:
+        return
+    _monthly_deaths(rates, (terms.series_2, terms.issue_age_2, terms.rating_2), assumed, known, two)
+    either = FIRST_LIFE if terms.status == _JOINT else JOINT_LIFE
+    for t in range(years):
+        columns.dying[either, t] = one[t] + (1.0 - one[t]) * two[t]
     for life in range(extent.lives):
         alive = 1.0
-        for d in range(extent.last + 1):
-            columns.alive[life, d] = alive
-            alive *= 1.0 - columns.dying[life, d // 12]
+        for t in range(years):
+            columns.alive[life, t] = alive
+            alive *= (1.0 - columns.dying[life, t]) ** 12
 
 
 @formula
+def alive_in(columns: Columns, life: int, d: int) -> float:
+    """The chance that one of a last survivor's lives lasts from issue to month d."""
+    alive = columns.alive[life, d // 12]
+    for _ in range(d % 12):
+        alive *= 1.0 - columns.dying[life, d // 12]
+    return float(alive)
+
+
+@formula
+def _powers(ratio: float) -> Any:
+    """ratio⁰ to ratio⁷. Each bit of the exponent brings in ratio, its square, or their square."""
+    found = broadcast(1.0)
+    for bit in range(3):
+        is_set, is_clear = load(_BITS, WIDTH * bit), load(_BITS, WIDTH * (3 + bit))
+        found, ratio = times(found, plus(times(is_set, broadcast(ratio)), is_clear)), ratio * ratio
+    return found
+
+
+@formula
+def _write_even_year(
+    exposures: Floats, t: int, living: float, dying: float, lapsing: float
+) -> float:
+    """A year whose months are all alike, as two vectors that overlap. Returns those left."""
+    staying = (1.0 - dying) * (1.0 - lapsing)
+    powers, four_months = _powers(staying), staying**4
+    for d, start in ((12 * t, living), (12 * t + 4, living * four_months)):
+        in_force = times(powers, broadcast(start))
+        store(exposures, LIVING * POLICY_MONTHS + d, in_force)
+        store(exposures, DEATHS * POLICY_MONTHS + d, times(in_force, broadcast(dying)))
+        lapses = times(in_force, broadcast((1.0 - dying) * lapsing))
+        store(exposures, LAPSES * POLICY_MONTHS + d, lapses)
+    return living * four_months**3
+
+
+@routine
 def write_exposures(
     contract: Contract, assumed: Records, columns: Columns, extent: Extent, life: int, since: int
 ) -> None:
@@ -123,18 +174,25 @@ def write_exposures(
     exposures, living, years = columns.exposures, 1.0, extent.last // 12 + 1
     for t in range(since // 12, years):
         year, dying = assumed[t], columns.dying[life, t]
-        in_force, deaths = exposures[LIVING, 12 * t :], exposures[DEATHS, 12 * t :]
-        lapses, lapsing_months = exposures[LAPSES, 12 * t :], extent.lapses_until - 12 * t
+        lapsing_months = extent.lapses_until - 12 * t
+        is_even = lapsing_months <= 0 or (lapsing_months >= 12 and not year.lapse_at_anniversary)
+        if is_even and 12 * t >= since:
+            lapsing = year.lapse if lapsing_months > 0 else 0.0
+            living = _write_even_year(exposures, t, living, dying, lapsing)
+            continue
         for j in range(12):
-            lapsing = year.lapse if j < lapsing_months else 0.0
+            d, lapsing = 12 * t + j, year.lapse if j < lapsing_months else 0.0
             if j == 11 and j < lapsing_months:
                 lapsing += (1.0 - lapsing) * year.lapse_at_anniversary
-            in_force[j], deaths[j] = living, living * dying
-            lapses[j] = living * ((1.0 - dying) * lapsing)
-            living *= (1.0 - dying) * (1.0 - lapsing) if 12 * t + j >= since else 1.0
+            exposures[LIVING, d], exposures[DEATHS, d] = living, living * dying
+            exposures[LAPSES, d] = living * ((1.0 - dying) * lapsing)
+            living *= (1.0 - dying) * (1.0 - lapsing) if d >= since else 1.0
     if contract.terms.product == ANNUITY:
         begun = max(income_begins(contract), since)
-        for d in range(since // 12 * 12, 12 * years):
-            exposures[BEGUN, d] = exposures[LIVING, min(d, begun)]
+        for d in range(0, 12 * years, WIDTH):
+            store(exposures, BEGUN * POLICY_MONTHS + d, load(exposures, LIVING * POLICY_MONTHS + d))
+        for d in range(begun, 12 * years, WIDTH):
+            store(exposures, BEGUN * POLICY_MONTHS + d, broadcast(exposures[LIVING, begun]))
     for exposure in range(len(exposures)):
-        exposures[exposure, extent.last + 1 : 12 * years] = 0.0
+        for d in (extent.last + 1, extent.last + 1 + WIDTH):
+            store(exposures, exposure * POLICY_MONTHS + d, broadcast(0.0))

@@ -1,5 +1,7 @@
 """A contract by policy month, as the projection reads it: the month in which each payment falls."""
 
+from typing import NamedTuple
+
 from seriatim.kernels.contract import (
     ONE_UNIT_OF,
     Contract,
@@ -14,7 +16,7 @@ from seriatim.kernels.contract import (
     yearly_income,
     yearly_premium,
 )
-from seriatim.kernels.projection.arrays import COUNT, CURRENCY, Columns, Extent
+from seriatim.kernels.projection.arrays import COUNT, CURRENCY, POLICY_MONTHS, Extent
 from seriatim.kernels.projection.cash_flows import (
     AT_ISSUE,
     CASH_VALUE,
@@ -35,6 +37,7 @@ from seriatim.kernels.records import (
     UNKNOWN,
     Floats,
     Record,
+    Records,
     given,
     whole,
 )
@@ -45,45 +48,57 @@ from seriatim.vocabulary import POLICY_STATUSES
 WAIVED = POLICY_STATUSES.index("waived")
 
 
+class Payments(NamedTuple):
+    """What one unit of one amount asks and pays."""
+
+    months: Floats  # [payment, month]
+    spans: Records
+
+
 @formula
-def _take_in(columns: Columns, payment: int, t: int) -> None:
-    """Extends a payment's span to the end of year t, with zeros."""
-    span, months = columns.spans[payment], columns.payments[payment]
+def _take_in(out: Payments, payment: int, t: int, value: float) -> None:
+    """Extends a payment's span to the end of year t, which has this value. Any gap has zeros."""
+    span = out.spans[payment]
     if span.end == 0:
         span.first = span.end = 12 * t
     while span.end <= 12 * t:
-        store(months, span.end, broadcast(0.0))
-        store(months, span.end + 12 - WIDTH, broadcast(0.0))
+        at, values = payment * POLICY_MONTHS + span.end, broadcast(value * (span.end == 12 * t))
+        store(out.months, at, values)
+        store(out.months, at + 12 - WIDTH, values)
         span.end += 12
 
 
 @formula
-def _add(columns: Columns, payment: int, t: int, months: range, value: float) -> None:
-    """Adds a value to some months of year t."""
-    if value:
-        _take_in(columns, payment, t)
-        year = columns.payments[payment, 12 * t :]
-        for j in months:
-            year[j] += value
+def _add(out: Payments, payment: int, t: int, months: tuple[int, int, int], value: float) -> None:
+    """Adds a value to some months of year t, which are given as a range's start, stop and step."""
+    if not value:
+        return
+    j, stop, step = months
+    if (j, stop, step) == (0, 12, 1) and out.spans[payment]["end"] <= 12 * t:
+        _take_in(out, payment, t, value)
+        return
+    _take_in(out, payment, t, 0.0)
+    while j < stop:
+        out.months[payment, 12 * t + j] += value
+        j += step
 
 
 @formula
 def _add_death_benefits(
-    contract: Contract, money: Record, columns: Columns, t: int, months: int
+    contract: Contract, money: Record, out: Payments, t: int, months: int
 ) -> None:
     """One that is the same in a year's first month and its last is taken to be level between."""
     first = death_benefit(contract, money, t, int64(0))
     if first == death_benefit(contract, money, t, months - 1):
-        _add(columns, DEATH_BENEFIT, t, range(months), first)
+        _add(out, DEATH_BENEFIT, t, (0, months, 1), first)
     else:
-        _take_in(columns, DEATH_BENEFIT, t)
-        year = columns.payments[DEATH_BENEFIT, 12 * t :]
+        _take_in(out, DEATH_BENEFIT, t, 0.0)
         for j in range(months):
-            year[j] = death_benefit(contract, money, t, j)
+            out.months[DEATH_BENEFIT, 12 * t + j] = death_benefit(contract, money, t, j)
 
 
-@formula
-def _add_income(contract: Contract, money: Record, columns: Columns, life: int, t: int) -> None:
+@routine
+def _add_income(contract: Contract, money: Record, out: Payments, life: int, t: int) -> None:
     """A year's is paid in m′ parts. With a reversion r it is first + r·(second − joint)."""
     terms, step = contract.terms, 12 // whole(contract.terms.income_frequency, 1)
     payment, part = CERTAIN_INCOME, yearly_income(contract, money, t) / (12 // step)
@@ -91,11 +106,11 @@ def _add_income(contract: Contract, money: Record, columns: Columns, life: int, 
         payment = SURVIVAL_BENEFIT
         part *= 1.0 if life == FIRST_LIFE else given(terms.reversion, 1.0)
     late = step if terms.income_timing == ARREARS else 0
-    _add(columns, payment, t, range(late, 12, step), part)
-    _add(columns, payment, t + 1, range(1), part if late else 0.0)
+    _add(out, payment, t, (late, 12, step), part)
+    _add(out, payment, t + 1, (0, 1, 1), part if late else 0.0)
 
 
-@routine
+@formula
 def _cash_values_in(
     contract: Contract, money: Record, paths: Floats, state: int, t: int
 ) -> tuple[float, float]:
@@ -114,9 +129,9 @@ def _cash_values_in(
     return cash_value_between(last, stage(contract, money, t), following, 0.0), following
 
 
-@formula
+@routine
 def _add_cash_values(
-    contract: Contract, money: Record, paths: Floats, columns: Columns, life: int, t: int
+    contract: Contract, money: Record, paths: Floats, out: Payments, life: int, t: int
 ) -> None:
     """A last survivor whose `survivors` are known is paid the value for whoever is alive then. Its
     flows are first + second − joint, so the joint life's value is first + second − both."""
@@ -128,40 +143,40 @@ def _add_cash_values(
         both = _cash_values_in(contract, money, paths, int64(BOTH), t)
         start, end = first[0] + start - both[0], first[1] + end - both[1]
     if start or end:
-        _take_in(columns, CASH_VALUE, t)
-        year, months = columns.payments[CASH_VALUE, 12 * t :], min(12, contract.months - 12 * t)
-        growth = (end - start) / months
+        _take_in(out, CASH_VALUE, t, 0.0)
+        growth = (end - start) / min(12, contract.months - 12 * t)
         for j in range(12):
-            year[j] = start + (j + 1) * growth
+            out.months[CASH_VALUE, 12 * t + j] = start + (j + 1) * growth
 
 
 @routine
 def write_payments(
-    contract: Contract, amount: int, paths: Floats, extent: Extent, life: int, columns: Columns
+    contract: Contract, amount: int, paths: Floats, extent: Extent, life: int, out: Payments
 ) -> None:
-    """Writes what one unit of an amount asks and pays, as far as the month `extent.last`."""
-    for payment in range(len(columns.spans)):
-        columns.spans[payment]["end"] = 0
-    years = min(extent.last // 12 + 1, (contract.months + 11) // 12)
+    """Writes what one unit of an amount asks and pays, in the months of the shape's `extent`."""
+    # A year's income in arrears has its last part in the next.
+    years = range(
+        max(extent.first // 12 - 1, 0), min(extent.last // 12 + 1, (contract.months + 11) // 12)
+    )
     if amount >= CURRENCY:
         payment = HEAD_COUNT if amount == COUNT else EACH_MONTH
-        for t in range(years):
-            _add(columns, payment, t, range(min(12, contract.months - 12 * t)), 1.0)
-        _add(columns, AT_ISSUE, 0, range(1), 1.0 if amount == CURRENCY else 0.0)
+        for t in years:
+            _add(out, payment, t, (0, min(12, contract.months - 12 * t), 1), 1.0)
+        _add(out, AT_ISSUE, 0, (0, 1, 1), 1.0 if amount == CURRENCY else 0.0)
         return
-    money = ONE_UNIT_OF[amount]
-    for t in range(years):
+    money, step = ONE_UNIT_OF[amount], 12 // contract.m
+    for t in years:
         months = min(12, contract.months - 12 * t)
         if contract.terms.policy_status != WAIVED:
             instalment = yearly_premium(contract, money, t) / contract.m
-            _add(columns, PREMIUM, t, range(0, months, 12 // contract.m), instalment)
-        _add_death_benefits(contract, money, columns, t, months)
-        _add(columns, SURVIVAL_BENEFIT, t, range(1), stage(contract, money, t))
+            _add(out, PREMIUM, t, (0, months, step), instalment)
+        _add_death_benefits(contract, money, out, t, months)
+        _add(out, SURVIVAL_BENEFIT, t, (0, 1, 1), stage(contract, money, t))
         if 12 * t >= income_begins(contract) and months == 12:
-            _add_income(contract, money, columns, life, t)
+            _add_income(contract, money, out, life, t)
         if 12 * t < extent.lapses_until and has_cash_values(contract):
-            _add_cash_values(contract, money, paths, columns, life, t)
+            _add_cash_values(contract, money, paths, out, life, t)
     if extent.last == contract.months:
         t, j = divmod(contract.months, 12)
         maturity = maturity_benefit(contract, money, contract.months)
-        _add(columns, SURVIVAL_BENEFIT, t, range(j, j + 1), maturity)
+        _add(out, SURVIVAL_BENEFIT, t, (j, j + 1, 1), maturity)

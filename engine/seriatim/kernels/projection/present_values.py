@@ -3,6 +3,9 @@
 A shape's flows are written once, for one policy at issue and one unit of each amount. A cohort is
 its policies that have reached the same month d₀. Each present value is then a dot product,
 Σ flow(d₀ + k)·v(k), over the chance l(d₀) of being in force now.
+
+Scenarios share what they do not move. All have the same payments, and those with the same deaths and
+lapses have the same flows.
 """
 
 from typing import NamedTuple
@@ -11,17 +14,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.contract import Contract, add_up, has_cash_values, income_begins, term_of
-from seriatim.kernels.projection.arrays import COUNT, YEARS, Assumed, Cohorts, Columns, Extent
+from seriatim.kernels.projection.arrays import (
+    POLICY_MONTHS,
+    YEARS,
+    Assumed,
+    Cohorts,
+    Columns,
+    Extent,
+)
 from seriatim.kernels.projection.cash_flows import (
     BEGUN,
     CERTAIN_INCOME,
     DEATH_BENEFIT,
+    DEATHS,
     LIVING,
     PREMIUM,
     SURVIVAL_BENEFIT,
 )
-from seriatim.kernels.projection.decrements import write_exposures, write_mortality, write_survival
-from seriatim.kernels.projection.monthly_benefits import write_payments
+from seriatim.kernels.projection.decrements import (
+    alive_in,
+    extent_of,
+    write_exposures,
+    write_mortality,
+)
+from seriatim.kernels.projection.monthly_benefits import Payments, write_payments
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
@@ -50,8 +66,8 @@ _TOO_FEW = 1e-100
 class Results(NamedTuple):
     """The present values are per unit of each row of the amounts."""
 
-    net_outgo: Floats  # [row, cohort]: the best estimate
-    by_flow: Floats  # [flow, row, cohort]. It is empty for a scenario, as are the next three.
+    net_outgo: Floats  # [scenario, row, cohort]: the best estimate. The others are for the base.
+    by_flow: Floats  # [flow, row, cohort]
     occurs: NDArray[np.bool_]  # [flow, row]: whether any cohort has such a value
     cash: Floats  # [subtotal, item, month], before inflation
     notes: Records
@@ -64,7 +80,8 @@ class Shape(NamedTuple):
     contract: Contract
     extent: Extent
     rule: int
-    cohorts: range
+    first_cohort: int
+    end_cohort: int
 
 
 @formula
@@ -74,80 +91,89 @@ def _weight(terms: Record, columns: Columns, extent: Extent, life: int, d: int) 
     state = whole(terms.survivors, UNKNOWN)
     if extent.lives == 1 or state in (FIRST, SECOND):
         return 1.0 if life == (SECOND_LIFE if state == SECOND else FIRST_LIFE) else 0.0
-    sign, alive = -1.0 if life == JOINT_LIFE else 1.0, columns.alive
-    either = alive[FIRST_LIFE, d] + alive[SECOND_LIFE, d] - alive[JOINT_LIFE, d]
-    return sign if state == BOTH or either <= 0.0 else float(sign * alive[life, d] / either)
-
-
-@formula
-def _write_item(
-    payments: Floats, exposure: Floats, rates: Floats, first: int, end: int, flows: Floats
-) -> None:
-    """A year's twelve months are two vectors that overlap. Zeros follow the last."""
-    for t in range(first // 12, end // 12):
-        for d in (12 * t, 12 * t + 12 - WIDTH):
-            expected = times(load(payments, d), load(exposure, d))
-            store(flows, d, times(expected, broadcast(rates[t])))
-    store(flows, end, broadcast(0.0))
-
-
-@formula
-def _add_value_at_issue(columns: Columns, extent: Extent, v: Floats, life: int, row: int) -> None:
-    """Of the benefits and the premiums that have just been written, with no lapses."""
-    alive, sign = columns.alive[life], -1.0 if life == JOINT_LIFE else 1.0
-    for payment in (PREMIUM, DEATH_BENEFIT, SURVIVAL_BENEFIT, CERTAIN_INCOME):
-        span, payments, value = columns.spans[payment], columns.payments[payment], 0.0
-        for d in range(span.first, min(span.end, extent.last + 1)):
-            dying = columns.dying[life, d // 12] if payment == DEATH_BENEFIT else 1.0
-            value += payments[d] * alive[d] * dying * v[d]
-        columns.at_issue[int64(payment == PREMIUM), row] += sign * value
+    either, own = 0.0, -1.0 if life == JOINT_LIFE else 1.0
+    for each in range(0 if state == BOTH else 3):
+        either += alive_in(columns, each, d) * (-1.0 if each == JOINT_LIFE else 1.0)
+    return own * alive_in(columns, life, d) / either if either > 0.0 else own
 
 
 @routine
-def _write_flows(
-    shape: Shape,
-    cohorts: Cohorts,
-    assumed: Assumed,
-    columns: Columns,
-    out: Results,
-    life: int,
-    since: int,
+def _write_payments(
+    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, life: int
 ) -> int:
-    """Writes a column for each item and amount that has any flow. Returns how many there are."""
-    contract, extent, items = shape.contract, shape.extent, assumed.items[shape.rule]
-    write_exposures(contract, assumed.years[shape.rule], columns, extent, life, since)
-    count = 0
+    """Describes a column for each item and amount that has any flow. Returns how many there are."""
+    contract, extent, count = shape.contract, shape.extent, 0
     for row in range(len(cohorts.kinds)):
-        is_needed = False
-        for cohort in shape.cohorts:
-            if cohorts.amounts[row, cohort] != 0.0:
-                is_needed = True
-                break
-        if not is_needed or (cohorts.kinds[row] == COUNT and not out.cash.shape[2]):
+        cohort, payments = shape.first_cohort, Payments(columns.payments[row], columns.spans[row])
+        while cohort < shape.end_cohort and not cohorts.amounts[row, cohort]:
+            cohort += 1
+        for payment in range(len(payments.spans)):
+            payments.spans[payment]["end"] = 0
+        if cohort == shape.end_cohort:
             continue
-        write_payments(
-            contract, int64(cohorts.kinds[row]), cohorts.cash_values, extent, life, columns
-        )
-        if len(out.net_premiums) and not since:
-            _add_value_at_issue(
-                columns, extent, assumed.discounts[items[0]["discounts"]], life, row
-            )
-        for number in range(len(items)):
-            item, column = items[number], columns.described[count]
-            column.first = max(columns.spans[item.payment]["first"], since // 12 * 12)
-            column.end = min(columns.spans[item.payment]["end"], extent.last // 12 * 12 + 12)
-            if item.has_rate and column.first < column.end:
-                column.item_number, column.row = number, row
-                payments, exposure = (
-                    columns.payments[item.payment],
-                    columns.exposures[item.exposure],
-                )
-                rates = assumed.rates[shape.rule, number]
-                _write_item(
-                    payments, exposure, rates, column.first, column.end, columns.flows[count]
-                )
-                count += 1
+        amount = int64(cohorts.kinds[row])
+        write_payments(contract, amount, cohorts.cash_values, extent, life, payments)
+        for number in range(assumed.items.shape[1]):
+            item, column = assumed.items[shape.rule, number], columns.described[count]
+            column.item_number, column.row = number, row
+            column.first = payments.spans[item.payment]["first"]
+            column.end = min(payments.spans[item.payment]["end"], extent.last // 12 * 12 + 12)
+            count += item.has_rate and max(column.first, extent.first) < column.end
     return count
+
+
+@routine
+def _add_values_at_issue(
+    shape: Shape, assumed: Assumed, columns: Columns, rows: int, life: int
+) -> None:
+    """Of the benefits and the premiums that have just been written, with no lapses."""
+    lives, first, last, table_end, _ = shape.extent
+    no_lapses = Extent(lives, first, last, table_end, 0)
+    write_exposures(
+        shape.contract, assumed.years[0, shape.rule], columns, no_lapses, life, int64(0)
+    )
+    v = assumed.discounts[assumed.bases[shape.rule, 0, 0]["discounts"]]
+    for row in range(rows):
+        for payment in (PREMIUM, DEATH_BENEFIT, SURVIVAL_BENEFIT, CERTAIN_INCOME):
+            span, payments, value = columns.spans[row, payment], columns.payments[row, payment], 0.0
+            exposure = columns.exposures[DEATHS if payment == DEATH_BENEFIT else LIVING]
+            for year in range(span.first, min(span.end, last + 1), 12):
+                in_year = 0.0
+                for d in range(year, year + 12):
+                    in_year += payments[d] * exposure[d] * v[d]
+                value += in_year
+            columns.at_issue[int64(payment == PREMIUM), row] += value * (
+                -1 if life == JOINT_LIFE else 1
+            )
+
+
+@routine
+def _write_flows(shape: Shape, assumed: Assumed, columns: Columns, count: int) -> None:
+    """Each column is its payments times its exposures times its rate. A year's twelve months are
+    two vectors that overlap, and there is a vector of zeros at each end."""
+    for number in range(count):
+        column: Record = columns.described[number]
+        item: Record = assumed.items[shape.rule, column.item_number]
+        payments, exposures = (
+            columns.payments[column.row, item.payment],
+            columns.exposures[item.exposure],
+        )
+        flows, rates = columns.flows[number], assumed.rates[shape.rule, column.item_number]
+        store(flows, max(column.first - WIDTH, 0), broadcast(0.0))
+        for t in range(max(column.first, shape.extent.first) // 12, column.end // 12):
+            for d in (12 * t, 12 * t + 12 - WIDTH):
+                expected = times(load(payments, d), load(exposures, d))
+                store(flows, d, times(expected, broadcast(rates[t])))
+        store(flows, column.end, broadcast(0.0))
+
+
+@formula
+def _dot(flows: Floats, at: int, discounts: Floats, its_at: int, months: int) -> float:
+    """Of so many months from a place in each array, which is counted as if it were flat."""
+    value = broadcast(0.0)
+    for k in range(0, months, WIDTH):
+        value = plus(value, times(load(flows, at + k), load(discounts, its_at + k)))
+    return float(sum_of(value))
 
 
 @formula
@@ -158,51 +184,72 @@ def _value_cohort(
     columns: Columns,
     out: Results,
     count: int,
+    scenarios: range,
     cohort: int,
     weight: float,
 ) -> None:
     """Adds one life's part of a cohort's present values and cash flows, from `count` columns.
 
-    A dead annuitant has only the certain income.
+    A dead annuitant has only the certain income. Vectors start from the cohort's own month, so that
+    its sums are the same whichever other policies are in the batch.
     """
-    start, contract = int64(cohorts.starts[cohort]), shape.contract
-    now, cash = max(start, 0), out.cash[int64(contract.terms.subtotal)]
-    per_policy = weight / columns.exposures[LIVING, now] * (contract.terms.policy_status != _DIED)
+    start, terms = int64(cohorts.starts[cohort]), shape.contract.terms
+    now, discounts, subtotal = max(start, 0), assumed.discounts, int64(terms.subtotal)
+    per_policy = weight / columns.exposures[LIVING, now] * (terms.policy_status != _DIED)
     for number in range(count):
         column: Record = columns.described[number]
         item: Record = assumed.items[shape.rule, column.item_number]
+        if column.end <= now:
+            continue
         share = weight / columns.exposures[BEGUN, now] if item.exposure == BEGUN else per_policy
-        flows, v, value = columns.flows[number], assumed.discounts[item.discounts], broadcast(0.0)
-        totals, amount = (
-            cash[column.item_number],
-            broadcast(share * cohorts.amounts[column.row, cohort]),
-        )
-        for d in range(max(column.first, now), column.end, WIDTH):
-            flow, k = load(flows, d), d - start
-            value = plus(value, times(flow, load(v, k)))
-            if len(totals):
-                store(totals, k, plus(load(totals, k), times(amount, flow)))
-        if item.flow >= 0:
-            present_value = share * sum_of(value)
-            out.net_outgo[column.row, cohort] += item.sign * present_value
-            if len(out.by_flow):
-                out.by_flow[item.flow, column.row, cohort] += present_value
+        first = now + max(column.first - now, 0) // WIDTH * WIDTH
+        at, k, months = number * POLICY_MONTHS + first, first - start, column.end - first
+        if scenarios.start == 0:
+            amount = broadcast(share * cohorts.amounts[column.row, cohort])
+            its_at = (subtotal * out.cash.shape[1] + column.item_number) * out.cash.shape[2] + k
+            for later in range(0, months, WIDTH):
+                flow = times(amount, load(columns.flows, at + later))
+                store(out.cash, its_at + later, plus(load(out.cash, its_at + later), flow))
+        if item.flow < 0:
+            continue
+        row, value = -1, 0.0
+        for scenario in scenarios:
+            basis: Record = assumed.bases[shape.rule, column.item_number, scenario]
+            if basis.discounts != row:
+                row = basis.discounts
+                value = share * _dot(
+                    columns.flows, at, discounts, row * discounts.shape[1] + k, months
+                )
+            out.net_outgo[scenario, column.row, cohort] += item.sign * basis.multiple * value
+            if scenario == 0:
+                out.by_flow[item.flow, column.row, cohort] += value
                 out.occurs[item.flow, column.row] = True
 
 
-@formula
+@routine
 def _project_life(
-    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, out: Results, life: int
+    shape: Shape,
+    cohorts: Cohorts,
+    assumed: Assumed,
+    columns: Columns,
+    out: Results,
+    count: int,
+    life: int,
+    group: int,
 ) -> None:
-    terms, extent = shape.contract.terms, shape.extent
-    since, count = 0, _write_flows(shape, cohorts, assumed, columns, out, life, int64(0))
-    for cohort in shape.cohorts:
+    """Under one group of scenarios. It writes the flows when the first cohort needs them."""
+    contract, extent, years = shape.contract, shape.extent, assumed.years[group, shape.rule]
+    scenarios, since = range(int64(assumed.groups[group]), int64(assumed.groups[group + 1])), -1
+    for cohort in range(shape.first_cohort, shape.end_cohort):
         now = max(int64(cohorts.starts[cohort]), 0)
-        weight = _weight(terms, columns, extent, life, now) if now <= extent.last else 0.0
-        if weight and (since or columns.exposures[LIVING, now] < _TOO_FEW):
-            since, count = now, _write_flows(shape, cohorts, assumed, columns, out, life, now)
-        if weight:
-            _value_cohort(shape, cohorts, assumed, columns, out, count, cohort, weight)
+        weight = _weight(contract.terms, columns, extent, life, now) if now <= extent.last else 0.0
+        if not weight:
+            continue
+        while since < 0 or (since < now and (since or columns.exposures[LIVING, now] < _TOO_FEW)):
+            since = 0 if since < 0 else now
+            write_exposures(contract, years, columns, extent, life, since)
+            _write_flows(shape, assumed, columns, count)
+        _value_cohort(shape, cohorts, assumed, columns, out, count, scenarios, cohort, weight)
 
 
 @formula
@@ -215,7 +262,7 @@ def _last_lapse(years: Records, until: int) -> int:
     return -1
 
 
-@formula
+@routine
 def _write_notes(
     shape: Shape, cohorts: Cohorts, years: Records, columns: Columns, out: Results
 ) -> None:
@@ -230,7 +277,7 @@ def _write_notes(
             last_unused = _last_lapse(
                 years, min(contract.months - 1, income_begins(contract), extent.last)
             )
-    for cohort in shape.cohorts:
+    for cohort in range(shape.first_cohort, shape.end_cohort):
         notes, start = out.notes[cohort], cohorts.starts[cohort]
         notes.lapses_unpaid = max(start, 0) <= last_unpaid
         notes.lapses_unused = until <= max(start, 0) <= last_unused
@@ -265,16 +312,18 @@ def project(
                 int64(cohorts.starts[end]) if cohorts.starts[end] <= contract.months else latest
             )
             end += 1
-        rule = int64(terms.rule)
-        extent = write_mortality(rates, contract, assumed.years[rule], columns, latest)
-        shape = Shape(contract, extent, rule, range(first, end))
-        if extent.lives > 1 or len(out.net_premiums):
-            write_survival(columns, extent)
+        earliest = 0 if len(out.net_premiums) else max(int64(cohorts.starts[first]), 0)
+        extent, rule = extent_of(rates, contract, earliest, latest), int64(terms.rule)
+        shape = Shape(contract, extent, rule, first, end)
         columns.at_issue[:] = 0.0
         for life in range(extent.lives):
-            _project_life(shape, cohorts, assumed, columns, out, life)
-        if len(out.notes):
-            _write_notes(shape, cohorts, assumed.years[rule], columns, out)
+            count = _write_payments(shape, cohorts, assumed, columns, life)
+            for group in range(len(assumed.years)):
+                write_mortality(rates, terms, assumed.years[group, rule], columns, extent)
+                if group == 0 and len(out.net_premiums):
+                    _add_values_at_issue(shape, assumed, columns, len(cohorts.kinds), life)
+                _project_life(shape, cohorts, assumed, columns, out, count, life, group)
+        _write_notes(shape, cohorts, assumed.years[0, rule], columns, out)
         months_used = max(months_used, extent.last + 1 - int64(cohorts.starts[first]))
     return months_used
 
