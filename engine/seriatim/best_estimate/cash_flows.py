@@ -13,7 +13,7 @@ from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import PolicyColumns, with_plain_words
 from seriatim.portfolio.timeline import numbers
-from seriatim.valuation.inputs.keys import Term, keys_of, numbered
+from seriatim.valuation.inputs.keys import distinct_terms
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 
 # The claim expenses are among the expenses too. They are discounted with the claims.
@@ -41,20 +41,16 @@ class CashFlows:
     ) -> None:
         """No policy is issued more than `ahead` months from now."""
         self._assumptions = assumptions
-        parts = [policies["best_estimate_rule"]] if "best_estimate_rule" in policies else []
-        if groups.width:
-            parts.append(pl.Series((groups.hash_rows().to_numpy() >> 11).astype(float)))
-        self.subtotal_of: Term = 0.0
-        firsts = np.arange(min(policies.height, 1), dtype=np.int32)
-        if parts:
-            subtotals, firsts = numbered(keys_of(parts, policies.height))
-            self.subtotal_of = pl.Series(subtotals)
-        self._rules = numbers(policies, "best_estimate_rule", 0, np.int32)[firsts]
-        self._groups, self._group_of = groups, np.zeros(len(firsts), np.intp)
-        if groups.width:
-            hashes = parts[-1].to_numpy()[firsts]
-            _, examples, self._group_of = np.unique(hashes, return_index=True, return_inverse=True)
-            self._groups = _within_limit(groups[firsts[examples]])
+        rules = numbers(policies, "best_estimate_rule", 0, np.int32)
+        hashes = (groups.hash_rows().to_numpy() >> 11).astype(float) if groups.width else 0.0
+        terms, self.subtotal_of, firsts = distinct_terms(
+            {"rule": rules, "group": hashes}, policies.height
+        )
+        _, examples, self._group_of = np.unique(
+            terms["group"], return_index=True, return_inverse=True
+        )
+        self._rules = rules[firsts]
+        self._groups = _within_limit(groups[firsts[examples]]) if groups.width else groups
         if len(firsts) > _MOST_SUBTOTALS:
             raise SeriatimError(
                 "The groups of cash_flows_by and the best estimate's rules come together "

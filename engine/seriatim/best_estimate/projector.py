@@ -9,17 +9,17 @@ import polars as pl
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
-from seriatim.best_estimate.inputs import ProjectionInputs
+from seriatim.best_estimate.inputs import amounts_of, cohorts_of, projected_shapes, start_months
 from seriatim.faults import Mask
 from seriatim.kernels.projection.arrays import COUNT, NOTES, Columns
 from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.kernels.projection.present_values import Results, add_scaled, project
-from seriatim.kernels.records import Floats, Records
+from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.portfolio.timeline import numbers
 from seriatim.settings.model import Scenario
-from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
 from seriatim.valuation.outputs.cash_values import BaseCashValues
 
 _UNPAID = (
@@ -65,32 +65,30 @@ class Projector:
         scenarios: Mapping[str, Scenario],
         columns: PolicyColumns,
     ) -> None:
-        self._pools, self.assumptions, self._policy_columns = pools, assumptions, columns
+        self._pools, self._assumptions, self._policy_columns = pools, assumptions, columns
+        self.settings = assumptions.settings
         in_order = sorted({Scenario(), *scenarios.values()}, key=_sharing_order)
         self._assumed = assumptions.under(in_order)
         self._places = {name: in_order.index(each) for name, each in scenarios.items()}
         self._columns = Columns.allocate()
 
-    def inputs(self, policies: pl.DataFrame, policy_times: Records) -> ProjectionInputs:
-        new_business = self.assumptions.settings.new_business
-        return ProjectionInputs(policies, self._pools, policy_times, new_business=new_business)
-
     def project(
         self,
         policies: pl.DataFrame,
-        inputs: ProjectionInputs,
+        shaped: ShapedPolicies,
         cash_values: BaseCashValues,
         *,
         with_net_premiums: bool,
     ) -> Projection:
-        """`inputs` are of the same policies, and have no faults."""
-        settings, pools, count = self.assumptions.settings, self._pools, policies.height
+        """For policies that have none of the `projection_faults`."""
+        settings, pools, count = self.settings, self._pools, policies.height
+        starts, amounts = start_months(shaped, settings), amounts_of(policies, shaped)
         groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
-        flows = CashFlows(policies, groups, self.assumptions, -int(inputs.starts.min(initial=0)))
-        more: dict[str, Term] = {"rule": 0.0, "subtotal": flows.subtotal_of, **cash_values.terms()}
-        if "best_estimate_rule" in policies:
-            more["rule"] = policies["best_estimate_rule"].fill_null(0)
-        cohorts, cohort_of = inputs.cohorts(more, cash_values.paths())
+        flows = CashFlows(policies, groups, self._assumptions, -int(starts.min(initial=0)))
+        shapes = projected_shapes(policies, shaped, pools, cash_values)
+        cohorts, cohort_of = cohorts_of(
+            shapes, starts, flows.subtotal_of, amounts, cash_values.paths()
+        )
         rows, distinct = cohorts.amounts.shape
         found = Results(
             net_outgo=np.zeros((self._assumed.groups[-1], rows, distinct)),
@@ -106,8 +104,8 @@ class Projector:
 
         def scaled(units: Floats, occurs: Iterable[bool]) -> Floats:
             money = np.zeros(count)
-            for unit, amounts in compress(zip(units, inputs.amounts.values(), strict=True), occurs):
-                add_scaled(unit, cohort_of, amounts, money)
+            for unit, amount in compress(zip(units, amounts.values(), strict=True), occurs):
+                add_scaled(unit, cohort_of, amount, money)
             return money
 
         by_flow = zip(FLOWS, found.by_flow, found.occurs, strict=True)

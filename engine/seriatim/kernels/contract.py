@@ -46,7 +46,7 @@ class RunningTotals(NamedTuple):
 
 
 class Contract(NamedTuple):
-    terms: Record  # with all of the CONTRACT_TERMS
+    terms: Record  # the CONTRACT_TERMS. Policies on other lives and bases share its results.
     plan: Record  # PLAN_BENEFITS
     plans: PlanPool
     totals: RunningTotals
@@ -201,5 +201,7 @@ def add_up(contract: Contract) -> None:
         patterns, years = patterns + g, years + (g > 0.0)
         totals.patterns[t + 1], totals.paying_years[t + 1] = patterns, years
     discount = 1.0 / (1.0 + contract.terms.loan_rate / 12)
-    for k in range(contract.months if contract.plan.loan else 0):
+    for k in range(12 if contract.plan.loan else 0):
         annuity = totals.loan[k + 1] = (annuity + 1.0) * discount
+    for k in range(13, contract.months + 1 if contract.plan.loan else 0):
+        totals.loan[k] = annuity + discount**12 * totals.loan[k - 12]

@@ -47,16 +47,17 @@ def whole(cell: float, otherwise: int) -> int:
 
 
 # Policies with the same terms have the same shape. No amount of money is a term. Words are their
-# codes, and NaN is a blank. These are the contract and its lives, which both valuations read.
+# codes, and NaN is a blank. Both valuations read the contract's terms, and those of its lives.
 CONTRACT_TERMS = (
-    *("product", "status", "term", "term_months", "premium_term", "premium_frequency"),
-    *("issue_age", "rating", "issue_age_2", "rating_2", "loan_rate"),
+    *("product", "term", "term_months", "premium_term", "premium_frequency", "loan_rate"),
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
     "benefits",  # its plan's place in PlanPool.benefits
     "pattern",  # the schedule g
 )
+LIFE_TERMS = ("status", "issue_age", "rating", "issue_age_2", "rating_2")
 TERM_NAMES = (
     *CONTRACT_TERMS,
+    *LIFE_TERMS,
     *("sex", "sex_2", "table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
     *("expense_initial", "expense_premium", "expense_first_premium", "expense_annual"),
     "nonforfeiture_interest",
@@ -136,7 +137,8 @@ SHAPE = record(
     has_cash_values="?",
     is_annuity="?",
     is_whole_life="?",
-    first_year="i4",  # its place in Units.years
+    contract="i4",
+    first_year="i4",  # its place in Units.years, which shapes with one contract share
     paths_start="i4",  # the stretch of Units.paths that it has
     paths_end="i4",
     start=("i4", 3),  # each life's place in Units.ages at issue

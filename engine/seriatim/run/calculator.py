@@ -4,19 +4,18 @@ A run, `verify`, `explain` and `bench` all come through here.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows
+from seriatim.best_estimate.faults import projection_faults
 from seriatim.best_estimate.projector import Projector
-from seriatim.faults import Mask
-from seriatim.kernels.records import Floats
-from seriatim.kernels.support.compiling import read_only
+from seriatim.faults import Fault, Mask
+from seriatim.kernels.records import SOUND, Floats
 from seriatim.portfolio.policy_warnings import PAST_THE_TABLE
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.model import Scenario
@@ -24,9 +23,12 @@ from seriatim.stopwatch import Stopwatch
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shape_terms import as_contracted
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
 from seriatim.valuation.outputs.cash_values import BaseCashValues
 from seriatim.valuation.outputs.reserve_warnings import outlived_survivors
-from seriatim.valuation.outputs.results import with_standings
+from seriatim.valuation.outputs.results import Results, with_standings
+from seriatim.valuation.refusals import faults_of
 from seriatim.valuation.scenarios import ScenarioValuer
 from seriatim.valuation.valuer import Discard, Valuer, refuse
 
@@ -75,42 +77,52 @@ class Calculator:
     ) -> Calculation:
         """A policy is valued in every way or in none, so all are checked for the best estimate
         before any path is `also` given out."""
-        rules, projector, clock = self._conventions, self._projector, clock or Stopwatch()
-        if projector:
+        rules, pools, clock = self._conventions, self._pools, clock or Stopwatch()
+        is_assumed = bool(self._projector or self._scenario_valuer)
+        with clock("commutation" if self.valuer else "projection"):
+            policies = as_contracted(policies) if is_assumed else policies
+            shaped = ShapedPolicies.of(policies, pools, rules)
+        faults, warnings = list[Fault](), dict[str, Mask]()
+        if self._projector:
             with clock("projection"):
-                inputs = projector.inputs(policies, policy_times := rules.policy_times(policies))
-                if faults := [fault for fault in inputs.faults(rules) if fault.rows.any()]:
-                    policies = discard(policies, faults)
-                    left = np.flatnonzero(~np.any([fault.rows for fault in faults], axis=0))
-                    also = [partial(_in_whole_frame, take, left) for take in also]
-        cash_values = BaseCashValues(policies, self._pools, rules)
-        flows, net_premiums, scenarios, warnings = None, None, {}, dict[str, Mask]()
+                found = projection_faults(policies, shaped, pools, rules, self._projector.settings)
+                faults += [fault for fault in found if fault.rows.any()]
+        cash_values = BaseCashValues(policies, pools, rules if self._scenario_valuer else None)
         if self.valuer:
-            outlived: list[Mask] = []
-            also = [*also, lambda chunk: outlived.append(outlived_survivors(chunk))]
-            also += [cash_values] if projector or self._scenario_valuer else []
-            policies = self.valuer.value(policies, discard, also, clock)
+            results, outlived = Results(policies.height, rules), list[Mask]()
+            refusals = np.full(policies.height, SOUND, np.int8)
+            with clock("commutation"):
+                for chunk in self.valuer.chunks(_without(shaped, faults), refusals):
+                    with clock("kernels"):
+                        outlived.append(outlived_survivors(chunk))
+                        for take in (results.add, *also, *[cash_values] * is_assumed):
+                            take(chunk)
+            faults += faults_of(refusals, policies, pools, rules)
             warnings[PAST_THE_TABLE] = np.concatenate(outlived)
-        if self._scenario_valuer:
-            with clock("kernels"):
-                held = self._scenario_valuer.reserves_held(cash_values.fixed_in(policies))
+        if faults:
+            policies, shaped = discard(policies, faults), _without(shaped, faults)
+        scenarios = {}
+        with clock("kernels"):
+            policies = results.beside(policies) if self.valuer else with_standings(policies, shaped)
+            if self._scenario_valuer:
+                base = policies["reserve_held"].to_numpy()
+                held = self._scenario_valuer.reserves_held(cash_values.fixed_in(shaped), base)
                 scenarios["reserve_held"] = held
                 warnings |= _unvalued(held)
-        if projector:
-            with clock("projection"):
-                if policies.height < len(policy_times):
-                    inputs = projector.inputs(
-                        policies, policy_times := rules.policy_times(policies)
-                    )
-                policies = policies if self.valuer else with_standings(policies, policy_times)
-                found = projector.project(
-                    policies, inputs, cash_values, with_net_premiums=not self.valuer
-                )
-                net_premiums = found.net_premiums
-                policies, flows = policies.with_columns(found.columns), found.cash_flows
-                scenarios |= {"best_estimate": found.by_scenario} if found.by_scenario else {}
-                warnings |= found.warnings
-        return Calculation(policies, flows, scenarios, warnings, net_premiums)
+        if not self._projector:
+            return Calculation(policies, None, scenarios, warnings)
+        with clock("projection"):
+            projected = self._projector.project(
+                policies, shaped, cash_values, with_net_premiums=not self.valuer
+            )
+        scenarios |= {"best_estimate": projected.by_scenario} if projected.by_scenario else {}
+        return Calculation(
+            policies.with_columns(projected.columns),
+            projected.cash_flows,
+            scenarios,
+            warnings | projected.warnings,
+            projected.net_premiums,
+        )
 
     def scenario_frame(self, found: Calculation) -> pl.DataFrame:
         """A row for each policy and scenario, in that order."""
@@ -122,10 +134,10 @@ class Calculator:
         return pl.DataFrame([found.policies["policy_id"].gather(rows), names, *amounts])
 
 
-def _in_whole_frame(take: Callable[[Chunk], object], left: NDArray[np.intp], chunk: Chunk) -> None:
-    """Gives out a chunk with its rows as they were before any policy was discarded."""
-    rows = read_only(left[chunk.rows], np.int32)
-    take(replace(chunk, policies=chunk.policies._replace(row=rows)))
+def _without(shaped: ShapedPolicies, faults: Sequence[Fault]) -> ShapedPolicies:
+    if not faults:
+        return shaped
+    return shaped.take(np.flatnonzero(~np.any([fault.rows for fault in faults], axis=0)))
 
 
 def _unvalued(held: Mapping[str, Floats]) -> dict[str, Mask]:

@@ -26,6 +26,12 @@ class Chunk:
         """Each policy's row in the frame."""
         return self.policies.row
 
+    @property
+    def arrays(self) -> tuple[Units, Policies, Records]:
+        """What a kernel reads of policies that have a date."""
+        assert self.policy_times is not None
+        return self.units, self.policies, self.policy_times
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -34,10 +40,14 @@ class Chunk:
         return np.asarray(self.units.shapes[field][self.policies.shape])
 
     def only(self, chosen: NDArray[np.bool_] | slice) -> "Chunk":
+        rows = None if isinstance(chosen, slice) else np.flatnonzero(chosen)
+
+        def of(values: NDArray[Any]) -> NDArray[Any]:
+            return values[chosen] if rows is None else values.take(rows)
+
+        policy_times = None if self.policy_times is None else of(self.policy_times)
         return Chunk(
-            self.units,
-            Policies._make(read_only(values[chosen]) for values in self.policies),
-            None if self.policy_times is None else self.policy_times[chosen],
+            self.units, Policies._make(read_only(of(x)) for x in self.policies), policy_times
         )
 
     def last_survivors(self) -> "Chunk":

@@ -4,18 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from seriatim.kernels.records import SOUND, Floats
+from seriatim.kernels.records import Floats
+from seriatim.kernels.support.compiling import read_only
+from seriatim.methods import METHODS
 from seriatim.settings.model import Scenario
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
-from seriatim.valuation.inputs.shape_terms import as_contracted
-from seriatim.valuation.outputs.results import Results
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
+from seriatim.valuation.outputs.results import steps_at_date
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import EXPENSES
-
-_WITH_EXPENSES = {"gpv", "premium_sufficiency"}
 
 
 class ScenarioValuer:
@@ -30,30 +29,37 @@ class ScenarioValuer:
             conventions = replace(conventions, methods=only, required=only)
         else:
             conventions = replace(conventions, required=())
-        self._valuer, self._scenarios = Valuer(pools, conventions), scenarios
-        self._has_expenses = bool(_WITH_EXPENSES.intersection(conventions.methods))
+        self._valuer, self._scenarios = Valuer(pools, conventions, in_order=True), scenarios
+        self._has_expenses = any(METHODS[method].has_expenses for method in conventions.methods)
 
-    def reserves_held(self, valued: pl.DataFrame) -> dict[str, Floats]:
-        """Each scenario's reserves for valued policies. NaN is one that it cannot value."""
-        policies, found = as_contracted(valued), {}
-        for name, scenario in self._scenarios.items():
-            shocks = self._shocks(scenario, policies)
-            held = self._held(policies.with_columns(shocks)) if shocks else None
-            found[name] = valued["reserve_held"].to_numpy() if held is None else held
+    def reserves_held(self, policies: ShapedPolicies, base: Floats) -> dict[str, Floats]:
+        """Each scenario's, for policies that hold `base`. NaN is one that it cannot value."""
+        places = read_only(np.arange(len(base), dtype=np.int32))
+        policies = replace(policies, own=policies.own._replace(row=places)).in_order_of_shape()
+        held, found = {(0.0, 1.0, 1.0): base}, {}
+        for name, each in self._scenarios.items():
+            shocks = each.interest, each.mortality, each.expenses if self._has_expenses else 1.0
+            if shocks not in held:
+                held[shocks] = self._held(_shocked(policies, *shocks))
+            found[name] = held[shocks]
         return found
 
-    def _shocks(self, scenario: Scenario, policies: pl.DataFrame) -> list[pl.Expr]:
-        shocks = [pl.col("interest") + scenario.interest] * (scenario.interest != 0)
-        shocks += [pl.col("rating", "rating_2") * scenario.mortality] * (scenario.mortality != 1)
-        if scenario.expenses != 1 and self._has_expenses:
-            shocks += [pl.col(name) * scenario.expenses for name in EXPENSES if name in policies]
-        return shocks
-
-    def _held(self, policies: pl.DataFrame) -> Floats:
-        results = Results(policies.height, self._valuer.conventions)
-        refusals = np.full(policies.height, SOUND, np.int8)
-        for chunk in self._valuer.chunks(policies, refusals):
-            results.add(chunk)
-        held = np.full(policies.height, np.nan)
-        held[refusals == SOUND] = results.reserve_held
+    def _held(self, policies: ShapedPolicies) -> Floats:
+        held = np.full(len(policies.shape_of), np.nan)
+        for chunk in self._valuer.chunks(policies):
+            held[chunk.rows] = steps_at_date(chunk, self._valuer.conventions)["reserve_held"]
         return held
+
+
+def _shocked(
+    policies: ShapedPolicies, interest: float, mortality: float, expenses: float
+) -> ShapedPolicies:
+    multiples = dict.fromkeys(("rating", "rating_2"), mortality) | dict.fromkeys(EXPENSES, expenses)
+    terms, mixed = (
+        {
+            name: each * multiples[name] if name in multiples else each
+            for name, each in given.items()
+        }
+        for given in (policies.terms, policies.mixed)
+    )
+    return replace(policies, terms=terms | {"interest": terms["interest"] + interest}, mixed=mixed)

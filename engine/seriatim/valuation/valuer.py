@@ -1,6 +1,6 @@
 """Values a frame of resolved policies. Every command and every executor comes through here."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.faults import Fault
-from seriatim.kernels.records import (
-    LACKS_INPUT,
-    SOUND,
-)
-from seriatim.methods import UNAVAILABLE
-from seriatim.stopwatch import Stopwatch
+from seriatim.kernels.contract import MONEY_NAMES
+from seriatim.kernels.records import LACKS_INPUT, SOUND, TERM_NAMES
+from seriatim.kernels.reserves.shapes import Keys
+from seriatim.kernels.support.compiling import read_only
+from seriatim.methods import METHODS, UNAVAILABLE
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.inputs.keys import term_table
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_cache import ShapeCache
-from seriatim.valuation.inputs.shape_terms import mixed_amounts, own_amounts, shape_terms
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
 from seriatim.valuation.outputs.results import Results
 from seriatim.valuation.refusals import faults_of
 
@@ -38,52 +38,50 @@ def refuse(_policies: pl.DataFrame, faults: Sequence[Fault]) -> pl.DataFrame:
 class Valuer:
     """One thread's valuation. It keeps its shapes for the frames that follow."""
 
-    def __init__(self, pools: Pools, conventions: Conventions) -> None:
+    def __init__(self, pools: Pools, conventions: Conventions, *, in_order: bool = False) -> None:
+        """`in_order` says that its policies will come in order of shape."""
         self.pools, self.conventions = pools, conventions
-        self.cache = ShapeCache(pools, conventions)
+        self.cache = ShapeCache(pools, conventions, few=in_order)
+        methods = conventions.methods
+        self._columns = np.array(
+            [methods.index(m) if m in methods else 0 for m in METHODS], np.int32
+        )
 
-    def value(
-        self,
-        policies: pl.DataFrame,
-        discard: Discard = refuse,
-        also: Iterable[Callable[[Chunk], object]] = (),
-        clock: Stopwatch | None = None,
-    ) -> pl.DataFrame:
-        """The policies with their results. Each chunk is `also` given to those functions."""
-        results, clock = Results(policies.height, self.conventions), clock or Stopwatch()
+    def value(self, policies: pl.DataFrame) -> pl.DataFrame:
+        """The policies with their results. Every one must be fit to value."""
+        results = Results(policies.height, self.conventions)
         refusals = np.full(policies.height, SOUND, np.int8)
-        with clock("commutation"):
-            for chunk in self.chunks(policies, refusals):
-                with clock("kernels"):
-                    for take in (results.add, *also):
-                        take(chunk)
+        for chunk in self.chunks(policies, refusals):
+            results.add(chunk)
         if refusals.any():
-            faults = faults_of(refusals, policies, self.pools, self.conventions)
-            policies = discard(policies, list(faults))
-        with clock("kernels"):
-            return results.beside(policies)
+            refuse(policies, list(faults_of(refusals, policies, self.pools, self.conventions)))
+        return results.beside(policies)
 
     def chunks(
-        self, policies: pl.DataFrame, refusals: NDArray[np.int8] | None = None
+        self, policies: pl.DataFrame | ShapedPolicies, refusals: NDArray[np.int8] | None = None
     ) -> Iterator[Chunk]:
         """One at least, in order. They leave out policies that cannot be valued, and `refusals`
-        is given the code of each."""
-        rules, count = self.conventions, policies.height
-        terms = shape_terms(policies, self.pools)
-        keys = self.cache.keys(
-            terms, mixed_amounts(policies, self.pools, terms, rules.methods), count
+        is given the code of each, at its row in the frame."""
+        if isinstance(policies, pl.DataFrame):
+            policies = ShapedPolicies.of(policies, self.pools, self.conventions)
+        count, terms = len(policies.shape_of), term_table(policies.terms, TERM_NAMES)
+        keys = Keys(
+            terms,
+            np.full(len(terms), -1, np.int32),
+            policies.shape_of,
+            np.array(list(policies.mixed.values()), float).reshape(len(policies.mixed), count),
+            np.array([MONEY_NAMES.index(name) for name in policies.mixed], np.int32),
         )
-        numbers = np.empty(count, np.int32)
-        policy_times = rules.policy_times(policies) if rules.report_method else None
-        own = own_amounts(policies, self.pools, rules, policy_times, numbers)
-        whole, first = Chunk(self.cache.store.units, own, policy_times), 0
+        numbers, report = np.empty(count, np.int32), self._columns.take(policies.own.report)
+        own = policies.own._replace(shape=read_only(numbers), report=read_only(report))
+        whole, first = Chunk(self.cache.store.units, own, policies.policy_times), 0
         while True:
             last = self.cache.find(keys, first, numbers)
             chunk = whole.only(slice(first, last))
             if (refused := self._refusals(chunk)).any():
-                chunk = chunk.only(refused == SOUND)
                 if refusals is not None:
-                    refusals[first:last] = refused
+                    refusals[chunk.rows] = refused
+                chunk = chunk.only(refused == SOUND)
             yield chunk
             if (first := last) == count:
                 return

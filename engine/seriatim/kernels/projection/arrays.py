@@ -6,25 +6,25 @@ import numpy as np
 
 from seriatim.kernels.contract import AMOUNTS, RunningTotals
 from seriatim.kernels.projection.cash_flows import EXPOSURES, ITEMS, PAYMENTS
-from seriatim.kernels.records import CONTRACT_TERMS, Floats, Ints, Records, record
+from seriatim.kernels.records import CONTRACT_TERMS, LIFE_TERMS, Floats, Ints, Records, record
 from seriatim.kernels.support.simd import WIDTH
 from seriatim.vocabulary import MAX_AGE, MAX_TERM
 
 YEARS = MAX_AGE + 1  # the longest cover
 PAST_EVERY_END = 12 * YEARS + 1  # a policy month that is past every contract's end
 MOST_MONTHS_AHEAD = 12 * MAX_TERM  # to a new policy's issue
-# Loops run on to a whole policy year, and then to a whole vector.
-POLICY_MONTHS = 12 * (YEARS + 3) // WIDTH * WIDTH + WIDTH
+# Loops run on to a whole policy year, and then to a whole pair of vectors.
+POLICY_MONTHS = 12 * (YEARS + 3) // WIDTH * WIDTH + 2 * WIDTH
 MONTHS = MOST_MONTHS_AHEAD + POLICY_MONTHS  # the longest projection
 
 # All that a policy's monthly flows per unit of each amount depend on.
 PROJECTED_TERMS = (
     *CONTRACT_TERMS,
+    *LIFE_TERMS,
     *("policy_status", "survivors"),  # `died` is only for a policy with nobody alive
     *("series", "series_2"),  # each life's rates, in RatePool.series
     *("cash_start", "cash_years"),  # where a method gives the cash values: their place, and n
     "rule",  # its [[best_estimate.basis]] rule, or 0
-    "subtotal",  # where its cash flows are added up
 )
 PROJECTED = record(**dict.fromkeys(PROJECTED_TERMS, "f8"))
 # After a contract's own AMOUNTS come 1 of its currency, and 1 policy.
@@ -32,16 +32,15 @@ CURRENCY, COUNT = len(AMOUNTS), len(AMOUNTS) + 1
 
 
 class Cohorts(NamedTuple):
-    """Policies of one shape that have reached the same month, in order of shape and month."""
+    """Policies of one shape and subtotal that have reached the same month, in order of shape and
+    month."""
 
+    terms: Records  # by shape
     shapes: Ints
     starts: Ints  # d₀
+    subtotals: Ints  # where their cash flows are added up
     amounts: Floats  # [row, cohort]: their totals, in the reporting currency
     kinds: Ints  # which amount each row is
-    varying: Floats  # [part, shape]: the PROJECTED terms that differ among the shapes
-    places: Ints  # each part's place among the terms
-    terms: Records  # one record, which holds the others
-    term_values: Floats  # the same memory, by place
     cash_values: Floats  # the paths that `cash_start` points into
 
 

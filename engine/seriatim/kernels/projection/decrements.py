@@ -29,7 +29,7 @@ from seriatim.kernels.records import (
     Records,
 )
 from seriatim.kernels.support.compiling import formula, int64, routine
-from seriatim.kernels.support.key_index import EMPTY_HASH, mix
+from seriatim.kernels.support.key_index import hashed, place_among
 from seriatim.kernels.support.simd import WIDTH, broadcast, load, plus, store, times
 from seriatim.vocabulary import STATUSES
 
@@ -49,7 +49,7 @@ def _years_left(rates: RatePool, series: float, age: float) -> int:
 @formula
 def _monthly_rate(known: Floats, q: float) -> float:
     """1 − (1 − q)^(1/12). The same few rates serve many shapes, so each is kept once worked out."""
-    place = int64(mix(EMPTY_HASH, q) % np.uint64(KNOWN_RATES))
+    place = place_among(hashed(q, int64(0)), KNOWN_RATES)
     if known[place, 0] != q:
         known[place, 0], known[place, 1] = q, -math.expm1(math.log1p(-q) / 12)
     return float(known[place, 1])

@@ -4,8 +4,8 @@ A shape's flows are written once, for one policy at issue and one unit of each a
 its policies that have reached the same month d₀. Each present value is then a dot product,
 Σ flow(d₀ + k)·v(k), over the chance l(d₀) of being in force now.
 
-Scenarios share what they do not move. All have the same payments, and those with the same deaths and
-lapses have the same flows.
+Scenarios share what they do not move. All have the same payments, and those with the same deaths
+and lapses have the same flows.
 """
 
 from typing import NamedTuple
@@ -61,6 +61,7 @@ from seriatim.vocabulary import POLICY_STATUSES
 _DIED = POLICY_STATUSES.index("died")
 # Where fewer than this are left of one policy at issue, a cohort has columns of its own.
 _TOO_FEW = 1e-100
+_PAIR = 2 * WIDTH
 
 
 class Results(NamedTuple):
@@ -150,7 +151,7 @@ def _add_values_at_issue(
 @routine
 def _write_flows(shape: Shape, assumed: Assumed, columns: Columns, count: int) -> None:
     """Each column is its payments times its exposures times its rate. A year's twelve months are
-    two vectors that overlap, and there is a vector of zeros at each end."""
+    two vectors that overlap, and there is a pair of vectors of zeros at each end."""
     for number in range(count):
         column: Record = columns.described[number]
         item: Record = assumed.items[shape.rule, column.item_number]
@@ -159,21 +160,22 @@ def _write_flows(shape: Shape, assumed: Assumed, columns: Columns, count: int) -
             columns.exposures[item.exposure],
         )
         flows, rates = columns.flows[number], assumed.rates[shape.rule, column.item_number]
-        store(flows, max(column.first - WIDTH, 0), broadcast(0.0))
+        for d in (column.first - _PAIR, column.first - WIDTH, column.end, column.end + WIDTH):
+            store(flows, max(d, 0), broadcast(0.0))
         for t in range(max(column.first, shape.extent.first) // 12, column.end // 12):
             for d in (12 * t, 12 * t + 12 - WIDTH):
                 expected = times(load(payments, d), load(exposures, d))
                 store(flows, d, times(expected, broadcast(rates[t])))
-        store(flows, column.end, broadcast(0.0))
 
 
 @formula
 def _dot(flows: Floats, at: int, discounts: Floats, its_at: int, months: int) -> float:
     """Of so many months from a place in each array, which is counted as if it were flat."""
-    value = broadcast(0.0)
-    for k in range(0, months, WIDTH):
-        value = plus(value, times(load(flows, at + k), load(discounts, its_at + k)))
-    return float(sum_of(value))
+    one = other = broadcast(0.0)  # two sums, so that neither waits for the last addition
+    for k in range(0, months, _PAIR):
+        one = plus(one, times(load(flows, at + k), load(discounts, its_at + k)))
+        other = plus(other, times(load(flows, at + k + WIDTH), load(discounts, its_at + k + WIDTH)))
+    return float(sum_of(plus(one, other)))
 
 
 @formula
@@ -194,7 +196,7 @@ def _value_cohort(
     its sums are the same whichever other policies are in the batch.
     """
     start, terms = int64(cohorts.starts[cohort]), shape.contract.terms
-    now, discounts, subtotal = max(start, 0), assumed.discounts, int64(terms.subtotal)
+    now, discounts, subtotal = max(start, 0), assumed.discounts, int64(cohorts.subtotals[cohort])
     per_policy = weight / columns.exposures[LIVING, now] * (terms.policy_status != _DIED)
     for number in range(count):
         column: Record = columns.described[number]
@@ -202,7 +204,7 @@ def _value_cohort(
         if column.end <= now:
             continue
         share = weight / columns.exposures[BEGUN, now] if item.exposure == BEGUN else per_policy
-        first = now + max(column.first - now, 0) // WIDTH * WIDTH
+        first = now + max(column.first - now, 0) // _PAIR * _PAIR
         at, k, months = number * POLICY_MONTHS + first, first - start, column.end - first
         if scenarios.start == 0:
             amount = broadcast(share * cohorts.amounts[column.row, cohort])
@@ -296,12 +298,9 @@ def project(
     out: Results,
 ) -> int:
     """Adds each cohort's present values to `out`. Returns how many months have any flow."""
-    terms: Record = cohorts.terms[0]
     end = months_used = 0
     while end < len(cohorts.shapes):
-        first, latest = end, 0
-        for part in range(len(cohorts.places)):
-            cohorts.term_values[cohorts.places[part]] = cohorts.varying[part, cohorts.shapes[first]]
+        first, latest, terms = end, 0, cohorts.terms[cohorts.shapes[end]]
         term = term_of(terms, whole(terms.term, YEARS), whole(terms.premium_term, YEARS))
         contract = Contract(
             terms, plans.benefits[int64(terms.benefits)], plans, columns.totals, *term

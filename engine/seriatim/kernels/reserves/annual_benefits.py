@@ -49,10 +49,10 @@ def year_length(shape: Record, t: int) -> float:
 
 
 @formula
-def _describe(contract: Contract, shape: Record) -> None:
+def describe(contract: Contract, interest: float, shape: Record) -> None:
     """Gives a shape what later kernels need of its terms."""
     terms, last_months = contract.terms, min(12, contract.months - 12 * (shape.n - 1))
-    shape.interest, shape.m = terms.interest, contract.m
+    shape.interest, shape.m = interest, contract.m
     shape.is_annuity, shape.is_whole_life = terms.product == ANNUITY, terms.product == WHOLE_LIFE
     shape.last_share = instalments_in(last_months, contract.m) / contract.m
     shape.last_length = last_months / 12
@@ -91,8 +91,7 @@ def _add_income(contract: Contract, money: Record, shape: Record, years: Records
 
 @routine
 def write_years(contract: Contract, money: Record, shape: Record, years: Records) -> None:
-    """Fills years 0 to n. Whole life's B(n) is its last death benefit."""
-    _describe(contract, shape)
+    """Fills years 0 to n of a described shape. Whole life's B(n) is its last death benefit."""
     n = int64(shape.n)
     for t in range(n + 1):
         year: Record = years[t]

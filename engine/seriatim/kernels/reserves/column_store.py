@@ -30,7 +30,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.kernels.reserves.commutation import COLUMN_SET, EXACT, build_columns
 from seriatim.kernels.support.compiling import formula, int64, routine
-from seriatim.kernels.support.key_index import EMPTY_HASH, KeyIndex, first_slot, mix, number_of
+from seriatim.kernels.support.key_index import KeyIndex, number_of
 from seriatim.vocabulary import SEXES, STATUSES
 
 _SINGLE, _LAST_SURVIVOR = STATUSES.index("single"), STATUSES.index("last_survivor")
@@ -70,11 +70,10 @@ class Life(NamedTuple):
 
 @formula
 def _set_number(store: ColumnStore, key: tuple[float, float, float, float]) -> int:
-    count, mixed = store.used[0]["sets"], EMPTY_HASH
+    count = store.used[0]["sets"]
     for part in range(_KEY_PARTS):
         store.index.keys[count, part] = key[part]
-        mixed = mix(mixed, key[part])
-    return number_of(store.index, count, first_slot(store.index, mixed))
+    return number_of(store.index, count)
 
 
 @formula

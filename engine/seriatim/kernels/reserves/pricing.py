@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seriatim import methods
-from seriatim.kernels.contract import RunningTotals
 from seriatim.kernels.records import (
     DURATIONS,
     JOINT_LIFE,
@@ -17,9 +16,10 @@ from seriatim.kernels.records import (
     Record,
     Records,
     given,
+    record,
     whole,
 )
-from seriatim.kernels.reserves.annual_benefits import income_value, year_length
+from seriatim.kernels.reserves.annual_benefits import income_value, mean_covers, year_length
 from seriatim.kernels.reserves.lives import Weights, age_of, both_or_weighted, weights_at
 from seriatim.kernels.support.compiling import formula, int64, routine
 from seriatim.methods import (
@@ -33,26 +33,22 @@ from seriatim.methods import (
     Premiums,
 )
 
+_KINDS = {int: "i8", float: "f8", bool: "?", Any: ("f8", DURATIONS)}
+AT_ISSUE = record(**{name: _KINDS[kind] for name, kind in AtIssue.__annotations__.items()})
+
 
 class Workings(NamedTuple):
-    """One shape's columns, as [life, t] or [t]. The next shape overwrites them."""
+    """One shape's columns, as [life, t]. The next shape overwrites them."""
 
     benefits: Floats  # B(t), for that life alone
     paying: Floats  # D(t)·a1
     inverse_d: Floats
     weights: Floats  # a last survivor's, when it is not known who is alive
-    renewals: Floats
-    quantities: Floats  # the SHOWN_AT_ISSUE
-    totals: RunningTotals
+    at_issue: Records  # one record
 
     @classmethod
     def allocate(cls) -> "Workings":
-        by_life = (np.empty((3, DURATIONS)) for _ in range(4))
-        others = np.empty(DURATIONS), np.empty(len(SHOWN_AT_ISSUE)), RunningTotals.allocate()
-        return cls._make((*by_life, *others))
-
-
-SHOWN_AT_ISSUE = ("B(0)", "ä(0,h)", "ä₁", "P", "c", "ĉ", "F", "L", "Pₓ")
+        return cls._make((*np.empty((4, 3, DURATIONS)), np.zeros(1, AT_ISSUE)))
 
 
 @routine
@@ -88,23 +84,22 @@ def _whole_life_premium(ages: Records, shape: Record, w: Weights, t: int, k: int
 
 @routine
 def values_at_issue(
-    ages: Records,
-    terms: Record,
-    shape: Record,
-    years: Records,
-    covers: tuple[float, float],
-    work: Workings,
-) -> AtIssue:
-    """All that the methods may use. `methods.AtIssue` defines each value."""
-    n, h, (cover, amount) = int64(shape.n), int64(shape.h), covers
-    benefits = later_benefits = c = 0.0
+    ages: Records, terms: Record, shape: Record, years: Records, alone: Records, work: Workings
+) -> None:
+    """Gives `work` all that the methods may use. `methods.AtIssue` defines each value.
+
+    `alone` are the years for the sum assured alone.
+    """
+    at, n, h = work.at_issue[0], int64(shape.n), int64(shape.h)
+    cover, at.amount = mean_covers(terms, n, alone)
+    at.benefits = later_benefits = at.c = 0.0
     for life in range(shape.lives):
         sign, age = -1.0 if life == JOINT_LIFE else 1.0, age_of(ages, shape, life, 0)
-        benefits += sign * work.benefits[life, 0]
-        c += sign * years[0]["death"] * age.c1
+        at.benefits += sign * work.benefits[life, 0]
+        at.c += sign * years[0]["death"] * age.c1
         if n > 1:  # B(0) − c, without the loss of digits
             later_benefits += sign * work.benefits[life, 1] * age_of(ages, shape, life, 1).D * age.R
-    first_year = renewals = level_renewals = in_force = np.float64(0.0)  # to divide by, giving NaN
+    renewals = level_renewals = in_force = 0.0
     for t in range(n):
         paying, pattern = work.paying[0, t] * work.inverse_d[0, 0], years[t]["pattern"]
         if shape.lives > 1:
@@ -112,53 +107,29 @@ def values_at_issue(
             paying -= work.paying[2, t] * work.inverse_d[2, 0]
         in_force += paying * year_length(shape, t)
         if t == 0:
-            first_year = pattern * paying
+            at.first_year = pattern * paying
         elif pattern > 0.0:
             renewals += pattern * paying
             level_renewals += paying
-        work.renewals[t + 1] = renewals
-    limit = ordinary = math.nan
+        at.renewals[t + 1] = renewals
+    at.n, at.h, at.in_force = n, h, in_force
+    at.level_pattern, at.level_renewals = renewals == level_renewals, level_renewals
+    at.P = at.benefits / (at.first_year + renewals) if h else 0.0
+    at.cost, at.F = at.c / at.first_year, later_benefits / at.level_renewals
+    at.L = at.Px = math.nan
     if shape.whole_life:
         both = weights_at(ages, shape, both_or_weighted(ages, shape, 1), 1)
-        limit = cover * _whole_life_premium(ages, shape, both, int64(1), int64(20))
+        at.L = cover * _whole_life_premium(ages, shape, both, int64(1), int64(20))
         issue = Weights(1.0, 1.0, -1.0)
-        ordinary = cover * _whole_life_premium(ages, shape, issue, int64(0), int64(DURATIONS))
+        at.Px = cover * _whole_life_premium(ages, shape, issue, int64(0), int64(DURATIONS))
+    at.zillmer_rate, at.zillmer_years = terms.zillmer_rate, whole(terms.zillmer_years, h)
     # One expense given makes the others 0. With none given, all stay unknown.
-    known = not (
-        math.isnan(terms.expense_initial)
-        and math.isnan(terms.expense_premium)
-        and math.isnan(terms.expense_first_premium)
-        and math.isnan(terms.expense_annual)
-    )
-    blank = 0.0 if known else math.nan
-    level = benefits / (first_year + renewals) if h else 0.0
-    at = AtIssue(
-        n=n,
-        h=h,
-        benefits=benefits,
-        first_year=first_year,
-        renewals=work.renewals,
-        level_pattern=renewals == level_renewals,
-        level_renewals=level_renewals,
-        in_force=in_force,
-        P=level,
-        c=c,
-        cost=c / first_year,
-        F=later_benefits / level_renewals,
-        L=limit,
-        Px=ordinary,
-        amount=amount,
-        zillmer_rate=terms.zillmer_rate,
-        zillmer_years=whole(terms.zillmer_years, h),
-        expense_initial=given(terms.expense_initial, blank),
-        expense_premium=given(terms.expense_premium, blank),
-        expense_first_premium=given(terms.expense_first_premium, blank),
-        expense_annual=given(terms.expense_annual, blank),
-    )
-    shown = (benefits, first_year + renewals, first_year, at.P, c, at.cost, at.F, at.L, at.Px)
-    for place in range(len(shown)):
-        work.quantities[place] = shown[place]
-    return at
+    any_fixed = given(terms.expense_initial, terms.expense_annual)
+    blank = 0.0 * given(any_fixed, given(terms.expense_premium, terms.expense_first_premium))
+    at.expense_initial = given(terms.expense_initial, blank)
+    at.expense_premium = given(terms.expense_premium, blank)
+    at.expense_first_premium = given(terms.expense_first_premium, blank)
+    at.expense_annual = given(terms.expense_annual, blank)
 
 
 Dispatch = Callable[[int, AtIssue], Premiums]

@@ -18,6 +18,7 @@ from seriatim.kernels.records import (
     given,
 )
 from seriatim.kernels.reserves.pricing import Workings, set_price, value_benefits, values_at_issue
+from seriatim.kernels.reserves.shape_store import ShapeStore, used_by
 from seriatim.kernels.reserves.unit_paths import (
     cash_values,
     net_premiums,
@@ -29,9 +30,11 @@ from seriatim.kernels.reserves.unit_paths import (
     state_start,
 )
 from seriatim.kernels.results.policy_year import parts_of
-from seriatim.kernels.support.compiling import formula, int64, routine
-from seriatim.kernels.united_states.us_methods import Pricing, Scratch, value_us_method
-from seriatim.methods import UNAVAILABLE
+from seriatim.kernels.support.compiling import call_at, formula, int64, routine
+from seriatim.kernels.united_states.us_methods import US_METHODS
+from seriatim.methods import METHODS, UNAVAILABLE
+
+_IS_US = tuple(name in US_METHODS for name in METHODS)
 
 
 @formula
@@ -82,16 +85,16 @@ def _cash_values_at_issue(units: Units, number: int, is_single_premium: bool) ->
 
 
 @formula
-def value_shape(now: Pricing, scratch: Scratch | None) -> int:
+def value_shape(store: ShapeStore, contract: Contract, number: int) -> int:
     """Values a shape that has its years. Returns SOUND, or which method lacks an input."""
-    units, work, number, count = now.units, now.work, now.number, len(now.units.methods)
-    contract: Contract = now.contract
-    terms, money, used = contract.terms, now.money, now.used
+    units, work, count = store.units, store.work, len(store.units.methods)
+    terms, money, used = store.terms[0], store.money[0], used_by(store, number)
     shape: Record = units.shapes[number]
     shape.paths_start = used.paths
-    years = units.years[shape.first_year :]
+    years, at = units.years[shape.first_year :], work.at_issue[0]
     value_benefits(units.ages, shape, years, work)
-    at = values_at_issue(units.ages, terms, shape, years, now.covers, work)
+    alone = units.years[store.unit_years[shape.contract, 0] :]
+    values_at_issue(units.ages, terms, shape, years, alone, work)
     shape.net_premium, shape.expense_initial = at.P, given(terms.expense_initial, 0.0)
     shape.has_cash_values = has_cash_values(contract)
     cash_method = int64(contract.plan.cash_method) if shape.has_cash_values else -1
@@ -103,10 +106,9 @@ def value_shape(now: Pricing, scratch: Scratch | None) -> int:
         if code < 0:
             continue
         set_price(code, at, shape, price)
-        if scratch is not None:  # noqa: SIM102 - alone, this test is settled when compiling
-            if value_us_method(now, at, scratch, code, column):
-                continue
-        if price.branch == UNAVAILABLE and now.required[column]:
+        if _IS_US[code] and call_at(store.us_methods, (store, number, code, column)):
+            continue
+        if price.branch == UNAVAILABLE and store.required[column]:
             return LACKS_INPUT + column
         twin = 0
         while twin < column < count and not _same_premiums(price, units.prices[number, twin]):

@@ -138,11 +138,10 @@ def _shortfall(
     start = end = 0.0
     this_year = max(premiums[t] - gross_in_year(shape, years[t], t, gross, fee), 0.0)
     for life in range(shape.lives):
-        total = 0.0
-        for u in range(t + 1, shape.h):
-            age = age_of(ages, shape, life, u)
+        total, issue = 0.0, int64(shape.start[life])
+        for u in range(t + 1, min(shape.h, shape.years[life])):
             excess = premiums[u] - gross_in_year(shape, years[u], u, gross, fee)
-            total += age.D * age.a1 * max(excess, 0.0)
+            total += ages[issue + u]["D"] * ages[issue + u]["a1"] * max(excess, 0.0)
         age = age_of(ages, shape, life, t)
         start += now[life] * (total * age.R + age.a1 * this_year)
         end += later[life] * total * age_of(ages, shape, life, t + 1).R
@@ -288,9 +287,10 @@ def _value_in_force(
         least, accrued_income = Minimums(0.0, -math.inf, math.nan), 0.0
     else:
         now = in_year(units, number, when, gross, outlived)
-        for column in range(len(reserves)):
-            reserves[column] = amount * basic_reserve(units, now, column, rules.floor).reserve
         basic = basic_reserve(units, now, report, rules.floor)
+        for column in range(len(reserves)):
+            own = basic if column == report else basic_reserve(units, now, column, rules.floor)
+            reserves[column] = amount * own.reserve
         fee = policies.policy_fee[index] / policies.sum_assured[index]
         least = Minimums(
             unexpired_cost(units, now, basic.column, when),

@@ -3,14 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from seriatim.kernels.records import Floats, Ints
 from seriatim.kernels.support.compiling import formula, int64, kernel
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
-EMPTY_HASH = np.uint64(0)
+_MULTIPLIERS = np.array([pow(int(_ODD), 7 + part, 2**64) for part in range(128)], np.uint64)
 
 
 class KeyIndex(NamedTuple):
@@ -31,27 +30,29 @@ def _bits(value: float) -> Any:
 
 
 @formula
-def mix(mixed: Any, part: float) -> Any:
-    """Adds one part of a key to its hash, which starts at EMPTY_HASH."""
-    mixed = (mixed ^ _bits(part)) * _ODD
-    return mixed ^ (mixed >> _HALF)
+def hashed(value: float, part: int) -> Any:
+    """A key's hash is the sum of its parts', and its upper bits are the well mixed ones."""
+    return (_bits(value) ^ (_bits(value) >> _HALF)) * _MULTIPLIERS[part]
 
 
 @formula
-def first_slot(index: KeyIndex, mixed: Any) -> int:
-    return int64((mixed * _ODD) >> _HALF) & (len(index.slots) - 1)
+def place_among(mixed: Any, count: int) -> int:
+    """Where a hash falls among so many places, which are a power of two."""
+    return int64(((mixed ^ (mixed >> _HALF)) * _ODD) >> _HALF) & (count - 1)
 
 
 @formula
-def number_of(index: KeyIndex, count: int, slot: int) -> int:
+def number_of(index: KeyIndex, count: int) -> int:
     """The number of the key that has been put in row `count`, after the known ones.
 
     A new key stays there and gets the number `count`.
     """
-    keys, slots = index.keys, index.slots
+    keys, slots, mixed = index.keys, index.slots, np.uint64(0)
+    for part in range(keys.shape[1]):
+        mixed += hashed(keys[count, part], part)
+    slot = place_among(mixed, len(slots))
     while slots[slot]:
-        number = int64(slots[slot] - 1)
-        difference = np.uint64(0)
+        number, difference = int64(slots[slot] - 1), np.uint64(0)
         for part in range(keys.shape[1]):
             difference |= _bits(keys[number, part]) ^ _bits(keys[count, part])
         if not difference:
@@ -62,25 +63,14 @@ def number_of(index: KeyIndex, count: int, slot: int) -> int:
 
 
 @kernel
-def hash_keys(keys: Floats, hashes: NDArray[np.uint64]) -> None:
-    """`keys` is [part, policy]."""
-    for row in range(len(hashes)):
-        hashes[row] = EMPTY_HASH
-    for part in range(len(keys)):
-        for row in range(len(hashes)):
-            hashes[row] = mix(hashes[row], keys[part, row])
-
-
-@kernel
-def number_keys(
-    index: KeyIndex, keys: Floats, hashes: NDArray[np.uint64], numbers: Ints, firsts: Ints
-) -> int:
-    """Gives each policy its key's number, and each number its first policy. Returns their count."""
+def number_keys(index: KeyIndex, keys: Floats, numbers: Ints, firsts: Ints) -> int:
+    """Gives each policy its key's number, and each number its first policy. Returns their count.
+    `keys` is [part, policy]."""
     count = 0
     for row in range(len(numbers)):
         for part in range(len(keys)):
             index.keys[count, part] = keys[part, row]
         firsts[count] = row
-        numbers[row] = number_of(index, count, first_slot(index, hashes[row]))
+        numbers[row] = number_of(index, count)
         count += numbers[row] == count
     return count

@@ -5,7 +5,7 @@ from seriatim.kernels.reserves.annual_benefits import full_pattern, year_values
 from seriatim.kernels.reserves.lives import age_of, weights_at
 from seriatim.kernels.reserves.pricing import set_price
 from seriatim.kernels.support.compiling import formula, int64, routine
-from seriatim.methods import METHODS, AtIssue
+from seriatim.methods import METHODS
 
 _CRVM = METHODS["crvm"].code
 _ROUNDING = 1.0 + 1e-9
@@ -49,36 +49,17 @@ def number_segments(ages: Records, shape: Record, years: Records, segments: Ints
 
 
 @formula
-def _alone(at: AtIssue, end: int, benefits: float, level_renewals: float) -> AtIssue:
-    """The first segment, as a policy of its own with the whole policy's L."""
-    return AtIssue(
-        n=end,
-        h=end,
-        benefits=benefits,
-        first_year=at.first_year,
-        renewals=at.renewals,
-        level_pattern=False,
-        level_renewals=level_renewals,
-        in_force=at.in_force,
-        P=benefits / (at.first_year + at.renewals[end]),
-        c=at.c,
-        cost=at.cost,
-        F=(benefits - at.c) / level_renewals,
-        L=at.L,
-        Px=at.Px,
-        amount=at.amount,
-        zillmer_rate=at.zillmer_rate,
-        zillmer_years=at.zillmer_years,
-        expense_initial=at.expense_initial,
-        expense_premium=at.expense_premium,
-        expense_first_premium=at.expense_first_premium,
-        expense_annual=at.expense_annual,
-    )
+def _cut_to_first_segment(at: Record, end: int, benefits: float, level_renewals: float) -> None:
+    """Makes it a policy of its own, with the whole policy's L."""
+    at.n, at.h, at.benefits = end, end, benefits
+    at.level_pattern, at.level_renewals = False, level_renewals
+    at.P = benefits / (at.first_year + at.renewals[end])
+    at.F = (benefits - at.c) / at.level_renewals
 
 
 @routine
 def segmented_premiums(
-    at: AtIssue,
+    at: Record,
     shape: Record,
     years: Records,
     segments: Ints,
@@ -88,7 +69,7 @@ def segmented_premiums(
     premiums: Floats,
 ) -> None:
     """In each segment π(t) is one multiple of g(t), worth that segment's benefits. The first has
-    CRVM's α and β. `paying` and `outgo` are as `from_issue` gives them."""
+    CRVM's α and β. `paying` and `outgo` are as `from_issue` gives them, and `at` is a copy."""
     start = 0
     while start < shape.n:
         end, benefits, annuity, level_renewals = start, 0.0, 0.0, 0.0
@@ -98,7 +79,8 @@ def segmented_premiums(
             level_renewals += paying[end] if end and years[end]["pattern"] > 0.0 else 0.0
             end += 1
         if start == 0:
-            set_price(int64(_CRVM), _alone(at, end, benefits, level_renewals), shape, price)
+            _cut_to_first_segment(at, end, benefits, level_renewals)
+            set_price(int64(_CRVM), at, shape, price)
         for t in range(start, end):
             multiple = price.alpha if t == 0 else price.beta if start == 0 else benefits / annuity
             premiums[t] = multiple * years[t]["pattern"]

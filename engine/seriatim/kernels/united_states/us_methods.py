@@ -1,40 +1,33 @@
 """The United States methods, whose paths do not follow from α, β and k on the policy's own basis.
 
 `vm20_npr` and `nonforfeiture` are worked on a side shape: the same contract on another basis.
+They are a kernel of their own, which is compiled only for a run that has one of them.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from seriatim.kernels.contract import Contract, term_of
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
-    DURATIONS,
     FLOORED,
     GREATER,
     NONFORFEITURE_SIDE,
     SEGMENTED,
-    SHAPE_TERMS,
     TERM,
     UNEVEN,
     UNFLOORED,
     UNITARY,
     VM20_SIDE,
-    Floats,
-    Ints,
-    RatePool,
     Record,
-    Records,
     Units,
     given,
 )
-from seriatim.kernels.reserves.annual_benefits import write_years
-from seriatim.kernels.reserves.column_store import ColumnStore, place
+from seriatim.kernels.reserves.annual_benefits import describe, write_years
+from seriatim.kernels.reserves.column_store import place
 from seriatim.kernels.reserves.commutation import IMMEDIATE
 from seriatim.kernels.reserves.pricing import Workings, set_price, value_benefits, values_at_issue
+from seriatim.kernels.reserves.shape_store import Scratch, ShapeStore, used_by
 from seriatim.kernels.reserves.unit_paths import (
     net_premiums,
     path_count,
@@ -43,7 +36,7 @@ from seriatim.kernels.reserves.unit_paths import (
     settle_at_issue,
 )
 from seriatim.kernels.results.policy_year import basis_of
-from seriatim.kernels.support.compiling import formula, int64, routine
+from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 from seriatim.kernels.united_states.segments import from_issue, number_segments, segmented_premiums
 from seriatim.kernels.united_states.vm20 import set_lapses, value_with_lapses, vm20_premiums
 from seriatim.methods import (
@@ -52,7 +45,6 @@ from seriatim.methods import (
     THE_GREATER,
     UNAVAILABLE,
     WITH_LAPSES,
-    AtIssue,
 )
 
 US_METHODS = ("segmented", "xxx", "vm20_npr", "nonforfeiture")
@@ -60,35 +52,12 @@ _SEGMENTED, _XXX, _VM20, _NONFORFEITURE = (METHODS[name].code for name in US_MET
 _NET_LEVEL = METHODS["net_level"].code
 
 
-class Scratch(NamedTuple):
-    """Room to work in. It is left with the last shape's figures, for `explain`."""
-
-    terms: Records  # one record: a side shape's
-    work: Workings  # likewise
-    paying: Floats
-    outgo: Floats
-    segments: Ints
-    shock_test: Floats
-
-    @classmethod
-    def allocate(cls) -> "Scratch":
-        by_year = np.empty(DURATIONS), np.empty(DURATIONS), np.ones(DURATIONS, np.int32)
-        return cls(np.empty(1, SHAPE_TERMS), Workings.allocate(), *by_year, np.zeros(2))
-
-
 class Pricing(NamedTuple):
     """The shape that is being valued, and where its results go."""
 
     number: int
-    contract: Contract
-    money: Record  # per unit sum assured
-    covers: tuple[float, float]  # see `mean_covers`
-    required: NDArray[np.bool_]  # for each column: whether to refuse a shape that lacks its input
-    work: Workings
     units: Units
     used: Record
-    columns: ColumnStore
-    rates: RatePool
 
 
 @routine
@@ -128,7 +97,7 @@ def _from_parts(now: Pricing, column: int, part: int, other: int) -> Record:
 
 @routine
 def _by_segment(
-    now: Pricing, at: AtIssue, scratch: Scratch, column: int, with_unitary: bool
+    now: Pricing, work: Workings, scratch: Scratch, column: int, with_unitary: bool
 ) -> bool:
     """With one segment, or where CRVM is net level, the price that is there stands."""
     units, count = now.units, len(now.units.methods)
@@ -142,38 +111,48 @@ def _by_segment(
     price: Record = prices[count + SEGMENTED if with_unitary else column]
     if with_unitary:
         prices[count + UNITARY] = prices[column]
-        _write_level(now, shape, now.work, prices[count + UNITARY])
+        _write_level(now, shape, work, prices[count + UNITARY])
     reserve_room(now.used, shape, price)
     from_issue(units.ages, shape, years, scratch.paying, scratch.outgo)
     premiums = units.premiums[price.premiums :]
+    scratch.work.at_issue[0] = work.at_issue[0]
     segmented_premiums(
-        at, shape, years, scratch.segments, scratch.paying, scratch.outgo, price, premiums
+        scratch.work.at_issue[0],
+        shape,
+        years,
+        scratch.segments,
+        scratch.paying,
+        scratch.outgo,
+        price,
+        premiums,
     )
     price.kind, price.branch = UNEVEN, BY_SEGMENT
-    _write_path(units, shape, now.work, price)
+    _write_path(units, shape, work, price)
     if with_unitary:
         _from_parts(now, column, count + SEGMENTED, count + UNITARY).branch = THE_GREATER
     return True
 
 
 @routine
-def _on_a_side(now: Pricing, scratch: Scratch, side: int, code: int, price: Record) -> None:
+def _on_a_side(now: Pricing, store: ShapeStore, side: int, code: int, price: Record) -> None:
     """Values the contract on the basis in `scratch.terms`, and prices one method on that."""
-    units, terms, used = now.units, scratch.terms[0], now.used
+    units, terms, work = now.units, store.scratch.terms[0], store.scratch.work
     number = now.number + side * len(units.prices)
     units.shapes[number] = units.shapes[now.number]
     shape: Record = units.shapes[number]
-    place(now.columns, now.rates, terms, shape)
-    shape.first_year = used["years"]
-    used["years"] += shape.n + 1
-    years, n, h = units.years[shape.first_year :], int64(shape.n), int64(shape.h)
-    own = now.contract  # its running totals serve on any basis
-    contract = Contract(terms, own.plan, own.plans, own.totals, *term_of(terms, n, h))
-    write_years(contract, now.money, shape, years)
-    value_benefits(units.ages, shape, years, scratch.work)
-    at = values_at_issue(units.ages, terms, shape, years, now.covers, scratch.work)
-    set_price(code, at, shape, price)
-    shape.net_premium, price.side = at.P, side
+    place(store.columns, store.rates, terms, shape)
+    shape.first_year = now.used["years"]
+    now.used["years"] += shape.n + 1
+    own, plan = store.contract_terms[shape.contract], store.plans.benefits[int64(terms.benefits)]
+    years, term = units.years[shape.first_year :], term_of(terms, int64(shape.n), int64(shape.h))
+    contract = Contract(own, plan, store.plans, store.totals, *term)
+    describe(contract, terms.interest, shape)
+    write_years(contract, store.money[0], shape, years)  # its running totals serve on any basis
+    value_benefits(units.ages, shape, years, work)
+    alone = units.years[store.unit_years[shape.contract, 0] :]
+    values_at_issue(units.ages, terms, shape, years, alone, work)
+    set_price(code, work.at_issue[0], shape, price)
+    shape.net_premium, price.side = work.at_issue[0]["P"], side
 
 
 @formula
@@ -183,9 +162,10 @@ def _lacks_an_input(price: Record) -> bool:
     return False
 
 
-@routine
-def _vm20(now: Pricing, at: AtIssue, scratch: Scratch, column: int) -> bool:
-    terms, benefits, money = now.contract.terms, now.contract.plan, now.money
+@formula
+def _vm20(now: Pricing, store: ShapeStore, column: int) -> bool:
+    terms, money, scratch = store.terms[0], store.money[0], store.scratch
+    benefits, at = store.plans.benefits[int64(terms.benefits)], store.work.at_issue[0]
     has_fee = money.policy_fee > 0.0 and money.gross_premium != 0.0
     fee_share = money.policy_fee / money.gross_premium if has_fee else 0.0
     price: Record = now.units.prices[now.number, column]
@@ -201,7 +181,7 @@ def _vm20(now: Pricing, at: AtIssue, scratch: Scratch, column: int) -> bool:
         return _lacks_an_input(price)
     scratch.terms[0] = terms
     scratch.terms[0]["claims"] = IMMEDIATE
-    _on_a_side(now, scratch, int64(VM20_SIDE), int64(_NET_LEVEL), price)
+    _on_a_side(now, store, int64(VM20_SIDE), int64(_NET_LEVEL), price)
     units = now.units
     shape = basis_of(units, now.number, column)
     if shape.h == 0 or at.renewals[shape.h] == 0.0:
@@ -220,28 +200,29 @@ def _vm20(now: Pricing, at: AtIssue, scratch: Scratch, column: int) -> bool:
     return True
 
 
-@routine
-def _nonforfeiture(now: Pricing, scratch: Scratch, column: int) -> bool:
-    units, part = now.units, len(now.units.methods) + UNFLOORED
-    scratch.terms[0] = now.contract.terms
+@formula
+def _nonforfeiture(now: Pricing, store: ShapeStore, column: int) -> bool:
+    units, scratch, part = now.units, store.scratch, len(now.units.methods) + UNFLOORED
+    scratch.terms[0] = store.terms[0]
     terms: Record = scratch.terms[0]
     if math.isnan(terms.nonforfeiture_interest):
         return _lacks_an_input(units.prices[now.number, column])
     terms.interest, terms.premium_frequency = terms.nonforfeiture_interest, 1.0
     price: Record = units.prices[now.number, part]
-    _on_a_side(now, scratch, int64(NONFORFEITURE_SIDE), int64(_NONFORFEITURE), price)
+    _on_a_side(now, store, int64(NONFORFEITURE_SIDE), int64(_NONFORFEITURE), price)
     price.kind = BEFORE_FLOOR
     _write_level(now, basis_of(units, now.number, part), scratch.work, price)
     _from_parts(now, column, part, -1)
     return True
 
 
-@formula
-def value_us_method(now: Pricing, at: AtIssue, scratch: Scratch, code: int, column: int) -> bool:
+@kernel
+def value_us_method(store: ShapeStore, number: int, code: int, column: int) -> bool:
     """For a column that `set_price` has priced. Returns whether it has written the paths. If not,
     they follow from that price as any method's do."""
+    now = Pricing(number, store.units, used_by(store, number))
     if code in (_SEGMENTED, _XXX):
-        return _by_segment(now, at, scratch, column, code == _XXX)
+        return _by_segment(now, store.work, store.scratch, column, code == _XXX)
     if code == _VM20:
-        return _vm20(now, at, scratch, column)
-    return code == _NONFORFEITURE and _nonforfeiture(now, scratch, column)
+        return _vm20(now, store, column)
+    return _nonforfeiture(now, store, column)

@@ -9,7 +9,6 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.kernels.records import Records
-from seriatim.kernels.reserves.pricing import SHOWN_AT_ISSUE
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.methods import BRANCHES, UNAVAILABLE
 from seriatim.plans.plan_set import NO_PLAN
@@ -88,12 +87,15 @@ def _methods(
 ) -> dict[str, Any]:
     method = _chosen_method(run, policy, asked)
     prices = chunk.units.prices[chunk.policies.shape[0], : len(run.methods)]
-    quantities = zip(SHOWN_AT_ISSUE, valuer.cache.store.work.quantities.tolist(), strict=True)
+    at = valuer.cache.store.work.at_issue[0]
+    quantities = {"B(0)": at.benefits, "ä(0,h)": at.first_year + at.renewals[at.n]}
+    quantities |= {"ä₁": at.first_year, "P": at.P, "c": at.c, "ĉ": at.cost}
+    quantities |= {"F": at.F, "L": at.L, "Pₓ": at.Px}
     return {
         "basis": _basis(run, policy),
         "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
         "commutation": _commutation(valuer, chunk, policy, prices),
-        "quantities": {name: _finite(number) for name, number in quantities},
+        "quantities": {name: _finite(float(number)) for name, number in quantities.items()},
         "net_premium": policy["net_premium"],
         "methods": [
             {
@@ -196,7 +198,7 @@ def _commutation(
     durations = sorted({0, 1, 20, policy["premium_term"], policy["term"], *prices["k"].tolist()})
     rows = []
     for (life, age), start in zip(lives.items(), chunk.of_shapes("start")[0], strict=False):
-        columns = printed_columns(valuer.cache.columns, int(start), age).drop(
+        columns = printed_columns(valuer.cache.store.columns, int(start), age).drop(
             "annuity", "insurance"
         )
         rows += [

@@ -25,13 +25,13 @@ from seriatim.valuation.valuer import Valuer
 def us_details(valuer: Valuer, chunk: Chunk, method: str) -> dict[str, Any]:
     """For the one policy that `valuer` has valued. Where a method's own path does not obey
     Fackler's recursion, it has the `roll_forward` of a part that does."""
-    column, scratch = valuer.conventions.methods.index(method), valuer.cache.scratch
+    column, scratch = valuer.conventions.methods.index(method), valuer.cache.store.scratch
     price, found = price_of(chunk, column), dict[str, Any]()
-    if scratch is not None and method in ("segmented", "xxx"):
+    if method in ("segmented", "xxx"):
         found["segments"] = _segments(scratch.segments[: chunk.of_shapes("n")[0]])
     if price["kind"] == GREATER:
         found |= _greater_of_two(valuer, chunk, column)
-    if scratch is not None and price["branch"] == WITH_LAPSES:
+    if price["branch"] == WITH_LAPSES:
         year, ratio = scratch.shock_test.tolist()
         found["shock_test"] = {
             "after_year": int(year) or None,

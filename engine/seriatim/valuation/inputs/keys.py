@@ -1,52 +1,48 @@
-"""Turns some terms into a key for each policy, so that policies with equal terms are found."""
+"""Numbers the distinct combinations of some terms, so that policies with equal terms are found."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.kernels.records import Floats, Ints
-from seriatim.kernels.support.key_index import KeyIndex, hash_keys, number_keys
+from seriatim.kernels.support.key_index import KeyIndex, number_keys
 
 # A term for each policy, or one value for them all. Null and NaN are both blank.
-Term = pl.Series | float
+Term = pl.Series | NDArray[Any] | float
 
 
-class HashedTerms(NamedTuple):
-    parts: Floats  # [part, policy]
-    hashes: NDArray[np.uint64]
+class Distinct(NamedTuple):
+    """Numbered in order of first sight."""
+
+    terms: dict[str, Floats]  # each one's
+    number_of: Ints  # each policy's
+    firsts: Ints  # each one's first policy
 
 
-def keys_of(terms: Sequence[Term], count: int) -> HashedTerms:
-    parts = np.empty((len(terms), count))
-    for row, term in zip(parts, terms, strict=True):
+def term_table(terms: Mapping[str, Floats], names: Sequence[str]) -> Floats:
+    """A row for each combination, with the terms in the order of `names`."""
+    return np.array([terms[name] for name in names], float).T.copy()
+
+
+def distinct_terms(terms: Mapping[str, Term], count: int) -> Distinct:
+    """Only the terms that differ among the policies are compared."""
+    keys, varying, shared = np.empty((len(terms), count)), list[str](), {}
+    for name, term in terms.items():
         if isinstance(term, pl.Series):
-            row[:] = term.to_numpy() if term.null_count() < count else np.nan
+            term = term.to_numpy() if term.null_count() < count else math.nan
+        if np.ndim(term) == 0 or not count or (term[0] == term[-1] and (term == term[0]).all()):
+            shared[name] = np.ravel(term)[:1]
         else:
-            row[:] = term
-    hashes = np.empty(count, np.uint64)
-    hash_keys(parts, hashes)
-    return HashedTerms(parts, hashes)
-
-
-def numbered(keys: HashedTerms) -> tuple[Ints, Ints]:
-    """Each policy's number among the distinct keys, and the first policy with each."""
-    count = len(keys.hashes)
+            keys[len(varying)] = term
+            varying.append(name)
     numbers, firsts = np.empty(count, np.int32), np.empty(count, np.int32)
-    distinct = number_keys(KeyIndex.allocate(count, len(keys.parts)), *keys, numbers, firsts)
-    return numbers, firsts[:distinct]
-
-
-def only_value(term: Term) -> float | None:
-    """A term's value if all the policies have the same."""
-    if not isinstance(term, pl.Series):
-        return term
-    if term.null_count() == len(term):
-        return math.nan
-    if term.has_nulls():
-        return None
-    values = term.to_numpy()
-    return float(values[0]) if (values == values[0]).all() else None
+    index = KeyIndex.allocate(count, len(varying))
+    found = number_keys(index, keys[: len(varying)], numbers, firsts)
+    each = {name: np.broadcast_to(value.astype(float), found) for name, value in shared.items()}
+    return Distinct(
+        each | dict(zip(varying, index.keys[:found].T.copy(), strict=True)), numbers, firsts[:found]
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from seriatim.kernels.contract import MONEY_NAMES
-from seriatim.kernels.records import TERM_NAMES, Floats, Ints, Policies, Records
+from seriatim.kernels.records import TERM_NAMES, Floats, Policies, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS
 from seriatim.portfolio.schema import nobody_alive, scale_of
@@ -44,31 +44,38 @@ def _columns_among(names: Sequence[str], policies: pl.DataFrame) -> list[str]:
 
 
 def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
-    """Each of TERM_NAMES. An expense for each policy makes a blank one per unit sum 0."""
+    """Each of TERM_NAMES, and any best estimate's table and generation.
+
+    An expense for each policy makes a blank one per unit sum 0.
+    """
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
     terms |= {name: physical(policies[name]) for name in _columns_among(TERM_NAMES, policies)}
     terms |= {"benefits": float(pools.benefits_of[-1]), "pattern": float(NO_SCHEDULE)}
     for name in ("expense_initial", "expense_annual"):
         if f"{name}_policy" in policies:
             terms[name] = policies[name].fill_null(policies[f"{name}_policy"] * 0)
-    if generational := [table.name for table in pools.tables if table.is_generational]:
-        place = pl.col("issue_date").dt.year() - ISSUE_YEARS[0]
-        known = pl.when(place.is_between(0, len(ISSUE_YEARS) - 1)).then(place).otherwise(-1)
-        generations = pl.when(pl.col("table").is_in(generational)).then(known).otherwise(0)
-        terms["generation"] = policies.select(generations).to_series()
+    terms["generation"] = _generations(policies, pools, "table")
+    if "best_estimate_table" in policies:
+        terms["best_estimate_table"] = physical(policies["best_estimate_table"])
+        terms["best_estimate_generation"] = _generations(policies, pools, "best_estimate_table")
     if "policy_status" in policies and "certain_years" in policies:
-        died = nobody_alive(policies)
-        certain = {
-            "table": len(pools.tables),
-            "issue_age": 0,
-            "fractional": FRACTIONALS.index("udd"),
-        }
-        terms |= {
-            n: physical(policies[n]).cast(pl.Int32).set(died, code) for n, code in certain.items()
-        }
-        if isinstance(generation := terms["generation"], pl.Series):
-            terms["generation"] = generation.set(died, 0)
+        certain = dict.fromkeys(("table", "best_estimate_table"), len(pools.tables))
+        certain |= dict.fromkeys(("issue_age", "generation", "best_estimate_generation"), 0)
+        certain["fractional"], died = FRACTIONALS.index("udd"), nobody_alive(policies)
+        for name, code in certain.items():
+            if isinstance(term := terms.get(name), pl.Series):
+                terms[name] = term.cast(pl.Int32).set(died, code)
     return terms | _plan_terms(policies, pools) if "plan" in policies else terms
+
+
+def _generations(policies: pl.DataFrame, pools: Pools, tables: str) -> Term:
+    if not (generational := [table.name for table in pools.tables if table.is_generational]):
+        return np.nan
+    place = pl.col("issue_date").dt.year() - ISSUE_YEARS[0]
+    known = pl.when(place.is_between(0, len(ISSUE_YEARS) - 1)).then(place).otherwise(-1)
+    return policies.select(
+        pl.when(pl.col(tables).is_in(generational)).then(known).otherwise(0)
+    ).to_series()
 
 
 def _plan_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
@@ -85,16 +92,10 @@ def _plan_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
     return {"benefits": pl.Series(pools.benefits_of.take(plan)), "pattern": pl.Series(pattern)}
 
 
-def contract_amounts(
-    policies: pl.DataFrame, pools: Pools, terms: Mapping[str, Term]
-) -> dict[str, Floats]:
+def contract_amounts(policies: pl.DataFrame, fees: Floats) -> dict[str, Floats]:
     """The policies' amounts of money. A fee beside level premiums changes nothing, and is 0."""
-    amounts = {
-        name: numbers(policies, name, 0.0, float) for name in _columns_among(MONEY_NAMES, policies)
-    }
-    if any(plan.policy_fee for plan in pools.plan_set.in_order):
-        amounts["policy_fee"] = policy_fees(policies, pools) * (np.asarray(terms["pattern"]) >= 0)
-    return amounts
+    names = _columns_among(MONEY_NAMES, policies)
+    return {name: numbers(policies, name, 0.0, float) for name in names} | {"policy_fee": fees}
 
 
 def mixed_amounts(
@@ -104,8 +105,9 @@ def mixed_amounts(
 
     Premiums count only where they are returned, or where `vm20_npr` needs the fee's share of them.
     """
-    amounts = contract_amounts(policies, pools, terms)
-    sum_assured, fees = amounts.pop("sum_assured"), amounts.pop("policy_fee", 0.0)
+    fees = policy_fees(policies, pools) * (np.asarray(terms["pattern"]) >= 0)
+    amounts = contract_amounts(policies, fees)
+    sum_assured, fees = amounts.pop("sum_assured"), amounts.pop("policy_fee")
     of_premiums = {name: amounts.pop(name, 0.0) for name in ("gross_premium", "premiums_paid")}
     if "plan" in policies:
         plan = pools.plans.benefits
@@ -125,7 +127,7 @@ def shape_keys(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> 
     terms = shape_terms(policies, pools)
     amounts = mixed_amounts(policies, pools, terms, methods)
     hashed = pl.DataFrame(
-        {name: term for name, term in terms.items() if isinstance(term, pl.Series)}
+        {name: terms[name] for name in TERM_NAMES if isinstance(terms[name], pl.Series)}
         | {name: amounts.get(name, np.zeros(policies.height)) for name in MONEY_NAMES[1:]}
     )
     return hashed.hash_rows().reinterpret(signed=True).alias("shape")
@@ -136,20 +138,14 @@ def own_amounts(
     pools: Pools,
     conventions: Conventions,
     policy_times: Records | None,
-    shapes: Ints,
 ) -> Policies:
+    """`report` is the method's code, until a Valuer gives each policy its column and its shape."""
     count, scale = policies.height, scale_of(policies)
-    columns = {METHODS[method].code: column for column, method in enumerate(conventions.methods)}
-    usual = METHODS[conventions.report_method or conventions.methods[0]].code
-    report = np.array([columns.get(code, 0) for code in range(len(METHODS))], np.int32)
-    if "report_method" in policies:
-        report = report.take(numbers(policies, "report_method", usual, np.int32))
-    else:
-        report = constant(count, int(report[usual]), np.int32)
+    usual = METHODS[conventions.report_method or "net_level"].code
     return Policies(
         row=read_only(np.arange(count, dtype=np.int32)),
-        shape=read_only(shapes),
-        report=read_only(report),
+        shape=constant(count, 0, np.int32),
+        report=numbers(policies, "report_method", usual, np.int32),
         scale=constant(count, 1.0, float) if scale is None else read_only(scale.to_numpy()),
         sum_assured=money(policies, "sum_assured"),
         gross_premium=money(policies, "gross_premium"),

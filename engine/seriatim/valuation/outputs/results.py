@@ -4,24 +4,30 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.kernels.records import Floats, Ints
 from seriatim.kernels.results.policy_year import EXPIRED, NOT_YET_ISSUED
 from seriatim.kernels.results.reserve_held import ReserveSteps, Rules, value_at_date
 from seriatim.kernels.results.scaling import scale_premiums
 from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
 from seriatim.vocabulary import EXTRA_AMOUNTS, STANDINGS
 
 RESERVE_STEPS = ReserveSteps._fields
 _STANDINGS = pl.Series("standing", STANDINGS, pl.Enum(STANDINGS))
 
 
+def _rules(conventions: Conventions) -> Rules:
+    applies = {name: name in conventions.extras for name in EXTRA_AMOUNTS}
+    return Rules(floor=conventions.lowest_reserve, **applies)
+
+
 def steps_at_date(chunk: Chunk, conventions: Conventions) -> dict[str, Floats]:
-    """All of the report method's steps to `reserve_held`."""
-    results = Results(len(chunk), conventions, all_steps=True)
-    results.add(chunk)
-    return dict(zip(RESERVE_STEPS, results.steps, strict=True))
+    """All of the report method's steps to `reserve_held`, and no other method's reserve."""
+    steps, standings = np.empty((len(RESERVE_STEPS), len(chunk))), np.empty(len(chunk), np.uint8)
+    value_at_date(*chunk.arrays, _rules(conventions), 0, standings, steps[:0], steps)
+    return dict(zip(RESERVE_STEPS, steps, strict=True))
 
 
 def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Series]:
@@ -31,8 +37,10 @@ def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Seri
     ]
 
 
-def with_standings(policies: pl.DataFrame, policy_times: Records) -> pl.DataFrame:
+def with_standings(policies: pl.DataFrame, shaped: ShapedPolicies) -> pl.DataFrame:
     """Each policy's standing and duration, where no method is run to give them."""
+    policy_times = shaped.policy_times
+    assert policy_times is not None
     durations = policy_times["t"].astype(np.int32)
     standings = policy_times["past_term"] * np.uint8(EXPIRED)
     standings[durations < 0] = NOT_YET_ISSUED
@@ -44,7 +52,7 @@ def with_standings(policies: pl.DataFrame, policy_times: Records) -> pl.DataFram
 class Results:
     """Gathers the results of up to `count` policies, a chunk at a time."""
 
-    def __init__(self, count: int, conventions: Conventions, *, all_steps: bool = False) -> None:
+    def __init__(self, count: int, conventions: Conventions) -> None:
         self._conventions, self._count = conventions, 0
         methods, dated = len(conventions.methods), count if conventions.report_method else 0
         self._years = np.empty((2, count), np.int32)
@@ -53,7 +61,7 @@ class Results:
         self._durations = np.empty(dated, np.int32)
         self._reserves = np.empty((methods, dated))
         stored = 1 + max(at for at, name in enumerate(RESERVE_STEPS) if name in conventions.steps)
-        self.steps = np.empty((len(RESERVE_STEPS) if all_steps else stored, dated))
+        self._steps = np.empty((stored, dated))
 
     def add(self, chunk: Chunk) -> None:
         rules, at = self._conventions, self._count
@@ -63,22 +71,8 @@ class Results:
             assert chunk.policy_times is not None
             self._durations[at : self._count] = chunk.policy_times["t"]
             value_at_date(
-                chunk.units,
-                chunk.policies,
-                chunk.policy_times,
-                Rules(
-                    floor=rules.lowest_reserve,
-                    **{name: name in rules.extras for name in EXTRA_AMOUNTS},
-                ),
-                at,
-                self._standings,
-                self._reserves,
-                self.steps,
+                *chunk.arrays, _rules(rules), at, self._standings, self._reserves, self._steps
             )
-
-    @property
-    def reserve_held(self) -> Floats:
-        return self.steps[RESERVE_STEPS.index("reserve_held"), : self._count]
 
     def beside(self, policies: pl.DataFrame) -> pl.DataFrame:
         """The policies that were added, with their terms as cut to the table and every result."""
@@ -96,7 +90,7 @@ class Results:
             columns += _time_columns(self._standings[filled], self._durations[filled])
             for method, reserves, nulls in zip(rules.methods, self._reserves, lacking, strict=True):
                 columns.append(pl.Series(f"reserve_{method}", reserves[filled], nan_to_null=nulls))
-            steps = dict(zip(RESERVE_STEPS, self.steps[:, filled], strict=False))
+            steps = dict(zip(RESERVE_STEPS, self._steps[:, filled], strict=False))
             if "ceded_share" in policies:
                 ceded = steps["reserve_held"] * numbers(policies, "ceded_share", 0.0, float)
                 steps |= {"reserve_ceded": ceded, "reserve_net": steps["reserve_held"] - ceded}

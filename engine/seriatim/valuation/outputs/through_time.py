@@ -9,10 +9,9 @@ from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward, run_off
 from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
-from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
-from seriatim.valuation.outputs.results import steps_at_date
+from seriatim.valuation.outputs.results import Results, steps_at_date
 from seriatim.valuation.valuer import Valuer
 
 
@@ -69,7 +68,9 @@ def value_with_run_off(valuer: Valuer, policies: pl.DataFrame, projected: Floats
     policy_times, floor = _run_off_times(policies, rules), rules.lowest_reserve
     counts = numbers(policies, "policy_count", 1.0, float)
 
-    def project(chunk: Chunk) -> None:
+    results = Results(policies.height, rules)
+    for chunk in valuer.chunks(policies):
+        results.add(chunk)
         run_off(
             chunk.units,
             chunk.policies,
@@ -78,5 +79,4 @@ def value_with_run_off(valuer: Valuer, policies: pl.DataFrame, projected: Floats
             floor,
             projected,
         )
-
-    return valuer.value(policies, also=[project])
+    return results.beside(policies)

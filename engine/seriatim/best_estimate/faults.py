@@ -1,0 +1,69 @@
+"""What is wrong with any policy that the projection cannot take."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from seriatim.best_estimate.inputs import rate_series, start_months
+from seriatim.faults import Fault, Reason
+from seriatim.kernels import records
+from seriatim.kernels.projection.arrays import MOST_MONTHS_AHEAD, YEARS
+from seriatim.kernels.records import Floats
+from seriatim.kernels.reserves.column_store import UNDATED
+from seriatim.portfolio.timeline import numbers
+from seriatim.settings.model import BestEstimate
+from seriatim.valuation.conventions import Conventions
+from seriatim.valuation.inputs.pools import Pools
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
+from seriatim.valuation.outputs.cash_values import by_method
+from seriatim.valuation.refusals import faults_of
+from seriatim.vocabulary import MAX_TERM, POLICY_STATUSES
+
+
+def projection_faults(
+    policies: pl.DataFrame,
+    shaped: ShapedPolicies,
+    pools: Pools,
+    conventions: Conventions,
+    settings: BestEstimate,
+) -> Iterator[Fault]:
+    terms, starts = shaped.terms, start_months(shaped, settings)
+    if (refusals := _refusals(terms, pools)).any():
+        on_its_tables = policies.with_columns(table="best_estimate_table")
+        yield from faults_of(refusals.take(shaped.shape_of), on_its_tables, pools, conventions)
+    if policies["gross_premium"].has_nulls():
+        years = np.fmin(np.fmin(terms["premium_term"], terms["term"]), YEARS)
+        last_due = np.fmin(12 * years - 12 // terms["premium_frequency"], terms["term_months"] - 1)
+        lacking = np.isnan(shaped.own.gross_premium) & (starts <= last_due.take(shaped.shape_of))
+        lacking &= numbers(policies, "policy_status", 0, np.int32) != POLICY_STATUSES.index(
+            "waived"
+        )
+        message = "is missing, and the best estimate needs the premiums still to come. Give it."
+        yield Fault(lacking, Reason.MISSING_VALUE, "gross_premium", message)
+    message = f"is over {MAX_TERM} years after the valuation date. Check both."
+    yield Fault(starts < -MOST_MONTHS_AHEAD, Reason.OUT_OF_RANGE, "issue_date", message)
+    if not conventions.methods:
+        message = (
+            "takes its cash values from a method, which needs a valuation `table` and "
+            "`interest`. Give both."
+        )
+        yield Fault(by_method(policies, pools), Reason.MISSING_VALUE, "plan", message)
+
+
+def _refusals(terms: Mapping[str, Floats], pools: Pools) -> NDArray[np.int8]:
+    """Why a table cannot serve each shape, in the valuation's own codes."""
+    refusals, years = np.full(len(terms["term"]), records.SOUND, np.int8), terms["term"]
+    lives = {suffix: rate_series(terms, pools, suffix) for suffix in ("", "_2")}
+    for suffix, series in lives.items():
+        is_open = pools.is_open.take(series) & (terms["status"] != 0 if suffix else True)
+        if is_open.any():
+            found = pools.rates.series.take(series)
+            left = found["first_age"] + found["years"] - terms[f"issue_age{suffix}"]
+            refusals[is_open & (years > left)] = records.OPEN_BEYOND_END
+            refusals[is_open & np.isnan(years)] = records.OPEN_FOR_LIFE
+    for suffix, outside in (("_2", records.OUTSIDE_TABLE_2), ("", records.OUTSIDE_TABLE)):
+        refusals[lives[suffix] < 0] = outside
+        refusals[lives[suffix] == UNDATED] = records.NO_GENERATION
+    return refusals
