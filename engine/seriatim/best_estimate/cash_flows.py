@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import numbers
 from seriatim.best_estimate.assumptions import Assumptions, price_level
 from seriatim.errors import SeriatimError
 from seriatim.kernels.projection.arrays import POLICY_MONTHS
 from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import PolicyColumns, with_plain_words
-from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.inputs.keys import distinct_terms
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 

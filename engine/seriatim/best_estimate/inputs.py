@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import constant, numbers
 from seriatim.kernels.contract import AMOUNTS
 from seriatim.kernels.projection.arrays import (
     COUNT,
@@ -21,7 +22,6 @@ from seriatim.kernels.records import CONTRACT_TERMS, LIFE_TERMS, Floats, Ints
 from seriatim.kernels.reserves.column_store import UNDATED
 from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.schema import nobody_alive, scale_of
-from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.settings.model import BestEstimate
 from seriatim.valuation.inputs.keys import Term, distinct_terms, term_table
 from seriatim.valuation.inputs.pools import Pools
@@ -69,14 +69,14 @@ def projected_shapes(
     alike = distinct_terms(terms, len(terms["term"]))
     own: dict[str, Term] = {
         "shape": alike.number_of.take(shaped.shape_of),
-        "survivors": physical(policies["survivors"]),
+        "survivors": policies["survivors"],
         "policy_status": np.nan,
         "rule": numbers(policies, "best_estimate_rule", 0, np.int32),
     }
     if "policy_status" in policies:
         status = policies["policy_status"]
         survived = (status == "died") & ~nobody_alive(policies)
-        own["policy_status"] = physical(status.clone().scatter(survived.arg_true(), "paying"))
+        own["policy_status"] = status.clone().scatter(survived.arg_true(), "paying")
     found = distinct_terms(own | cash_values.terms(shaped.own.row), policies.height)
     of_shape = found.terms["shape"].astype(np.intp)
     terms = {name: term.take(of_shape) for name, term in alike.terms.items()} | found.terms

@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import numbers
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
 from seriatim.best_estimate.inputs import amounts_of, cohorts_of, projected_shapes, start_months
@@ -16,7 +17,6 @@ from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.kernels.projection.present_values import Results, add_scaled, project
 from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import PolicyColumns
-from seriatim.portfolio.timeline import numbers
 from seriatim.settings.model import Scenario
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies

@@ -12,8 +12,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim import arrays
 from seriatim.errors import SeriatimError
-from seriatim.plans.premium_rates import CHOSEN_BY, PremiumRates, read_premium_rates
+from seriatim.plans.premium_rates import PremiumRates, read_premium_rates
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
@@ -90,10 +91,7 @@ class PlanSet:
 
     def numbers(self, policies: pl.DataFrame) -> NDArray[np.intp]:
         """Each policy's place in `in_order`."""
-        if "plan" not in policies:
-            return np.full(policies.height, len(self.plans))
-        codes = policies["plan"].to_physical().cast(pl.Int64)
-        return codes.fill_null(len(self.plans)).to_numpy()
+        return arrays.numbers(policies, "plan", len(self.plans), np.intp)
 
     def each(self, numbers: NDArray[np.intp], trait: Callable[[Plan], Any]) -> NDArray[Any]:
         """Something about each policy's plan."""
@@ -149,15 +147,15 @@ class PlanSet:
         """Each policy's place in `scales`, or -1 if its plan has no rates, or none for it."""
         files = {file: at for at, file in enumerate(self.rates)}
         file = self.each(numbers, lambda plan: files.get(plan.premium_rates or "", -1))
-        classes = pl.lit(-1)
-        if self._classes and "risk_class" in policies:
-            found = policies["risk_class"].unique().drop_nulls().cast(pl.String)
-            known = {
-                t: self._classes.index(c) for t in found if (c := t.casefold()) in self._classes
-            }
-            classes = pl.col("risk_class").replace_strict(known, default=-1, return_dtype=pl.Int32)
-        places = policies.with_columns(risk_class=classes).select(
-            pl.col(CHOSEN_BY).to_physical().cast(pl.Int32).fill_null(-1)
+        scales, rows = np.full(len(file), -1, np.int32), np.flatnonzero(file >= 0)
+        age, sex = (
+            arrays.numbers(policies, n, -1, np.int32).take(rows) for n in ("issue_age", "sex")
         )
-        age, sex, risk_class = (cells.to_numpy() for cells in places)
-        return np.asarray(self._scale_table[file, age.clip(-1, MAX_AGE), sex, risk_class])
+        classes: Any = -1
+        if self._classes and "risk_class" in policies:
+            given = policies["risk_class"].gather(rows).cast(pl.String)
+            places = {name: at for at, name in enumerate(self._classes)}
+            known = {text: places.get(text.casefold(), -1) for text in given.unique().drop_nulls()}
+            classes = given.replace_strict(known, default=-1, return_dtype=pl.Int32).to_numpy()
+        scales[rows] = self._scale_table[file.take(rows), age.clip(-1, MAX_AGE), sex, classes]
+        return scales

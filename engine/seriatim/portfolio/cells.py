@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.arrays import filled
 from seriatim.days import EARLIEST, LATEST, day_number
 from seriatim.errors import suggestion
 from seriatim.faults import Fault, Mask, Reason
@@ -94,10 +95,7 @@ def distinct(cells: pl.Series) -> tuple[NDArray[np.uint32], list[str | None]]:
         return found.search_sorted(cells).to_numpy(), as_text(found).to_list()
     if cells.dtype not in (pl.Categorical, pl.Enum):
         cells = as_text(cells).cast(pl.Categorical)
-    physical = cells.to_physical()
-    if physical.has_nulls():
-        physical = (physical.cast(pl.UInt32) + 1).fill_null(0)
-    codes = read_only(physical.to_numpy(), np.uint32)
+    codes = read_only(filled(cells.to_physical(), -1, np.int32) + 1).view(np.uint32)
     known = np.full(int(codes.max(initial=0)) + 1, -1, np.int32)
     firsts, places = np.empty_like(known), np.empty(len(codes), np.uint32)
     count = number_codes(codes, known, firsts, places)
@@ -361,7 +359,7 @@ class CellParser:
                 refused.setdefault(str(error), []).append(place)
         for message, listed in refused.items():
             self.faults.append(Fault(np.isin(places, listed), reason, cells.name, message))
-        return pl.Series(cells.name, meanings, dtype).gather(places)
+        return pl.Series(cells.name, meanings, dtype)[pl.Series(places)]
 
     def _date(self, cells: pl.Series) -> pl.Series:
         if isinstance(cells.dtype, pl.Datetime):

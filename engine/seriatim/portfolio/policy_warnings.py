@@ -9,10 +9,10 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import numbers
 from seriatim.faults import Mask
 from seriatim.kernels.records import Floats
 from seriatim.plans.plan_set import PlanSet
-from seriatim.portfolio.timeline import numbers
 from seriatim.vocabulary import PRODUCTS, SEXES, STANDINGS, STATUSES
 
 _FOR_LIFE = 2**15  # a blank term, where no valuation has cut it to a table

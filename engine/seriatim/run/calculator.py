@@ -5,7 +5,7 @@ A run, `verify`, `explain` and `bench` all come through here.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -42,11 +42,23 @@ class Calculation:
     warnings: dict[str, Mask] = field(default_factory=dict)  # the policies that each is about
     net_premiums: Floats | None = None  # in a run of the best estimate alone
 
+    def scenario_frame(self, ids: pl.Series | None = None) -> pl.DataFrame:
+        """A row for each policy and scenario, in that order. It is labelled by any other `ids`."""
+        ids = self.policies["policy_id"] if ids is None else ids
+        names = list(next(iter(self.scenarios.values())))
+        rows, scenarios = _by_scenario(tuple(names), len(ids))
+        amounts = (
+            pl.Series(column, np.stack(list(each.values()), axis=1).ravel(), nan_to_null=True)
+            for column, each in self.scenarios.items()
+        )
+        return pl.DataFrame([ids[rows].alias("policy_id"), scenarios, *amounts])
 
+
+@lru_cache(maxsize=1)
 def _by_scenario(names: tuple[str, ...], count: int) -> tuple[pl.Series, pl.Series]:
     """Each row's policy and scenario. Batches are mostly of one size, so they can share these."""
     places = pl.int_range(count * len(names), dtype=pl.get_index_type(), eager=True)
-    return places // len(names), pl.Series("scenario", names).gather(places % len(names))
+    return places // len(names), pl.Series("scenario", names, pl.Enum(names))[places % len(names)]
 
 
 class Calculator:
@@ -63,7 +75,6 @@ class Calculator:
         self._pools, self._conventions = pools, conventions
         self.valuer = Valuer(pools, conventions) if conventions.methods else None
         self._projector = Projector(pools, assumptions, scenarios, columns) if assumptions else None
-        self._by_scenario = lru_cache(maxsize=1)(partial(_by_scenario, tuple(scenarios)))
         self._scenario_valuer = None
         if scenarios and conventions.methods:
             self._scenario_valuer = ScenarioValuer(pools, conventions, scenarios)
@@ -123,15 +134,6 @@ class Calculator:
             warnings | projected.warnings,
             projected.net_premiums,
         )
-
-    def scenario_frame(self, found: Calculation) -> pl.DataFrame:
-        """A row for each policy and scenario, in that order."""
-        rows, names = self._by_scenario(found.policies.height)
-        amounts = (
-            pl.Series(column, np.stack(list(each.values()), axis=1).ravel(), nan_to_null=True)
-            for column, each in found.scenarios.items()
-        )
-        return pl.DataFrame([found.policies["policy_id"].gather(rows), names, *amounts])
 
 
 def _without(shaped: ShapedPolicies, faults: Sequence[Fault]) -> ShapedPolicies:

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.arrays import numbers
 from seriatim.faults import Fault, Mask, Reason
 from seriatim.kernels import records
 from seriatim.methods import METHODS
 from seriatim.mortality.tables import issue_ages
-from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import money

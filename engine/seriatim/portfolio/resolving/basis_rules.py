@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.arrays import filled
 from seriatim.days import day_number
 from seriatim.faults import Mask
 from seriatim.portfolio.cells import distinct
 from seriatim.portfolio.resolving.draft import Draft, mask
-from seriatim.portfolio.timeline import numbers
 from seriatim.settings.columns import OWN_CODES, TERM_PARSERS, USUAL
 from seriatim.settings.model import BasisRule
 from seriatim.vocabulary import PRODUCTS
@@ -28,7 +28,7 @@ def first_rule(
 
     `tested` has the file's own cells for the columns that a `where` names.
     """
-    products = numbers(draft["product"].to_frame(), "product", 0, np.int32)
+    products = filled(draft["product"], 0, np.int32)
     days, undated = draft.days("issue_date"), draft["issue_date"].is_null().to_numpy()
     found, passed = np.zeros(draft.count, np.int32), {}
     for number, rule in reversed(list(enumerate(rules, 1))):

@@ -4,19 +4,21 @@
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.arrays import filled
 from seriatim.faults import Fault, Mask, Reason, Skip
 from seriatim.kernels.calendar import months_until
 from seriatim.kernels.records import Ints, Records
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.cells import CellParser, as_number
 from seriatim.portfolio.schema import column_type
-from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
+from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from seriatim.settings.columns import READ_WHERE_USED, TERM_PARSERS
 from seriatim.settings.model import Settings
 from seriatim.settings.plan_keys import Plan
@@ -32,12 +34,20 @@ def column_of(name: str, given: list[Any]) -> pl.Series:
 
 def only(cells: pl.Series, where: pl.Series) -> pl.Series:
     """Null on the other rows."""
-    where = where.fill_null(False)
-    return cells if where.all() else cells.zip_with(where, cells.clear(len(cells)))
+    if where.all(ignore_nulls=False):
+        return cells
+    return cells.zip_with(where, _blanks(cells.dtype, len(cells)))
+
+
+@lru_cache(maxsize=32)
+def _blanks(dtype: pl.DataType, count: int) -> pl.Series:
+    return pl.Series(dtype=dtype).clear(count)
 
 
 def mask(rows: Rows) -> Mask:
-    return rows.fill_null(False).to_numpy() if isinstance(rows, pl.Series) else rows
+    if not isinstance(rows, pl.Series):
+        return rows
+    return (rows.fill_null(False) if rows.has_nulls() else rows).to_numpy()
 
 
 class Layers:
@@ -74,12 +84,13 @@ class Draft:
             usual = self.plans.named(self.settings.defaults.get("plan"))
             self.fill("plan", pl.Series([usual], dtype=self.plans.dtype))
             self.plan_numbers = self.plans.numbers(self.columns["plan"].to_frame())
+            self._plan_rows = pl.Series(self.plan_numbers).cast(pl.get_index_type())
 
     def __getitem__(self, name: str) -> pl.Series:
         if name in self.columns:
             return self.columns[name]
         dtype = self.plans.dtype if name == "plan" else column_type(name)
-        return pl.Series(name, dtype=dtype).clear(self.count)
+        return _blanks(dtype, self.count).alias(name)
 
     def is_a(self, product: str) -> pl.Series:
         return self["product"].eq_missing(product)
@@ -93,15 +104,16 @@ class Draft:
 
     def fill(self, name: str, given: pl.Series, where: pl.Series | None = None) -> None:
         """Fills the blanks of a column, or only some of them. `given` may be one value for all."""
-        if name not in self.columns and where is None:
-            self.columns[name] = self._spread(given).alias(name)
+        if name not in self.columns:
+            given = self._spread(given).alias(name)
+            self.columns[name] = given if where is None else only(given, where)
         elif (own := self[name]).has_nulls():
             self.put(name, given, own.is_null() if where is None else own.is_null() & where)
 
     def put(self, name: str, given: Any, where: pl.Series) -> None:
         """Sets some rows of a column, whatever they held. `given` is a column or one value."""
         given = given if isinstance(given, pl.Series) else column_of(name, [given])
-        chosen = self._spread(given).zip_with(where.fill_null(False), self[name])
+        chosen = self._spread(given).zip_with(where, self[name])  # a null in `where` is false
         self.columns[name] = chosen.alias(name)
 
     def _spread(self, given: pl.Series) -> pl.Series:
@@ -113,7 +125,7 @@ class Draft:
 
     def from_plan(self, name: str, where: pl.Series | None = None) -> None:
         if name in self.layers.of_plans:
-            self.fill(name, self.layers.of_plans[name].gather(self.plan_numbers), where)
+            self.fill(name, self.layers.of_plans[name][self._plan_rows], where)
 
     def from_defaults(self, name: str, where: pl.Series | None = None) -> None:
         if name in self.layers.defaults:
@@ -142,7 +154,7 @@ class Draft:
 
     def days(self, name: str) -> Ints:
         """A column of dates, with some day for a blank."""
-        return numbers(self[name].to_frame(), name, 0, np.int32)
+        return filled(self[name], 0, np.int32)
 
     def policy_times(self) -> Records:
         timeline = timeline_of(pl.DataFrame([self["issue_date"]]).with_columns(**self.columns))

@@ -67,7 +67,10 @@ def explain(
             flows = again.cash_flows
             found["best_estimate"] = explain_projection(run, again.policies, flows, monthly=monthly)
         if again.scenarios:
-            ours, files = calculator.scenario_frame(again), run.present([f"scenarios/{part.name}"])
+            ours, files = (
+                again.scenario_frame().cast({"scenario": pl.String}),
+                run.present([f"scenarios/{part.name}"]),
+            )
             found["scenarios"] = ours.drop("policy_id").to_dicts()
             pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))
     sum_assured = policy["sum_assured"] * found["scale"]

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import numbers
 from seriatim.errors import SeriatimError
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.portfolio.schema import TERMS, scale_of
-from seriatim.portfolio.timeline import numbers
 from seriatim.reporting.corrections import corrections_since
 from seriatim.reporting.movement.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
 from seriatim.reporting.stored_run import StoredRun

@@ -166,7 +166,7 @@ class _Checker:
     def _check_scenarios(
         self, name: str, policies: pl.DataFrame, again: Calculation, sums: Floats, verdict: Verdict
     ) -> None:
-        ours, names = self._own.calculator.scenario_frame(again), list(self._run.scenarios)
+        ours, names = again.scenario_frame(), list(self._run.scenarios)
         files = self._run.present([name])
         stored = scan(files).collect() if files else ours.clear()
         if stored.height != ours.height:

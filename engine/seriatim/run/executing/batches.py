@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.policy_warnings import (
@@ -23,13 +24,13 @@ from seriatim.portfolio.schema import OPTIONAL
 from seriatim.run.calculator import Calculation
 from seriatim.run.diagnostics.amounts_at_stake import Stake, stakes_of
 from seriatim.run.executing.local import Later
-from seriatim.run.executing.path_tables import path_buffer, path_writer
+from seriatim.run.executing.path_tables import coded, path_buffer, path_writer
 from seriatim.run.executing.tally import Tally
 from seriatim.run.planning.assumption_checks import rates_by_rule
 from seriatim.run.planning.setup import Setup
 from seriatim.stopwatch import Stopwatch
 from seriatim.storage.folder import PATH_KINDS
-from seriatim.storage.parquet import FileSet, Output, frame_table, part_name
+from seriatim.storage.parquet import FileSet, Output, arrow_table, frame_table, part_name
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import shape_keys
@@ -100,10 +101,14 @@ class _ValuationJob:
             if found.cash_flows:
                 others["cash_flows"] = found.cash_flows.frame()
             if found.scenarios:
-                others["scenarios"] = self._own.calculator.scenario_frame(found)
+                others["scenarios"] = found.scenario_frame(self._labels(results["policy_id"]))
                 tally.count_scenarios(found.scenarios, results)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
+
+    def _labels(self, ids: pl.Series) -> pl.Series:
+        """What stands for each policy among the scenarios."""
+        return ids
 
     def _warnings(
         self, found: Calculation, ledger: Ledger
@@ -179,13 +184,18 @@ class DiskJob(_ValuationJob):
             with files.parquet(f"policies/{name}") as part:
                 part.write(frame_table(setup.resolver.columns.to_store(results), self._nullable))
             for folder, rows in valued.others.items():
-                if rows.height or folder in ("cash_flows", "scenarios"):
-                    with files.parquet(
-                        f"{folder}/{name}", ["source_file", "reason", "scenario"]
-                    ) as part:
+                if folder == "scenarios":
+                    with files.parquet(f"{folder}/{name}") as part:
+                        part.write(_scenario_table(rows, results["policy_id"]))
+                elif rows.height or folder == "cash_flows":
+                    with files.parquet(f"{folder}/{name}", ["source_file", "reason"]) as part:
                         part.write(rows.to_arrow())
         tally = valued.tally
         return Later(lambda: replace(tally, files=files.wait()))
+
+    def _labels(self, ids: pl.Series) -> pl.Series:
+        """Text is far faster to write as its place in a dictionary."""
+        return pl.int_range(len(ids), dtype=pl.Int32, eager=True) if ids.dtype == pl.String else ids
 
     def _value_with_paths(
         self, policies: pl.DataFrame, ledger: Ledger, files: FileSet, name: str, clock: Stopwatch
@@ -212,3 +222,10 @@ class DiskJob(_ValuationJob):
             for writer in writers:
                 writer.flush()
         return valued
+
+
+def _scenario_table(rows: pl.DataFrame, ids: pl.Series) -> pa.Table:
+    columns = {cells.name: cells.to_arrow() for cells in rows}
+    if ids.dtype == pl.String:
+        columns["policy_id"] = coded(columns["policy_id"], ids)
+    return arrow_table(columns, ["reserve_held"])

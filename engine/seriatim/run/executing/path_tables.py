@@ -38,7 +38,7 @@ def path_writer(
         with clock("writing"):
             table = {keys.name: _keys(keys, path_rows), "t": from_numpy(path_rows.t)}
             if by_state:
-                table["survivors"] = _coded(from_numpy(path_rows.states()), pl.Series(SURVIVORS))
+                table["survivors"] = coded(from_numpy(path_rows.states()), pl.Series(SURVIVORS))
             for name, values in zip(columns, path_rows.values, strict=True):
                 table[name] = from_numpy(values, nan_is_null=name in nullable)
             part.write(arrow_table(table, nullable))
@@ -46,7 +46,7 @@ def path_writer(
     return PathFiller(buffer, write, by_state=by_state)
 
 
-def _coded(indices: pa.Array, words: pl.Series) -> pa.Array:
+def coded(indices: pa.Array, words: pl.Series) -> pa.Array:
     return pa.DictionaryArray.from_arrays(indices, words.to_arrow(), safe=False)
 
 
@@ -54,4 +54,4 @@ def _keys(keys: pl.Series, path_rows: FilledPaths) -> pa.Array:
     if keys.dtype != pl.String:
         return from_numpy(repeated(keys.to_numpy().take(path_rows.policies), path_rows.lengths))
     places = repeated(np.arange(len(path_rows.policies), dtype=np.int32), path_rows.lengths)
-    return _coded(from_numpy(places), keys.gather(path_rows.policies))
+    return coded(from_numpy(places), keys.gather(path_rows.policies))

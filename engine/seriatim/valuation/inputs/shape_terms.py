@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import constant, numbers
 from seriatim.kernels.contract import MONEY_NAMES
 from seriatim.kernels.records import TERM_NAMES, Floats, Policies, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS
 from seriatim.portfolio.schema import nobody_alive, scale_of
-from seriatim.portfolio.timeline import constant, numbers, physical
 from seriatim.settings.columns import DECLARED
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import Term
@@ -49,14 +49,14 @@ def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
     An expense for each policy makes a blank one per unit sum 0.
     """
     terms: dict[str, Term] = dict.fromkeys(TERM_NAMES, np.nan)
-    terms |= {name: physical(policies[name]) for name in _columns_among(TERM_NAMES, policies)}
+    terms |= {name: policies[name] for name in _columns_among(TERM_NAMES, policies)}
     terms |= {"benefits": float(pools.benefits_of[-1]), "pattern": float(NO_SCHEDULE)}
     for name in ("expense_initial", "expense_annual"):
         if f"{name}_policy" in policies:
             terms[name] = policies[name].fill_null(policies[f"{name}_policy"] * 0)
     terms["generation"] = _generations(policies, pools, "table")
     if "best_estimate_table" in policies:
-        terms["best_estimate_table"] = physical(policies["best_estimate_table"])
+        terms["best_estimate_table"] = policies["best_estimate_table"]
         terms["best_estimate_generation"] = _generations(policies, pools, "best_estimate_table")
     if "policy_status" in policies and "certain_years" in policies:
         certain = dict.fromkeys(("table", "best_estimate_table"), len(pools.tables))
@@ -64,7 +64,7 @@ def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
         certain["fractional"], died = FRACTIONALS.index("udd"), nobody_alive(policies)
         for name, code in certain.items():
             if isinstance(term := terms.get(name), pl.Series):
-                terms[name] = term.cast(pl.Int32).set(died, code)
+                terms[name] = term.to_physical().cast(pl.Int32).set(died, code)
     return terms | _plan_terms(policies, pools) if "plan" in policies else terms
 
 
@@ -127,7 +127,7 @@ def shape_keys(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> 
     terms = shape_terms(policies, pools)
     amounts = mixed_amounts(policies, pools, terms, methods)
     hashed = pl.DataFrame(
-        {name: terms[name] for name in TERM_NAMES if isinstance(terms[name], pl.Series)}
+        {name: x.to_physical() for name in TERM_NAMES if isinstance(x := terms[name], pl.Series)}
         | {name: amounts.get(name, np.zeros(policies.height)) for name in MONEY_NAMES[1:]}
     )
     return hashed.hash_rows().reinterpret(signed=True).alias("shape")

@@ -1,18 +1,19 @@
 """A frame's policies as the kernels read them. It is made once, and serves every valuation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.kernels.records import Floats, Ints, Policies, Records
+from seriatim.kernels.records import CONTRACT_TERMS, Floats, Ints, Policies, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import distinct_terms
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import mixed_amounts, own_amounts, shape_terms
+from seriatim.vocabulary import MAX_AGE
 
 
 @dataclass(frozen=True)
@@ -42,5 +43,15 @@ class ShapedPolicies:
         )
 
     def in_order_of_shape(self) -> "ShapedPolicies":
-        """Each shape is then used while it is in the processor's cache, and need not be kept."""
-        return self.take(np.argsort(self.shape_of))
+        """With those of one contract together. Each shape is then used while it is in the processor's
+        cache, and need not be kept."""
+        contracts = {name: self.terms[name] for name in CONTRACT_TERMS}
+        ages = self.terms["issue_age"]
+        order = np.argsort(distinct_terms(contracts, len(ages)).number_of * (MAX_AGE + 1.0) + ages)
+        ranks = np.empty(len(order), np.int32)
+        ranks[order] = np.arange(len(order))
+        terms, shape_of = (
+            {n: x.take(order) for n, x in self.terms.items()},
+            ranks.take(self.shape_of),
+        )
+        return replace(self, terms=terms, shape_of=shape_of).take(np.argsort(shape_of))

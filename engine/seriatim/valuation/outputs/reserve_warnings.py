@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import numbers
 from seriatim.faults import Mask
 from seriatim.kernels.calendar import TERMINAL
 from seriatim.kernels.records import FIRST, FIRST_LIFE, SECOND, SECOND_LIFE, UNKNOWN, Floats
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.schema import scale_of
-from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
@@ -19,13 +19,15 @@ from seriatim.valuation.inputs.shape_terms import money, policy_fees
 
 def outlived_survivors(chunk: Chunk) -> Mask:
     """The policies in force whose `survivors` name a life that is past the end of its table."""
-    policy_times = chunk.policy_times
-    if policy_times is None or (policy_times["state"] == UNKNOWN).all():
-        return np.zeros(len(chunk), np.bool_)
-    t, state, years = policy_times["t"], policy_times["state"], chunk.of_shapes("years")
-    past = (state != SECOND) & (t >= years[:, FIRST_LIFE])
-    past |= (state != FIRST) & (t >= years[:, SECOND_LIFE])
-    return np.asarray(past & (state != UNKNOWN) & ~policy_times["past_term"])
+    policy_times, found = chunk.policy_times, np.zeros(len(chunk), np.bool_)
+    if policy_times is None:
+        return found
+    rows = np.flatnonzero(policy_times["state"] != UNKNOWN)
+    when, years = policy_times[rows], chunk.units.shapes["years"][chunk.policies.shape[rows]]
+    past = (when["state"] != SECOND) & (when["t"] >= years[:, FIRST_LIFE])
+    past |= (when["state"] != FIRST) & (when["t"] >= years[:, SECOND_LIFE])
+    found[rows] = past & ~when["past_term"]
+    return found
 
 
 def premium_multiples(

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from seriatim.arrays import numbers
 from seriatim.kernels.records import Floats, Ints
 from seriatim.kernels.results.policy_year import EXPIRED, NOT_YET_ISSUED
 from seriatim.kernels.results.reserve_held import ReserveSteps, Rules, value_at_date
 from seriatim.kernels.results.scaling import scale_premiums
-from seriatim.portfolio.timeline import numbers
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies

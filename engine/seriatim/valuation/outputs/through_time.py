@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from seriatim.arrays import numbers
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward, run_off
 from seriatim.kernels.support.compiling import read_only
-from seriatim.portfolio.timeline import numbers, policy_times_of, timeline_of
+from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.outputs.results import Results, steps_at_date
