@@ -1,6 +1,5 @@
 """Reads a curve of spot rates, forward rates or discount factors from a file."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
@@ -19,9 +18,7 @@ from seriatim.files.workbooks.sheets import split_sheet
 from seriatim.settings.model import CurveFile, Settings
 from seriatim.settings.values import YEARLY_RATES, number_of
 from seriatim.vocabulary import MAX_TERM, fold
-from seriatim.warning_log import warn
-
-log = logging.getLogger("seriatim")
+from seriatim.warning_log import log, warn
 
 _LIMITS = YEARLY_RATES["interest"]
 _TIME_HEADERS, _VALUE_HEADERS = ("term", "month"), ("spot", "spot %", "discount")

@@ -1,6 +1,5 @@
 """A run from start to end: open the inputs, prepare, value each batch, and publish."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -32,9 +31,7 @@ from seriatim.storage import export
 from seriatim.storage.folder import MANIFEST, RunFolder
 from seriatim.storage.parquet import Output
 from seriatim.storage.workspace import workspace
-from seriatim.warning_log import recorded_warnings, warn
-
-log = logging.getLogger("seriatim")
+from seriatim.warning_log import log, recorded_warnings, warn
 
 # Told the rows done and the rows in all, after each batch.
 Progress = Callable[[int, int], None]

@@ -9,7 +9,6 @@
 """
 
 import json
-import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,8 +22,7 @@ from seriatim.errors import ResumableError, SeriatimError
 from seriatim.storage.block_file import file_hash
 from seriatim.storage.durable import exchange, flush_folder, move
 from seriatim.storage.folder import MANIFEST, RunFolder
-
-log = logging.getLogger("seriatim")
+from seriatim.warning_log import log
 
 # What a finished batch reports, as JSON. Its "files" are those that it wrote.
 Receipt = dict[str, Any]

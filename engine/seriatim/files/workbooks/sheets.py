@@ -1,6 +1,5 @@
 """Which sheet of a workbook is read: how a file's name gives one, and the record of those read."""
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,10 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from seriatim.errors import SeriatimError
-from seriatim.warning_log import warn
+from seriatim.warning_log import log, warn
 from seriatim.wording import counted
-
-log = logging.getLogger("seriatim")
 
 _WITH_SHEET = re.compile(r"(?is)(.*?\.(?:xls[xmb]?|ods))#(.+)")
 

@@ -1,14 +1,12 @@
 """What a run read: which header gave which column, what it left out, and each table's reach."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
 from seriatim.mortality.tables import Table, issue_ages
 from seriatim.portfolio.reading.sources import Source
 from seriatim.run.planning.setup import Setup
-
-log = logging.getLogger("seriatim")
+from seriatim.warning_log import log
 
 
 def columns_read(sources: Sequence[Source]) -> list[dict[str, Any]]:

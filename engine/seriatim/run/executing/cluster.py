@@ -20,8 +20,7 @@ from seriatim.run.executing.cores import available_cores
 from seriatim.run.executing.local import Job, Result, in_turns, settled
 from seriatim.run.manifest import versions
 from seriatim.settings.model import Settings
-
-log = logging.getLogger("seriatim")
+from seriatim.warning_log import log
 
 REPLY_SECONDS = 10
 WORKER_WAIT_SECONDS = 60

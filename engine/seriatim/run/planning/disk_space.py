@@ -1,6 +1,5 @@
 """Estimates a run's size, and refuses to start one that the disk cannot hold."""
 
-import logging
 import shutil
 from collections import Counter
 from pathlib import Path
@@ -19,9 +18,8 @@ from seriatim.portfolio.resolving.terms import fill_terms
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.run.planning.setup import Setup
 from seriatim.vocabulary import ENDED, STATUSES
+from seriatim.warning_log import log
 from seriatim.wording import n_rows
-
-log = logging.getLogger("seriatim")
 
 SIZE_COLUMNS = (
     "policy_id",
