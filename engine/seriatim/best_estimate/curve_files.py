@@ -10,9 +10,9 @@ from pathlib import Path
 from seriatim.best_estimate.curves import Curve
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.blocks import Record
-from seriatim.files.grid import Grid
+from seriatim.files.grid import Grid, grid_with
 from seriatim.files.named_columns import columns_listed, read_named_columns, section_lines
-from seriatim.files.small_table import SmallTable, grid_with
+from seriatim.files.small_table import SmallTable
 from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.files.workbooks.sheets import split_sheet
 from seriatim.settings.model import CurveFile, Settings

@@ -1,7 +1,7 @@
 """Reads a text file or a sheet as a title, a header and numbered rows of text."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,6 +15,7 @@ from seriatim.files.text.decoding import check_size, detect_encoding
 from seriatim.files.text.delimited import SPACES, TextFile
 from seriatim.files.workbooks.sheets import SheetRead, note_read, split_sheet
 from seriatim.files.workbooks.workbook import Sheet, is_workbook, open_workbook
+from seriatim.vocabulary import MAX_TABLE_BYTES, fold
 
 # A folder's files of the usual kinds come first, since one of another kind may be only notes.
 USUAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -99,22 +100,23 @@ class Grid:
         )
 
 
-def read_grid(
-    path: Path,
-    recognise: Recogniser,
-    code_page: str | None,
-    sheet: str | None,
-    *,
-    most_bytes: int | None = None,
-    insist: bool = False,
-) -> Grid:
-    first, *others = read_grids(
-        path, recognise, code_page, sheet, most_bytes=most_bytes, insist=insist
-    )
-    if others:
-        raise choose_a_sheet(first.path, [grid.sheet for grid in (first, *others)])
-    first.note_as_read()
-    return first
+def recogniser_of(names: Iterable[str]) -> Recogniser:
+    known = set(map(fold, names))
+    return lambda cells: len(known.intersection(map(fold, cells)))
+
+
+def grid_with(path: Path, names: Iterable[str], code_page: str | None, sheet: str | None) -> Grid:
+    """A small file's one grid. Its header is the row that has the most of some names."""
+    recognise = recogniser_of(names)
+    return only_grid(read_grids(path, recognise, code_page, sheet, most_bytes=MAX_TABLE_BYTES))
+
+
+def only_grid(grids: Sequence[Grid]) -> Grid:
+    """The one to read. Among several, the user must choose."""
+    if len(grids) > 1:
+        raise choose_a_sheet(grids[0].path, [grid.sheet for grid in grids])
+    grids[0].note_as_read()
+    return grids[0]
 
 
 def choose_a_sheet(path: Path, names: Sequence[str | None]) -> SeriatimError:

@@ -1,15 +1,15 @@
 """Columns that the user names, by header or by letter, where a reader would have to guess."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.files.blocks import Record
-from seriatim.files.grid import Grid, choose_a_sheet, read_grid
-from seriatim.vocabulary import MAX_TABLE_BYTES, fold
+from seriatim.files.grid import Grid, choose_a_sheet, grid_with
+from seriatim.vocabulary import fold
 
 _COLUMNS_LISTED = 60
 
@@ -35,12 +35,7 @@ def read_named_columns(
 ) -> NamedColumns:
     """`named` has a header or a letter for each of our names. The header row is the one that has
     the most of them, and a header wins over a letter."""
-    wanted = {fold(theirs) for theirs in named.values()} - {""}
-
-    def recognise(cells: Sequence[str]) -> int:
-        return len(wanted.intersection(map(fold, cells)))
-
-    grid = read_grid(path, recognise, code_page, sheet, most_bytes=MAX_TABLE_BYTES)
+    grid = grid_with(path, filter(fold, named.values()), code_page, sheet)
     if grid.rival_sheets:
         raise choose_a_sheet(grid.path, [grid.sheet, *grid.rival_sheets])
     if grid.unknown_code_page and not "".join(named.values()).isascii():

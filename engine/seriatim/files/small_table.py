@@ -8,23 +8,14 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.files.blocks import Record
-from seriatim.files.grid import Grid, read_grid
+from seriatim.files.grid import Grid, grid_with
 from seriatim.files.numbers import MarkEvidence, doubt_message, plain_numbers, proven_mark
 from seriatim.files.workbooks.number_formats import NUMBER_MARK
-from seriatim.vocabulary import MAX_TABLE_BYTES, fold
+from seriatim.vocabulary import fold
 
 _NOTES = ("description", "notes", "remarks", "comments")
 # These change no figure, so in a file of an unknown code page they are shown as cp1252.
 _FREE_TEXT = ("description", "excluded")
-
-
-def grid_with(path: Path, names: Sequence[str], code_page: str | None, sheet: str | None) -> Grid:
-    known = set(map(fold, names))
-
-    def recognise(cells: Sequence[str]) -> int:
-        return len(known.intersection(map(fold, cells)))
-
-    return read_grid(path, recognise, code_page, sheet, most_bytes=MAX_TABLE_BYTES)
 
 
 def _trimmed(cell: str) -> str | None:

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from seriatim.errors import SeriatimError
-from seriatim.files.grid import read_grid
+from seriatim.files.grid import only_grid, read_grids
 from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.headers.meanings import guess
@@ -74,9 +74,8 @@ def _text(file: InputFile, settings: Settings) -> tuple[list[str], Blocks]:
     def recognise(cells: Sequence[str]) -> int:
         return len({guess(cell) for cell in cells if len(cell) < 60} - {None})
 
-    grid = read_grid(
-        file.path, recognise, settings.encoding, file.sheet or settings.sheet, insist=True
-    )
+    sheet = file.sheet or settings.sheet
+    grid = only_grid(read_grids(file.path, recognise, settings.encoding, sheet, insist=True))
     if grid.unknown_code_page and not "".join(grid.header).isascii():
         raise grid.code_page_error("header")
 

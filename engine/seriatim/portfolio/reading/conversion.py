@@ -1,13 +1,12 @@
 """Copies a text file or a sheet to an Arrow file of text, from which any batch can be read."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 import pyarrow as pa
 
 from seriatim.files.blocks import RAGGED, ROW, block_of
-from seriatim.files.grid import Grid, choose_a_sheet, read_grids
+from seriatim.files.grid import Grid, only_grid, read_grids, recogniser_of
 from seriatim.files.workbooks.number_formats import NUMBER_MARK, without_percent
 from seriatim.files.workbooks.workbook_marks import FAULTS
 from seriatim.portfolio.headers.mapping import Layout
@@ -18,18 +17,11 @@ from seriatim.warning_log import warn
 
 
 def open_grid(path: Path, settings: Settings) -> Grid:
-    known = {fold(name) for name in (*COLUMNS, *settings.named_headers, *settings.ignore)}
-
-    def recognise(cells: Sequence[str]) -> int:
-        return len(known.intersection(map(fold, cells)))
-
+    recognise = recogniser_of((*COLUMNS, *settings.named_headers, *settings.ignore))
     grids = read_grids(path, recognise, settings.encoding, settings.sheet, insist=True)
     ids = settings.columns.get("policy_id", "policy_id")
     id_header = fold(ids if isinstance(ids, str) else ids[0])
-    grid, *others = [grid for grid in grids if id_header in map(fold, grid.header)] or grids
-    if others:
-        raise choose_a_sheet(grid.path, [each.sheet for each in (grid, *others)])
-    grid.note_as_read()
+    grid = only_grid([grid for grid in grids if id_header in map(fold, grid.header)] or grids)
     for header in set(grid.header) & set(FAULTS):
         warn(f"{path} has a column whose header is {header}, so it is not read. Type its name.")
     return grid
