@@ -4,6 +4,7 @@ Most say which mark they use. The exception is one like `1.234` or `100,000`, wh
 its file or the `decimal` setting must settle.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -105,38 +106,34 @@ def plain_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
 class MarkEvidence:
     """What one column shows about the decimal mark. Counts are keyed by the mark."""
 
-    proofs: dict[str, int] = field(default_factory=dict)
-    doubts: dict[str, int] = field(default_factory=dict)
+    proofs: Counter[str] = field(default_factory=Counter)
+    doubts: Counter[str] = field(default_factory=Counter)
     first_doubt: tuple[int, str] | None = None  # row and cell
 
     @classmethod
     def of(cls, cells: pl.Series, rows: pl.Series) -> "MarkEvidence":
         bare = bare_digits(cells, likely := likely_mark(cells))
-        proofs = dict.fromkeys(".,", 0)
-        proofs[likely] = int((bare & cells.str.contains(likely, literal=True)).sum())
+        proofs = Counter({likely: int((bare & cells.str.contains(likely, literal=True)).sum())})
         if not (others := ~bare & cells.is_not_null()).any():
-            return cls(proofs, dict.fromkeys(".,", 0))
+            return cls(proofs)
         seen = _tidy(cells.filter(others).str.strip_chars().str.strip_chars_end("% "))
         either = seen["either"].fill_null(False)
         doubtful = seen["cell"].filter(either)
         proofs["."] += int((seen["point"] & ~seen["comma"]).sum())
         proofs[","] += int((seen["comma"] & ~seen["point"]).sum())
-        return cls(
-            proofs,
-            {mark: int(doubtful.str.contains(mark, literal=True).sum()) for mark in ".,"},
-            (rows.filter(others).filter(either)[0], doubtful[0]) if len(doubtful) else None,
-        )
+        doubts = Counter({m: int(doubtful.str.contains(m, literal=True).sum()) for m in ".,"})
+        first = (rows.filter(others).filter(either)[0], doubtful[0]) if len(doubtful) else None
+        return cls(proofs, doubts, first)
 
     def add(self, later: "MarkEvidence") -> None:
-        for mark in ".,":
-            self.proofs[mark] = self.proofs.get(mark, 0) + later.proofs[mark]
-            self.doubts[mark] = self.doubts.get(mark, 0) + later.doubts[mark]
+        self.proofs += later.proofs
+        self.doubts += later.doubts
         self.first_doubt = self.first_doubt or later.first_doubt
 
 
 def proven_mark(columns: list[MarkEvidence]) -> str | None:
     """The mark that a file's numbers agree on, if they show one."""
-    marks = [mark for mark in ".," if any(column.proofs.get(mark) for column in columns)]
+    marks = [mark for mark in ".," if any(column.proofs[mark] for column in columns)]
     return marks[0] if len(marks) == 1 else None
 
 

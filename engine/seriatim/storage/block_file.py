@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from hashlib import file_digest
 from pathlib import Path
 from queue import Empty, LifoQueue
 from threading import Semaphore
@@ -40,11 +41,8 @@ def _block() -> Block:
 
 
 def file_hash(path: Path) -> str:
-    digest = xxh3_128()
     with path.open("rb") as file:
-        while block := file.read(2**20):
-            digest.update(block)
-    return digest.hexdigest()
+        return file_digest(file, xxh3_128).hexdigest()
 
 
 class BlockFile:
