@@ -37,6 +37,7 @@ FAULTS = (
 )
 
 _XLSX_CELL = re.compile(rb"<(\w+:|)c(\s[^>]*?|)(?:/>|>(.*?)</\1c>)", re.DOTALL)
+_XLSX_OPENING = re.compile(rb"<(\w+:)?(c|row|col)[\s>]")
 _XLSX_VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?(?<!/)>([^<]*)")
 _XLSX_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _XLSX_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
@@ -90,16 +91,12 @@ class MarkedWorkbook:
                 found = xlsb_details(archive, sheet)
                 self._refuse_merges(found.has_merged_rows)
                 return found
+            hidden: set[int] = set()
             if "content.xml" in archive.namelist():
-                return SheetDetails(
-                    hidden_rows=_ods_hidden_rows(archive.read("content.xml"), sheet)
-                )
-            rows = (
-                self._hidden_rows.get(_xlsx_part(archive, sheet), set())
-                if self._hidden_rows
-                else set()
-            )
-            return SheetDetails(hidden_rows=rows)
+                hidden = _ods_hidden_rows(archive.read("content.xml"), sheet)
+            elif self._hidden_rows:
+                hidden = self._hidden_rows.get(_xlsx_part(archive, sheet), set())
+            return SheetDetails(hidden_rows=hidden)
 
     def _repairs(self, archive: ZipFile) -> dict[str, Repair]:
         """For each part that holds cells, how to mark them."""
@@ -158,9 +155,7 @@ class _XlsxRepair:
         done = 0
         for at in sorted(sign.start() for signs in self._signs for sign in signs.finditer(xml)):
             start = xml.rfind(b"<", done, at + 1)
-            while start >= 0 and not re.match(
-                rb"<(\w+:)?(c|row|col)[\s>]", xml[start : start + 24]
-            ):
+            while start >= 0 and not _XLSX_OPENING.match(xml[start : start + 24]):
                 start = xml.rfind(b"<", done, start)
             if start >= 0 and (cell := _XLSX_CELL.match(xml, start)):
                 parts += xml[done:start], self._cell(cell)
