@@ -90,14 +90,14 @@ def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
         keys = {k: reader.parse(f"{label} {k}", CURVE_KEYS[k], v) for k, v in section.items()}
         named = [key for key in CURVE_VALUES if key in keys]
         if "file" not in keys:
-            raise SeriatimError(f"{reader.place}{label} needs a `file`. Give it.")
+            raise reader.error(f"{label} needs a `file`. Give it.")
         if len(named) != ("term" in keys):
-            raise SeriatimError(
-                f"{reader.place}{label} must name both its columns or neither. Give `term`, and "
+            raise reader.error(
+                f"{label} must name both its columns or neither. Give `term`, and "
                 "just one of `spot`, `forward` and `discount`."
             )
         if re.fullmatch(_ONE_RATE, str(name)):
-            raise SeriatimError(f"{reader.place}{label} is named like a rate. Give it a letter.")
+            raise reader.error(f"{label} is named like a rate. Give it a letter.")
         curves[str(name)] = CurveFile(
             **keys | {"file": str((reader.folder or Path()) / keys["file"])}
         )
@@ -107,16 +107,16 @@ def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
 def read_best_estimate(reader: SectionReader, given: Any) -> BestEstimate:
     label, read = "[best_estimate]", partial(_assumption, reader)
     if isinstance(given, Mapping) and "interest" in given:
-        raise SeriatimError(
-            f"{reader.place}{label} has `interest`. Its own rates are its `curve`, and the "
+        raise reader.error(
+            f"{label} has `interest`. Its own rates are its `curve`, and the "
             "valuation's `interest` must come before the first section."
         )
     reader.keys(label, given, [*ASSUMPTION_KEYS, *RUN_KEYS, "basis"])
     given = {key: value for key, value in given.items() if value is not None}
     gives = {key: read(key, value, label) for key, value in given.items() if key in ASSUMPTION_KEYS}
     if "curve" not in gives:
-        raise SeriatimError(
-            f'{reader.place}{label} needs a `curve` to discount on: a file, or one rate like "6%".'
+        raise reader.error(
+            f'{label} needs a `curve` to discount on: a file, or one rate like "6%".'
         )
     return BestEstimate(
         gives,

@@ -122,7 +122,7 @@ class _Reader(SectionReader):
             for code, rate in given.items()
         }
         if len(rates) < len(given):
-            raise SeriatimError(f"{self.place}[exchange] gives a currency twice. Remove one.")
+            raise self.error("[exchange] gives a currency twice. Remove one.")
         return rates
 
     def _codes(self, given: Any) -> dict[str, dict[str, Any]]:
@@ -138,9 +138,8 @@ class _Reader(SectionReader):
             mapping = codes[column] = {}
             for ours, theirs in section.items():
                 if isinstance(theirs, Mapping):
-                    raise SeriatimError(
-                        f"{self.place}{label} has a key with a point in it. Put it in quotes: "
-                        '"1.5" = ["B"].'
+                    raise self.error(
+                        f'{label} has a key with a point in it. Put it in quotes: "1.5" = ["B"].'
                     )
                 word = None
                 if ours not in ("blank", ""):
@@ -148,9 +147,7 @@ class _Reader(SectionReader):
                     word = self.parse(f"{label} (written ours = theirs)", parse, ours)
                 for code in theirs if isinstance(theirs, list | tuple) else [theirs]:
                     if mapping.setdefault(str(code).strip().casefold(), word) != word:
-                        raise SeriatimError(
-                            f"{self.place}{label} gives {code!r} two meanings. Remove one."
-                        )
+                        raise self.error(f"{label} gives {code!r} two meanings. Remove one.")
         return codes
 
     def _basis(self, given: Any) -> tuple[BasisRule, ...]:
@@ -175,8 +172,8 @@ class _Reader(SectionReader):
         self.keys(label, given)
         for key in given:
             if key in BASIS_SETTINGS:
-                raise SeriatimError(
-                    f"{self.place}{label} {key} is part of the valuation basis. Give it before "
+                raise self.error(
+                    f"{label} {key} is part of the valuation basis. Give it before "
                     "the first section, or in a [[basis]] rule."
                 )
         self.keys(label, given, parsers)
@@ -196,7 +193,7 @@ class _Reader(SectionReader):
         terms = {key: parsed.pop(key) for key in list(parsed) if key in TERM_PARSERS}
         plan = Plan(terms, **parsed)
         if found := contradiction(plan):
-            raise SeriatimError(f"{self.place}{label} {' '.join(found)}")
+            raise self.error(f"{label} {' '.join(found)}")
         return plan
 
     def _plans(self, given: Any) -> dict[str, Plan]:
@@ -205,7 +202,7 @@ class _Reader(SectionReader):
         for written, section in given.items():
             name, label = self.parse("[plans]", values.code, written), f"[plans.{written}]"
             if name.casefold() in taken:
-                raise SeriatimError(f"{self.place}{label} is named like another. Rename one.")
+                raise self.error(f"{label} is named like another. Rename one.")
             taken.add(name.casefold())
             plans[name] = self.plan(label, section)
         return plans
@@ -218,16 +215,14 @@ class _Reader(SectionReader):
             self.keys(label, section, [item.name for item in fields(NamedTable)])
             by_sex = "male" in section or "female" in section
             if by_sex + ("unisex" in section) + ("table" in section) != 1:
-                raise SeriatimError(
-                    f"{self.place}{label} needs male and female, or else unisex, or else table."
-                )
+                raise self.error(f"{label} needs male and female, or else unisex, or else table.")
             improves = "improvement" in section
             if improves != ("base_year" in section) or improves < ("round_per_thousand" in section):
-                raise SeriatimError(
-                    f"{self.place}{label} needs both improvement and base_year to be generational."
+                raise self.error(
+                    f"{label} needs both improvement and base_year to be generational."
                 )
             if fold(name) in map(fold, tables):
-                raise SeriatimError(f"{self.place}{label} is named like another. Rename one.")
+                raise self.error(f"{label} is named like another. Rename one.")
             tables[name] = NamedTable(
                 **{k: self._table_key(k, v, label) for k, v in section.items()}
             )
@@ -241,9 +236,7 @@ class _Reader(SectionReader):
             self.keys(f"{label} columns", value, TABLE_COLUMNS)
             by_sex = "male" in value or "female" in value
             if "age" not in value or by_sex == ("unisex" in value):
-                raise SeriatimError(
-                    f"{self.place}{label} columns needs age, and male and female or else unisex."
-                )
+                raise self.error(f"{label} columns needs age, and male and female or else unisex.")
             return {k: self.parse(f"{label} columns {k}", values.code, v) for k, v in value.items()}
         if key in _TABLE_NUMBERS:
             return self.parse(f"{label} {key}", _TABLE_NUMBERS[key], value)

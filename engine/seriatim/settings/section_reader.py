@@ -1,6 +1,6 @@
 """Parses keys and values from one place, and words each error with that place."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,23 +42,26 @@ class SectionReader:
         self.place = place
         self.folder = folder
 
-    def keys(self, section: str, given: Any, known: Iterable[str] | None = None) -> None:
+    def error(self, message: str) -> SeriatimError:
+        return SeriatimError(self.place + message)
+
+    def keys(self, section: str, given: Any, known: Collection[str] | None = None) -> None:
         if not isinstance(given, Mapping):
-            raise SeriatimError(f"{self.place}{section} must be a section of keys and values.")
-        for key in given if known is not None else ():
-            if key not in (known or ()):
+            raise self.error(f"{section} must be a section of keys and values.")
+        for key in given:
+            if known is not None and key not in known:
                 where = f" in {section}" if section else ""
-                hint = suggestion(str(key), known or ())
+                hint = suggestion(str(key), known)
                 if section and key in SCALARS:
                     hint = " A top-level setting must come before the first section."
-                raise SeriatimError(f"{self.place}unknown setting {key!r}{where}.{hint}")
+                raise self.error(f"unknown setting {key!r}{where}.{hint}")
 
     def parse(self, label: str, parse: values.Parser, value: Any) -> Any:
         try:
             return parse(value)
         except ValueError as error:
             shown = str(value) if len(str(value)) <= 200 else f"{str(value)[:60]}…"
-            raise SeriatimError(f"{self.place}{label} {shown!r} {error}") from None
+            raise self.error(f"{label} {shown!r} {error}") from None
 
     def scalar(self, key: str, value: Any, section: str = "") -> Any:
         parsed = self.parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
@@ -73,7 +76,7 @@ class SectionReader:
     ) -> tuple[BasisRule, ...]:
         """The [[name]] sections. `read` takes a key that a rule gives, its value and a label."""
         if not isinstance(given, list | tuple):
-            raise SeriatimError(f"{self.place}{name} must be a list: head each rule [[{name}]].")
+            raise self.error(f"{name} must be a list: head each rule [[{name}]].")
         rules = []
         for number, rule in enumerate(given, 1):
             label = f"[[{name}]] rule {number}"
@@ -87,8 +90,6 @@ class SectionReader:
             parsed = BasisRule(gives, **tests)
             start, end = parsed.issued_from, parsed.issued_before
             if start and end and start >= end:
-                raise SeriatimError(
-                    f"{self.place}{label} matches nothing. Put issued_from before issued_before."
-                )
+                raise self.error(f"{label} matches nothing. Put issued_from before issued_before.")
             rules.append(parsed)
         return tuple(rules)
