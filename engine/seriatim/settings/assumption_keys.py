@@ -86,8 +86,7 @@ def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
     curves = {}
     for name, section in given.items():
         label = f"[curves.{name}]"
-        reader.keys(label, section, CURVE_KEYS)
-        keys = {k: reader.parse(f"{label} {k}", CURVE_KEYS[k], v) for k, v in section.items()}
+        keys = reader.each(label, section, CURVE_KEYS)
         named = [key for key in CURVE_VALUES if key in keys]
         if "file" not in keys:
             raise reader.error(f"{label} needs a `file`. Give it.")
@@ -98,9 +97,8 @@ def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
             )
         if re.fullmatch(_ONE_RATE, str(name)):
             raise reader.error(f"{label} is named like a rate. Give it a letter.")
-        curves[str(name)] = CurveFile(
-            **keys | {"file": str((reader.folder or Path()) / keys["file"])}
-        )
+        keys["file"] = str((reader.folder or Path()) / keys["file"])
+        curves[str(name)] = CurveFile(**keys)
     return curves
 
 
@@ -118,15 +116,9 @@ def read_best_estimate(reader: SectionReader, given: Any) -> BestEstimate:
         raise reader.error(
             f'{label} needs a `curve` to discount on: a file, or one rate like "6%".'
         )
-    return BestEstimate(
-        gives,
-        reader.rules("best_estimate.basis", given.get("basis", ()), ASSUMPTION_KEYS, read),
-        **{
-            k: reader.parse(f"{label} {k}", RUN_KEYS[k], v)
-            for k, v in given.items()
-            if k in RUN_KEYS
-        },
-    )
+    rules = reader.rules("best_estimate.basis", given.get("basis", ()), ASSUMPTION_KEYS, read)
+    for_the_run = {key: value for key, value in given.items() if key in RUN_KEYS}
+    return BestEstimate(gives, rules, **reader.each(label, for_the_run, RUN_KEYS))
 
 
 def _assumption(reader: SectionReader, key: str, value: Any, label: str) -> Any:
@@ -148,9 +140,7 @@ def read_scenarios(reader: SectionReader, given: Any) -> dict[str, Scenario]:
     reader.keys("[scenarios]", given)
     scenarios = {}
     for name, shocks in given.items():
-        label = f"[scenarios.{name}]"
-        reader.keys(label, shocks, SHOCKS)
-        parsed = {k: reader.parse(f"{label} {k}", SHOCKS[k], v) for k, v in shocks.items()}
+        parsed = reader.each(f"[scenarios.{name}]", shocks, SHOCKS)
         scenarios[reader.parse("[scenarios]", _name, name)] = Scenario(**parsed)
     return scenarios
 

@@ -112,8 +112,7 @@ class _Reader(SectionReader):
         return columns
 
     def _units(self, given: Any) -> dict[str, str]:
-        self.keys("[units]", given, UNITS)
-        return {k: self.parse(f"[units] {k}", values.choice(UNITS[k]), v) for k, v in given.items()}
+        return self.each("[units]", given, {name: values.choice(UNITS[name]) for name in UNITS})
 
     def _exchange(self, given: Any) -> dict[str, float]:
         self.keys("[exchange]", given)
@@ -177,11 +176,7 @@ class _Reader(SectionReader):
                     "the first section, or in a [[basis]] rule."
                 )
         self.keys(label, given, parsers)
-        return {
-            key: self.parse(f"{label} {key}", parsers[key], value)
-            for key, value in given.items()
-            if value is not None
-        }
+        return self.each(label, {k: v for k, v in given.items() if v is not None}, parsers)
 
     def _defaults(self, given: Any) -> dict[str, Any]:
         return self._terms("[defaults]", given, TERM_PARSERS | {"plan": values.code})
@@ -237,7 +232,7 @@ class _Reader(SectionReader):
             by_sex = "male" in value or "female" in value
             if "age" not in value or by_sex == ("unisex" in value):
                 raise self.error(f"{label} columns needs age, and male and female or else unisex.")
-            return {k: self.parse(f"{label} columns {k}", values.code, v) for k, v in value.items()}
+            return self.each(f"{label} columns", value, dict.fromkeys(TABLE_COLUMNS, values.code))
         if key in _TABLE_NUMBERS:
             return self.parse(f"{label} {key}", _TABLE_NUMBERS[key], value)
         return (

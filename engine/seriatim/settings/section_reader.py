@@ -63,13 +63,15 @@ class SectionReader:
             shown = str(value) if len(str(value)) <= 200 else f"{str(value)[:60]}…"
             raise self.error(f"{label} {shown!r} {error}") from None
 
+    def each(self, label: str, given: Any, parsers: Mapping[str, values.Parser]) -> dict[str, Any]:
+        """A section whose keys each have a parser."""
+        self.keys(label, given, parsers)
+        return {k: self.parse(f"{label} {k}", parsers[k], v) for k, v in given.items()}
+
     def scalar(self, key: str, value: Any, section: str = "") -> Any:
         parsed = self.parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
-        if self.folder and (
-            key in ("tables", "plan_table") or (key == "table" and is_table_file(parsed))
-        ):
-            return str(self.folder / parsed)
-        return parsed
+        is_path = key in ("tables", "plan_table") or (key == "table" and is_table_file(parsed))
+        return str(self.folder / parsed) if is_path and self.folder else parsed
 
     def rules(
         self, name: str, given: Any, may_give: Iterable[str], read: Callable[[str, Any, str], Any]
@@ -81,11 +83,7 @@ class SectionReader:
         for number, rule in enumerate(given, 1):
             label = f"[[{name}]] rule {number}"
             self.keys(label, rule, [*_RULE_TESTS, *may_give])
-            tests = {
-                key: self.parse(f"{label} {key}", parse, rule[key])
-                for key, parse in _RULE_TESTS.items()
-                if key in rule
-            }
+            tests = self.each(label, {k: rule[k] for k in _RULE_TESTS if k in rule}, _RULE_TESTS)
             gives = {k: read(k, v, label) for k, v in rule.items() if k not in tests}
             parsed = BasisRule(gives, **tests)
             start, end = parsed.issued_from, parsed.issued_before
