@@ -11,7 +11,7 @@ from seriatim.settings import values
 from seriatim.settings.model import CURVE_VALUES, BestEstimate, CurveFile, Scenario
 from seriatim.settings.schedules import payments, schedule
 from seriatim.settings.section_reader import SectionReader
-from seriatim.vocabulary import CLAIMS_AT, MAX_RATING, MAX_SCENARIOS
+from seriatim.vocabulary import CLAIMS_AT, MAX_RATING
 
 _MULTIPLE = values.multiple(10)
 _LONGEST_NAME = 100
@@ -161,14 +161,6 @@ def scenario_in_a_line(given: Any) -> tuple[str, Scenario]:
         except ValueError as error:
             raise ValueError(f"has {value!r}, which {error}") from None
     return _name(name.strip() or listed), Scenario(**shocks)
-
-
-def with_lines(scenarios: Mapping[str, Scenario], lines: Any) -> dict[str, Scenario]:
-    """Those of the `scenario` setting join the [scenarios], and replace any of the same name."""
-    joined = {**scenarios, **dict(lines)}
-    if len(joined) > MAX_SCENARIOS:
-        raise SeriatimError(f"There are more than {MAX_SCENARIOS} scenarios. Split the run.")
-    return joined
 
 
 def check_margin(best_estimate: BestEstimate, scenarios: Mapping[str, Scenario]) -> None:

@@ -18,22 +18,26 @@ from seriatim.settings.assumption_keys import (
     read_curves,
     read_scenarios,
     scenario_in_a_line,
-    with_lines,
 )
 from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS, WORKED_OUT_GROUPS
 from seriatim.settings.model import (
     SCALARS,
     TABLE_COLUMNS,
     BasisRule,
-    BestEstimate,
-    CurveFile,
     NamedTable,
     Scenario,
     Settings,
 )
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.settings.section_reader import SectionReader
-from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE, MAX_SETTINGS_BYTES, SEXES, fold
+from seriatim.vocabulary import (
+    BASIS_SETTINGS,
+    BY_RULE,
+    MAX_SCENARIOS,
+    MAX_SETTINGS_BYTES,
+    SEXES,
+    fold,
+)
 
 SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
@@ -58,9 +62,12 @@ def load_settings(
     from_file = _read_file(Path(config), direct.get("curves", ())) if config is not None else {}
     origins = dict.fromkeys(from_file, "settings file") | dict.fromkeys(direct, origin)
     found = from_file | direct
-    found["scenarios"] = with_lines(found.get("scenarios", {}), found.pop("scenario", ()))
+    # Those of the `scenario` setting join the [scenarios], and replace any of the same name.
+    scenarios = found["scenarios"] = found.get("scenarios", {}) | dict(found.pop("scenario", ()))
+    if len(scenarios) > MAX_SCENARIOS:
+        raise SeriatimError(f"There are more than {MAX_SCENARIOS} scenarios. Split the run.")
     if best_estimate := found.get("best_estimate"):
-        check_margin(best_estimate, found["scenarios"])
+        check_margin(best_estimate, scenarios)
         own = [n for n in best_estimate.cash_flows_by if n not in (*COLUMNS, *WORKED_OUT_GROUPS)]
         found["keep"] = tuple(dict.fromkeys((*found.get("keep", ()), *own)))
     return Settings(**found, origins=origins)
@@ -152,14 +159,9 @@ class _Reader(SectionReader):
     def _basis(self, given: Any) -> tuple[BasisRule, ...]:
         return self.rules("basis", given, BY_RULE, self.scalar)
 
-    def _best_estimate(self, given: Any) -> BestEstimate:
-        return read_best_estimate(self, given)
-
-    def _curves(self, given: Any) -> dict[str, CurveFile]:
-        return read_curves(self, given)
-
-    def _scenarios(self, given: Any) -> dict[str, Scenario]:
-        return read_scenarios(self, given)
+    _best_estimate = read_best_estimate
+    _curves = read_curves
+    _scenarios = read_scenarios
 
     def _scenario(self, given: Any) -> list[tuple[str, Scenario]]:
         lines = given if isinstance(given, list | tuple) else [given]

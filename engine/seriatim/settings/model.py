@@ -233,7 +233,7 @@ class Settings:
     )
     decimal: str | None = _setting(
         "Text and Excel",
-        values.symbol(point=".", comma=","),
+        values.decimal_mark,
         "point|comma",
         "The decimal mark, where a file leaves it in doubt.",
     )

@@ -179,16 +179,12 @@ def choice(words: Sequence[str], **aliases: str) -> Parser:
     return parse
 
 
-def symbol(**names: str) -> Parser:
-    """A punctuation mark, given as itself or by name."""
-
-    def parse(value: Any) -> str:
-        mark = names.get(str(value), str(value).replace("\\t", "\t"))
-        if mark not in names.values():
-            raise ValueError(f"is not one of {', '.join(names)}.")
-        return mark
-
-    return parse
+def decimal_mark(value: Any) -> str:
+    """Given as itself or by name."""
+    mark = {"point": ".", "comma": ","}.get(str(value), str(value))
+    if mark not in (".", ","):
+        raise ValueError("is not one of point, comma.")
+    return mark
 
 
 def several(parse_one: Parser) -> Parser:
