@@ -120,12 +120,8 @@ class Catalogue:
 
 def _warn_of_closing(table: Table) -> None:
     """A table that stops in middle age was never meant to end lives there."""
-    rows = (
-        pair
-        for life in table.lives.values()
-        if isinstance(life, Rates)
-        for pair in life.rows().items()
-    )
+    rates = [life for life in table.lives.values() if isinstance(life, Rates)]
+    rows = [pair for life in rates for pair in life.rows().items()]
     age, rate = max(((age + len(q) - 1, max(q)) for age, q in rows), default=(0, 1.0))
     if age < _YOUNGEST_LIKELY_END and rate < _LOWEST_LIKELY_LAST_RATE:
         warn(

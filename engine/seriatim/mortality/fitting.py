@@ -72,7 +72,8 @@ def fit_law(
     if used.sum() < 3:
         raise SeriatimError("Fewer than three ages have a rate to fit. Widen the range of ages.")
     hazard = -np.log1p(-np.where(closing, closing_q or 0.0, q)[used])
-    constant, level, slope = _gompertz(ages[used], hazard)
+    slope, level = map(float, np.polyfit(ages[used], np.log(hazard), 1))  # Gompertz's fit
+    constant = 0.0
     if kind == "makeham":
         constant, level, slope = _makeham(ages[used], hazard, level, slope)
     b = math.exp(level) * slope / math.expm1(slope) if slope else 0.0
@@ -93,11 +94,6 @@ def fit_law(
         q[~closing],
         -np.expm1(-law.hazard(ages[~closing], np.ones(1))[:, 0]),
     )
-
-
-def _gompertz(ages: Ages, hazard: Floats) -> tuple[float, float, float]:
-    slope, level = np.polyfit(ages, np.log(hazard), 1)
-    return 0.0, float(level), float(slope)
 
 
 def _makeham(ages: Ages, hazard: Floats, level: float, slope: float) -> tuple[float, float, float]:

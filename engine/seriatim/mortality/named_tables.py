@@ -37,12 +37,9 @@ def built_in(name: str, max_age: int) -> Table:
     if entry.improvement:
         scale, base_year, decimals = entry.improvement
         scales = read_scale_file(data_path(SCALES[scale]), Settings()).each
-        lives = {
-            sex: replace(
-                as_rates(life), improvement=Improvement.of(scales[sex], base_year, decimals)
-            )
-            for sex, life in lives.items()
-        }
+        for sex, life in lives.items():
+            improvement = Improvement.of(scales[sex], base_year, decimals)
+            lives[sex] = replace(as_rates(life), improvement=improvement)
     return Table(name, lives, f"{entry.title}. Source: {entry.credit}")
 
 

@@ -22,10 +22,9 @@ from seriatim.mortality.reading.table_numbers import (
     Entry,
     Place,
     death_rates,
-    is_far_too_high,
-    is_far_too_low,
     numbers_of,
     place_of,
+    warn_if_unlikely,
 )
 from seriatim.mortality.tables import BySex, Life, Part, Rates, by_issue_age, select_years, unbroken
 from seriatim.settings.model import Settings
@@ -192,14 +191,18 @@ def _rates(entries: list[Entry], settings: Settings, path: Path) -> Rates:
     by_duration = _placed(((c.age, c.duration or 0), (c, number)) for c, number in select)
     q = death_rates(by_age, settings) if by_age else {}
     select_q = death_rates(by_duration, settings) if select else {}
-    _warn_if_unlikely(path, q or select_q, [cell for cell, _ in by_age.values()])
+    warn_if_unlikely(path, q or select_q)
+    for cell, _ in by_age.values():
+        if cell.is_open_age and cell.age <= _OLDEST_OPEN_AGE_TO_DOUBT:
+            warn(
+                f"{path} ends with one group for ages {cell.age} and over. It is read as age "
+                f"{cell.age} alone, so the table is wrong for cover that reaches that age."
+            )
     rows: dict[int, dict[int, float]] = {}
     for (age, duration), rate in select_q.items():
         rows.setdefault(age, {})[duration] = rate
     if by == ATTAINED_AGE and not by_age:  # a last duration that runs on to 1 is the ultimate
-        last: dict[Place, float] = {
-            (age,): rate for (age, at), rate in select_q.items() if at == max(durations)
-        }
+        last = {place[:1]: rate for place, rate in select_q.items() if place[1] == max(durations)}
         q = last if last and last[max(last)] == 1 else {}
     try:
         first_age, ultimate = unbroken({a: r for (a,), r in q.items()}) if by_age or q else (0, ())
@@ -221,25 +224,6 @@ def _select_by(cell: Cell, settings: Settings) -> str:
             "age (q[x], q[x-1]+1, …), set it to attained_age."
         )
     return ISSUE_AGE
-
-
-def _warn_if_unlikely(path: Path, q: Mapping[Place, float], by_age: Sequence[Cell]) -> None:
-    if is_far_too_low(q):
-        warn(
-            f"The rates in {path} are far too low for human lives, as if divided by 1,000 once "
-            "too often. Check `table_unit` and `table_kind`."
-        )
-    if is_far_too_high(q):
-        warn(
-            f"The rates in {path} are far too high for human lives. If they are per 1,000 or in "
-            "percent, say so in `table_unit`."
-        )
-    for cell in by_age:
-        if cell.is_open_age and cell.age <= _OLDEST_OPEN_AGE_TO_DOUBT:
-            warn(
-                f"{path} ends with one group for ages {cell.age} and over. It is read as age "
-                f"{cell.age} alone, so the table is wrong for cover that reaches that age."
-            )
 
 
 def _scale(entries: Sequence[Entry]) -> Scale:

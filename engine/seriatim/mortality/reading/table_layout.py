@@ -44,16 +44,13 @@ class Panel:
     @property
     def is_grid(self) -> bool:
         """Whether it is a select table with a column for each duration."""
-        durations = {heading.duration for heading in self.rates.values()}
-        return len(durations) > 1
+        return len({heading.duration for heading in self.rates.values()}) > 1
 
 
 def known_headers(cells: Sequence[str]) -> int:
     """How many of a row's cells are a table's headers. Without one for age, none is."""
     keys = _keys(cells)
-    if not set(keys.values()) & set(AGES):
-        return 0
-    return len(keys) + len(_headings(cells, keys))
+    return len(keys) + len(_headings(cells, keys)) if keys else 0
 
 
 def is_age(header: str) -> bool:
@@ -64,10 +61,8 @@ def is_header(cells: Sequence[str]) -> bool:
     if not any(is_age(cell) for cell in cells if not cell[:1].isdigit()):
         return False
     keys = _keys(cells)
-    over_durations = next(iter(keys.items()), None) in ((0, AGE), (0, ISSUE_AGE)) and (
-        DURATION in keys.values()
-    )
-    return bool(set(keys.values()) & set(AGES)) and (over_durations or bool(_headings(cells, keys)))
+    over_durations = keys.get(0) in (AGE, ISSUE_AGE) and DURATION in keys.values()
+    return bool(keys and (over_durations or _headings(cells, keys)))
 
 
 def joined(header: Sequence[str], below: Sequence[str]) -> list[str]:
@@ -84,10 +79,11 @@ def joined(header: Sequence[str], below: Sequence[str]) -> list[str]:
 
 
 def _keys(header: Sequence[str]) -> dict[int, str]:
-    """y is a woman's age only beside qy."""
+    """There are none unless one is an age. y is a woman's age only beside qy."""
     has_y = any(fold(name) in ("qy", "py", "ly") for name in header)
     found = (AGE if has_y and fold(name) == "y" else key_of(name) for name in header)
-    return {at: key for at, key in enumerate(found) if key}
+    keys = {at: key for at, key in enumerate(found) if key}
+    return keys if set(keys.values()) & set(AGES) else {}
 
 
 def _headings(header: Sequence[str], keys: dict[int, str]) -> dict[int, Heading]:
@@ -106,7 +102,7 @@ def panels_of(header: Sequence[str], above: Sequence[str]) -> list[Panel]:
     """`above` is the row over the header, which may give the sex of each group of columns."""
     keys = _keys(header)
     headings = _headings(header, keys)
-    if not headings or not set(keys.values()) & set(AGES):
+    if not headings or not keys:
         raise ColumnsInDoubt(NO_LAYOUT)
     panels = [Panel(0)]
     for at in range(len(header)):
@@ -157,9 +153,8 @@ def _label_sexes(panels: list[Panel], above: Sequence[str], width: int) -> None:
 def _chosen(panel: Panel, header: Sequence[str]) -> dict[int, Heading]:
     """The one column to read for each sex, year and duration."""
     rates = panel.rates
-    if any(h.year and h.kind is None and h.sex is None for h in rates.values()) and any(
-        not h.year for h in rates.values()
-    ):
+    has_bare_years = any(h.year and not h.kind and not h.sex for h in rates.values())
+    if has_bare_years and not all(h.year for h in rates.values()):
         rates = {at: h for at, h in rates.items() if h.kind or h.sex} or rates
     if not panel.is_grid:
         rates = {at: replace(h, duration=None) for at, h in rates.items()}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
+from pathlib import Path
 from statistics import median
 
 import polars as pl
@@ -17,6 +18,7 @@ from seriatim.files.numbers import (
 )
 from seriatim.mortality.reading.table_cells import Cell, Column
 from seriatim.settings.model import TABLE_UNITS, Settings
+from seriatim.warning_log import warn
 
 Place = tuple[int, ...]  # an age, or an issue age and a duration
 Entry = tuple[Cell, Decimal]
@@ -41,13 +43,14 @@ def numbers_of(cells: Sequence[Cell], settings: Settings) -> list[Entry]:
     plain = plain_numbers(text.str.strip_suffix("%"), mark).to_list()
     entries = []
     for cell, written, number in zip(cells, text.to_list(), plain, strict=True):
-        if written is not None and (number is None or abs(Decimal(number).adjusted()) > 300):
+        if written is None:
+            continue
+        if number is None or abs(Decimal(number).adjusted()) > 300:
             raise ValueError(
                 f"{place_of(cell)}: {written[:40]!r} is not a number. Correct it, or remove "
                 "the row."
             )
-        if written is not None:
-            entries.append((cell, Decimal(number) / (100 if written.endswith("%") else 1)))
+        entries.append((cell, Decimal(number) / (100 if written.endswith("%") else 1)))
     return entries
 
 
@@ -82,13 +85,18 @@ def _as_written(entries: Mapping[Place, Entry]) -> float | None:
     return share_of_usual({place: float(number) for place, (_, number) in entries.items()})
 
 
-def is_far_too_high(q: Mapping[Place, float]) -> bool:
-    """Not for a table of a few ages, which is more likely an exercise."""
-    return len(q) >= 20 and (share_of_usual(q) or 1.0) >= _FAR_TOO_HIGH
-
-
-def is_far_too_low(q: Mapping[Place, float]) -> bool:
-    return (share_of_usual(q) or 1.0) < _FAR_TOO_LOW
+def warn_if_unlikely(path: Path, q: Mapping[Place, float]) -> None:
+    share = share_of_usual(q) or 1.0
+    if share < _FAR_TOO_LOW:
+        warn(
+            f"The rates in {path} are far too low for human lives, as if divided by 1,000 once "
+            "too often. Check `table_unit` and `table_kind`."
+        )
+    if share >= _FAR_TOO_HIGH and len(q) >= 20:  # a table of a few ages is more likely an exercise
+        warn(
+            f"The rates in {path} are far too high for human lives. If they are per 1,000 or in "
+            "percent, say so in `table_unit`."
+        )
 
 
 def death_rates(entries: Mapping[Place, Entry], settings: Settings) -> dict[Place, float]:
@@ -118,20 +126,13 @@ def _per_life(
 ) -> dict[Place, Decimal]:
     numbers = [number for _, number in entries.values()]
     highest, rates = max(numbers), dict[Place, Decimal]()
-    could_be_per_life = highest == 1 or (
-        highest < 1 and (_as_written(entries) or 0) < _FAR_TOO_HIGH
-    )
+    looks_usual = highest < 1 and (_as_written(entries) or 0) < _FAR_TOO_HIGH
+    could_be_per_life = highest == 1 or looks_usual
     for place, (cell, number) in entries.items():
         column = cell.column
         stated = 1 if cell.text.rstrip().endswith("%") else _stated_unit(column, settings)
         unit = stated or (column.title.per if highest > 1 else None) or 1
-        if (
-            not stated
-            and highest < 1
-            and column.title.per
-            and not could_be_per_life
-            and kind != "px"
-        ):
+        if not stated and column.title.per and highest < 1 and not looks_usual and kind != "px":
             raise ValueError(
                 f"column {column.header!r}: the title says per {column.title.per:,}, but no rate "
                 f"is above 1. Set `table_unit` to say which they are: {', '.join(TABLE_UNITS)}."
