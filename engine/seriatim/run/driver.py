@@ -1,8 +1,8 @@
 """A run from start to end: open the inputs, prepare, value each batch, and publish."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +10,7 @@ from time import perf_counter
 from typing import Any
 
 from seriatim.errors import SeriatimError
-from seriatim.files.workbooks.sheets import SheetRead, check_sheet_served, recorded_sheets
+from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets
 from seriatim.plans.plan_table import with_plan_table
 from seriatim.portfolio.reading.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
@@ -25,7 +25,6 @@ from seriatim.run.executing.whole_run_files import closing_files, finish
 from seriatim.run.in_memory import InMemory
 from seriatim.run.planning.disk_space import check_space
 from seriatim.run.planning.preparation import prepare
-from seriatim.run.planning.setup import Setup
 from seriatim.settings.model import Settings
 from seriatim.storage import export
 from seriatim.storage.folder import MANIFEST, RunFolder
@@ -56,7 +55,8 @@ def run_in_memory(portfolio: Any, settings: Settings) -> InMemory:
         say_what_is_read(setup)
         batches = in_order(executor, MemoryJob(setup), pieces)
         tallies = [tally for _, tally in batches]
-        _warn_of_the_whole_run(setup, tallies)
+        for warning in warnings_of(setup, tallies):
+            warn(warning)
     seconds |= stage_seconds(tallies) | {"elapsed": perf_counter() - began}
     asked = manifest.what_was_asked(setup, [{"name": source.name} for source in sources], sheets)
     summary = manifest.summary(asked, tallies, warnings, seconds)
@@ -72,22 +72,13 @@ def run_to_disk(
             f"{out} is named like a file, and a run is a folder. Value into a folder such as run, "
             f"and then: seriatim export run --out {out}"
         )
-    with recorded_warnings() as warnings, recorded_sheets() as sheets:
+    with recorded_warnings() as warnings, recorded_sheets() as sheets, ExitStack() as stack:
         inputs, settings = locate(portfolio), with_plan_table(settings)
-        return _run_to_disk(inputs, out, settings, progress, warnings, sheets)
-
-
-def _run_to_disk(
-    inputs: Inputs,
-    out: Path,
-    settings: Settings,
-    progress: Progress | None,
-    warnings: list[str],
-    sheets: list[SheetRead],
-) -> RunFolder:
-    began = perf_counter()
-    with workspace(out, overwrite=settings.overwrite, resume=settings.resume) as space:
-        unchanged = _watch(inputs)
+        began = perf_counter()
+        space = stack.enter_context(
+            workspace(out, overwrite=settings.overwrite, resume=settings.resume)
+        )
+        stamps = {f.path: _stamp(f.path) for f in inputs} if isinstance(inputs, list) else {}
         sources = [spill(s, space.scratch) for s in open_sources(inputs, settings, space.scratch)]
         with (
             _executor(settings, sources, space.scratch) as executor,
@@ -128,10 +119,11 @@ def _run_to_disk(
                 policies = [output.folder / name for name in files if name.startswith("policies/")]
                 files |= executor.call(FactorTask(policies, setup, output))
             files = closing_files(setup, files, output)
-        unchanged()
+        _check_unchanged(stamps)
         now = perf_counter()
         seconds |= stage_seconds(tallies) | {"closing": now - closing_began, "elapsed": now - began}
-        _warn_of_the_whole_run(setup, tallies)
+        for warning in warnings_of(setup, tallies):
+            warn(warning)
         summary = manifest.summary(asked, tallies, warnings, seconds)
         check_gates(summary, space.valued_before())
         summary |= {"batches": len(pieces), "batches_resumed": resumed, "outputs": files}
@@ -140,20 +132,14 @@ def _run_to_disk(
         return RunFolder(space.out)
 
 
-def _warn_of_the_whole_run(setup: Setup, tallies: Sequence[Tally]) -> None:
-    for warning in warnings_of(setup, tallies):
-        warn(warning)
-
-
-@contextmanager
-def _executor(settings: Settings, sources: Sequence[Source], scratch: Path) -> Iterator[Executor]:
+def _executor(
+    settings: Settings, sources: Sequence[Source], scratch: Path
+) -> AbstractContextManager[Executor]:
     if settings.scheduler is None:
-        yield LocalExecutor(settings.threads)
-        return
+        return nullcontext(LocalExecutor(settings.threads))
     from seriatim.run.executing.cluster import cluster_executor
 
-    with cluster_executor(settings, sources, scratch) as executor:
-        yield executor
+    return cluster_executor(settings, sources, scratch)
 
 
 def _describe(inputs: Inputs, sources: Sequence[Source]) -> list[dict[str, Any]]:
@@ -165,21 +151,16 @@ def _describe(inputs: Inputs, sources: Sequence[Source]) -> list[dict[str, Any]]
     ]
 
 
-def _watch(inputs: Inputs) -> Callable[[], None]:
-    """A check that no input has changed since now, so that its recorded hash is true."""
+def _stamp(path: Path) -> tuple[int, ...]:
+    found = path.stat() if path.exists() else None
+    return (found.st_ino, found.st_size, found.st_mtime_ns) if found else ()
 
-    def stamp(path: Path) -> tuple[int, ...]:
-        found = path.stat() if path.exists() else None
-        return (found.st_ino, found.st_size, found.st_mtime_ns) if found else ()
 
-    before = {f.path: stamp(f.path) for f in inputs} if isinstance(inputs, list) else {}
-
-    def check() -> None:
-        for path, then in before.items():
-            if stamp(path) != then:
-                raise SeriatimError(
-                    f"{path} changed during the run, so nothing was published. Run again once it "
-                    "is complete."
-                )
-
-    return check
+def _check_unchanged(stamps: dict[Path, tuple[int, ...]]) -> None:
+    """An input's recorded hash is true only if the file has not changed since the run began."""
+    for path, stamp in stamps.items():
+        if _stamp(path) != stamp:
+            raise SeriatimError(
+                f"{path} changed during the run, so nothing was published. Run again once it "
+                "is complete."
+            )

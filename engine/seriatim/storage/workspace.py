@@ -145,9 +145,8 @@ def workspace(out: Path, *, overwrite: bool, resume: bool) -> Iterator[Workspace
                 space.open(resume=resume)
                 yield space
             except BaseException as error:
-                keep_progress = isinstance(error, ResumableError) or not isinstance(
-                    error, SeriatimError
-                )
+                is_refusal = isinstance(error, SeriatimError)
+                keep_progress = isinstance(error, ResumableError) or not is_refusal
                 raise
             finally:
                 space.close(keep_progress=keep_progress)

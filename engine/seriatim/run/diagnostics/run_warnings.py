@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from seriatim.portfolio import policy_warnings as policy_warnings
+from seriatim.portfolio import policy_warnings
 from seriatim.run.diagnostics.amounts_at_stake import (
     Stake,
     added_stakes,
@@ -29,11 +29,16 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     if stake := stakes.get(policy_warnings.UNKNOWN_STATUS):
         yield _unknown_statuses(added(found["unknown_statuses"] for found in observations), stake)
     yield from _one_table_for_both(setup, added(found["sexes"] for found in observations), stakes)
-    if not any(found["two_or_four_a_year"] for found in observations):
-        yield from _months_as_frequencies(stakes)
-    yield from _instalments_or_years(
-        setup, added(found["premiums"] for found in observations), stakes
-    )
+    has_two_or_four = any(found["two_or_four_a_year"] for found in observations)
+    if not has_two_or_four and (stake := stakes.get(policy_warnings.THREE_OR_SIX_A_YEAR)):
+        yield policy_warning(
+            "{policy has|policies have} a premium_frequency of 3 or 6, and none has 2 or 4. It is "
+            "the payments in a year. If the file gives the months between them, add "
+            'premium_frequency = "months" to [units]',
+            stake,
+        )
+    premiums = added(found["premiums"] for found in observations)
+    yield from _instalments_or_years(setup, premiums, stakes)
     yield from _idle_rules(setup, observations)
     if setup.settings.best_estimate and (stake := stakes.get(policy_warnings.FOREIGN)):
         pairs = [pair for found in observations for pair in found["rates_by_rule"]]
@@ -81,16 +86,6 @@ def _one_table_for_both(
                 "its rates in [mortality.NAME]. "
                 + stake_in_words(stakes[policy_warnings.ON_ONE_TABLE + table.name])
             )
-
-
-def _months_as_frequencies(stakes: Mapping[str, Stake]) -> Iterator[str]:
-    if stake := stakes.get(policy_warnings.THREE_OR_SIX_A_YEAR):
-        yield policy_warning(
-            "{policy has|policies have} a premium_frequency of 3 or 6, and none has 2 or 4. It is "
-            "the payments in a year. If the file gives the months between them, add "
-            'premium_frequency = "months" to [units]',
-            stake,
-        )
 
 
 def _instalments_or_years(
