@@ -14,8 +14,8 @@ from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets
 from seriatim.plans.plan_table import with_plan_table
 from seriatim.portfolio.reading.sources import Inputs, Source, locate, open_sources, spill
 from seriatim.run import manifest
+from seriatim.run.diagnostics.fault_summary import check_gates
 from seriatim.run.diagnostics.input_summary import say_what_is_read
-from seriatim.run.diagnostics.reject_limits import check_gates
 from seriatim.run.diagnostics.run_warnings import warnings_of
 from seriatim.run.executing.batches import DiskJob, MemoryJob
 from seriatim.run.executing.factors import FactorTask

@@ -1,10 +1,12 @@
-"""All that is wrong with a run's rows, grouped by column and value, with what would mend each."""
+"""All that is wrong with a run's rows, what would mend each, and whether it may be published."""
 
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any
 
+from seriatim.errors import SeriatimError
 from seriatim.faults import Reason
 from seriatim.portfolio.resolving.ledger import VALUES_KEPT
 from seriatim.run.executing.tally import Tally
@@ -18,7 +20,7 @@ from seriatim.settings.columns import (
     WHOLE_NUMBERS,
 )
 from seriatim.vocabulary import BASIS_SETTINGS
-from seriatim.wording import counted, n_rows
+from seriatim.wording import counted, n_policies, n_rows
 
 _KIND = ("column", "header", "reason", "problem")
 _KINDS_SHOWN, _VALUES_SHOWN = 40, 12
@@ -95,3 +97,20 @@ def fault_lines(summary: Sequence[dict[str, Any]]) -> Iterator[str]:
             yield f"    setting: {fault['setting']}"
     if len(summary) > _KINDS_SHOWN:
         yield counted(len(summary) - _KINDS_SHOWN, "more {kind is|kinds are} listed in run.json.")
+
+
+def check_gates(summary: dict[str, Any], replaces_valued: int = 0) -> None:
+    """`replaces_valued` is how many policies the run that it would replace valued."""
+    counts, limit = summary["counts"], summary["settings"]["max_rejects"]
+    allowed = Decimal(limit[:-1]) * counts["read"] / 100 if isinstance(limit, str) else limit
+    if allowed is not None and counts["rejected"] > allowed:
+        problem = f"which is more than `max_rejects` ({limit})"
+    elif replaces_valued and not counts["valued"]:
+        problem = f"and none was valued, so the run of {n_policies(replaces_valued)} stays"
+    else:
+        return
+    rejected = counted(counts["rejected"], "{was|were} rejected")
+    said = f"Of {n_rows(counts['read'])}, {rejected}, {problem}."
+    raise SeriatimError(
+        "\n  ".join([f"{said} Nothing was published.", *fault_lines(summary["faults"])])
+    )
