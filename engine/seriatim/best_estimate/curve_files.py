@@ -164,27 +164,20 @@ def _check_notes(grid: Grid, given: CurveFile, notes: str, table: SmallTable) ->
     """Text around the rates may say that they are not what they would be read as."""
     _, kind = table.cells
     has_units = all(_TERM.fullmatch(cell or "") for cell in table.cells["term"])
+    bare_rates = kind != "discount" and not any(c and c.endswith("%") for c in table.cells[kind])
     if given.term_unit is None and not has_units and (found := _IN_MONTHS.search(notes)):
-        choices = 'term_unit = "CHOICE"   # "months" or "years"'
-        raise SeriatimError(
-            f"{grid.place} says {found[0]!r}, so the unit of its terms is in doubt. "
-            + _how_to_name(grid, given, choices)
-        )
-    if kind == "discount":
+        doubt = "the unit of its terms is in doubt"
+        line = 'term_unit = "CHOICE"   # "months" or "years"'
+    elif given.compounding is None and kind != "discount" and (found := _NOT_ANNUAL.search(notes)):
+        doubt = "its rates may not be annual effective ones"
+        line = 'compounding = "CHOICE"   # "continuous", "semiannual" or "annual"'
+    elif given.unit is None and bare_rates and (found := _NOT_SHARES.search(notes)):
+        doubt = "the unit of its rates is in doubt"
+        line = 'unit = "CHOICE"   # "percent" if 5 means 5%, or "share" if 0.05 does'
+    else:
         return
-    if given.compounding is None and (found := _NOT_ANNUAL.search(notes)):
-        choices = 'compounding = "CHOICE"   # "continuous", "semiannual" or "annual"'
-        raise SeriatimError(
-            f"{grid.place} says {found[0]!r}, so its rates may not be annual effective ones. "
-            + _how_to_name(grid, given, choices)
-        )
-    all_bare = not any(cell and cell.endswith("%") for cell in table.cells[kind])
-    if given.unit is None and all_bare and (found := _NOT_SHARES.search(notes)):
-        choices = 'unit = "CHOICE"   # "percent" if 5 means 5%, or "share" if 0.05 does'
-        raise SeriatimError(
-            f"{grid.place} says {found[0]!r}, so the unit of its rates is in doubt. "
-            + _how_to_name(grid, given, choices)
-        )
+    advice = _how_to_name(grid, given, line)
+    raise SeriatimError(f"{grid.place} says {found[0]!r}, so {doubt}. {advice}")
 
 
 def _warn_if_unlikely(
