@@ -1,13 +1,12 @@
 """A run's results, in memory or in a folder."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from seriatim.documents import Block, Text, as_html
+from seriatim.documents import Text, as_html
 from seriatim.errors import SeriatimError, require_extra
 from seriatim.reporting.layouts.summary import summary_blocks
 from seriatim.reporting.stored_run import StoredRun
@@ -105,11 +104,8 @@ class Run:
         return f"<Run: {counts['valued']:,} valued, {counts['rejected']:,} rejected>"
 
     def _repr_html_(self) -> str:
-        def blocks() -> Iterator[Block]:
-            yield from summary_blocks(self.summary)
-            yield from (Text(f"Warning: {each}") for each in self.summary.get("warnings", ()))
-
-        return as_html(blocks())
+        warnings = (Text(f"Warning: {each}") for each in self.summary.get("warnings", ()))
+        return as_html([*summary_blocks(self.summary), *warnings])
 
 
 def read_run(folder: PathLike) -> Run:

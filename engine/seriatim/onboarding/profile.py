@@ -15,7 +15,7 @@ from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.headers.meanings import guess
 from seriatim.portfolio.reading.arrow_types import to_series
 from seriatim.portfolio.reading.discovery import InputFile, find_files
-from seriatim.portfolio.reading.sources import parquet_errors
+from seriatim.portfolio.reading.sources import open_parquet, parquet_errors
 from seriatim.portfolio.resolving.total_rows import TOTAL_WORD
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import MAX_PLANS
@@ -59,10 +59,7 @@ def _parquet(path: Path) -> tuple[list[str], Blocks]:
         headers = pq.read_schema(path).names
 
     def blocks() -> Blocks:
-        with (
-            parquet_errors(str(path)),
-            pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file,
-        ):
+        with open_parquet(path) as file:
             for batch in file.iter_batches(_ROWS_AT_ONCE):
                 batch.validate(full=True)
                 yield list(map(to_series, headers, batch.columns))

@@ -36,15 +36,12 @@ def reserves_compared(before: StoredRun, after: StoredRun, by: Sequence[str]) ->
             policies.group_by(keys).agg(held.sum()) if by else policies.select(*keys, held)
         )
     one, other = (side.collect_schema() for side in sides)
-    unlike = [key for key in keys if one[key] != other[key]]
-    kinds = {
-        k: pl.Float64 if by and one[k].is_numeric() and other[k].is_numeric() else pl.String
-        for k in unlike
-    }
-    first, second = (
-        side.with_columns(pl.col(k).cast(kind) for k, kind in kinds.items()) for side in sides
-    )
-    joined = first.join(second, on=keys, how="full", coalesce=True, nulls_equal=True)
+    for key in keys:
+        if one[key] != other[key]:
+            as_number = by and one[key].is_numeric() and other[key].is_numeric()
+            alike = pl.col(key).cast(pl.Float64 if as_number else pl.String)
+            sides = [side.with_columns(alike) for side in sides]
+    joined = sides[0].join(sides[1], on=keys, how="full", coalesce=True, nulls_equal=True)
     filled = joined.with_columns(pl.col("before", "after").fill_null(0.0))
     return filled.with_columns(change=pl.col("after") - pl.col("before"))
 
@@ -101,10 +98,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _totals(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, count in {
-        **manifest["counts"],
-        "skipped": manifest["counts"].get("skipped", 0),
-    }.items():
-        yield f"rows {name}", count
+    counts = manifest["counts"] | {"skipped": manifest["counts"].get("skipped", 0)}
+    yield from ((f"rows {name}", count) for name, count in counts.items())
     yield from manifest["totals"].items()
     yield from _flattened("scenarios", manifest.get("scenarios", {}))

@@ -163,14 +163,9 @@ class CorrectionLog:
             ids = pl.concat(moved.ids).unique().sort()
             named = some_ids(len(ids), ids.head(IDS_SHOWN).to_list())
             main = [name for name in ("reserve_held", "best_estimate") if name in moved.totals]
-            changes = [
-                "{} goes from {} to {}".format(
-                    name,
-                    *(money(math.fsum(each)) for each in zip(*moved.totals[name], strict=True)),
-                )
-                for name in main or list(moved.totals)[:3]
-            ]
-            yield (
-                f"{correction_in_words(correction, len(ids))} On "
-                f"{named}, {listed(changes or ['only paths change'])}."
-            )
+            changes = []
+            for name in main or list(moved.totals)[:3]:
+                stored, now = map(math.fsum, zip(*moved.totals[name], strict=True))
+                changes.append(f"{name} goes from {money(stored)} to {money(now)}")
+            effect = listed(changes or ["only paths change"])
+            yield f"{correction_in_words(correction, len(ids))} On {named}, {effect}."

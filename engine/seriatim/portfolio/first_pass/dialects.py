@@ -67,20 +67,19 @@ def _needs_no_timezone(source: Source, seen: Evidence) -> None:
 def _meaning_of_p(source: Source, seen: Evidence) -> str | None:
     """P is perempuan (female) beside L, and pria (male) beside W."""
     letters = {kind[-1] for kind in seen.examples if kind.startswith("sex ")}
-    doubt = None
     if "p" in letters and ("l" in letters) != ("w" in letters):
         return "female" if "l" in letters else "male"
     if "p" in letters and not letters & {"m", "f"}:
         doubt, reason = "p", "is female in L/P and male in P/W"
     elif {"h", "m"} <= letters and "f" not in letters:
         doubt, reason = "m", "is male in M/F and female in H/M"
-    if doubt:
-        example = seen.examples[f"sex {doubt}"]
-        raise SeriatimError(
-            f"{example.place(source)}: {example.cell!r} is ambiguous: it {reason}. Say which in "
-            f'the settings file: [codes.sex] female = "{doubt.upper()}", or male.'
-        )
-    return None
+    else:
+        return None
+    example = seen.examples[f"sex {doubt}"]
+    raise SeriatimError(
+        f"{example.place(source)}: {example.cell!r} is ambiguous: it {reason}. Say which in "
+        f'the settings file: [codes.sex] female = "{doubt.upper()}", or male.'
+    )
 
 
 def _decimal_mark(source: Source, seen: Evidence) -> str | None:

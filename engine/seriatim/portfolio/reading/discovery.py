@@ -59,9 +59,8 @@ def find_files(given: Sequence[str | os.PathLike[str]]) -> list[InputFile]:
     if not found:
         raise SeriatimError("No portfolio was given. Name a file, a glob or a folder.")
     one_by_name = len(given) == 1 and entries[0].is_file()
-    _check_not_versioned(
-        (path for (path, _), file in found.items() if file.is_parquet), only_warn=one_by_name
-    )
+    parquet = [path for (path, _), file in found.items() if file.is_parquet]
+    _check_not_versioned(parquet, only_warn=one_by_name)
     return list(found.values())
 
 
@@ -92,12 +91,10 @@ def _expand(path: Path) -> list[Path]:
     matches = _finished([Path(m) for m in sorted(glob.glob(str(path), recursive=True))])  # noqa: PTH207
     hidden = [match for match in matches if _is_hidden(match.name)]
     _say_left_out(hidden)
-    files = [
-        file
-        for match in matches
-        if match not in hidden
-        for file in (_folder(match) if match.is_dir() else [match])
-    ]
+    files: list[Path] = []
+    for match in matches:
+        if match not in hidden:
+            files += _folder(match) if match.is_dir() else [match]
     if not files:
         raise SeriatimError(f"There is no file at {path}. Check the path.")
     return list(dict.fromkeys(files))

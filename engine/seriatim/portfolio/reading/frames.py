@@ -46,10 +46,8 @@ def column_from(name: object, cells: list[Any]) -> pl.Series:
     too_long = any(abs(cell) > 2**53 for cell in cells if _kind(cell) is int)  # for a float
     if kinds <= {int, float} and not (float in kinds and too_long):
         kind = float if float in kinds else int
-        try:
+        with suppress(OverflowError, TypeError):
             return pl.Series(str(name), [None if cell is None else kind(cell) for cell in cells])
-        except (OverflowError, TypeError):
-            pass
     elif len(kinds) == len(zones) == 1 and None not in zones:
         return to_series(str(name), pa.array(cells))  # Polars would turn them into UTC
     elif len(kinds) == 1 and len(zones) <= 1:
@@ -61,14 +59,14 @@ def column_from(name: object, cells: list[Any]) -> pl.Series:
 
 def _with_blanks(cells: list[Any]) -> list[Any]:
     """Puts None for the blanks of pandas and NumPy. Among numbers, a NaN stays as it is."""
-    numbers_alone = all(cell is None or _kind(cell) in (int, float) for cell in cells)
+    if all(cell is None or _kind(cell) in (int, float) for cell in cells):
+        return cells
 
     def is_blank(cell: Any) -> bool:
-        if type(cell).__name__ in ("NAType", "NaTType"):
-            return True
-        return not numbers_alone and isinstance(cell, Real | np.datetime64) and bool(cell != cell)
+        is_nan = isinstance(cell, Real | np.datetime64) and bool(cell != cell)
+        return is_nan or type(cell).__name__ in ("NAType", "NaTType")
 
-    return cells if numbers_alone else [None if is_blank(cell) else cell for cell in cells]
+    return [None if is_blank(cell) else cell for cell in cells]
 
 
 def _kind(cell: object) -> type:

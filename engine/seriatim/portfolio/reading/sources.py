@@ -72,13 +72,12 @@ Inputs: TypeAlias = list[InputFile] | pl.DataFrame | pa.Table
 def locate(portfolio: Any) -> Inputs:
     if isinstance(portfolio, str | os.PathLike):
         portfolio = [portfolio]
-    if isinstance(portfolio, list | tuple) and all(
-        isinstance(entry, str | os.PathLike) for entry in portfolio
-    ):
+    is_list = isinstance(portfolio, list | tuple)
+    if is_list and all(isinstance(entry, str | os.PathLike) for entry in portfolio):
         return find_files(portfolio)
     if isinstance(portfolio, Mapping):
         return from_columns(portfolio)
-    if isinstance(portfolio, list | tuple) and all(isinstance(row, Mapping) for row in portfolio):
+    if is_list and all(isinstance(row, Mapping) for row in portfolio):
         return from_records(portfolio)
     if isinstance(portfolio, pl.DataFrame | pl.LazyFrame):
         return portfolio.lazy().collect()
@@ -106,6 +105,12 @@ def parquet_errors(name: str) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    with parquet_errors(str(path)), pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
+        yield file
+
+
 def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Source]:
     if not isinstance(inputs, list):
         return [_frame(inputs, settings)]
@@ -122,15 +127,10 @@ def open_sources(inputs: Inputs, settings: Settings, scratch: Path) -> list[Sour
 
 
 def _warn_of_headers(source: Source, first_rows: pl.DataFrame, settings: Settings) -> None:
-    samples = {
-        cells.name: as_text(cells)
-        .str.strip_chars()
-        .drop_nulls()
-        .unique(maintain_order=True)
-        .head(50)
-        .to_list()
-        for cells in first_rows
-    }
+    samples = {}
+    for cells in first_rows:
+        texts = as_text(cells).str.strip_chars().drop_nulls()
+        samples[cells.name] = texts.unique(maintain_order=True).head(50).to_list()
     for warning in header_warnings(source.layout, samples, settings):
         warn(f"{source.name}: {warning}")
 
@@ -170,10 +170,7 @@ def _partition_columns(
 
 def _parquet(file: InputFile, settings: Settings) -> tuple[Source, FirstRows]:
     name = str(file.path)
-    with (
-        parquet_errors(name),
-        pq.ParquetFile(file.path, coerce_int96_timestamp_unit="us") as opened,
-    ):
+    with open_parquet(file.path) as opened:
         schema, rows = opened.schema_arrow, opened.metadata.num_rows
         filled = _filled(opened.metadata)
     partition = _partition_columns(file, schema.names, settings)

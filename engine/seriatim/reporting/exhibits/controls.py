@@ -12,56 +12,32 @@ from seriatim.settings.schedules import value_in_words
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
 _REJECTS_LISTED = 100
+_PRECEDENCE = "A policy's own cell wins, then its rule."
 _CONVENTIONS = ("valuation_date", "report_method", "timing", "floor", "age_basis", "close_table")
 _WITHOUT_METHODS = ("valuation_date", "age_basis", "close_table", "table")
 
 
 def control_exhibits(run: StoredRun) -> list[Exhibit]:
-    return [*_controls(run), *_what_was_read(run)]
-
-
-def _controls(run: StoredRun) -> list[Exhibit]:
     manifest, counts = run.manifest, run.manifest["counts"]
     rejects, skipped = run.frame("rejects"), manifest.get("skipped_by_reason", {})
-    accounted = pl.DataFrame(
-        {
-            "rows": [
-                *(f"Valued: {word}" for word in STANDINGS),
-                "Rejected",
-                *(f"Skipped: {why}" for why in skipped),
-            ],
-            "count": [*(counts[word] for word in STANDINGS), counts["rejected"], *skipped.values()],
-        }
-    )
+    lines = [(f"Valued: {word}", counts[word]) for word in STANDINGS]
+    lines.append(("Rejected", counts["rejected"]))
+    lines += [(f"Skipped: {why}", count) for why, count in skipped.items()]
+    accounted = pl.DataFrame(lines, ["rows", "count"], orient="row")
     accounted = accounted.with_columns(pl.col("rows").str.replace_all("_", " "))
     agrees = "equal" if accounted["count"].sum() == counts["read"] else "DO NOT EQUAL"
-    exhibits = [
-        Exhibit(
-            "controls",
-            "Control of rows",
-            f"Rows read {agrees} rows valued, rejected and skipped.",
-            accounted,
-            {"rows": "Read", "count": counts["read"]},
-        )
-    ]
+    note = f"Rows read {agrees} rows valued, rejected and skipped."
+    total = {"rows": "Read", "count": counts["read"]}
+    exhibits = [Exhibit("controls", "Control of rows", note, accounted, total)]
     if counts["rejected"]:
         reasons = rejects.group_by("reason").agg(pl.len().alias("rows"), pl.sum("sum_assured"))
         rows = reasons.sort("reason").collect(engine="streaming")
         listed = rejects.select("policy_id", "reason", "message").head(_REJECTS_LISTED).collect()
-        note = (
-            f"The first {listed.height:,} of {counts['rejected']:,}. The run's "
-            "rejects.parquet has all."
-        )
-        exhibits += [
-            Exhibit(
-                "rejects_by_reason",
-                "Rejects by reason",
-                "",
-                rows,
-                summed(rows, "Total", rows.columns[1:]),
-            ),
-            Exhibit("rejects", "Rejected rows", note, listed),
-        ]
+        total = summed(rows, "Total", rows.columns[1:])
+        exhibits.append(Exhibit("rejects_by_reason", "Rejects by reason", "", rows, total))
+        shown = f"The first {listed.height:,} of {counts['rejected']:,}."
+        note = f"{shown} The run's rejects.parquet has all."
+        exhibits.append(Exhibit("rejects", "Rejected rows", note, listed))
     inputs = pl.DataFrame(
         [*manifest["inputs"], *manifest.get("plan_files", ()), *manifest.get("curve_files", ())],
         {"name": pl.String, "rows": pl.Int64, "bytes": pl.Int64, "sha256": pl.String},
@@ -72,14 +48,10 @@ def _controls(run: StoredRun) -> list[Exhibit]:
     made = f"Valued by Seriatim {manifest['versions']['seriatim']} at {manifest['created']}."
     return [
         *exhibits,
-        Exhibit(
-            "basis",
-            "Basis and conventions",
-            "A policy's own cell wins, then its rule.",
-            _basis(run),
-        ),
+        Exhibit("basis", "Basis and conventions", _PRECEDENCE, _basis(run)),
         Exhibit("tables", "Mortality tables", "", tables),
         Exhibit("inputs", "Input files", made, inputs),
+        *_what_was_read(run),
     ]
 
 
@@ -91,54 +63,40 @@ def _what_was_read(run: StoredRun) -> list[Exhibit]:
     for entry in run.manifest["columns_read"]:
         files = entry["files"][0] + " and others" * (len(entry["files"]) > 1)
         for ours, theirs in entry["columns"].items():
-            rows += [
-                (files, header, ours)
-                for header in ([theirs] if isinstance(theirs, str) else theirs)
-            ]
+            headers = [theirs] if isinstance(theirs, str) else theirs
+            rows += [(files, header, ours) for header in headers]
         for key, use in (("for_rules", "for the rules"), ("kept", "kept"), ("ignored", "ignored")):
             rows += [(files, header, f"({use})") for header in entry[key]]
     reach = [
         (table["name"], "{} to {}".format(*table["issue_ages"]), table["sexes"])
         for table in run.manifest["tables"]
     ]
+    columns = pl.DataFrame(rows, ["file", "header", "read_as"], orient="row")
+    schema = dict.fromkeys(("table", "issue_ages", "sexes"), pl.String)
+    ages = pl.DataFrame(reach, schema, orient="row")
     return [
-        Exhibit(
-            "columns",
-            "How the input was read",
-            "",
-            pl.DataFrame(rows, ["file", "header", "read_as"], orient="row"),
-        ),
-        Exhibit(
-            "table_ages",
-            "What each table covers",
-            "",
-            pl.DataFrame(
-                reach, dict.fromkeys(("table", "issue_ages", "sexes"), pl.String), orient="row"
-            ),
-        ),
+        Exhibit("columns", "How the input was read", "", columns),
+        Exhibit("table_ages", "What each table covers", "", ages),
     ]
 
 
 def _basis(run: StoredRun) -> pl.DataFrame:
     settings = run.manifest["settings"]
+    origins = settings["origins"]
     rows = [
-        (name, str(settings[name]), settings["origins"].get(name, "default"))
+        (name, str(settings[name]), origins.get(name, "default"))
         for name in ((*_CONVENTIONS, *BASIS_SETTINGS) if run.methods else _WITHOUT_METHODS)
         if settings.get(name) is not None
     ]
-    if "extras" in settings["origins"]:
-        rows.append(
-            ("extras", ", ".join(settings["extras"]) or "none", settings["origins"]["extras"])
-        )
+    if "extras" in origins:
+        rows.append(("extras", ", ".join(settings["extras"]) or "none", origins["extras"]))
     for section in ("defaults", "units", "exchange"):
         for name, given in settings.get(section, {}).items():
-            rows.append((f"{section}: {name}", str(given), settings["origins"][section]))
-    rows += [(*row, settings["origins"]["basis"]) for row in _rules(settings["basis"], "rule")]
+            rows.append((f"{section}: {name}", str(given), origins[section]))
+    rows += [(*row, origins["basis"]) for row in _rules(settings["basis"], "rule")]
     if run.assumptions:
         rules = _rules(settings["best_estimate"]["basis"], "best estimate rule")
-        rows += [
-            (*row, settings["origins"]["best_estimate"]) for row in (*assumption_rows(run), *rules)
-        ]
+        rows += [(*row, origins["best_estimate"]) for row in (*assumption_rows(run), *rules)]
     return pl.DataFrame(rows, ["setting", "value", "from"], orient="row")
 
 
@@ -148,7 +106,5 @@ def _rules(rules: Sequence[dict[str, Any]], label: str) -> Iterator[tuple[str, s
         tests = {**rule, "where": None, "product": " or ".join(rule["product"])}
         tests |= {name: " or ".join(map(str, v)) for name, v in rule.get("where", {}).items()}
         matches = ", ".join(f"{k} {v}" for k, v in tests.items() if k != "gives" and v)
-        gives = ", ".join(
-            f"{key} {value_in_words(key, value)}" for key, value in rule["gives"].items()
-        )
+        gives = ", ".join(f"{k} {value_in_words(k, v)}" for k, v in rule["gives"].items())
         yield f"{label} {number}: {matches or 'all'}", gives

@@ -88,7 +88,8 @@ def _issue(found: dict[str, Any]) -> Iterator[Block]:
         for name, number in found["quantities"].items()
         if number is not None
     )
-    pattern = ", times the plan's pattern" if _has_pattern(found["plan"] or {}) else ""
+    has_pattern = {"premiums", "premium_rates"}.intersection(found["plan"] or ())
+    pattern = ", times the plan's pattern" if has_pattern else ""
     yield Heading(
         f"Annual premiums: P = {money(found['net_premium'])}, α in year 1, β to year k{pattern}"
     )
@@ -106,10 +107,6 @@ def _issue(found: dict[str, Any]) -> Iterator[Block]:
         ),
         ["method", "α", "β", "k", "reserve" if found["at_date"] else "", "rule"],
     )
-
-
-def _has_pattern(plan: dict[str, Any]) -> bool:
-    return "premiums" in plan or "premium_rates" in plan
 
 
 def _paths(found: dict[str, Any]) -> Iterator[Block]:

@@ -9,8 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.errors import ResumableError
-from seriatim.mortality.laws import Law
-from seriatim.mortality.tables import Table
+from seriatim.mortality.tables import Life, as_rates
 from seriatim.portfolio.cells import CellParser, Dialect
 from seriatim.portfolio.first_pass.survey import own_codes
 from seriatim.portfolio.resolving.draft import Draft, Layers, mask
@@ -62,13 +61,8 @@ def path_sizes(cells: pl.DataFrame, layers: Layers) -> Counter[str]:
     return Counter({name: round(scale * each.sum()) for name, each in sums.items()})
 
 
-def _last_age(table: Table) -> int:
-    return min(
-        life.last_age
-        if isinstance(life, Law)
-        else min(a + len(q) - 1 for a, q in life.rows().items())
-        for life in table.lives.values()
-    )
+def _last_age(life: Life) -> int:
+    return min(age + len(q) - 1 for age, q in as_rates(life).rows().items())
 
 
 def estimated_bytes(setup: Setup) -> int:
@@ -77,7 +71,8 @@ def estimated_bytes(setup: Setup) -> int:
     size = policies * (_TERMS_BYTES + 8.0 * len(setup.conventions.result_columns))
     size += policies * len(setup.settings.scenarios) * _SCENARIO_BYTES
     if setup.settings.paths == "full" and setup.tables:
-        seen, last_age = setup.size, min(map(_last_age, setup.tables))
+        seen = setup.size
+        last_age = min(_last_age(life) for table in setup.tables for life in table.lives.values())
         for_life = max(0, seen["for_life"] * (last_age + 1) - seen["ages"])
         rows = seen["paths"] + seen["terms"] + for_life
         size += rows * (_PATH_LABEL_BYTES + 8 * len(setup.conventions.methods))

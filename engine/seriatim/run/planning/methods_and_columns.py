@@ -61,11 +61,8 @@ def optional_columns(
     once_there = (*columns_with("stored", "if_given"), *ONLY_IF_MAPPED)
     used = {name for name in (*once_filled, *once_there) if is_given(settings, name)}
     used |= filled.intersection(once_filled) | in_files.intersection(once_there)
-    if (
-        MONTHS_ALONE in filled
-        or "term_months" in settings.columns
-        or used & {"expiry_date", "maturity_date"}
-    ):
+    ends_by_date = used & {"expiry_date", "maturity_date"}
+    if MONTHS_ALONE in filled or "term_months" in settings.columns or ends_by_date:
         used.add("term_months")
     if ANNUITIES in filled or "annuity" in settings.values_of("product"):
         used.update(ANNUITY_TERMS)
@@ -84,10 +81,9 @@ def optional_columns(
     if settings.best_estimate or settings.scenarios:
         used.add("contract_premium_term")
     if settings.best_estimate:
-        used |= {
-            "best_estimate_table",
-            *["best_estimate_rule"] * bool(settings.best_estimate.basis),
-        }
+        used.add("best_estimate_table")
+        if settings.best_estimate.basis:
+            used.add("best_estimate_rule")
     return tuple(name for name in OPTIONAL if name in used)
 
 
@@ -139,11 +135,9 @@ def nullable_methods(
 ) -> frozenset[str]:
     """The methods for which some policy may lack an input."""
     assured: set[str | None] = {None}
-    assured |= {
-        need
-        for need, names in _INPUTS.items()
-        if any(getattr(settings, name, None) is not None for name in names)
-    }
+    for need, names in _INPUTS.items():
+        if any(getattr(settings, name, None) is not None for name in names):
+            assured.add(need)
     if not any(table.is_open for table in tables):
         assured.add("whole_life")
     if "expense_first_premium" in conventions.optional_columns:  # it may take all the premiums
