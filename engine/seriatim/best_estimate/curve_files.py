@@ -194,11 +194,8 @@ def _warn_if_unlikely(
         doubts.append((found[0], "spot rates. If they are not, name them `forward` or `discount`"))
     for words, read_as in doubts:
         warn(f"{grid.place} says {words!r}. Its values are read as {read_as}.")
-    if (
-        given.term_unit is None
-        and max(months) >= 12 * 36
-        and all(m % 36 == 0 for m in months if m > 24)
-    ):
+    like_months = max(months) >= 12 * 36 and all(m % 36 == 0 for m in months if m > 24)
+    if given.term_unit is None and like_months:
         warn(
             f"The terms of {grid.place} are read as years, and look like months. Say which with "
             "`term_unit` in [curves.NAME]."

@@ -26,6 +26,7 @@ _MONTHS = {
     for name in names.split()
     for spelling in (name, name[:3])
 }
+_ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}$"
 _TIME = re.compile(
     r"(?:t|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|gmt|[+-]\d\d:?\d\d)?$"
 )
@@ -46,10 +47,7 @@ def _date(year: str, month: str | int, day: str) -> date | None:
 
 def iso_dates(cells: pl.Series) -> pl.Series | None:
     """A whole column at once, if every cell is a date written like 2020-02-29."""
-    if (
-        cells.dtype != pl.String
-        or not cells.str.contains(r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}$").all()
-    ):
+    if cells.dtype != pl.String or not cells.str.contains(_ISO).all():
         return None
     days = cells.str.to_date("%Y-%m-%d", strict=False, cache=False)
     return days if days.null_count() == cells.null_count() else None

@@ -180,9 +180,8 @@ def _sheet_grids(
     """A hidden sheet is read only by name."""
     with open_workbook(path) as book:
         names = [*book.visible, *book.hidden]
-        required = own or (
-            shared if insist and (shared in names or len(book.visible) > 1) else None
-        )
+        must_serve = insist and (shared in names or len(book.visible) > 1)
+        required = own or (shared if must_serve else None)
         if required and required not in names:
             raise SeriatimError(f"{path} has no sheet {required!r}. Name one of {names}.")
         wanted = required or shared

@@ -66,9 +66,7 @@ def _place(grid: Grid, width: int, ours: str, theirs: str) -> int:
 
 def columns_listed(grid: Grid) -> str:
     """A sentence that gives each header with its letter."""
-    shown = [
-        f"{grid.letter(at)} {header[:40]!r}" for at, header in enumerate(grid.header) if header
-    ]
+    shown = [f"{grid.letter(at)} {name[:40]!r}" for at, name in enumerate(grid.header) if name]
     more = " and more" * (len(shown) > _COLUMNS_LISTED)
     others = f" The other sheets are {list(grid.rival_sheets)}." * bool(grid.rival_sheets)
     return f"Its columns are {', '.join(shown[:_COLUMNS_LISTED])}{more}.{others}"

@@ -52,28 +52,18 @@ def likely_mark(cells: pl.Series) -> str:
 def without_blanks(cells: pl.Series) -> pl.Series:
     """Trimmed text, with null for an empty cell and for the words that exports use for one."""
     cell = pl.first().str.strip_chars()
-    return (
-        cells.to_frame()
-        .select(pl.when(~cell.str.to_lowercase().is_in(BLANKS)).then(cell).alias(cells.name))
-        .to_series()
-    )
+    kept = pl.when(~cell.str.to_lowercase().is_in(BLANKS)).then(cell)
+    return cells.to_frame().select(kept.alias(cells.name)).to_series()
 
 
 def _tidy(cells: pl.Series) -> pl.DataFrame:
     cell = pl.col("cell")
-    tidied = (
-        cell.str.replace_many(_PLAIN_FORMS)
-        .str.replace(rf"^{_CURRENCY} ?| ?{_CURRENCY}$", "")
-        .str.strip_chars()
-    )
-    return (
-        cells.to_frame("cell")
-        .select(tidied)
-        .with_columns(
-            point=cell.str.contains(_pattern(".")),
-            comma=cell.str.contains(_pattern(",")),
-            either=cell.str.contains(_EITHER),
-        )
+    bare = cell.str.replace_many(_PLAIN_FORMS).str.replace(rf"^{_CURRENCY} ?| ?{_CURRENCY}$", "")
+    tidied = cells.to_frame("cell").select(bare.str.strip_chars())
+    return tidied.with_columns(
+        point=cell.str.contains(_pattern(".")),
+        comma=cell.str.contains(_pattern(",")),
+        either=cell.str.contains(_EITHER),
     )
 
 
@@ -87,19 +77,15 @@ def plain_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
     use_point = point & ~(pl.col("either") & cell.str.contains(",", literal=True))
     if mark is not None:
         use_point, comma = point & pl.lit(mark == "."), comma & pl.lit(mark == ",")
-    return (
-        _tidy(cells)
-        .select(
-            pl.when(cell.str.contains(_SELF_EVIDENT))
-            .then(cell.str.strip_prefix(NUMBER_MARK).str.replace(",", ".", literal=True))
-            .when(use_point)
-            .then(cell.str.replace_all(r"[, ']", ""))
-            .when(comma)
-            .then(cell.str.replace_all(r"[. ']", "").str.replace(",", ".", literal=True))
-            .alias(cells.name)
-        )
-        .to_series()
+    plain = (
+        pl.when(cell.str.contains(_SELF_EVIDENT))
+        .then(cell.str.strip_prefix(NUMBER_MARK).str.replace(",", ".", literal=True))
+        .when(use_point)
+        .then(cell.str.replace_all(r"[, ']", ""))
+        .when(comma)
+        .then(cell.str.replace_all(r"[. ']", "").str.replace(",", ".", literal=True))
     )
+    return _tidy(cells).select(plain.alias(cells.name)).to_series()
 
 
 @dataclass

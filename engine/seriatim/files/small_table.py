@@ -91,9 +91,8 @@ class SmallTable:
         found = {}
         for name, cells in text.items():
             if mark is None and seen[name].first_doubt:
-                raise SeriatimError(
-                    f"{self.place}, {doubt_message(self._labels[name], seen[name])}"
-                )
+                doubt = doubt_message(self._labels[name], seen[name])
+                raise SeriatimError(f"{self.place}, {doubt}")
             numbers = plain_numbers(cells, mark).cast(pl.Float64, strict=False)
             for at in (numbers.is_null() & cells.is_not_null()).arg_true():
                 raise self.error(at, name, "is not a number. Correct it.")

@@ -71,17 +71,14 @@ def report(
     20
     """
     require_report_extra()
-    runs = stored(run), None if previous is None else stored(previous)
+    now, before = stored(run), None if previous is None else stored(previous)
     with TemporaryDirectory(prefix="seriatim-") as scratch:
         folder = Path(scratch if out is None else out)
-        made = write_report(
-            runs[0], folder, runs[1], names_in(by), company=company, currency=currency
-        )
+        made = write_report(now, folder, before, names_in(by), company=company, currency=currency)
         tables = {name: exhibit.plain_rows for name, exhibit in made.exhibits.items()}
         if out is None:
-            tables |= {
-                name: pl.read_parquet(folder / f"{name}.parquet", glob=False) for name in made.files
-            }
+            for name in made.files:
+                tables[name] = pl.read_parquet(folder / f"{name}.parquet", glob=False)
         page = (folder / PAGE).read_text("utf-8")
     return Report(made.title, made.figures, made.warnings, tables, page)
 

@@ -109,10 +109,8 @@ def fits_by_sex(
     closing_q = _checked("closing_q", values.fraction, closing_q)
     if closing_q in (0, 1):
         raise SeriatimError("`closing_q` stands in for a rate of 1. Give one above 0 and below 1.")
-    return {
-        s: fit_law(life, kind, youngest, oldest, closing_q)
-        for s, life in _lives(chosen, sex).items()
-    }
+    lives = _lives(chosen, sex)
+    return {each: fit_law(life, kind, youngest, oldest, closing_q) for each, life in lives.items()}
 
 
 def fit(
@@ -140,10 +138,8 @@ def fit(
     1.124
     """
     chosen = named_table(name, load_settings(settings, config))
-    return {
-        each: found.to_json()
-        for each, found in fits_by_sex(chosen, law, sex, ages, closing_q).items()
-    }
+    fits = fits_by_sex(chosen, law, sex, ages, closing_q)
+    return {each: found.to_json() for each, found in fits.items()}
 
 
 def sample(

@@ -51,10 +51,9 @@ def _cso_tables() -> dict[str, BuiltIn]:
             file = f"{name}.csv".replace("_composite", "")
             tables[short] = BuiltIn(title, f"{_SOA}, {numbers}", file)
             continue
-        title = f"2001 CSO {lives}" if year == 2001 else f"2017 CSO loaded {lives}"
-        credit = (
-            f"{_ACADEMY}; SOA {numbers}" if year == 2001 else f"{_ACADEMY} and {_SOA}, {numbers}"
-        )
+        title, credit = f"2017 CSO loaded {lives}", f"{_ACADEMY} and {_SOA}, {numbers}"
+        if year == 2001:
+            title, credit = f"2001 CSO {lives}", f"{_ACADEMY}; SOA {numbers}"
         ultimate, select = f"{name}_ultimate.csv", f"{name}_select.csv"
         tables[short] = BuiltIn(f"{title} ultimate, {ages.upper()}", credit, ultimate)
         tables[f"{short}_select"] = BuiltIn(

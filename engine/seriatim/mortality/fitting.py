@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
 from seriatim.mortality.laws import Law, parse_law
-from seriatim.mortality.tables import Life
+from seriatim.mortality.tables import Life, as_rates
 from seriatim.vocabulary import MAX_AGE
 
 Floats = NDArray[np.float64]
@@ -59,9 +59,8 @@ def fit_law(
     life: Life, kind: str, youngest: int = 0, oldest: int = MAX_AGE, closing_q: float | None = None
 ) -> Fit:
     """Least squares on ln(-ln p). A select table is fitted on its ultimate rates."""
-    first_age, q = (
-        (0, life.rates()) if isinstance(life, Law) else (life.first_age, np.array(life.q))
-    )
+    rates = as_rates(life)
+    first_age, q = rates.first_age, np.array(rates.q)
     if (q == 1).any():
         q = q[: np.argmax(q == 1) + 1]
     ages = np.arange(first_age, first_age + len(q))

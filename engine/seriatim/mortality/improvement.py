@@ -23,12 +23,8 @@ class Scale:
     def of(cls, by_age: Mapping[int, Mapping[int, float]]) -> "Scale":
         """Raises ValueError naming any gap."""
         years = {year for rates in by_age.values() for year in rates}
-        if (
-            not years
-            or (0 in years and len(years) > 1)
-            or max(by_age) > MAX_AGE
-            or max(years) > 2400
-        ):
+        is_mixed = 0 in years and len(years) > 1
+        if not years or is_mixed or max(by_age) > MAX_AGE or max(years) > 2400:
             raise ValueError("give a scale one rate for each age, or for each age and year.")
         ages, all_years = range(min(by_age), max(by_age) + 1), range(min(years), max(years) + 1)
         for age in ages:
@@ -38,9 +34,8 @@ class Scale:
                         f"there is a gap: no rate for age {age}{f' in {year}' * bool(year)}. Give "
                         "every one; none is filled in."
                     )
-        return cls(
-            ages[0], all_years[0], tuple(tuple(by_age[x][y] for y in all_years) for x in ages)
-        )
+        rows = tuple(tuple(by_age[age][year] for year in all_years) for age in ages)
+        return cls(ages[0], all_years[0], rows)
 
 
 @dataclass(frozen=True)

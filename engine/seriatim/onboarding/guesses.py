@@ -25,10 +25,8 @@ class Guesses:
         self.rivals = rivals_for(self.meanings, self._samples)
         if self.rivals.keys() & {"term", "term_months"}:
             self.rivals.pop("maturity_date", None)
-        ages = self.rivals.get("issue_age", ())
-        if {"birth_date", "issue_date"} <= self.rivals.keys() and not any(
-            "issue" in ideas_in(h) for h in ages
-        ):
+        says_issue = any("issue" in ideas_in(h) for h in self.rivals.get("issue_age", ()))
+        if {"birth_date", "issue_date"} <= self.rivals.keys() and not says_issue:
             self.rivals.pop("issue_age", None)  # it may be the age now
         self.chosen: dict[str, Column] = {}  # by our name
         self.choices: dict[str, list[str]] = {}  # for each header in doubt, what it could be

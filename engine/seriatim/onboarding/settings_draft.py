@@ -90,16 +90,13 @@ def _lines(extract: Path, rows: int, guesses: Guesses, settings: Settings) -> It
     for column in columns:
         yield from _header_lines(column, guesses)
     yield from _two_lives_lines(guesses)
-    units = {name: guesses.units(column, name)[0] for name, column in chosen.items()}
-    units = {
-        n: unit for n, unit in units.items() if n not in BASIS_SETTINGS and unit != own_unit(n)
-    }
+    units = {n: guesses.units(c, n)[0] for n, c in chosen.items() if n not in BASIS_SETTINGS}
+    units = {name: unit for name, unit in units.items() if unit != own_unit(name)}
     if units or guesses.choices:
         yield from ("", "[units]")
     for name, unit in units.items():
-        yield from _note(
-            f"{_quoted(chosen[name].header)} seems to hold {unit_in_words(name, unit)}."
-        )
+        header = _quoted(chosen[name].header)
+        yield from _note(f"{header} seems to hold {unit_in_words(name, unit)}.")
         yield f'# {name} = "{unit}"'
     for name, column in chosen.items():
         if name in (*CODES, *WHOLE_NUMBERS, *RATINGS, *DATES) and name not in BASIS_SETTINGS:
@@ -134,9 +131,8 @@ def _header_lines(column: Column, guesses: Guesses) -> Iterator[str]:
         yield from _note(f"It could be {described(name)}, but {guesses.why_not(column, name)}.")
     else:
         if name == "policy_id" and len(guesses.rivals[name]) > 1 and max(values.values()) > 1:
-            header = _quoted(
-                [column.header, *(h for h in guesses.rivals[name] if h != column.header)]
-            )
+            others = [each for each in guesses.rivals[name] if each != column.header]
+            header = _quoted([column.header, *others])
         if name in HOLDS:
             yield from _note(f"{name}: {HOLDS[name]}.")
         if name in BASIS_SETTINGS:
@@ -147,12 +143,11 @@ def _header_lines(column: Column, guesses: Guesses) -> Iterator[str]:
 
 def _choice_lines(column: Column, guesses: Guesses) -> Iterator[str]:
     yield from _note("CHOOSE. The file does not settle this one, so no line is offered.")
+    header = _quoted(column.header)
     for name in guesses.choices[column.header]:
-        others = [_quoted(header) for header in guesses.rivals[name] if header != column.header]
+        others = [_quoted(each) for each in guesses.rivals[name] if each != column.header]
         also = f" But {listed(others, 'or')} could be that too." if others else ""
-        yield from _note(
-            f"If it is {described(name)}, give {name} = {_quoted(column.header)}.{also}"
-        )
+        yield from _note(f"If it is {described(name)}, give {name} = {header}.{also}")
         if (units := guesses.units(column, name)) != [own_unit(name)]:
             for unit in units:
                 line = f'give {name} = "{unit}" in [units]'
@@ -221,10 +216,9 @@ def _likely_code(name: str, value: str, column: Column) -> str | None:
         return status_for(value)
     if name in TO_AN_AGE and (age := re.fullmatch(r"(?i)(?:a|ta|age|@)\s*(\d{2,3})", value)):
         return f"to {int(age[1])}"
-    if name.startswith("sex") and fold(value) == "p":
-        return {(True, False): "female", (False, True): "male"}.get(
-            ("L" in column.values, "W" in column.values)
-        )
+    has_l, has_w = "L" in column.values, "W" in column.values
+    if name.startswith("sex") and fold(value) == "p" and has_l != has_w:
+        return "female" if has_l else "male"
     return None
 
 

@@ -26,9 +26,8 @@ def with_plan_table(settings: Settings) -> Settings:
     if settings.plan_table is None:
         return settings
     path = Path(settings.plan_table)
-    table = SmallTable.read(
-        path, (*_KEYS, *BASIS_SETTINGS), MAX_PLANS, settings.encoding, settings.sheet
-    )
+    names = (*_KEYS, *BASIS_SETTINGS)
+    table = SmallTable.read(path, names, MAX_PLANS, settings.encoding, settings.sheet)
     for header in table.unknown:
         raise SeriatimError(
             f"{path}: column {header!r} is not a plan's key.{suggestion(header, _KEYS)} "
@@ -38,9 +37,8 @@ def with_plan_table(settings: Settings) -> Settings:
         raise SeriatimError(f"{path} has no column named plan. Add one, with each plan's code.")
     for key in table.cells.keys() - {"plan"}:
         table.cells[key] = [None if (c or "").casefold() in BLANKS else c for c in table.cells[key]]
-    amounts = table.numbers(
-        [key for key in (*MONEY, "policy_fee") if key in table.cells], settings.decimal
-    )
+    money = [key for key in (*MONEY, "policy_fee") if key in table.cells]
+    amounts = table.numbers(money, settings.decimal)
     plans = dict(settings.plans)
     places = {name.casefold(): f"in [plans.{name}]" for name in plans}
     for at, row in enumerate(table.rows):

@@ -56,9 +56,8 @@ def level_block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFr
     age = random.triangular(18, 34, 66, rows).astype(int)
     amount = np.maximum(np.round(random.lognormal(11.5, 0.8, rows) / 5000), 2) * 5000
     rating = random.choice([1.0, 1.5, 2.0], rows, p=[0.94, 0.04, 0.02])
-    frequency = np.where(
-        paying == 1, 1, random.choice([1, 2, 4, 12], rows, p=[0.45, 0.05, 0.1, 0.4])
-    )
+    frequency = random.choice([1, 2, 4, 12], rows, p=[0.45, 0.05, 0.1, 0.4])
+    frequency[paying == 1] = 1
     years_in = random.random(rows) ** 1.25 * np.where(term > 0, np.minimum(term, 25) - 0.01, 25)
     premium = rough_premium(product, age, term, paying) * rating**0.5
     premium *= amount * random.normal(1.15, 0.1, rows).clip(0.8)
@@ -66,6 +65,7 @@ def level_block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFr
     cash = np.minimum(0.7 * premium * np.maximum(paid_in - 1, 0), 0.8 * amount)
     sex = random.integers(0, 2, rows)
     status = np.where(random.random(rows) < two_lives, random.integers(1, 3, rows), 0)
+    cash = np.where(product == 1, 0.0, cash * np.choose(status, [1, 1, 0.7]))
     partner = (age + random.normal(0, 3, rows).round()).clip(18, 70).astype(int)
     frame = pl.DataFrame(
         {
@@ -80,9 +80,7 @@ def level_block(first: int, rows: int, seed: int, two_lives: float) -> pl.DataFr
             "rating": rating,
             "issue_date": issue_dates(years_in),
             "gross_premium": (premium * np.choose(status, [1.0, 1.3, 0.75])).round(2),
-            "cash_value": np.where(product == 1, 0.0, cash * np.choose(status, [1, 1, 0.7])).round(
-                2
-            ),
+            "cash_value": cash.round(2),
             "channel": pl.Series(list(CHANNELS)).gather(
                 random.choice(len(CHANNELS), rows, p=list(CHANNELS.values()))
             ),

@@ -205,11 +205,7 @@ TERM_PARSERS: dict[str, values.Parser] = {
     **{name: values.years_or_age(*WHOLE_NUMBERS[name]) for name in TO_AN_AGE},
     **dict.fromkeys(MONEY_TERMS, values.money),
     **dict.fromkeys(RATINGS, values.rating),
-    **{
-        name: values.yearly_rate(name)
-        for name in columns_with("kind", "rate")
-        if name not in BASIS_SETTINGS
-    },
+    **{n: values.yearly_rate(n) for n in columns_with("kind", "rate") if n not in BASIS_SETTINGS},
     "sum_assured": _sum_assured,
     **dict.fromkeys(FRACTIONS, values.fraction),
     "issue_date": values.day,

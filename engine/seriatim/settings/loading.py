@@ -220,9 +220,8 @@ class _Reader(SectionReader):
                 )
             if fold(name) in map(fold, tables):
                 raise self.error(f"{label} is named like another. Rename one.")
-            tables[name] = NamedTable(
-                **{k: self._table_key(k, v, label) for k, v in section.items()}
-            )
+            keys = {key: self._table_key(key, value, label) for key, value in section.items()}
+            tables[name] = NamedTable(**keys)
         return tables
 
     def _table_key(self, key: str, value: Any, label: str) -> Any:
@@ -237,11 +236,9 @@ class _Reader(SectionReader):
             return self.each(f"{label} columns", value, dict.fromkeys(TABLE_COLUMNS, values.code))
         if key in _TABLE_NUMBERS:
             return self.parse(f"{label} {key}", _TABLE_NUMBERS[key], value)
-        return (
-            self.scalar(key, value, label)
-            if key in SCALARS
-            else self._table_part(key, value, label)
-        )
+        if key in SCALARS:
+            return self.scalar(key, value, label)
+        return self._table_part(key, value, label)
 
     def _table_part(self, key: str, value: Any, label: str) -> Any:
         if key == "improvement" and re.fullmatch(r"[-+\d.,%\s]+", str(value)):

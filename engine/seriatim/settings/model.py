@@ -319,11 +319,8 @@ class Settings:
 
     def values_of(self, name: str) -> list[Any]:
         """What the settings give for a column: at the top, in rules, in plans and as a default."""
-        places = (
-            self.defaults,
-            *(r.gives for r in self.basis),
-            *(p.terms for p in self.plans.values()),
-        )
+        of_plans = (plan.terms for plan in self.plans.values())
+        places = (self.defaults, *(rule.gives for rule in self.basis), *of_plans)
         given = [place[name] for place in places if name in place]
         at_top = getattr(self, name) if name in BASIS_SETTINGS else None
         return given if at_top is None else [at_top, *given]

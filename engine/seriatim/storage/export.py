@@ -107,10 +107,8 @@ def _cell_writer(
         return lambda row, at, cell: sheet.write_datetime(row, at, cell, day)
     if isinstance(cells.dtype, pl.Decimal):
         decimals = max(cells.dtype.scale, 2) if cells.dtype.scale else None
-        digits = (
-            cells.cast(pl.String).str.replace(r"\.(\d*?)0*$", "${1}").str.strip_chars_start("-0")
-        )
-        is_long = bool((digits.str.len_chars() > 15).any())
+        digits = cells.cast(pl.String).str.replace(r"\.(\d*?)0*$", "${1}")
+        is_long = bool((digits.str.strip_chars_start("-0").str.len_chars() > 15).any())
     if cells.dtype.is_numeric() and not is_long:
         code = "General" if cells.dtype.is_float() else "0"
         style = book.add_format({"num_format": f"#,##0.{'0' * decimals}" if decimals else code})

@@ -20,13 +20,10 @@ def expand(
     if "gpv" in money:
         money["gpv"] += pl.col("gross_premium") * pl.col(PER_PREMIUM)
     labels = [name for name in ("t", "survivors") if name in factors.collect_schema()]
-    return (
-        policies.select(
-            "policy_id", "shape", *map(columns.scaled, ("sum_assured", "gross_premium"))
-        )
-        .join(factors, on="shape", maintain_order="left_right")
-        .select("policy_id", *labels, **money)
-    )
+    amounts = map(columns.scaled, ("sum_assured", "gross_premium"))
+    scaled = policies.select("policy_id", "shape", *amounts)
+    joined = scaled.join(factors, on="shape", maintain_order="left_right")
+    return joined.select("policy_id", *labels, **money)
 
 
 class FirstSight:

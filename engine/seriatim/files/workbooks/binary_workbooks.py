@@ -121,11 +121,8 @@ def linked_parts(archive: ZipFile, workbook: str) -> dict[Any, str]:
 
 def _xlsb_parts(archive: ZipFile) -> dict[str, str]:
     """Each sheet's, by its name."""
-    content, links, found = (
-        part(archive, "xl/workbook.bin"),
-        linked_parts(archive, "workbook.bin"),
-        {},
-    )
+    content = part(archive, "xl/workbook.bin")
+    links, found = linked_parts(archive, "workbook.bin"), {}
     for kind, at in _records(content):
         if kind == _SHEET:
             link, after = _text_at(content, at + 8)

@@ -129,9 +129,8 @@ def heading_of(header: str) -> Heading | None:
     """None unless the whole header is understood."""
     text = plain(header[:200])
     per = unit_in(text)
-    text = (
-        re.sub(rf"(?:per|×|\*|\bx|\bin)? ?(?:{_UNITS[per]})(?: ?x\b)?", "", text) if per else text
-    )
+    if per:
+        text = re.sub(rf"(?:per|×|\*|\bx|\bin)? ?(?:{_UNITS[per]})(?: ?x\b)?", "", text)
     year = re.search(r"(?<!\d)(?:18|19|2[0-3])\d\d(?:-\d{2,4})?(?!\d)", text)
     text = text.replace(year[0], "") if year else text
     said = Heading(per=per, year=year[0] if year else None)
@@ -156,9 +155,8 @@ def _select_heading(symbols: str, said: Heading) -> Heading | None:
     if found := re.fullmatch(r"([qpl])x\+\d+", symbols):
         return replace(said, kind=f"{found[1]}x", is_ultimate=True, select_by=ISSUE_AGE)
     word = r"(?:(?:select|policy)?(?:durations?|dur\.?|years?)|select|[dtq]=?)?"
-    if re.fullmatch(
-        rf"{word}(?:\d+(?:\+|(?:and|&)over)|(?:\d+\+)?ult(?:imate|\.)?(?:qx?|rates?)?)", symbols
-    ):
+    ultimate = r"\d+(?:\+|(?:and|&)over)|(?:\d+\+)?ult(?:imate|\.)?(?:qx?|rates?)?"
+    if re.fullmatch(rf"{word}(?:{ultimate})", symbols):
         return replace(said, is_ultimate=True)
     found = re.fullmatch(rf"{word}([0-9]{{1,3}})|select", symbols)
     return replace(said, duration=int(found[1] or 1)) if found else None

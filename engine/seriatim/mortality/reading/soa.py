@@ -57,9 +57,8 @@ def listing(path: Path) -> Listing:
 
 
 def listings() -> list[Listing]:
-    return [
-        listing(path) for path in sorted(_folder().glob("t*.xml"), key=lambda p: int(p.stem[1:]))
-    ]
+    paths = sorted(_folder().glob("t*.xml"), key=lambda path: int(path.stem[1:]))
+    return list(map(listing, paths))
 
 
 def has_words(text: str, words: str) -> bool:

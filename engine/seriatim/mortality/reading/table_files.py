@@ -151,9 +151,8 @@ def _of_one_year(entries: list[Entry], wanted: str | None) -> list[Entry]:
             raise ValueError(f"it has no rates for {wanted}. Set `table_year` to one of {shown}.")
         return [entry for entry in entries if entry[0].year in (wanted, None)]
     # A cohort's table has another year at each age.
-    if len({(c.age, c.duration) for c, _ in entries}) < len(
-        {(c.age, c.duration, c.year) for c, _ in entries}
-    ):
+    places = {(cell.age, cell.duration, cell.year) for cell, _ in entries}
+    if len({(age, duration) for age, duration, _ in places}) < len(places):
         raise ValueError(
             f"it has rates for several years ({shown}). Choose one with `table_year`, as in "
             f"--table-year {years[-1]}."

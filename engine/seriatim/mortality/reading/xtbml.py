@@ -114,9 +114,8 @@ def _scale(root: Element, _name: str) -> Scale:
     limits = (-Scale.LARGEST, Scale.LARGEST)
     if axes == ["Age"]:
         return Scale.of({age: {0: rate} for age, rate in _cells(tables[0], limits).items()})
-    return Scale.of(
-        {_index(axis): _cells(axis, limits) for axis in tables[0].findall("Values/Axis")}
-    )
+    rows = tables[0].findall("Values/Axis")
+    return Scale.of({_index(axis): _cells(axis, limits) for axis in rows})
 
 
 def _is_scaled(table: Element) -> bool:
@@ -153,10 +152,8 @@ def _cells(parent: Element, limits: tuple[float, float] = (0, 1)) -> dict[int, f
         index = _index(cell)
         if index in cells:
             raise ValueError(f"it has two rates at t={index}. Remove one.")
-        if (
-            not re.fullmatch(r"-?[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?", text)
-            or not lowest <= float(text) <= highest
-        ):
+        is_number = re.fullmatch(r"-?[0-9]*\.?[0-9]+([eE][+-]?[0-9]+)?", text)
+        if not is_number or not lowest <= float(text) <= highest:
             raise ValueError(
                 f"{text!r} at t={index} is not a rate from {lowest} to {highest}. Correct it."
             )

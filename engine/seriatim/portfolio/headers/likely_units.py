@@ -61,9 +61,8 @@ def possible_units(header: str, column: str, values: Sequence[str] = ()) -> list
     has_thousands = any(re.search(r"\d[.,]\d{3}[.,]\d", value) for value in values)
     if largest > 100 or has_thousands or (column in FRACTIONS and ideas & {"sum", "amount"}):
         return []
-    in_percent = (
-        largest >= YEARLY_RATES[column].ambiguous if column in YEARLY_RATES else largest > 1
-    )
+    limits = YEARLY_RATES.get(column)
+    in_percent = largest >= limits.ambiguous if limits else largest > 1
     units = ["percent" if in_percent else own]
     says_percent = re.search(r"(?i)%|per.?cent|persen", header) and column != "reversion"
     if says_percent and not in_percent and (largest or not values):

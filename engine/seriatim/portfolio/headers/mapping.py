@@ -60,9 +60,8 @@ def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layo
         for ours, theirs in settings.columns.items()
     }
     matched, id_parts = {ours: h[0] for ours, h in found.items()}, found.get("policy_id", [])[1:]
-    free = [
-        h for h in headers if h not in (*matched.values(), *id_parts) and fold(h) not in ignored
-    ]
+    taken = (*matched.values(), *id_parts)
+    free = [header for header in headers if header not in taken and fold(header) not in ignored]
     for ours in COLUMNS:
         if ours not in matched and _is_read_by_name(ours, settings, matched):
             matched |= {ours: header} if (header := find(ours, free)) is not None else {}

@@ -94,11 +94,8 @@ def _extended_term(value: float, claims: Floats, discount: Floats) -> dict[str, 
     days. What is left once the cover reaches the end of the term buys a pure endowment."""
     survival = np.cumprod([1.0, *discount])
     costs = np.cumsum([0.0, *(survival[:-1] * claims)])
-    years, days, endowment = (
-        int(np.searchsorted(costs, value * (1 + 1e-12), side="right")) - 1,
-        0,
-        0.0,
-    )
+    years = int(np.searchsorted(costs, value * (1 + 1e-12), side="right")) - 1
+    days, endowment = 0, 0.0
     if not value or not costs[-1]:
         years = 0
     elif years < len(claims):

@@ -50,9 +50,8 @@ def explanation_blocks(found: dict[str, Any]) -> Iterator[Block]:
 
 
 def _terms(found: dict[str, Any]) -> Iterator[Block]:
-    yield Text(
-        f"Policy {found['policy_id']}, from {found['source']['file']}, row {found['source']['row']}"
-    )
+    source = found["source"]
+    yield Text(f"Policy {found['policy_id']}, from {source['file']}, row {source['row']}")
     yield Heading("Terms")
     amounts = ("sum_assured", "gross_premium", "cash_value")
     terms = {name: term for name, term in found["terms"].items() if term is not None}
@@ -69,19 +68,11 @@ def _issue(found: dict[str, Any]) -> Iterator[Block]:
     yield Table((list(row.values()) for row in found["basis"]), ["setting", "value", "from"])
     yield Text(f"  Rates: {found['table_source']}")
     yield Heading("Commutation values, on 100,000 lives at the columns' first age")
-    yield Table(
-        (
-            [
-                row["life"],
-                row["t"],
-                row["age"],
-                f"{row['q']:.8f}",
-                *(f"{row[k]:,.6f}" for k in "DNCM"),
-            ]
-            for row in found["commutation"]
-        ),
-        ["life", "t", "age", "q", *"DNCM"],
-    )
+    rows = [
+        [row["life"], row["t"], row["age"], f"{row['q']:.8f}", *(f"{row[k]:,.6f}" for k in "DNCM")]
+        for row in found["commutation"]
+    ]
+    yield Table(rows, ["life", "t", "age", "q", *"DNCM"])
     yield Heading("At issue, per unit sum assured")
     yield Table(
         (name, f"{number:.10f}", _MEANINGS[name])
@@ -93,20 +84,11 @@ def _issue(found: dict[str, Any]) -> Iterator[Block]:
     yield Heading(
         f"Annual premiums: P = {money(found['net_premium'])}, α in year 1, β to year k{pattern}"
     )
-    yield Table(
-        (
-            [
-                row["method"],
-                money(row["alpha"]),
-                money(row["beta"]),
-                row["k"],
-                money(row["reserve"]),
-                row["rule"],
-            ]
-            for row in found["methods"]
-        ),
-        ["method", "α", "β", "k", "reserve" if found["at_date"] else "", "rule"],
-    )
+    rows = []
+    for row in found["methods"]:
+        alpha, beta, reserve = (money(row[name]) for name in ("alpha", "beta", "reserve"))
+        rows.append([row["method"], alpha, beta, row["k"], reserve, row["rule"]])
+    yield Table(rows, ["method", "α", "β", "k", "reserve" if found["at_date"] else "", "rule"])
 
 
 def _paths(found: dict[str, Any]) -> Iterator[Block]:
@@ -124,20 +106,11 @@ def _paths(found: dict[str, Any]) -> Iterator[Block]:
         f"V(t+1) = (V(t) + π·a1 − {' − '.join(['claims', *outgo.values()])})·(1 + i)"
         + "".join(f"/(1 − {symbol})" for symbol in chances.values())
     )
-    yield Table(
-        (
-            [
-                row["t"],
-                *(
-                    None if row[k] is None else f"{row[k]:.{8 if k == 'q' else 2}f}"
-                    for k in chances
-                ),
-                *(money(row[k]) for k in amounts),
-            ]
-            for row in found["roll_forward"]
-        ),
-        ["t", *chances.values(), *amounts.values()],
-    )
+    rows = []
+    for row in found["roll_forward"]:
+        rates = [None if row[k] is None else f"{row[k]:.{8 if k == 'q' else 2}f}" for k in chances]
+        rows.append([row["t"], *rates, *(money(row[k]) for k in amounts)])
+    yield Table(rows, ["t", *chances.values(), *amounts.values()])
     if found["roll_forward"][-1]["retrospective"] is None:
         yield Text(
             "  The retrospective reserve stops where D(t)/D(0) falls to 1e-6: it has "
@@ -148,9 +121,8 @@ def _paths(found: dict[str, Any]) -> Iterator[Block]:
         by_year: dict[int, list[str]] = {}
         for row in found["survivor_paths"]:
             by_year.setdefault(row["t"], []).append(money(row["reserve"]))
-        yield Table(
-            ([t, *states] for t, states in by_year.items()), ["t", "both", "first", "second"]
-        )
+        rows = [[t, *states] for t, states in by_year.items()]
+        yield Table(rows, ["t", "both", "first", "second"])
 
 
 def _at_date(at: dict[str, Any], plan: dict[str, Any]) -> Iterator[Block]:
@@ -166,6 +138,7 @@ def _at_date(at: dict[str, Any], plan: dict[str, Any]) -> Iterator[Block]:
         yield Text("  A life has outlived the table, and holds what is about to be paid for it.")
     if left_out := [name for name in EXTRA_AMOUNTS if name not in at["extras"]]:
         yield Text(f"  `extras` leaves out {', '.join(left_out)}.")
+    cost, cash_value = money(at["unexpired_cost"]), money(at["cash_value"])
     steps = (
         ("V(t)", "start", "after any stage paid at t" if "stages" in plan else ""),
         ("V(t+1)", "end", ""),
@@ -175,17 +148,9 @@ def _at_date(at: dict[str, Any], plan: dict[str, Any]) -> Iterator[Block]:
         *[("  accrued income", "accrued_income", "also included")] * bool(at["accrued_income"]),
         ("  net deferred premium", "net_deferred_premium", "not deducted"),
         (f"reserve_{at['method']}", "reserve", f"floor: {at['floor']}"),
-        (
-            "+ tabular cost excess",
-            "tabular_cost_excess",
-            f"the unexpired cost is {money(at['unexpired_cost'])}",
-        ),
+        ("+ tabular cost excess", "tabular_cost_excess", f"the unexpired cost is {cost}"),
         ("+ deficiency reserve", "deficiency_reserve", "for premiums above the gross premium"),
-        (
-            "+ cash value excess",
-            "cash_value_excess",
-            f"up to the cash value {money(at['cash_value'])}",
-        ),
+        ("+ cash value excess", "cash_value_excess", f"up to the cash value {cash_value}"),
         *[("+ extra premium reserve", "extra_premium_reserve", "of the flat extra")]
         * bool(at["extra_premium_reserve"]),
         ("= reserve_held", "reserve_held", ""),

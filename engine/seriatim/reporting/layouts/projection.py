@@ -13,13 +13,11 @@ _CHANCES = ("in_force", "discount")
 
 def projection_blocks(found: dict[str, Any]) -> Iterator[Block]:
     yield Heading("The best estimate's assumptions")
-    yield Table(
-        (
-            (a["setting"], value_in_words(a["setting"], a["value"]), a["from"])
-            for a in found["assumptions"]
-        ),
-        ["setting", "value", "from"],
-    )
+    assumptions = [
+        (each["setting"], value_in_words(each["setting"], each["value"]), each["from"])
+        for each in found["assumptions"]
+    ]
+    yield Table(assumptions, ["setting", "value", "from"])
     yield Text(f"  Rates: {found['table_source']}")
     rows = found["projection"]
     if rows:
@@ -29,10 +27,8 @@ def projection_blocks(found: dict[str, Any]) -> Iterator[Block]:
         )
         names = [name for name in rows[0] if name in _COUNTS or any(row[name] for row in rows)]
         names.sort(key=lambda name: name not in _COUNTS)
-        yield Table(
-            ([_shown(name, row[name]) for name in names] for row in rows),
-            [name.replace("_", " ") for name in names],
-        )
+        shown = [[_shown(name, row[name]) for name in names] for row in rows]
+        yield Table(shown, [name.replace("_", " ") for name in names])
     elif found["left_out"]:
         yield Text(
             "  The policy is not yet issued, and `new_business` is false, so it has no cash flows."
@@ -53,6 +49,6 @@ def projection_blocks(found: dict[str, Any]) -> Iterator[Block]:
 
 
 def _shown(name: str, figure: float) -> str:
-    return (
-        str(figure) if name in _COUNTS else f"{figure:,.6f}" if name in _CHANCES else money(figure)
-    )
+    if name in _COUNTS:
+        return str(figure)
+    return f"{figure:,.6f}" if name in _CHANCES else money(figure)

@@ -38,10 +38,8 @@ def _totals(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         method = summary["report_method"] + ", or as a rule says" * by_rule
         yield "Reserve held", f"{money(totals['reserve_held'])} ({method})"
     if "reserve_ceded" in totals:
-        yield from (
-            ("Ceded", money(totals["reserve_ceded"])),
-            ("Net", money(totals["reserve_net"])),
-        )
+        yield "Ceded", money(totals["reserve_ceded"])
+        yield "Net", money(totals["reserve_net"])
     if "best_estimate" in totals:
         yield "Best estimate", money(totals["best_estimate"])
         if summary["settings"]["best_estimate"]["margin"]:
@@ -60,10 +58,8 @@ def scenario_blocks(
 
     def cells(own: Mapping[str, Any]) -> Iterator[str]:
         for name in columns:
-            yield from (
-                money(own[name]),
-                "" if own[name] is None else money(own[name] - base[name]),
-            )
+            yield money(own[name])
+            yield "" if own[name] is None else money(own[name] - base[name])
 
     header = [word for name in columns for word in (name.replace("_", " "), "change")]
     yield Heading("Scenarios")

@@ -50,15 +50,10 @@ def _shock_test(test: dict[str, Any]) -> Iterator[Block]:
 
 def _what_it_buys(rows: list[dict[str, Any]]) -> Iterator[Block]:
     yield Heading("What the cash value buys: a reduced paid-up sum, or else extended term cover")
-    yield Table(
-        (
-            [
-                row["t"],
-                *(money(row[name]) for name in ("cash_value", "paid_up_sum")),
-                *(row[name] for name in ("extended_years", "extended_days")),
-                money(row["pure_endowment"] or None),
-            ]
-            for row in rows
-        ),
-        ["t", "cash value", "paid-up sum", "extended years", "and days", "and a pure endowment"],
-    )
+    shown = []
+    for row in rows:
+        paid_up = money(row["cash_value"]), money(row["paid_up_sum"])
+        extended = row["extended_years"], row["extended_days"], money(row["pure_endowment"] or None)
+        shown.append([row["t"], *paid_up, *extended])
+    of_extended = "extended years", "and days", "and a pure endowment"
+    yield Table(shown, ["t", "cash value", "paid-up sum", *of_extended])

@@ -17,6 +17,7 @@ _CHARTS = {
     "run_off": ("area", "years_ahead", "reserve"),
     "cash_flows": ("column", "year", "net_outgo"),
 }
+_RULED = {"bottom": 1, "bottom_color": RULE}
 _HEADER_ROW = 3
 _WIDEST = 70
 
@@ -34,9 +35,8 @@ def _sheet(book: Any, name: str, title: str) -> Any:
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
     sheet.set_footer("&L&A&RPage &P of &N")
-    sheet.write_string(
-        0, 0, title, book.add_format({"bold": True, "font_size": 16, "font_color": INK})
-    )
+    large = book.add_format({"bold": True, "font_size": 16, "font_color": INK})
+    sheet.write_string(0, 0, title, large)
     sheet.set_row(0, 26)
     return sheet
 
@@ -48,10 +48,8 @@ def _paragraph(sheet: Any, row: int, widths: list[int], text: str, style: Any) -
 
 
 def _summary(book: Any, report: Report) -> None:
-    sheet, widths = (
-        _sheet(book, "Summary", ": ".join(filter(None, (report.company, report.title)))),
-        [52, 30],
-    )
+    sheet = _sheet(book, "Summary", ": ".join(filter(None, (report.company, report.title))))
+    widths = [52, 30]
     for at, width in enumerate(widths):
         sheet.set_column(at, at, width)
     _paragraph(sheet, 1, widths, report.subtitle, _note_style(book))
@@ -60,9 +58,7 @@ def _summary(book: Any, report: Report) -> None:
     for warning in report.warnings:
         _paragraph(sheet, row, widths, warning, alert)
         row += 2
-    figure = book.add_format(
-        {"font_size": 13, "num_format": "#,##0", "bottom": 1, "bottom_color": RULE}
-    )
+    figure = book.add_format({"font_size": 13, "num_format": "#,##0", **_RULED})
     for label, amount in report.figures.items():
         sheet.write_string(row, 0, label, figure)
         sheet.write_number(row, 1, amount, figure)
@@ -83,12 +79,10 @@ def _exhibit(book: Any, exhibit: Exhibit) -> None:
         kind, heading = exhibit.kind(cells.name), exhibit.heading(cells.name)
         side = "left" if kind == "text" or not at else "right"
         base = {"align": side, "indent": 1, "valign": "top", "text_wrap": True}
-        base |= {"num_format": _NUMBER_FORMATS[kind], "bottom": 1, "bottom_color": RULE}
+        base |= {"num_format": _NUMBER_FORMATS[kind], **_RULED}
         header = book.add_format(base | {"bold": True, "font_color": "white", "bg_color": INK})
-        plain, strong = (
-            book.add_format(base),
-            book.add_format(base | {"bold": True, "bg_color": "#f1f5f8"}),
-        )
+        plain = book.add_format(base)
+        strong = book.add_format(base | {"bold": True, "bg_color": "#f1f5f8"})
         sheet.write_string(_HEADER_ROW, at, heading, header)
         values = [*cells.to_list(), *([exhibit.total.get(cells.name)] if exhibit.total else [])]
         width = len(heading)
@@ -133,12 +127,10 @@ def _chart(book: Any, sheet: Any, exhibit: Exhibit) -> None:
     chart.set_x_axis(
         {"name": exhibit.heading(names[0]), "interval_unit": every, "label_position": "low"}
     )
-    chart.set_y_axis(
-        {"num_format": "#,##0", "major_gridlines": {"visible": True, "line": {"color": RULE}}}
-    )
+    gridlines = {"visible": True, "line": {"color": RULE}}
+    chart.set_y_axis({"num_format": "#,##0", "major_gridlines": gridlines})
     chart.set_legend({"none": True})
     chart.set_size({"width": 720, "height": 320})
     beside = exhibit.rows.width < 6 or exhibit.rows.height > 20
-    sheet.insert_chart(
-        first if beside else last + 3, exhibit.rows.width + 1 if beside else 0, chart
-    )
+    row, column = (first, exhibit.rows.width + 1) if beside else (last + 3, 0)
+    sheet.insert_chart(row, column, chart)

@@ -51,17 +51,15 @@ def _mend(column: str | None, reason: Reason, example: str) -> str | None:
         if column == "status":
             return "[columns] policy_status, or [codes.status]"
         if column in BASIS_SETTINGS:
-            in_percent = f"[units] {column}, if all its numbers are percent; or " * (
-                column in UNITS
-            )
-            return f"{in_percent}`ignore`, if the column is not part of the valuation basis"
+            in_percent = f"[units] {column}, if all its numbers are percent; or "
+            ignore = "`ignore`, if the column is not part of the valuation basis"
+            return in_percent + ignore if column in UNITS else ignore
         if column in DATES:
             return f"[codes.{column}] blank, for a placeholder that stands for no date"
         ways = [f"[codes.{column}]"] if column in (*CODES, *WHOLE_NUMBERS, *RATINGS) else []
         if column in UNITS and column not in (*CODES, *MONEY) and example[:1].isdigit():
-            ways.append(
-                f"[units] {column}, if all its numbers are {' or '.join(UNITS[column][1:])}"
-            )
+            other_units = " or ".join(UNITS[column][1:])
+            ways.append(f"[units] {column}, if all its numbers are {other_units}")
         if column in ("term", "duration") and example[:1].isdigit():
             ways.append(f"[columns] {column}_months in its place, if all its numbers are months")
         return "; or ".join(ways) or None

@@ -48,7 +48,5 @@ def say_what_is_read(setup: Setup) -> None:
             if entry[key]:
                 log.info("%s: %s.", words, ", ".join(map(repr, entry[key])))
     for table in setup.tables:
-        reach = table_reach(table)
-        log.info(
-            "Table %s: issue ages %d to %d, %s.", table.name, *reach["issue_ages"], reach["sexes"]
-        )
+        ages, sexes = table_reach(table).values()
+        log.info("Table %s: issue ages %d to %d, %s.", table.name, *ages, sexes)

@@ -93,10 +93,8 @@ def _instalments_or_years(
 ) -> Iterator[str]:
     """Any real book has some cheap cover at a half or a third of its net premium, and some small
     policies at several times theirs. A column with the wrong meaning shows in far more of them."""
-    low, high = (
-        stakes.get(policy_warnings.NEAR_ONE_INSTALMENT),
-        stakes.get(policy_warnings.NEAR_A_YEAR),
-    )
+    low = stakes.get(policy_warnings.NEAR_ONE_INSTALMENT)
+    high = stakes.get(policy_warnings.NEAR_A_YEAR)
     if low and (counts["far_too_low"] or low["count"] > counts["by_instalments"] / 10):
         yield policy_warning(
             "{policy has a gross premium near one instalment of its|policies have a gross premium "
@@ -122,9 +120,8 @@ def _control_totals(setup: Setup, number: int, controls: list[dict[str, Any]]) -
         figures = [(row["row"], row["figures"][name]) for row in stated if name in row["figures"]]
         own = math.fsum(batch["sums"][name] for batch in controls)
         candidates = [figure for _, figure in figures[-1:]], [figure for _, figure in figures]
-        if figures and not any(
-            math.isclose(own, math.fsum(c), rel_tol=1e-12, abs_tol=0.0051) for c in candidates
-        ):
+        agree = (math.isclose(own, math.fsum(c), rel_tol=1e-12, abs_tol=0.0051) for c in candidates)
+        if figures and not any(agree):
             row, figure = figures[-1]
             what = "the count of rows" if name == "rows" else f"column {source.headers[name]!r}"
             yield (

@@ -46,10 +46,8 @@ def for_the_best_estimate_alone(settings: Settings) -> Settings:
 
 
 def _is_dated(settings: Settings, filled: set[str]) -> bool:
-    durations = ("duration", "duration_months")
-    return bool(settings.valuation_date) or any(
-        n in filled or is_given(settings, n) for n in durations
-    )
+    stated = any(n in filled or is_given(settings, n) for n in ("duration", "duration_months"))
+    return stated or bool(settings.valuation_date)
 
 
 def optional_columns(

@@ -68,9 +68,8 @@ class _SuspectIdsJob:
     columns: Collection[str] = ("policy_id",)
 
     def __call__(self, raw: RawBatch) -> pl.Series:
-        return policy_ids(raw.cells["policy_id"], self.id_type).gather(
-            np.asarray(raw.piece.duplicates)
-        )
+        ids = policy_ids(raw.cells["policy_id"], self.id_type)
+        return ids.gather(np.asarray(raw.piece.duplicates))
 
 
 def prepare(
@@ -145,10 +144,8 @@ def _check_source(
     source: Source, settings: Settings, tables: list[Table], *, with_methods: bool
 ) -> None:
     """Refuses a file of which every row would be rejected for one reason."""
-    has = {
-        *source.headers,
-        *filter(settings.values_of, ("sex", "issue_date", "duration", "duration_months")),
-    }
+    given = filter(settings.values_of, ("sex", "issue_date", "duration", "duration_months"))
+    has = {*source.headers, *given}
     needed = {"table": "tmpi_2023", "interest": "5.75%"}
     if not with_methods:
         needed = {} if tables else {"table": "tmpi_2023"}
