@@ -15,8 +15,6 @@ _CURRENCY = r"(?:[$€£¥₹]|Rp\.?|US\$|IDR|USD|EUR|GBP|CAD|CHF)"
 _EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _SELF_EVIDENT = rf"^(?:{NUMBER_MARK}.*|[+-]?[0-9]+(?:[.,][0-9]+)?[eE][+-]?[0-9]{{1,3}})$"
 BLANKS = ["", "-", "na", "n/a", "nan", "none", "null", "\\n"]
-
-
 # Other spaces and signs, and the full-width forms of East Asian keyboards.
 _PLAIN_FORMS = dict(
     zip("\xa0\u202f\u2009’−－．，０１２３４５６７８９", "   '--.,0123456789", strict=True)

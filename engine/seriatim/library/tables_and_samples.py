@@ -92,9 +92,8 @@ def table(
     loaded = load_settings(settings | {"interest": interest}, config)
     life = (sex, issue_age, issue_year, premium_frequency, rating)
     by_sex = columns_by_sex(named_table(name, loaded), loaded, *life)
-    return pl.concat(
-        rows.select(pl.lit(each).alias("sex"), pl.all()) for each, rows in by_sex.items()
-    )
+    labelled = (rows.select(pl.lit(each).alias("sex"), pl.all()) for each, rows in by_sex.items())
+    return pl.concat(labelled)
 
 
 def fits_by_sex(

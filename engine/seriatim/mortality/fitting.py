@@ -36,10 +36,8 @@ class Fit:
         """Mean absolute percentage error of p in the bands 1-10, 11-20 and so on, as a share."""
         errors = np.abs(self.expected - self.observed) / (1 - self.observed)
         band = (self.ages + 9) // 10
-        inside = [band == number for number in np.unique(band[band > 0])]
-        return [
-            (int(self.ages[m][0]), int(self.ages[m][-1]), float(errors[m].mean())) for m in inside
-        ]
+        bands = [(self.ages[band == n], errors[band == n]) for n in np.unique(band[band > 0])]
+        return [(int(ages[0]), int(ages[-1]), float(own.mean())) for ages, own in bands]
 
     def to_json(self) -> dict[str, Any]:
         return {

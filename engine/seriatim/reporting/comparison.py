@@ -32,9 +32,8 @@ def reserves_compared(before: StoredRun, after: StoredRun, by: Sequence[str]) ->
             )
         keys, held = list(group_keys(run, by)) or ["policy_id"], pl.col("reserve_held").alias(name)
         policies = run.frame("policies")
-        sides.append(
-            policies.group_by(keys).agg(held.sum()) if by else policies.select(*keys, held)
-        )
+        side = policies.group_by(keys).agg(held.sum()) if by else policies.select(*keys, held)
+        sides.append(side)
     one, other = (side.collect_schema() for side in sides)
     for key in keys:
         if one[key] != other[key]:

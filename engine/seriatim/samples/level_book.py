@@ -33,10 +33,7 @@ def issue_dates(years_in: NDArray[np.float64]) -> pl.Series:
 
 
 def rough_premium(
-    product: NDArray[np.int_],
-    age: NDArray[np.int_],
-    term: NDArray[Any],
-    paying: NDArray[np.int_],
+    product: NDArray[np.int_], age: NDArray[np.int_], term: NDArray[Any], paying: NDArray[np.int_]
 ) -> NDArray[np.float64]:
     """A pricing rule of thumb at 4%, per unit sum: it makes gross premiums of a likely size."""
     left = np.maximum(81 - age, 8)

@@ -43,8 +43,6 @@ SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
     *("curves", "best_estimate", "scenarios", "scenario"),
 )
-
-
 # The columns that may have codes, and how the meaning of a code is written.
 _CODE_MEANINGS: dict[str, values.Parser] = {
     **{name: SCALARS[name].metadata["parse"] for name in BASIS_SETTINGS if name != "table"},

@@ -206,8 +206,6 @@ def several(parse_one: Parser) -> Parser:
 
 
 method = choice(tuple(METHODS), prospective="net_level")
-
-
 _extra_amount = choice(
     EXTRA_AMOUNTS,
     tabularcost="tabular_cost_excess",

@@ -134,7 +134,6 @@ class _XlsxRepair:
 
     def __init__(self, archive: ZipFile, path: Path) -> None:
         self._path = path
-
         # A library that cannot calculate saves 0 for each formula, and asks Excel to do it.
         asks = re.search(rb"""fullCalcOnLoad=["'](1|true)""", part(archive, "xl/workbook.xml"))
         self._zero_is_unsaved = bool(asks)

@@ -53,9 +53,8 @@ def find_files(given: Sequence[str | os.PathLike[str]]) -> list[InputFile]:
         for path in _expand(entry):
             if (path.resolve(), sheet) in found:
                 raise SeriatimError(f"{path} is given twice. Name each file once.")
-            found[path.resolve(), sheet] = InputFile(
-                path, _is_parquet(path), _partition(path.parent), typed, sheet
-            )
+            file = InputFile(path, _is_parquet(path), _partition(path.parent), typed, sheet)
+            found[path.resolve(), sheet] = file
     if not found:
         raise SeriatimError("No portfolio was given. Name a file, a glob or a folder.")
     one_by_name = len(given) == 1 and entries[0].is_file()
