@@ -4,16 +4,25 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from seriatim.best_estimate.curve_files import read_curve
 from seriatim.best_estimate.curves import Curve
-from seriatim.kernels.projection.arrays import ITEM, ITEM_BASIS, MONTHS, POLICY_YEAR, YEARS, Assumed
+from seriatim.kernels.projection.arrays import (
+    GROUP,
+    ITEM,
+    ITEM_BASIS,
+    MONTHS,
+    POLICY_YEAR,
+    YEARS,
+    Assumed,
+)
 from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats, Records
-from seriatim.memory import aligned_empty
+from seriatim.memory import aligned_zeros
 from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import CLAIMS_AT
@@ -86,9 +95,12 @@ class Assumptions:
                         discounts.append(v * price_level(inflation, MONTHS))
                     is_expense = (item.rate or "").startswith("expense_")
                     bases[number, at, place] = scenario.expenses if is_expense else 1.0, rows[key]
-        table = np.stack(discounts, out=aligned_empty((len(discounts), MONTHS), np.float64))
-        groups = np.array([*firsts, len(scenarios)], np.int32)
-        return Assumed(groups, years, items, rates, bases, table)
+        table = np.stack(discounts, out=aligned_zeros((len(discounts), MONTHS)))
+        groups = [
+            (first, end, not first or decrements[first][0] != decrements[first - 1][0])
+            for first, end in pairwise([*firsts, len(scenarios)])
+        ]
+        return Assumed(np.array(groups, GROUP), years, items, rates, bases, table)
 
 
 def _write_decrements(rule: Mapping[str, Any], scenario: Scenario, years: Records) -> None:

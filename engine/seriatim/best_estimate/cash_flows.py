@@ -12,6 +12,8 @@ from seriatim.errors import SeriatimError
 from seriatim.kernels.projection.arrays import POLICY_MONTHS
 from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats
+from seriatim.kernels.support.simd import WIDTH
+from seriatim.memory import aligned_zeros
 from seriatim.portfolio.schema import PolicyColumns, with_plain_words
 from seriatim.valuation.inputs.keys import distinct_terms
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
@@ -56,7 +58,7 @@ class CashFlows:
                 "The groups of cash_flows_by and the best estimate's rules come together "
                 f"in more than {_MOST_SUBTOTALS:,} ways. Group more coarsely."
             )
-        self.sums = np.zeros((len(firsts), len(ITEMS), ahead + POLICY_MONTHS))
+        self.sums = aligned_zeros((len(firsts), len(ITEMS), ahead + -ahead % WIDTH + POLICY_MONTHS))
         self.months_used = 0
 
     @cached_property

@@ -23,7 +23,7 @@ from seriatim.kernels.reserves.column_store import UNDATED
 from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.schema import nobody_alive, scale_of
 from seriatim.settings.model import BestEstimate
-from seriatim.valuation.inputs.keys import Term, distinct_terms, term_table
+from seriatim.valuation.inputs.keys import Term, distinct_terms
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import contract_amounts
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
@@ -80,7 +80,7 @@ def projected_shapes(
     found = distinct_terms(own | cash_values.terms(shaped.own.row), policies.height)
     of_shape = found.terms["shape"].astype(np.intp)
     terms = {name: term.take(of_shape) for name, term in alike.terms.items()} | found.terms
-    return term_table(terms, PROJECTED_TERMS), found.number_of
+    return np.array([terms[name] for name in PROJECTED_TERMS]).T.copy(), found.number_of
 
 
 def cohorts_of(

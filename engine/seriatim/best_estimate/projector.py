@@ -91,7 +91,7 @@ class Projector:
         )
         rows, distinct = cohorts.amounts.shape
         found = Results(
-            net_outgo=np.zeros((self._assumed.groups[-1], rows, distinct)),
+            net_outgo=np.zeros((self._assumed.bases.shape[2], rows, distinct)),
             by_flow=np.zeros((len(FLOWS), rows, distinct)),
             occurs=np.zeros((len(FLOWS), rows), np.bool_),
             cash=flows.sums,

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -48,7 +49,7 @@ class Grid:
     def header_row(self) -> int:
         return len(self.title) + 1
 
-    @property
+    @cached_property
     def width(self) -> int:
         """A header line may end in stray delimiters that the rows lack."""
         return max((at for at, header in enumerate(self.header) if header), default=0) + 1

@@ -150,6 +150,7 @@ SHAPE = record(
     certain_until="i2",  # income is certain in the years before this, once it has begun
     net_premium="f8",
     interest="f8",
+    v="f8",  # 1/(1 + i)
     last_share="f8",  # of a year's instalments, the share that falls due in the last year
     last_length="f8",  # the last year's months of cover, over 12
     expense_initial="f8",

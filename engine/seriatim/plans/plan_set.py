@@ -153,9 +153,11 @@ class PlanSet:
         )
         classes: Any = -1
         if self._classes and "risk_class" in policies:
-            given = policies["risk_class"].gather(rows).cast(pl.String)
-            places = {name: at for at, name in enumerate(self._classes)}
-            known = {text: places.get(text.casefold(), -1) for text in given.unique().drop_nulls()}
-            classes = given.replace_strict(known, default=-1, return_dtype=pl.Int32).to_numpy()
+            given, classes = policies["risk_class"][rows].cast(pl.String), np.full(len(rows), -1)
+            for text in given.unique().drop_nulls():
+                if text.casefold() in self._classes:
+                    classes[given.eq_missing(text).to_numpy()] = self._classes.index(
+                        text.casefold()
+                    )
         scales[rows] = self._scale_table[file.take(rows), age.clip(-1, MAX_AGE), sex, classes]
         return scales

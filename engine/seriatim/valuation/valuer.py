@@ -15,7 +15,6 @@ from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS, UNAVAILABLE
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.inputs.keys import term_table
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_cache import ShapeCache
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
@@ -64,10 +63,10 @@ class Valuer:
         is given the code of each, at its row in the frame."""
         if isinstance(policies, pl.DataFrame):
             policies = ShapedPolicies.of(policies, self.pools, self.conventions)
-        count, terms = len(policies.shape_of), term_table(policies.terms, TERM_NAMES)
+        count, terms = len(policies.shape_of), np.array([policies.terms[n] for n in TERM_NAMES])
         keys = Keys(
             terms,
-            np.full(len(terms), -1, np.int32),
+            np.full(terms.shape[1], -1, np.int32),
             policies.shape_of,
             np.array(list(policies.mixed.values()), float).reshape(len(policies.mixed), count),
             np.array([MONEY_NAMES.index(name) for name in policies.mixed], np.int32),

@@ -8,13 +8,14 @@ from seriatim.kernels.contract import AMOUNTS, RunningTotals
 from seriatim.kernels.projection.cash_flows import EXPOSURES, ITEMS, PAYMENTS
 from seriatim.kernels.records import CONTRACT_TERMS, LIFE_TERMS, Floats, Ints, Records, record
 from seriatim.kernels.support.simd import WIDTH
+from seriatim.memory import aligned_zeros
 from seriatim.vocabulary import MAX_AGE, MAX_TERM
 
 YEARS = MAX_AGE + 1  # the longest cover
 PAST_EVERY_END = 12 * YEARS + 1  # a policy month that is past every contract's end
 MOST_MONTHS_AHEAD = 12 * MAX_TERM  # to a new policy's issue
-# Loops run on to a whole policy year, and then to a whole pair of vectors.
-POLICY_MONTHS = 12 * (YEARS + 3) // WIDTH * WIDTH + 2 * WIDTH
+# Loops run on to a whole policy year, and then by up to three vectors.
+POLICY_MONTHS = 12 * (YEARS + 2) // WIDTH * WIDTH + 4 * WIDTH
 MONTHS = MOST_MONTHS_AHEAD + POLICY_MONTHS  # the longest projection
 
 # All that a policy's monthly flows per unit of each amount depend on.
@@ -54,13 +55,17 @@ ITEM = record(sign="f8", payment="i4", exposure="i4", flow="i4", has_rate="?")
 ITEM_BASIS = record(multiple="f8", discounts="i8")
 
 
+# Some scenarios, and whether the group before them has other mortality.
+GROUP = record(first="i8", end="i8", has_own_mortality="?")
+
+
 class Assumed(NamedTuple):
     """The assumptions of each rule under each scenario, of which the first is the base.
 
     Scenarios with the same deaths and lapses come together as a group, and share their flows.
     """
 
-    groups: Ints  # each one's first scenario, and then the count of all the scenarios
+    groups: Records
     years: Records  # [group, rule, policy year]
     items: Records  # [rule, item]
     rates: Floats  # [rule, item, policy year]
@@ -80,24 +85,29 @@ class Columns(NamedTuple):
     dying: Floats  # [life, policy year]: the chance of dying in one month of it
     alive: Floats  # [life, policy year], from issue and with no lapses
     exposures: Floats  # [exposure, month], for one policy
-    payments: Floats  # [row, payment, month], for one unit of each amount
-    spans: Records  # [row, payment]
-    flows: Floats  # [column, month]: one item's, for one unit of one amount
+    payments: Floats  # [payment, month], for one unit of an amount
+    spans: Records  # each payment's
+    rated: Floats  # [column, month]: one item's payments times its rate, for one unit of one amount
+    flows: Floats  # the same, times its exposures
     described: Records  # each of those columns
     at_issue: Floats  # [benefits or premiums, row]: their values per unit, with no lapses
     totals: RunningTotals
 
     @classmethod
     def allocate(cls) -> "Columns":
+        def by_month(count: int) -> Floats:
+            return aligned_zeros((count, POLICY_MONTHS))
+
         rows = COUNT + 1
         return cls(
             np.zeros((KNOWN_RATES, 2)),
             np.zeros((3, YEARS + 1)),
             np.zeros((3, YEARS + 2)),
-            np.zeros((len(EXPOSURES), POLICY_MONTHS)),
-            np.zeros((rows, len(PAYMENTS), POLICY_MONTHS)),
-            np.zeros((rows, len(PAYMENTS)), SPAN),
-            np.zeros((len(ITEMS) * rows, POLICY_MONTHS)),
+            by_month(len(EXPOSURES)),
+            by_month(len(PAYMENTS)),
+            np.zeros(len(PAYMENTS), SPAN),
+            by_month(len(ITEMS) * rows),
+            by_month(len(ITEMS) * rows),
             np.zeros(len(ITEMS) * rows, FLOW_COLUMN),
             np.zeros((2, rows)),
             RunningTotals.allocate(),

@@ -149,11 +149,14 @@ def _powers(ratio: float) -> Any:
 
 @formula
 def _write_even_year(
-    exposures: Floats, t: int, living: float, dying: float, lapsing: float
+    exposures: Floats, t: int, living: float, dying: float, lapsing: float, is_needed: bool
 ) -> float:
     """A year whose months are all alike, as two vectors that overlap. Returns those left."""
     staying = (1.0 - dying) * (1.0 - lapsing)
-    powers, four_months = _powers(staying), staying**4
+    four_months = staying**4
+    if not is_needed:
+        return living * four_months**3
+    powers = _powers(staying)
     for d, start in ((12 * t, living), (12 * t + 4, living * four_months)):
         in_force = times(powers, broadcast(start))
         store(exposures, LIVING * POLICY_MONTHS + d, in_force)
@@ -172,13 +175,14 @@ def write_exposures(
     It starts from one policy in force in the month `since`, and has none after `extent.last`.
     """
     exposures, living, years = columns.exposures, 1.0, extent.last // 12 + 1
+    first = min(extent.first, income_begins(contract)) // 12  # no earlier year is read
     for t in range(since // 12, years):
         year, dying = assumed[t], columns.dying[life, t]
         lapsing_months = extent.lapses_until - 12 * t
         is_even = lapsing_months <= 0 or (lapsing_months >= 12 and not year.lapse_at_anniversary)
         if is_even and 12 * t >= since:
             lapsing = year.lapse if lapsing_months > 0 else 0.0
-            living = _write_even_year(exposures, t, living, dying, lapsing)
+            living = _write_even_year(exposures, t, living, dying, lapsing, t >= first)
             continue
         for j in range(12):
             d, lapsing = 12 * t + j, year.lapse if j < lapsing_months else 0.0
@@ -189,7 +193,7 @@ def write_exposures(
             living *= (1.0 - dying) * (1.0 - lapsing) if d >= since else 1.0
     if contract.terms.product == ANNUITY:
         begun = max(income_begins(contract), since)
-        for d in range(0, 12 * years, WIDTH):
+        for d in range(12 * first, min(begun, 12 * years), WIDTH):
             store(exposures, BEGUN * POLICY_MONTHS + d, load(exposures, LIVING * POLICY_MONTHS + d))
         for d in range(begun, 12 * years, WIDTH):
             store(exposures, BEGUN * POLICY_MONTHS + d, broadcast(exposures[LIVING, begun]))

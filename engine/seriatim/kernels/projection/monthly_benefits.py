@@ -1,7 +1,5 @@
 """A contract by policy month, as the projection reads it: the month in which each payment falls."""
 
-from typing import NamedTuple
-
 from seriatim.kernels.contract import (
     ONE_UNIT_OF,
     Contract,
@@ -16,7 +14,7 @@ from seriatim.kernels.contract import (
     yearly_income,
     yearly_premium,
 )
-from seriatim.kernels.projection.arrays import COUNT, CURRENCY, POLICY_MONTHS, Extent
+from seriatim.kernels.projection.arrays import COUNT, CURRENCY, POLICY_MONTHS, Columns, Extent
 from seriatim.kernels.projection.cash_flows import (
     AT_ISSUE,
     CASH_VALUE,
@@ -37,7 +35,6 @@ from seriatim.kernels.records import (
     UNKNOWN,
     Floats,
     Record,
-    Records,
     given,
     whole,
 )
@@ -48,28 +45,21 @@ from seriatim.vocabulary import POLICY_STATUSES
 WAIVED = POLICY_STATUSES.index("waived")
 
 
-class Payments(NamedTuple):
-    """What one unit of one amount asks and pays."""
-
-    months: Floats  # [payment, month]
-    spans: Records
-
-
 @formula
-def _take_in(out: Payments, payment: int, t: int, value: float) -> None:
+def _take_in(out: Columns, payment: int, t: int, value: float) -> None:
     """Extends a payment's span to the end of year t, which has this value. Any gap has zeros."""
     span = out.spans[payment]
     if span.end == 0:
         span.first = span.end = 12 * t
     while span.end <= 12 * t:
         at, values = payment * POLICY_MONTHS + span.end, broadcast(value * (span.end == 12 * t))
-        store(out.months, at, values)
-        store(out.months, at + 12 - WIDTH, values)
+        store(out.payments, at, values)
+        store(out.payments, at + 12 - WIDTH, values)
         span.end += 12
 
 
 @formula
-def _add(out: Payments, payment: int, t: int, months: tuple[int, int, int], value: float) -> None:
+def _add(out: Columns, payment: int, t: int, months: tuple[int, int, int], value: float) -> None:
     """Adds a value to some months of year t, which are given as a range's start, stop and step."""
     if not value:
         return
@@ -79,13 +69,13 @@ def _add(out: Payments, payment: int, t: int, months: tuple[int, int, int], valu
         return
     _take_in(out, payment, t, 0.0)
     while j < stop:
-        out.months[payment, 12 * t + j] += value
+        out.payments[payment, 12 * t + j] += value
         j += step
 
 
 @formula
 def _add_death_benefits(
-    contract: Contract, money: Record, out: Payments, t: int, months: int
+    contract: Contract, money: Record, out: Columns, t: int, months: int
 ) -> None:
     """One that is the same in a year's first month and its last is taken to be level between."""
     first = death_benefit(contract, money, t, int64(0))
@@ -94,11 +84,11 @@ def _add_death_benefits(
     else:
         _take_in(out, DEATH_BENEFIT, t, 0.0)
         for j in range(months):
-            out.months[DEATH_BENEFIT, 12 * t + j] = death_benefit(contract, money, t, j)
+            out.payments[DEATH_BENEFIT, 12 * t + j] = death_benefit(contract, money, t, j)
 
 
 @routine
-def _add_income(contract: Contract, money: Record, out: Payments, life: int, t: int) -> None:
+def _add_income(contract: Contract, money: Record, out: Columns, life: int, t: int) -> None:
     """A year's is paid in m′ parts. With a reversion r it is first + r·(second − joint)."""
     terms, step = contract.terms, 12 // whole(contract.terms.income_frequency, 1)
     payment, part = CERTAIN_INCOME, yearly_income(contract, money, t) / (12 // step)
@@ -131,7 +121,7 @@ def _cash_values_in(
 
 @routine
 def _add_cash_values(
-    contract: Contract, money: Record, paths: Floats, out: Payments, life: int, t: int
+    contract: Contract, money: Record, paths: Floats, out: Columns, life: int, t: int
 ) -> None:
     """A last survivor whose `survivors` are known is paid the value for whoever is alive then. Its
     flows are first + second − joint, so the joint life's value is first + second − both."""
@@ -146,14 +136,16 @@ def _add_cash_values(
         _take_in(out, CASH_VALUE, t, 0.0)
         growth = (end - start) / min(12, contract.months - 12 * t)
         for j in range(12):
-            out.months[CASH_VALUE, 12 * t + j] = start + (j + 1) * growth
+            out.payments[CASH_VALUE, 12 * t + j] = start + (j + 1) * growth
 
 
 @routine
 def write_payments(
-    contract: Contract, amount: int, paths: Floats, extent: Extent, life: int, out: Payments
+    contract: Contract, amount: int, paths: Floats, extent: Extent, life: int, out: Columns
 ) -> None:
     """Writes what one unit of an amount asks and pays, in the months of the shape's `extent`."""
+    for payment in range(len(out.spans)):
+        out.spans[payment]["end"] = 0
     # A year's income in arrears has its last part in the next.
     years = range(
         max(extent.first // 12 - 1, 0), min(extent.last // 12 + 1, (contract.months + 11) // 12)

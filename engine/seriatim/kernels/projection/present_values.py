@@ -37,7 +37,7 @@ from seriatim.kernels.projection.decrements import (
     write_exposures,
     write_mortality,
 )
-from seriatim.kernels.projection.monthly_benefits import Payments, write_payments
+from seriatim.kernels.projection.monthly_benefits import write_payments
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
@@ -99,73 +99,73 @@ def _weight(terms: Record, columns: Columns, extent: Extent, life: int, d: int) 
 
 
 @routine
-def _write_payments(
-    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, life: int
+def _add_values_at_issue(columns: Columns, last: int, v: Floats, life: int, row: int) -> None:
+    """Of the benefits and the premiums that have just been written, on exposures with no lapses."""
+    for payment in (PREMIUM, DEATH_BENEFIT, SURVIVAL_BENEFIT, CERTAIN_INCOME):
+        span, exposure = columns.spans[payment], DEATHS if payment == DEATH_BENEFIT else LIVING
+        value = 0.0
+        for year in range(span.first, min(span.end, last + 1), 12):
+            in_year = 0.0
+            for d in range(year, year + 12):
+                in_year += columns.payments[payment, d] * columns.exposures[exposure, d] * v[d]
+            value += in_year
+        columns.at_issue[int64(payment == PREMIUM), row] += -value if life == JOINT_LIFE else value
+
+
+@formula
+def _write_rated(payments: Floats, rates: Floats, first: int, end: int, rated: Floats) -> None:
+    """A year's twelve months are two vectors that overlap. Each end has a pair of zero vectors."""
+    for d in (first - _PAIR, first - WIDTH, end, end + WIDTH):
+        store(rated, max(d, 0), broadcast(0.0))
+    for t in range(first // 12, end // 12):
+        for d in (12 * t, 12 * t + 12 - WIDTH):
+            store(rated, d, times(load(payments, d), broadcast(rates[t])))
+
+
+@routine
+def _write_items(
+    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, life: int, at_issue: bool
 ) -> int:
-    """Describes a column for each item and amount that has any flow. Returns how many there are."""
+    """Writes a column for each item and amount that has any payment. Returns how many there are."""
     contract, extent, count = shape.contract, shape.extent, 0
+    if at_issue:
+        no_lapses = Extent(extent.lives, extent.first, extent.last, extent.table_end, 0)
+        write_exposures(contract, assumed.years[0, shape.rule], columns, no_lapses, life, int64(0))
     for row in range(len(cohorts.kinds)):
-        cohort, payments = shape.first_cohort, Payments(columns.payments[row], columns.spans[row])
+        cohort = shape.first_cohort
         while cohort < shape.end_cohort and not cohorts.amounts[row, cohort]:
             cohort += 1
-        for payment in range(len(payments.spans)):
-            payments.spans[payment]["end"] = 0
         if cohort == shape.end_cohort:
             continue
-        amount = int64(cohorts.kinds[row])
-        write_payments(contract, amount, cohorts.cash_values, extent, life, payments)
+        write_payments(
+            contract, int64(cohorts.kinds[row]), cohorts.cash_values, extent, life, columns
+        )
+        if at_issue:
+            v = assumed.discounts[assumed.bases[shape.rule, 0, 0]["discounts"]]
+            _add_values_at_issue(columns, extent.last, v, life, row)
         for number in range(assumed.items.shape[1]):
             item, column = assumed.items[shape.rule, number], columns.described[count]
-            column.item_number, column.row = number, row
-            column.first = payments.spans[item.payment]["first"]
-            column.end = min(payments.spans[item.payment]["end"], extent.last // 12 * 12 + 12)
-            count += item.has_rate and max(column.first, extent.first) < column.end
+            first, end = columns.spans[item.payment]["first"], columns.spans[item.payment]["end"]
+            column.first, column.end = first, min(end, extent.last // 12 * 12 + 12)
+            if item.has_rate and max(first, extent.first) < column.end:
+                column.item_number, column.row = number, row
+                payments, rates = columns.payments[item.payment], assumed.rates[shape.rule, number]
+                _write_rated(payments, rates, first, column.end, columns.rated[count])
+                count += 1
     return count
 
 
-@routine
-def _add_values_at_issue(
-    shape: Shape, assumed: Assumed, columns: Columns, rows: int, life: int
-) -> None:
-    """Of the benefits and the premiums that have just been written, with no lapses."""
-    lives, first, last, table_end, _ = shape.extent
-    no_lapses = Extent(lives, first, last, table_end, 0)
-    write_exposures(
-        shape.contract, assumed.years[0, shape.rule], columns, no_lapses, life, int64(0)
-    )
-    v = assumed.discounts[assumed.bases[shape.rule, 0, 0]["discounts"]]
-    for row in range(rows):
-        for payment in (PREMIUM, DEATH_BENEFIT, SURVIVAL_BENEFIT, CERTAIN_INCOME):
-            span, payments, value = columns.spans[row, payment], columns.payments[row, payment], 0.0
-            exposure = columns.exposures[DEATHS if payment == DEATH_BENEFIT else LIVING]
-            for year in range(span.first, min(span.end, last + 1), 12):
-                in_year = 0.0
-                for d in range(year, year + 12):
-                    in_year += payments[d] * exposure[d] * v[d]
-                value += in_year
-            columns.at_issue[int64(payment == PREMIUM), row] += value * (
-                -1 if life == JOINT_LIFE else 1
-            )
-
-
-@routine
+@formula
 def _write_flows(shape: Shape, assumed: Assumed, columns: Columns, count: int) -> None:
-    """Each column is its payments times its exposures times its rate. A year's twelve months are
-    two vectors that overlap, and there is a pair of vectors of zeros at each end."""
+    """Multiplies each column by its exposures, with the zeros at its ends."""
     for number in range(count):
         column: Record = columns.described[number]
-        item: Record = assumed.items[shape.rule, column.item_number]
-        payments, exposures = (
-            columns.payments[column.row, item.payment],
-            columns.exposures[item.exposure],
-        )
-        flows, rates = columns.flows[number], assumed.rates[shape.rule, column.item_number]
-        for d in (column.first - _PAIR, column.first - WIDTH, column.end, column.end + WIDTH):
-            store(flows, max(d, 0), broadcast(0.0))
-        for t in range(max(column.first, shape.extent.first) // 12, column.end // 12):
-            for d in (12 * t, 12 * t + 12 - WIDTH):
-                expected = times(load(payments, d), load(exposures, d))
-                store(flows, d, times(expected, broadcast(rates[t])))
+        exposure = assumed.items[shape.rule, column.item_number]["exposure"] * POLICY_MONTHS
+        first = max(column.first - _PAIR, shape.extent.first) // WIDTH * WIDTH
+        at = number * POLICY_MONTHS
+        for d in range(first, column.end + _PAIR, WIDTH):
+            flows = times(load(columns.rated, at + d), load(columns.exposures, exposure + d))
+            store(columns.flows, at + d, flows)
 
 
 @formula
@@ -241,7 +241,7 @@ def _project_life(
 ) -> None:
     """Under one group of scenarios. It writes the flows when the first cohort needs them."""
     contract, extent, years = shape.contract, shape.extent, assumed.years[group, shape.rule]
-    scenarios, since = range(int64(assumed.groups[group]), int64(assumed.groups[group + 1])), -1
+    scenarios, since = range(assumed.groups[group]["first"], assumed.groups[group]["end"]), -1
     for cohort in range(shape.first_cohort, shape.end_cohort):
         now = max(int64(cohorts.starts[cohort]), 0)
         weight = _weight(contract.terms, columns, extent, life, now) if now <= extent.last else 0.0
@@ -298,7 +298,7 @@ def project(
     out: Results,
 ) -> int:
     """Adds each cohort's present values to `out`. Returns how many months have any flow."""
-    end = months_used = 0
+    end, months_used, at_issue = 0, 0, len(out.net_premiums) > 0
     while end < len(cohorts.shapes):
         first, latest, terms = end, 0, cohorts.terms[cohorts.shapes[end]]
         term = term_of(terms, whole(terms.term, YEARS), whole(terms.premium_term, YEARS))
@@ -311,16 +311,17 @@ def project(
                 int64(cohorts.starts[end]) if cohorts.starts[end] <= contract.months else latest
             )
             end += 1
-        earliest = 0 if len(out.net_premiums) else max(int64(cohorts.starts[first]), 0)
+        earliest = 0 if at_issue else max(int64(cohorts.starts[first]), 0)
         extent, rule = extent_of(rates, contract, earliest, latest), int64(terms.rule)
         shape = Shape(contract, extent, rule, first, end)
         columns.at_issue[:] = 0.0
         for life in range(extent.lives):
-            count = _write_payments(shape, cohorts, assumed, columns, life)
-            for group in range(len(assumed.years)):
-                write_mortality(rates, terms, assumed.years[group, rule], columns, extent)
-                if group == 0 and len(out.net_premiums):
-                    _add_values_at_issue(shape, assumed, columns, len(cohorts.kinds), life)
+            count = 0
+            for group in range(len(assumed.groups)):
+                if assumed.groups[group]["has_own_mortality"]:
+                    write_mortality(rates, terms, assumed.years[group, rule], columns, extent)
+                if group == 0:
+                    count = _write_items(shape, cohorts, assumed, columns, life, at_issue)
                 _project_life(shape, cohorts, assumed, columns, out, count, life, group)
         _write_notes(shape, cohorts, assumed.years[0, rule], columns, out)
         months_used = max(months_used, extent.last + 1 - int64(cohorts.starts[first]))

@@ -52,7 +52,7 @@ def year_length(shape: Record, t: int) -> float:
 def describe(contract: Contract, interest: float, shape: Record) -> None:
     """Gives a shape what later kernels need of its terms."""
     terms, last_months = contract.terms, min(12, contract.months - 12 * (shape.n - 1))
-    shape.interest, shape.m = interest, contract.m
+    shape.interest, shape.v, shape.m = interest, 1.0 / (1.0 + interest), contract.m
     shape.is_annuity, shape.is_whole_life = terms.product == ANNUITY, terms.product == WHOLE_LIFE
     shape.last_share = instalments_in(last_months, contract.m) / contract.m
     shape.last_length = last_months / 12
@@ -62,7 +62,7 @@ def describe(contract: Contract, interest: float, shape: Record) -> None:
         shape.in_arrears = terms.income_timing == ARREARS
         shape.certain_a1 = instalments_certain(shape.interest, int64(shape.income_frequency))[0]
         if shape.in_arrears:
-            shape.certain_a1 -= (1.0 - 1.0 / (1.0 + shape.interest)) / shape.income_frequency
+            shape.certain_a1 -= (1.0 - shape.v) / shape.income_frequency
 
 
 @formula
@@ -82,11 +82,11 @@ def _add_income(contract: Contract, money: Record, shape: Record, years: Records
     """I, and at each year's end the value of the certain income to come, even past the table."""
     for t in range(shape.n):
         years[t]["income"] = yearly_income(contract, money, t)
-    owed, v = 0.0, 1.0 / (1.0 + shape.interest)
+    owed = 0.0
     for t in range(shape.certain_until - 1, income_begins(contract) // 12 - 1, -1):
         if t < shape.n:
             years[t]["owed"] = owed
-        owed = yearly_income(contract, money, t) * shape.certain_a1 + v * owed
+        owed = yearly_income(contract, money, t) * shape.certain_a1 + shape.v * owed
 
 
 @routine
@@ -138,10 +138,9 @@ def income_share(shape: Record, life: int, t: int) -> float:
 def income_value(shape: Record, year: Record, age: Record, life: int, t: int) -> float:
     """The value of one life's income in a year: I·a1 in advance, and I·(a1 − (1 − E)/m′) in
     arrears. A certain year is paid whole, and a death in it leaves the rest owed."""
-    v = 1.0 / (1.0 + shape.interest)
     if t < shape.certain_until:
-        return float(year.income * shape.certain_a1 + v * age.q * year.owed)
-    later = (1.0 - v * age.p) / shape.income_frequency if shape.in_arrears else 0.0
+        return float(year.income * shape.certain_a1 + shape.v * age.q * year.owed)
+    later = (1.0 - shape.v * age.p) / shape.income_frequency if shape.in_arrears else 0.0
     return float(income_share(shape, life, t) * year.income * (age.income_a1 - later))
 
 

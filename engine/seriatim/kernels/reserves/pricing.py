@@ -56,10 +56,15 @@ def value_benefits(ages: Records, shape: Record, years: Records, work: Workings)
     """For each life, B(t) = Σ D(u)·(S(u) + b(u)·c1 + income)/D(t), over u from t to n."""
     for life in range(shape.lives):
         total = age_of(ages, shape, life, int64(shape.n)).D * years[shape.n]["survival"]
+        issue, end, is_annuity = (
+            int64(shape.start[life]),
+            int64(shape.years[life]),
+            shape.is_annuity,
+        )
         for t in range(shape.n - 1, -1, -1):
-            age, year = age_of(ages, shape, life, t), years[t]
+            age, year = ages[issue + min(t, end)], years[t]
             outgo = year["survival"] + year["death"] * age.c1
-            if shape.is_annuity:
+            if is_annuity:
                 outgo += income_value(shape, year, age, life, t)
             total += age.D * outgo
             work.benefits[life, t] = total * age.R

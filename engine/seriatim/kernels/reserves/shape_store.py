@@ -32,7 +32,7 @@ USED = record(
     **dict.fromkeys(("most", "years_end", "values_end", "served", "refused"), "i8"),
     full="?",
 )
-# All that a contract's years depend on. An annuity's value its certain income, so need the interest.
+# All that a contract's years depend on. An annuity's certain income is valued at its interest.
 CONTRACT_KEY = record(**dict.fromkeys((*CONTRACT_TERMS, "n", "h", "annuity_interest"), "f8"))
 
 

@@ -47,7 +47,7 @@ _AMOUNTS, _CONTRACT_TERMS = len(AMOUNTS), len(CONTRACT_TERMS)
 class Keys(NamedTuple):
     """Some policies' distinct shapes, and any amounts that each has beside its sum assured."""
 
-    terms: Floats  # [distinct shape, term]
+    terms: Floats  # [term, distinct shape]
     found: Ints  # by distinct shape: its number in the store, or -1 until it is looked up
     shape_of: Ints  # each policy's distinct shape
     amounts: Floats  # [row, policy], per unit sum assured
@@ -91,8 +91,8 @@ def _contract_number(store: ShapeStore, number: int) -> int:
 def _shape_number(store: ShapeStore, keys: Keys, distinct: int) -> int:
     """Looks a shape up. A new one is placed on its columns, and is valued when it is needed."""
     used = store.used[OF_SHAPES]
-    for part in range(keys.terms.shape[1]):
-        store.shapes.keys[used.count, part] = keys.terms[distinct, part]
+    for part in range(len(keys.terms)):
+        store.shapes.keys[used.count, part] = keys.terms[part, distinct]
     number = number_of(store.shapes, used.count)
     if number == used.count:
         used.count += 1
@@ -129,6 +129,7 @@ def _write_benefits(store: ShapeStore, contract: Contract, shape: Record, is_mix
             continue
         if store.unit_years[shape.contract, amount] < 0:
             store.unit_years[shape.contract, amount] = contracts.years
+            add_up(contract)
             write_years(contract, ONE_UNIT_OF[amount], shape, years[contracts.years :])
             contracts.years += shape.n + 1
         unit = int64(store.unit_years[shape.contract, amount])
@@ -155,7 +156,6 @@ def _value(store: ShapeStore, of_shape: int, mixed: int, number: int) -> int:
     own, plan = store.contract_terms[shape.contract], store.plans.benefits[int64(terms.benefits)]
     term = term_of(terms, int64(shape.n), int64(shape.h))
     contract = Contract(own, plan, store.plans, store.totals, *term)
-    add_up(contract)
     describe(contract, terms.interest, shape)
     _write_benefits(store, contract, shape, mixed >= 0)
     return value_shape(store, contract, number)

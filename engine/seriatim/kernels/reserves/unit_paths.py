@@ -2,7 +2,7 @@
 
 import math
 
-from seriatim.kernels.contract import Contract, cash_value_share, scheduled_cash_value
+from seriatim.kernels.contract import Contract, add_up, cash_value_share, scheduled_cash_value
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
     BOTH,
@@ -137,6 +137,7 @@ def cash_values(
     for state in range(UNKNOWN, UNKNOWN + path_count(shape)):
         values, end = path[state_start(shape, state) :], int64(shape.n)
         if contract.plan.cash_method < 0:
+            add_up(contract)
             for t in range(end + 1):
                 values[t] = scheduled_cash_value(contract, money, t)
             continue

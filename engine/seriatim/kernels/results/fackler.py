@@ -149,11 +149,10 @@ def _error_from_parts(
 
 @formula
 def _write_years(units: Units, shape: Record, state: int, years: Floats) -> None:
-    v = 1.0 / (1.0 + shape.interest)
     for t in range(shape.n):
         year: Record = units.years[shape.first_year + t]
         values = year_values(units.ages, shape, year, weights_at(units.ages, shape, state, t), t)
-        years[_A1, t], years[_DISCOUNT, t] = values.a1, v * values.p * (1.0 - year.lapse)
+        years[_A1, t], years[_DISCOUNT, t] = values.a1, shape.v * values.p * (1.0 - year.lapse)
         years[_OUTGO, t] = year.survival + values.claims + values.income
 
 

@@ -7,7 +7,7 @@ They are a kernel of their own, which is compiled only for a run that has one of
 import math
 from typing import NamedTuple
 
-from seriatim.kernels.contract import Contract, term_of
+from seriatim.kernels.contract import Contract, add_up, term_of
 from seriatim.kernels.records import (
     BEFORE_FLOOR,
     FLOORED,
@@ -147,7 +147,8 @@ def _on_a_side(now: Pricing, store: ShapeStore, side: int, code: int, price: Rec
     years, term = units.years[shape.first_year :], term_of(terms, int64(shape.n), int64(shape.h))
     contract = Contract(own, plan, store.plans, store.totals, *term)
     describe(contract, terms.interest, shape)
-    write_years(contract, store.money[0], shape, years)  # its running totals serve on any basis
+    add_up(contract)
+    write_years(contract, store.money[0], shape, years)
     value_benefits(units.ages, shape, years, work)
     alone = units.years[store.unit_years[shape.contract, 0] :]
     values_at_issue(units.ages, terms, shape, years, alone, work)

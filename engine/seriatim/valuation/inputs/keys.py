@@ -1,7 +1,7 @@
 """Numbers the distinct combinations of some terms, so that policies with equal terms are found."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +22,6 @@ class Distinct(NamedTuple):
     terms: dict[str, Floats]  # each one's
     number_of: Ints  # each policy's
     firsts: Ints  # each one's first policy
-
-
-def term_table(terms: Mapping[str, Floats], names: Sequence[str]) -> Floats:
-    """A row for each combination, with the terms in the order of `names`."""
-    return np.array([terms[name] for name in names], float).T.copy()
 
 
 def _as_array(term: Term) -> tuple[NDArray[Any], float]:

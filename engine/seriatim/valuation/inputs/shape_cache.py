@@ -36,7 +36,7 @@ from seriatim.kernels.support.compiling import address_of
 from seriatim.kernels.support.key_index import KeyIndex
 from seriatim.kernels.support.simd import WIDTH
 from seriatim.kernels.united_states.us_methods import US_METHODS, value_us_method
-from seriatim.memory import aligned_empty
+from seriatim.memory import aligned_zeros
 from seriatim.methods import METHODS
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
@@ -46,7 +46,7 @@ SHAPES = 60_000
 COLUMN_BYTES = 64 * 2**20
 _YEARS_FOR_EACH, _VALUES_FOR_EACH = 16, 80  # so fewer shapes fit if they have many methods
 # Where shapes rarely repeat, keeping many is of no use, and a few stay in the processor's cache.
-_FEW = 1_500
+_FEW = 3_000
 _REPEATS = 0.25  # for each shape of a full store. Fewer shapes are expected to repeat less.
 
 
@@ -65,7 +65,7 @@ class ShapeCache:
             np.empty((2 * most, len(methods) + EXTRA_COLUMNS), PRICE),
             columns.ages,
             np.empty(len(PARTS) * years, YEAR),
-            aligned_empty(len(PARTS) * values, np.float64),
+            aligned_zeros(len(PARTS) * values),
             np.empty(len(PARTS) * values),
         )
         # A plan's cash values are needed only at a date.

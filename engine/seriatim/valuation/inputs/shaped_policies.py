@@ -43,8 +43,8 @@ class ShapedPolicies:
         )
 
     def in_order_of_shape(self) -> "ShapedPolicies":
-        """With those of one contract together. Each shape is then used while it is in the processor's
-        cache, and need not be kept."""
+        """With those of one contract together. Each shape is then used while it is in the
+        processor's cache, and need not be kept."""
         contracts = {name: self.terms[name] for name in CONTRACT_TERMS}
         ages = self.terms["issue_age"]
         order = np.argsort(distinct_terms(contracts, len(ages)).number_of * (MAX_AGE + 1.0) + ages)
