@@ -1,5 +1,6 @@
 """A run folder with the means to value its policies again, from its own files alone."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
 from functools import cached_property
@@ -13,9 +14,10 @@ from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
 from seriatim.run.calculator import Calculator
+from seriatim.run.executing.cores import Result, on_every_core
 from seriatim.settings.columns import FREQUENCY_COLUMNS, WHOLE_NUMBERS
 from seriatim.settings.model import Scenario
-from seriatim.storage.folder import CURVES, MANIFEST, PLANS, TABLES, RunFolder
+from seriatim.storage.folder import CURVES, MANIFEST, PLANS, TABLES, RunFolder, scan
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.valuer import UnfitError
@@ -110,6 +112,10 @@ class StoredRun(RunFolder):
     @cached_property
     def pools(self) -> Pools:
         return Pools(self.tables, self.plans)
+
+    def on_parts(self, work: Callable[[pl.LazyFrame], Result]) -> Iterator[Result]:
+        """Gives each part of the stored policies to a function, on every core."""
+        return on_every_core(lambda part: work(scan([part])), self.parts("policies"))
 
     def resolved(self, stored: pl.DataFrame) -> pl.DataFrame:
         """Stored policies, ready to be valued again. Kernels trust their input, so terms that

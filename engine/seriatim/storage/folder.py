@@ -175,10 +175,6 @@ class RunFolder:
                 f"{names} has a damaged file ({cause}). `seriatim verify` will name it."
             ) from None
 
-    def policy_parts(self) -> Iterator[tuple[Path, pl.DataFrame]]:
-        for part in self.parts("policies"):
-            yield part, scan([part]).collect()
-
 
 def check_outside_runs(out: Path) -> None:
     if any(

@@ -220,15 +220,20 @@ def run_off(
             units, shape, state, state_at_year_end(units.ages, shape, state, now), now
         )
         least = max(floor, own_floor(units, number, column))
-        accumulation = 1.0
+        accumulation, gone = 1.0, Progress(0.0, 0.0, 0.0, 0.0, 0.0)
+        ahead, lasting = outlook(units.ages, shape, state, now, now)
         for t in range(now, shape.n):
             when: Record = policy_times[index, int64(t > now and t == shape.n - 1)]
             if when.past_term:
                 break
             its_year: Record = units.years[shape.first_year + t]
-            w, survival = outlook(units.ages, shape, state, now, t)
+            w, survival = ahead, lasting
             ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
-            income, reserve = year_values(units.ages, shape, its_year, w, t).yearly_income, least
+            income, reserve = 0.0, least
+            if shape.is_annuity:
+                income = year_values(units.ages, shape, its_year, w, t).yearly_income
+            if t <= now + 1 or t == shape.n - 1:  # the years between are alike
+                gone = progress(shape, when, t)
             for part in parts_of(units, number, column):
                 if t == now:
                     year = policy_year(units, number, part, gross, places)
@@ -239,7 +244,7 @@ def run_off(
                         end = _expected_reserve(units, number, part, gross, ahead, t + 1)
                         end += its_year.owed if t + 1 == shape.n else 0.0
                     year = Year(start, end, unit_premium(units, number, part, gross, t))
-                reserve = max(between(progress(shape, when, t), year, income), reserve)
+                reserve = max(between(gone, year, income), reserve)
             in_force = survival * accumulation
             accumulation *= 1.0 + shape.interest
             totals[t - now, 0] += in_force * counts[index]

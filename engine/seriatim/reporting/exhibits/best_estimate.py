@@ -9,7 +9,7 @@ import polars as pl
 from seriatim.best_estimate.cash_flows import by_year, net_outgo
 from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.reporting.exhibits.exhibit import Exhibit, summed
-from seriatim.reporting.exhibits.summaries import Sums, group_keys
+from seriatim.reporting.exhibits.summaries import group_keys, sums_by
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.model import Scenario
 from seriatim.settings.schedules import value_in_words
@@ -53,10 +53,7 @@ def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
         "margin": margin.filter(issued),
         "not_yet_issued": (estimate + margin).filter(~issued),
     }
-    sums = Sums(keys, amounts)
-    for _, stored in run.policy_parts():
-        sums.add(stored)
-    groups = sums.result()
+    (groups,) = sums_by(run, [keys], amounts, in_force=False)
     names = groups.columns[: len(keys)]
 
     def exhibit(name: str, title: str, note: str, rows: pl.DataFrame) -> Exhibit:

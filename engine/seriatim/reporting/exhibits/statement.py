@@ -4,7 +4,7 @@ of reinsurance, and beside the previous run's."""
 import polars as pl
 
 from seriatim.reporting.exhibits.exhibit import METHOD_TITLE, Exhibit, in_words, issue_years
-from seriatim.reporting.exhibits.summaries import Sums, row_amounts, standard_keys
+from seriatim.reporting.exhibits.summaries import row_amounts, standard_keys, sums_by
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.vocabulary import EXTRA_AMOUNTS
 
@@ -19,13 +19,11 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     names, amounts = ("reserve", *run.conventions.extra_amounts), row_amounts(run)
     has_ceded = "ceded_share" in run.columns.optional
     share = run.columns.stored("ceded_share").fill_null(0) if has_ceded else pl.lit(0.0)
-    sums = Sums(
-        {"business": business, **standard_keys(run)},
+    (standards,) = sums_by(
+        run,
+        [{"business": business, **standard_keys(run)}],
         {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names},
     )
-    for _, stored in run.policy_parts():
-        sums.add(stored.filter(standing="in_force"))
-    standards = sums.result(with_years=True)
     basic = standards.select(
         *_KEYS[:1],
         *_KEYS[2:],

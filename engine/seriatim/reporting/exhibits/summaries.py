@@ -1,20 +1,22 @@
 """Sums a run's policies by group, one part at a time, so that memory does not grow with the run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError, suggestion
+from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import TERMS
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.valuation.outputs.through_time import value_with_run_off
-from seriatim.valuation.valuer import Valuer
-from seriatim.vocabulary import BASIS_SETTINGS, MAX_AGE
+from seriatim.valuation.outputs.through_time import run_off_of
+from seriatim.vocabulary import BASIS_SETTINGS
 
 MAX_GROUPS = 20_000
 LARGEST = 10
+YEARS = ("first", "last")  # of issue
 STANDARD = ("table", "interest", "claims")
 
 
@@ -25,39 +27,55 @@ class Summaries:
     standards: pl.DataFrame
     products: pl.DataFrame
     issue_years: pl.DataFrame
-    reinsurance: pl.DataFrame | None
-    plans: pl.DataFrame | None
-    groups: pl.DataFrame | None
     methods: pl.DataFrame
     run_off: pl.DataFrame
     largest: pl.DataFrame
+    reinsurance: pl.DataFrame | None = None
+    plans: pl.DataFrame | None = None
+    groups: pl.DataFrame | None = None
 
 
-class Sums:
-    """Running sums by key. The amounts are renamed, so that no user's column clashes with them."""
+def sums_by(
+    run: StoredRun,
+    groupings: Sequence[Mapping[str, pl.Expr]],
+    amounts: Mapping[str, pl.Expr],
+    *,
+    in_force: bool = True,
+) -> list[pl.DataFrame]:
+    """For each set of keys, the sums of some amounts and the `first` and `last` years of issue.
 
-    def __init__(self, keys: dict[str, pl.Expr], amounts: dict[str, pl.Expr]) -> None:
-        self._keys = [key.alias(f"key {at}") for at, key in enumerate(keys.values())]
-        self._names = {f"key {at}": name for at, name in enumerate(keys)}
-        self._sums = {name: amount.sum() for name, amount in amounts.items()}
-        self._so_far: list[pl.DataFrame] = []
+    It reads only the columns that it needs. While they are added up the keys go by number, so that
+    no user's column clashes with an amount.
+    """
+    year = pl.col("issue_date").dt.year()
+    sums = {name: x.sum() for name, x in amounts.items()} | {
+        "first": year.min(),
+        "last": year.max(),
+    }
+    numbered = [{f"key {at}": key for at, key in enumerate(keys.values())} for keys in groupings]
+    used = (*sums.values(), *(key for keys in groupings for key in keys.values()))
+    needed = {name for each in used for name in each.meta.root_names()}
 
-    def add(self, policies: pl.DataFrame) -> None:
-        year = pl.col("issue_date").dt.year()
-        part = policies.group_by(self._keys).agg(**self._sums, first=year.min(), last=year.max())
-        merged = pl.concat([*self._so_far, part]).group_by(list(self._names))
-        self._so_far = [merged.agg(pl.sum(*self._sums), pl.min("first"), pl.max("last"))]
-        if self._so_far[0].height > MAX_GROUPS:
-            raise SeriatimError(
-                f"Grouping by {', '.join(self._names.values())} gives more than the limit of "
-                f"{MAX_GROUPS:,} lines. Group more coarsely, or query the policies files directly."
-            )
+    def of_part(part: pl.LazyFrame) -> list[pl.DataFrame]:
+        policies = (part.filter(standing="in_force") if in_force else part).select(needed).collect()
+        return [policies.group_by(**keys).agg(**sums) for keys in numbered]
 
-    def result(self, *, with_years: bool = False) -> pl.DataFrame:
-        frame = self._so_far[0].sort(list(self._names), nulls_last=True)
-        frame = frame if with_years else frame.drop("first", "last")
-        names = {k: f"{name} (group)" if name in frame else name for k, name in self._names.items()}
-        return frame.rename(names)
+    found = [pl.DataFrame() for _ in groupings]
+    for parts in run.on_parts(of_part):
+        for at, part in enumerate(parts):
+            merged = pl.concat([found[at], part], how="diagonal").group_by(list(numbered[at]))
+            found[at] = merged.agg(pl.sum(*amounts), pl.min("first"), pl.max("last"))
+            if found[at].height > MAX_GROUPS:
+                raise SeriatimError(
+                    f"Grouping by {', '.join(groupings[at])} gives more than the limit of "
+                    f"{MAX_GROUPS:,} lines. Group more coarsely, or query the policies files."
+                )
+    return list(map(_under_own_names, found, groupings))
+
+
+def _under_own_names(sums: pl.DataFrame, keys: Mapping[str, pl.Expr]) -> pl.DataFrame:
+    names = [f"{name} (group)" if name in sums else name for name in keys]
+    return sums.rename(dict(zip(sums.columns, names, strict=False))).sort(names, nulls_last=True)
 
 
 def group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
@@ -100,71 +118,67 @@ def standard_keys(run: StoredRun) -> dict[str, pl.Expr]:
     return group_keys(run, STANDARD) | {"method": method}
 
 
-def _all_sums(run: StoredRun, by: Sequence[str]) -> dict[str, Sums]:
+def _breakdowns(run: StoredRun, by: Sequence[str]) -> dict[str, pl.DataFrame]:
     columns, amounts = run.columns, row_amounts(run)
-    keys = {
+    groupings = {
         "standards": standard_keys(run),
         "products": group_keys(run, ["product"]),
         "issue_years": {"issue_year": pl.col("issue_date").dt.year()},
-        "plans": {"plan": columns.stored("plan")} if run.plans.plans else {},
-        "groups": group_keys(run, by),
+        **({"plans": {"plan": columns.stored("plan")}} if run.plans.plans else {}),
+        **({"groups": group_keys(run, by)} if by else {}),
     }
-    sums = {name: Sums(each, amounts) for name, each in keys.items() if each}
+    sums = dict(zip(groupings, sums_by(run, list(groupings.values()), amounts), strict=True))
     if "ceded_share" in columns.optional:
         parts = {"gross": "reserve_held", "ceded": "reserve_ceded", "net": "reserve_net"}
-        sums["reinsurance"] = Sums(keys["products"], {k: pl.col(v) for k, v in parts.items()})
-    return sums
+        (sums["reinsurance"],) = sums_by(
+            run, [groupings["products"]], {k: pl.col(v) for k, v in parts.items()}
+        )
+    return {name: rows if name == "standards" else rows.drop(YEARS) for name, rows in sums.items()}
+
+
+def _valued_again(run: StoredRun, part: pl.LazyFrame) -> tuple[Floats, pl.DataFrame, pl.DataFrame]:
+    """One part's run-off, its totals by method, and its largest reserves."""
+    policies, amounts = part.filter(standing="in_force").collect(), row_amounts(run)
+    # Net level is the yardstick, so it is valued here if the run left it out.
+    rules = replace(
+        run.conventions, methods=tuple(dict.fromkeys(("net_level", *run.report_methods)))
+    )
+    run_off, net_level = run_off_of(run.pools, rules, run.resolved(policies))
+    if "net_level" not in run.methods:
+        policies = policies.with_columns(reserve_net_level=pl.Series(net_level))
+    by_method = [
+        policies.lazy()
+        .filter(pl.col(f"reserve_{name}").is_not_null())
+        .select(
+            method=pl.lit(name),
+            policies=amounts["policies"].sum(),
+            reserve=pl.sum(f"reserve_{name}"),
+            net_level=pl.sum("reserve_net_level"),
+        )
+        for name in dict.fromkeys(("net_level", *run.methods))
+    ]
+    shown = (
+        "policy_id",
+        "product",
+        "issue_age",
+        "duration",
+        amounts["sum_assured"],
+        "reserve_held",
+    )
+    largest = policies.select(shown).top_k(LARGEST, by="reserve_held")
+    return run_off, pl.concat(by_method).collect(), largest
 
 
 def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
-    sums, amounts = _all_sums(run, by), row_amounts(run)
-    # Net level is the yardstick, so it is valued here if the run left it out.
-    rules = replace(
-        run.conventions, methods=tuple(dict.fromkeys((*run.report_methods, "net_level")))
-    )
-    valuer, compared = Valuer(run.pools, rules), list(dict.fromkeys(("net_level", *run.methods)))
-    by_method, projected = np.zeros((len(compared), 3)), np.zeros((MAX_AGE + 2, 3))
-    largest = []
-    for _, stored in run.policy_parts():
-        policies = stored.filter(standing="in_force")
-        for each in sums.values():
-            each.add(policies)
-        shown = (
-            "policy_id",
-            "product",
-            "issue_age",
-            "duration",
-            amounts["sum_assured"],
-            "reserve_held",
-        )
-        largest.append(policies.select(shown).top_k(LARGEST, by="reserve_held"))
-        again = value_with_run_off(valuer, run.resolved(policies), projected)
-        counts = policies.select(amounts["policies"]).to_series()
-        if "net_level" not in run.methods:
-            policies = policies.with_columns(again["reserve_net_level"])
-        for totals, name in zip(by_method, compared, strict=True):
-            reserve = policies[f"reserve_{name}"]
-            valued = reserve.is_not_null()
-            parts = (counts.filter(valued), reserve, policies["reserve_net_level"].filter(valued))
-            totals += [float(part.sum()) for part in parts]
-    years = int(np.count_nonzero(projected[:, 0])) + 1
+    sums = _breakdowns(run, by)
+    run_offs, by_method, largest = zip(*run.on_parts(partial(_valued_again, run)), strict=True)
+    projected = np.sum(run_offs, axis=0)
+    years = projected[: np.count_nonzero(projected[:, 0]) + 1]
+    run_off = pl.DataFrame(years, ["policies", "sum_assured", "reserve"], orient="row")
+    in_order = pl.concat(largest).sort("reserve_held", "policy_id", descending=[True, False])
     return Summaries(
-        sums["standards"].result(with_years=True),
-        sums["products"].result(),
-        sums["issue_years"].result(),
-        sums["reinsurance"].result() if "reinsurance" in sums else None,
-        sums["plans"].result() if "plans" in sums else None,
-        sums["groups"].result() if "groups" in sums else None,
-        pl.DataFrame(by_method, ["policies", "reserve", "net_level"], orient="row").select(
-            method=pl.Series(compared),
-            policies=pl.col("policies").cast(counts.dtype),
-            reserve="reserve",
-            net_level="net_level",
-        ),
-        pl.DataFrame(
-            projected[:years], ["policies", "sum_assured", "reserve"], orient="row"
-        ).with_row_index("years_ahead"),
-        pl.concat(largest)
-        .sort("reserve_held", "policy_id", descending=[True, False])
-        .head(LARGEST),
+        methods=pl.concat(by_method).group_by("method", maintain_order=True).sum(),
+        run_off=run_off.with_row_index("years_ahead"),
+        largest=in_order.head(LARGEST),
+        **sums,
     )

@@ -1,7 +1,7 @@
 """Matches two runs' policies by id, in bounded memory, and says what became of each."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +9,12 @@ import polars as pl
 
 from seriatim.portfolio.schema import CONVENTIONS, TERMS
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.run.executing.cores import on_every_core
 from seriatim.storage.folder import scan
 from seriatim.vocabulary import BASIS_SETTINGS
 
-POLICIES_AT_ONCE = 250_000
+POLICIES_AT_ONCE = 125_000  # for each core
+_PARTS_AT_ONCE = 2
 _RESULTS = ("standing", "duration", "reserve_held")
 
 # Each policy that is in force at either date has exactly one of these outcomes.
@@ -57,44 +59,44 @@ class Side:
         ]
 
 
-def matched(previous: StoredRun, current: StoredRun, scratch: Path) -> Iterator[tuple[Side, Side]]:
-    """The two runs in groups, by a hash of the id."""
-    largest = max(run.manifest["counts"]["valued"] for run in (previous, current))
-    groups = math.ceil(largest / POLICIES_AT_ONCE) or 1
-    befores = _grouped(previous, groups, scratch / "previous")
-    return zip(befores, _grouped(current, groups, scratch / "current"), strict=True)
+def group_count(*runs: StoredRun) -> int:
+    """The runs are matched in so many groups, by a hash of the id."""
+    return math.ceil(max(run.manifest["counts"]["valued"] for run in runs) / POLICIES_AT_ONCE) or 1
 
 
-def _grouped(run: StoredRun, groups: int, scratch: Path) -> Iterator[Side]:
+def grouped(run: StoredRun, groups: int, scratch: Path) -> Callable[[int], Side]:
+    """Sorts a run's policies into files by group, and returns what reads one group back."""
     terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS))
     names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
-    its_group = pl.col("policy_id").hash() % groups
-    others = pl.concat(
-        [
-            run.frame("rejects").select("policy_id", reason=pl.lit("rejected")),
-            run.frame("skipped").select("policy_id", "reason"),
-        ]
-    ).cast(pl.String)
+    its_group, parts = pl.col("policy_id").hash() % groups, run.parts("policies")
+    rejects = run.frame("rejects").select("policy_id", reason=pl.lit("rejected"))
+    others = pl.concat([rejects, run.frame("skipped").select("policy_id", "reason")]).cast(
+        pl.String
+    )
 
-    def read(parts: list[Path]) -> pl.DataFrame:
-        return scan(parts).select(names).cast({"policy_id": pl.String}).collect()
+    def resolved(some: list[Path]) -> pl.DataFrame:
+        return run.resolved(scan(some).select(names).cast({"policy_id": pl.String}).collect())
 
-    parts = run.parts("policies")
     if groups == 1:
-        yield Side(run.resolved(read(parts)), others.collect())
-        return
-    for group in range(groups):
-        (scratch / str(group)).mkdir(parents=True)
-    for part in parts:
-        keyed = read([part]).with_columns(group=its_group)
-        for (group,), rows in keyed.partition_by("group", as_dict=True, include_key=False).items():
-            rows.write_parquet(
-                scratch / str(group) / part.name, compression="lz4", statistics=False
-            )
-    for group in range(groups):
-        files = sorted((scratch / str(group)).iterdir())
-        policies = run.resolved(read(files) if files else read(parts[:1]).clear())
-        yield Side(policies, others.filter(its_group == group).collect(engine="streaming"))
+        return lambda _: Side(resolved(parts), others.collect())
+
+    def sort_out(first: int) -> None:
+        """A few parts at a time, so that the files are not too small."""
+        keyed = resolved(parts[first : first + _PARTS_AT_ONCE]).with_columns(group=its_group)
+        found = keyed.partition_by("group", as_dict=True, include_key=False)
+        for group in range(groups):
+            rows = found.get((group,), keyed.drop("group").clear())
+            rows.write_ipc(scratch / f"{group}-{first}", compression="lz4")
+
+    def read(group: int) -> Side:
+        files = [scratch / f"{group}-{first}" for first in firsts]
+        policies = pl.concat([pl.read_ipc(file.read_bytes()) for file in files], rechunk=True)
+        return Side(policies, others.filter(its_group == group).collect(engine="streaming"))
+
+    scratch.mkdir(parents=True)
+    firsts = range(0, len(parts), _PARTS_AT_ONCE)
+    list(on_every_core(sort_out, firsts))
+    return read
 
 
 def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Series:

@@ -1,12 +1,14 @@
 """Why each policy's reserve moved. No amount is found as a difference but `unexplained`."""
 
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import polars as pl
 
 from seriatim.arrays import numbers
 from seriatim.errors import SeriatimError
+from seriatim.faults import Mask
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.portfolio.schema import TERMS, scale_of
@@ -16,7 +18,7 @@ from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.columns import USUAL
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
-from seriatim.valuation.outputs.through_time import Reserves, reserves_of, tabular_lines
+from seriatim.valuation.outputs.through_time import Reserves, reserves_of, rolled_forward
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BY_RULE
 
@@ -90,19 +92,19 @@ def _corrected(run: StoredRun, side: Side) -> tuple[Side, pl.DataFrame]:
     return replace(side, policies=policies), pl.concat(found) if found else pl.DataFrame()
 
 
-def _own_reserves(run: StoredRun, policies: pl.DataFrame) -> Reserves:
-    found = reserves_of(run.pools, policies, _report_only(run))
-    if np.isnan(found.before_floor).any():
+def _checked(run: StoredRun, own: Reserves) -> Reserves:
+    if np.isnan(own.before_floor).any():
         raise SeriatimError(f"{run.name} cannot be valued again. Check it with `seriatim verify`.")
-    return found
+    return own
 
 
 def _flows(
-    run: StoredRun, policies: pl.DataFrame, since: Records, until: Records
-) -> dict[str, Floats]:
-    found = tabular_lines(Valuer(run.pools, _report_only(run)), policies, since, until)
-    found["day_count"][np.abs(found["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
-    return found
+    run: StoredRun, policies: pl.DataFrame, until: Records | None
+) -> tuple[dict[str, Floats], Floats, Floats]:
+    """The tabular lines, what the policies hold in extras, and their reserves `until` then."""
+    own, lines, later = rolled_forward(run.pools, _report_only(run), policies, until)
+    lines["day_count"][np.abs(lines["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
+    return lines, _checked(run, own).extras, later.before_floor
 
 
 def _scale(policies: pl.DataFrame) -> pl.Series | float:
@@ -157,11 +159,9 @@ def _entrants(
     amounts["policies_after"], amounts["sum_assured_after"], amounts["closing"] = _sizes(new)
     issued = (outcomes == "issued").to_numpy()
     amounts["entry"][~issued] = amounts["closing"][~issued]
-    since = until[issued]
-    since["t"] = -1
-    flows = _flows(current, new.filter(issued), since, until[issued])
+    flows, extras, _ = _flows(current, new.filter(issued), None)
     flows["entry"] = flows.pop("at_issue")
-    flows["floors"] = flows.pop("held_above") + _own_reserves(current, new.filter(issued)).extras
+    flows["floors"] = flows.pop("held_above") + extras
     for name in flows.keys() & MOVEMENT_LINES:
         amounts[name][issued] = flows[name]
     return _frame(new, outcomes, amounts, changed)
@@ -180,8 +180,7 @@ def _from_the_opening(
         how="left",
         maintain_order="left",
     )
-    ahead = _moved_on(old, link, _days_between(previous, current))
-    until = closing.policy_times(ahead)
+    until = closing.policy_times(_moved_on(old, link, _days_between(previous, current)))
     outcomes = exit_outcomes(old, after, pl.Series(until["past_term"]))
     amounts, changed = _nothing(old.height)
     amounts["policies_before"], amounts["sum_assured_before"], amounts["opening"] = _sizes(old)
@@ -189,18 +188,16 @@ def _from_the_opening(
     runs = stays | ((outcomes == "matured").to_numpy() & until["past_term"])
     amounts["exit"][~runs] = -amounts["opening"][~runs]
 
-    running = old.filter(runs)
-    flows = _flows(previous, running, previous.conventions.policy_times(running), until[runs])
-    flows["floors"] = flows.pop("held_above") - _own_reserves(previous, running).extras
+    flows, extras, rolled = _flows(previous, old.filter(runs), until.take(np.flatnonzero(runs)))
+    flows["floors"] = flows.pop("held_above") - extras
     for name in flows.keys() & MOVEMENT_LINES:
         amounts[name][runs] = flows[name]
     # One that continues past the end of its old term has had its terms changed, and not matured.
     amounts["exit"][runs & ~stays] = flows["maturities"][~stays[runs]]
 
     then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
-    rolled = reserves_of(previous.pools, ahead.filter(stays), closing).before_floor
     by_flows = amounts["opening"] + sum(amounts[name] for name in MOVEMENT_LINES)
-    rolled = np.where(np.isnan(rolled) | until["past_term"][stays], by_flows[stays], rolled)
+    rolled = np.where(until["past_term"][stays], by_flows[stays], rolled[stays[runs]])
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
         amounts[name][stays] += values
     is_rounding = np.abs(amounts["terms"]) <= _ROUNDING * np.abs(amounts["opening"])
@@ -225,9 +222,13 @@ def _changes(
         was, is_now = (each["currency"].str.to_uppercase() for each in (then, now))
         rate_change *= was.eq_missing(is_now).to_numpy()
     exchange = rolled * rate_change
-    on_new_basis = _own_reserves(current, now)
-    pools = Pools(previous.tables, current.plans)
-    on_old_basis = reserves_of(pools, _on_old_basis(now, then), closing).or_else(on_new_basis)
+    on_new_basis = _checked(current, reserves_of(current.pools, _report_only(current), now))
+    on_old_basis = Reserves.none(now.height)
+    if (moved := _has_another_basis(previous, current, then, now)).any():
+        policies = _on_old_basis(now.filter(moved), then.filter(moved))
+        found = reserves_of(Pools(previous.tables, current.plans), closing, policies)
+        on_old_basis.before_floor[moved], on_old_basis.extras[moved] = found
+    on_old_basis = on_old_basis.or_else(on_new_basis)
     count, sum_assured, held = _sizes(now)
     return {
         "policies_after": count,
@@ -239,6 +240,23 @@ def _changes(
         "floors": on_old_basis.extras,
         "basis": np.add(*on_new_basis) - np.add(*on_old_basis),
     }
+
+
+def _has_another_basis(
+    previous: StoredRun, current: StoredRun, then: pl.DataFrame, now: pl.DataFrame
+) -> Mask:
+    """The continuing policies whose basis or conventions may differ from one run to the next."""
+    before, after = (
+        (
+            attrgetter("report_method", "timing", "floor", "extras")(run.conventions),
+            [(table["name"], table["sha256"]) for table in run.manifest["tables"]],
+            [name for name in BY_RULE if name in policies],
+        )
+        for run, policies in ((previous, then), (current, now))
+    )
+    if before != after:
+        return np.ones(now.height, np.bool_)
+    return np.any([then[name].ne_missing(now[name]).to_numpy() for name in after[-1]], axis=0)
 
 
 def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:

@@ -10,7 +10,14 @@ import polars as pl
 
 from seriatim.errors import SeriatimError
 from seriatim.reporting.movement.data_warnings import data_warnings
-from seriatim.reporting.movement.matching import CONTINUING, ENTRIES, EXITS, OUTCOMES, matched
+from seriatim.reporting.movement.matching import (
+    CONTINUING,
+    ENTRIES,
+    EXITS,
+    OUTCOMES,
+    group_count,
+    grouped,
+)
 from seriatim.reporting.movement.policy_movement import (
     MOVEMENT_AMOUNTS,
     MOVEMENT_LINES,
@@ -18,6 +25,7 @@ from seriatim.reporting.movement.policy_movement import (
     policy_movements,
 )
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.run.executing.cores import on_every_core
 from seriatim.storage.folder import scan
 
 LARGEST_CHANGES = 20
@@ -75,14 +83,20 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement
         raise SeriatimError(
             f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
         )
-    files, sums, largest = [], [], []
-    (scratch / "moved").mkdir(parents=True, exist_ok=True)
-    for number, sides in enumerate(matched(previous, current, scratch)):
-        rows = policy_movements(previous, current, *sides)
-        files.append(scratch / "moved" / f"{number}.parquet")
-        rows.write_parquet(files[-1], compression="lz4", statistics=False)
-        sums.append(rows.group_by("outcome").agg(_sums()))
-        largest.append(rows.top_k(LARGEST_CHANGES, by=(_CHANGE.abs(), "policy_id")))
+    groups = group_count(previous, current)
+    before, after = (
+        grouped(previous, groups, scratch / "previous"),
+        grouped(current, groups, scratch / "current"),
+    )
+    files = [scratch / f"moved-{group}.parquet" for group in range(groups)]
+
+    def move(group: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+        rows = policy_movements(previous, current, before(group), after(group))
+        rows.write_parquet(files[group], compression="lz4", statistics=False)
+        largest = rows.top_k(LARGEST_CHANGES, by=(_CHANGE.abs(), "policy_id"))
+        return rows.group_by("outcome").agg(_sums()), largest
+
+    sums, largest = zip(*on_every_core(move, range(groups)), strict=True)
     weighted = any("policy_count" in run.columns.optional for run in (previous, current))
     totals = _Totals(pl.concat(sums), pl.Float64() if weighted else pl.Int64())
     return Movement(

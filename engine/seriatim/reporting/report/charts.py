@@ -9,7 +9,11 @@ import matplotlib
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Annotation
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from seriatim.errors import SeriatimError
@@ -23,6 +27,7 @@ _OUTGO_COLOURS = {
     "expenses": "#9aa5b1",
     "commission": "#d9a441",
 }
+_WIDTH = 9.5  # inches
 _STYLE = {
     "font.size": 10,
     "svg.fonttype": "none",
@@ -53,11 +58,26 @@ def short(amount: float, _position: Any = None) -> str:
     return f"{round(amount, 2) + 0.0:.4g}".replace("-", "−")
 
 
-def _axes(height: float, amounts_on: str) -> tuple[Figure, Axes]:
-    figure = _Figure(figsize=(9.5, height), layout="constrained")
-    axes = figure.subplots()
-    getattr(axes, f"{amounts_on}axis").set_major_formatter(FuncFormatter(short))
-    axes.grid(axis="x" if amounts_on == "x" else "y")
+def _width_of(text: str) -> float:
+    """In inches, with room for a browser's font, which may be wider than this one."""
+    points, _, _ = text_to_path.get_text_width_height_descent(text, FontProperties(size=10), False)
+    return float(1.1 * points / 72)
+
+
+def _axes(
+    height: float, names: Sequence[str] | None = None, *, top: float = 0.1
+) -> tuple[Figure, Axes]:
+    """Amounts go up the side, or along the bottom if the side has `names`. The margins are set
+    here, since Matplotlib would draw a chart three times to find them."""
+    left, bottom = 0.95 if names is None else 0.15 + max(map(_width_of, names), default=0), 0.5
+    figure = _Figure(figsize=(_WIDTH, height))
+    box = (left / _WIDTH, bottom / height, 1 - (left + 0.25) / _WIDTH, 1 - (bottom + top) / height)
+    axes = figure.add_axes(box)
+    (axes.yaxis if names is None else axes.xaxis).set_major_formatter(FuncFormatter(short))
+    axes.grid(axis="y" if names is None else "x")
+    if names is not None:
+        axes.set_yticks(range(len(names)), names)
+        axes.invert_yaxis()
     return figure, axes
 
 
@@ -79,44 +99,51 @@ def save(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-def _bars(axes: Axes, labels: Sequence[str], amounts: Sequence[float], **style: Any) -> None:
-    bars = axes.barh(labels, amounts, height=0.62, **{"color": ACCENT, **style})
+def _bars(axes: Axes, amounts: Sequence[float], **style: Any) -> None:
+    bars = axes.barh(range(len(amounts)), amounts, height=0.62, **{"color": ACCENT, **style})
     axes.bar_label(bars, [f"{round(amount):,}".replace("-", "−") for amount in amounts], padding=4)
-    axes.invert_yaxis()
     axes.use_sticky_edges = min(amounts, default=0) >= 0 and "left" not in style
+
+
+def _columns(axes: Axes, years: Any, starts: Any, amounts: Any, **style: Any) -> None:
+    """Upright bars, as one collection, which is far quicker to draw than a patch for each."""
+    x = np.add.outer(years, (-0.4, -0.4, 0.4, 0.4))
+    y = np.outer(amounts, (0, 1, 1, 0)) + np.reshape(starts, (-1, 1))
+    bars = PolyCollection(list(np.stack([x, y], axis=2)), linewidth=0, **style)
+    bars.sticky_edges.y.append(0)
+    axes.add_collection(bars)
+    axes.autoscale_view()
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
 def _with_room_for_labels(figure: Figure, axes: Axes) -> Figure:
     """Widens the scale until each bar's label is clear of the chart's sides. A wider scale
     shortens the bars and not the labels, so it takes a few turns."""
-    figure.draw_without_rendering()
+    inches, (low, high) = axes.get_position().width * _WIDTH, axes.get_xlim()
+    labels = []
+    for label in cast(list[Annotation], axes.texts):
+        side = -1 if label.get_horizontalalignment() == "right" else 1
+        labels.append((label.xy[0], side * (0.16 + _width_of(label.get_text())) / inches))
     for _ in range(6):
-        low, high = axes.get_xlim()
-        for label in axes.texts:
-            box = label.get_window_extent()
-            clear = 10 + box.width / 10  # a browser's font may be wider than this one
-            is_left = label.get_horizontalalignment() == "right"
-            edge = box.x0 - clear if is_left else box.x1 + clear
-            reach = axes.transData.inverted().transform((edge, 0))[0]
-            low, high = min(low, reach), max(high, reach)
-        axes.set_xlim(low, high)
+        reaches = [low, high, *(end + share * (high - low) for end, share in labels)]
+        low, high = min(reaches), max(reaches)
+    axes.set_xlim(low, high)
     return figure
 
 
 @_styled
 def by_product(rows: pl.DataFrame) -> Figure:
-    figure, axes = _axes(0.9 + 0.38 * rows.height, "x")
-    _bars(axes, rows["product"].to_list(), rows["reserve_held"].to_list())
+    figure, axes = _axes(0.9 + 0.38 * rows.height, rows["product"].to_list())
+    _bars(axes, rows["reserve_held"].to_list())
     axes.set_xlabel("Reserve held")
     return _with_room_for_labels(figure, axes)
 
 
 @_styled
 def by_issue_year(rows: pl.DataFrame) -> Figure:
-    figure, axes = _axes(2.9, "y")
-    dated = rows.drop_nulls("issue_year")
-    axes.bar(dated["issue_year"], dated["reserve_held"], color=ACCENT)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure, axes = _axes(2.9)
+    years, reserves = rows.drop_nulls("issue_year").select("issue_year", "reserve_held")
+    _columns(axes, years.to_numpy(), 0, reserves.to_numpy(), color=ACCENT)
     axes.xaxis.set_major_formatter("{x:.0f}")
     axes.set(xlabel="Issue year", ylabel="Reserve held")
     return figure
@@ -124,7 +151,7 @@ def by_issue_year(rows: pl.DataFrame) -> Figure:
 
 @_styled
 def run_off(rows: pl.DataFrame) -> Figure:
-    figure, axes = _axes(2.9, "y")
+    figure, axes = _axes(2.9)
     axes.fill_between(rows["years_ahead"], rows["reserve"], color=ACCENT, alpha=0.18, linewidth=0)
     axes.plot(rows["years_ahead"], rows["reserve"], color=ACCENT, linewidth=2)
     axes.margins(x=0)
@@ -136,32 +163,31 @@ def run_off(rows: pl.DataFrame) -> Figure:
 def waterfall(rows: pl.DataFrame) -> Figure:
     """The steps between the opening and closing reserves."""
     rows = rows[1:-1].filter(pl.col("amount").round() != 0)
-    figure, axes = _axes(1.1 + 0.29 * rows.height, "x")
+    figure, axes = _axes(1.1 + 0.29 * rows.height, [*rows["line"], "Change in reserve"])
     steps = rows["amount"].to_numpy()
     amounts = [*steps, float(steps.sum())]
     colours = [*(ACCENT if step >= 0 else FALL for step in steps), INK]
     starts = [*(np.cumsum(steps) - steps), 0.0]
-    _bars(axes, [*rows["line"], "Change in reserve"], amounts, left=starts, color=colours)
+    _bars(axes, amounts, left=starts, color=colours)
     return _with_room_for_labels(figure, axes)
 
 
 @_styled
 def cash_flows(rows: pl.DataFrame) -> Figure:
     """Outgo is stacked above the axis, and premiums hang below it."""
-    figure, axes = _axes(3.6, "y")
+    figure, axes = _axes(3.6, top=0.4)
     years, below = rows["year"].to_numpy(), np.zeros(rows.height)
     for name, colour in _OUTGO_COLOURS.items():
         if (amounts := rows[name].to_numpy()).any():
-            axes.bar(years, amounts, bottom=below, color=colour, label=name.capitalize())
+            _columns(axes, years, below, amounts, color=colour, label=name.capitalize())
             below = below + amounts
     if rows["premiums"].sum():
-        axes.bar(years, -rows["premiums"], color=FALL, label="Premiums")
+        _columns(axes, years, 0, -rows["premiums"].to_numpy(), color=FALL, label="Premiums")
     axes.plot(years, rows["net_outgo"], color="black", linewidth=1.2, label="Net outgo")
     axes.use_sticky_edges = False
     axes.margins(x=0.01)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Year after the valuation date", ylabel="Outgo, and premiums below 0")
-    figure.legend(loc="outside upper center", ncols=7, columnspacing=1.2)
+    figure.legend(loc="upper center", ncols=7, columnspacing=1.2)
     return figure
 
 
@@ -170,20 +196,18 @@ def tornado(rows: pl.DataFrame) -> Figure:
     """Each scenario's change from the base, with the largest first."""
     changes = [name for name in rows.columns if name.endswith("_change")]
     rows = rows.sort(pl.max_horizontal(pl.col(changes).abs()), descending=True, maintain_order=True)
-    figure, axes = _axes(1.3 + (0.14 + 0.22 * len(changes)) * rows.height, "x")
+    names = [name if len(name) <= 40 else f"{name[:39]}…" for name in rows["scenario"]]
+    figure, axes = _axes(1.3 + (0.14 + 0.22 * len(changes)) * rows.height, names, top=0.4)
     places, height = np.arange(rows.height), 0.76 / len(changes)
     for at, (name, colour) in enumerate(zip(changes, (ACCENT, INK), strict=False)):
         label = name.removesuffix("_change").replace("_", " ").capitalize()
         shift = (at - (len(changes) - 1) / 2) * height
         bars = axes.barh(places + shift, rows[name], height, color=colour, label=label)
         axes.bar_label(bars, [short(change) for change in rows[name]], padding=4, fontsize=9)
-    names = [name if len(name) <= 40 else f"{name[:39]}…" for name in rows["scenario"]]
-    axes.set_yticks(places, names)
     axes.axvline(0, color="#9aa5b1", linewidth=1)
-    axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.set_xlabel("Change from the base")
-    figure.legend(loc="outside upper center", ncols=2)
+    figure.legend(loc="upper center", ncols=2)
     return _with_room_for_labels(figure, axes)
 
 
@@ -209,7 +233,7 @@ def policy_paths(policy_id: str, paths: dict[str, list[Any]]) -> Figure:
 
 @_styled
 def fitted_laws(table: str, fits: dict[str, Fit]) -> Figure:
-    figure, axes = _axes(4.8, "y")
+    figure, axes = _axes(4.8, top=0.4)
     for (sex, fit), colour in zip(fits.items(), (ACCENT, FALL), strict=False):
         axes.plot(fit.ages, fit.observed, ".", color=colour, label=f"{sex}, table")
         axes.plot(fit.ages, fit.expected, color=colour, label=f"{sex}, {fit.law.kind}")

@@ -4,7 +4,6 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -21,7 +20,7 @@ from seriatim.reporting.stored_run import StoredRun
 from seriatim.reporting.verify.cash_flow_audit import CashFlowAudit
 from seriatim.reporting.verify.path_audit import LISTED_PER_FILE, PathAudit, row_groups
 from seriatim.run.calculator import Calculation
-from seriatim.run.executing.cores import available_cores
+from seriatim.run.executing.cores import on_every_core
 from seriatim.run.executing.tally import Tally, combine
 from seriatim.storage.block_file import file_hash
 from seriatim.storage.factors import FirstSight
@@ -68,9 +67,8 @@ def verify(run: StoredRun) -> Verdict:
     together = defaultdict(list)
     for name in run.manifest["outputs"]:
         together[PurePosixPath(name).name].append(name)
-    with ThreadPoolExecutor(available_cores()) as pool:
-        for found in pool.map(checker.check, together.values()):
-            verdict.add(found)
+    for found in on_every_core(checker.check, together.values()):
+        verdict.add(found)
     for path in sorted(run.path.glob("*/*.parquet")):
         if (name := path.relative_to(run.path).as_posix()) not in run.manifest["outputs"]:
             verdict.problems.append(f"{name} is not part of the run.")

@@ -1,10 +1,15 @@
-"""How many cores this process may use."""
+"""How many cores this process may use, and work that is shared among them."""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def available_cores(root: Path = Path("/")) -> int:
@@ -31,3 +36,9 @@ def _quotas(root: Path) -> Iterator[int]:
                 quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
                 if quota > 0:
                     yield math.ceil(quota / period)
+
+
+def on_every_core(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Each item's result, in order."""
+    with ThreadPoolExecutor(available_cores(), thread_name_prefix="seriatim") as pool:
+        yield from pool.map(work, items)

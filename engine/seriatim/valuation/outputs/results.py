@@ -30,6 +30,12 @@ def steps_at_date(chunk: Chunk, conventions: Conventions) -> dict[str, Floats]:
     return dict(zip(RESERVE_STEPS, steps, strict=True))
 
 
+def first_method_at_date(chunk: Chunk, conventions: Conventions) -> Floats:
+    reserves, standings = np.empty((1, len(chunk))), np.empty(len(chunk), np.uint8)
+    value_at_date(*chunk.arrays, _rules(conventions), 0, standings, reserves, reserves[:0])
+    return reserves.ravel()
+
+
 def _time_columns(standings: NDArray[np.uint8], durations: Ints) -> list[pl.Series]:
     return [
         _STANDINGS.gather(standings),

@@ -1,19 +1,23 @@
 """Reserves at other dates, for the movement and the run-off."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from seriatim.arrays import numbers
-from seriatim.kernels.records import Floats, Records
+from seriatim.kernels.records import DURATIONS, Floats, Records
 from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward, run_off
 from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.timeline import policy_times_of, timeline_of
+from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
-from seriatim.valuation.outputs.results import Results, steps_at_date
-from seriatim.valuation.valuer import Valuer
+from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
+from seriatim.valuation.outputs.results import first_method_at_date, steps_at_date
+from seriatim.valuation.valuer import UnfitError, Valuer
 
 
 class Reserves(NamedTuple):
@@ -23,27 +27,47 @@ class Reserves(NamedTuple):
     def or_else(self, other: "Reserves") -> "Reserves":
         return Reserves._make(np.where(np.isnan(self.before_floor), other, self))
 
-
-def reserves_of(pools: Pools, policies: pl.DataFrame, rules: Conventions) -> Reserves:
-    count = policies.height
-    found = Reserves(np.full(count, np.nan), np.zeros(count))
-    for chunk in Valuer(pools, rules).chunks(policies):
+    def add(self, chunk: Chunk, rules: Conventions) -> None:
         steps = steps_at_date(chunk, rules)
-        found.before_floor[chunk.rows] = steps["before_floor"]
-        found.extras[chunk.rows] = steps["reserve_held"] - steps["before_floor"]
+        self.before_floor[chunk.rows] = steps["before_floor"]
+        self.extras[chunk.rows] = steps["reserve_held"] - steps["before_floor"]
+
+    @classmethod
+    def none(cls, count: int) -> "Reserves":
+        return cls(np.full(count, np.nan), np.zeros(count))
+
+
+def _chunks(pools: Pools, rules: Conventions, policies: pl.DataFrame) -> Iterator[Chunk]:
+    shaped = ShapedPolicies.of(policies, pools, rules).in_order_of_shape()
+    return Valuer(pools, rules, in_order=True).chunks(shaped)
+
+
+def reserves_of(pools: Pools, rules: Conventions, policies: pl.DataFrame) -> Reserves:
+    found = Reserves.none(policies.height)
+    for chunk in _chunks(pools, rules, policies):
+        found.add(chunk, rules)
     return found
 
 
-def tabular_lines(
-    valuer: Valuer, policies: pl.DataFrame, since: Records, until: Records
-) -> dict[str, Floats]:
-    """Each policy's TABULAR_LINES between two times."""
+def rolled_forward(
+    pools: Pools, rules: Conventions, policies: pl.DataFrame, until: Records | None
+) -> tuple[Reserves, dict[str, Floats], Reserves]:
+    """The policies' reserves, their TABULAR_LINES from then `until` other times, and their reserves
+    at those. With no other times, the lines are from issue."""
+    now, later = Reserves.none(policies.height), Reserves.none(policies.height)
     lines = np.zeros((len(TABULAR_LINES), policies.height))
-    for chunk in valuer.chunks(policies):
-        own, rows = np.zeros((len(TABULAR_LINES), len(chunk))), chunk.rows
-        roll_forward(chunk.units, chunk.policies, since[rows], until[rows], own)
-        lines[:, rows] = own
-    return dict(zip(TABULAR_LINES, lines, strict=True))
+    for chunk in _chunks(pools, rules, policies):
+        now.add(chunk, rules)
+        units, own, times = chunk.arrays
+        if until is None:
+            period = times.copy(), times
+            period[0]["t"] = -1
+        else:
+            period = times, until.take(chunk.rows)
+            later.add(replace(chunk, policy_times=period[1]), rules)
+        roll_forward(units, own, *period, found := np.zeros((len(lines), len(chunk))))
+        lines[:, chunk.rows] = found
+    return now, dict(zip(TABULAR_LINES, lines, strict=True)), later
 
 
 def _run_off_times(policies: pl.DataFrame, rules: Conventions) -> Records:
@@ -63,21 +87,15 @@ def _run_off_times(policies: pl.DataFrame, rules: Conventions) -> Records:
     return np.stack([now, last], axis=1, dtype=now.dtype)
 
 
-def value_with_run_off(valuer: Valuer, policies: pl.DataFrame, projected: Floats) -> pl.DataFrame:
-    """Adds the policies' run-off to `projected`, and returns their results."""
-    rules = valuer.conventions
-    policy_times, floor = _run_off_times(policies, rules), rules.lowest_reserve
-    counts = numbers(policies, "policy_count", 1.0, float)
-
-    results = Results(policies.height, rules)
-    for chunk in valuer.chunks(policies):
-        results.add(chunk)
-        run_off(
-            chunk.units,
-            chunk.policies,
-            policy_times[chunk.rows],
-            counts[chunk.rows],
-            floor,
-            projected,
-        )
-    return results.beside(policies)
+def run_off_of(pools: Pools, rules: Conventions, policies: pl.DataFrame) -> tuple[Floats, Floats]:
+    """The policies' count, sum assured and reserve in each later year, and each one's reserve now
+    under the first of the methods."""
+    times, counts = _run_off_times(policies, rules), numbers(policies, "policy_count", 1.0, float)
+    projected, reserves = np.zeros((DURATIONS, 3)), np.full(policies.height, np.nan)
+    for chunk in _chunks(pools, rules, policies):
+        units, own, rows = chunk.units, chunk.policies, chunk.rows
+        run_off(units, own, times.take(rows, axis=0), counts[rows], rules.lowest_reserve, projected)
+        reserves[rows] = first_method_at_date(chunk, rules)
+    if np.isnan(reserves).any():
+        raise UnfitError("a policy cannot be valued again. Check the run with `seriatim verify`.")
+    return projected, reserves
