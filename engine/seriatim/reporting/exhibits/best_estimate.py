@@ -53,7 +53,7 @@ def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
         "margin": margin.filter(issued),
         "not_yet_issued": (estimate + margin).filter(~issued),
     }
-    (groups,) = sums_by(run, [keys], amounts, in_force=False)
+    groups = sums_by(run, keys, amounts, in_force=False)
     names = groups.columns[: len(keys)]
 
     def exhibit(name: str, title: str, note: str, rows: pl.DataFrame) -> Exhibit:

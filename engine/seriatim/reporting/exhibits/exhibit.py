@@ -60,7 +60,7 @@ class Exhibit:
 
     def kind(self, column: str) -> str:
         """How to show a column: as text, percent, plain or amount."""
-        if not self.rows.schema[column].is_numeric():
+        if not self.rows[column].dtype.is_numeric():
             return "text"
         if column in _PERCENTAGES:
             return "percent"

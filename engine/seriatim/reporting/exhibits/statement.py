@@ -19,9 +19,9 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     names, amounts = ("reserve", *run.conventions.extra_amounts), row_amounts(run)
     has_ceded = "ceded_share" in run.columns.optional
     share = run.columns.stored("ceded_share").fill_null(0) if has_ceded else pl.lit(0.0)
-    (standards,) = sums_by(
+    standards = sums_by(
         run,
-        [{"business": business, **standard_keys(run)}],
+        {"business": business, **standard_keys(run)},
         {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names},
     )
     basic = standards.select(

@@ -37,45 +37,37 @@ class Summaries:
 
 def sums_by(
     run: StoredRun,
-    groupings: Sequence[Mapping[str, pl.Expr]],
+    keys: Mapping[str, pl.Expr],
     amounts: Mapping[str, pl.Expr],
     *,
     in_force: bool = True,
-) -> list[pl.DataFrame]:
-    """For each set of keys, the sums of some amounts and the `first` and `last` years of issue.
+    finer: Mapping[str, pl.Expr] | None = None,
+) -> pl.DataFrame:
+    """The sums of some amounts, and the `first` and `last` years of issue, by some keys and any
+    `finer` ones. Meanwhile the keys go by number, so that no user's column clashes with an amount."""
+    year, every = pl.col("issue_date").dt.year(), {**keys, **(finer or {})}
+    numbered = {f"key {at}": key for at, key in enumerate(every.values())}
 
-    It reads only the columns that it needs. While they are added up the keys go by number, so that
-    no user's column clashes with an amount.
-    """
-    year = pl.col("issue_date").dt.year()
-    sums = {name: x.sum() for name, x in amounts.items()} | {
-        "first": year.min(),
-        "last": year.max(),
-    }
-    numbered = [{f"key {at}": key for at, key in enumerate(keys.values())} for keys in groupings]
-    used = (*sums.values(), *(key for keys in groupings for key in keys.values()))
-    needed = {name for each in used for name in each.meta.root_names()}
+    def of_part(part: pl.LazyFrame) -> pl.DataFrame:
+        rows = (part.filter(standing="in_force") if in_force else part).group_by(**numbered)
+        sums = {name: amount.sum() for name, amount in amounts.items()}
+        return rows.agg(**sums, first=year.min(), last=year.max()).collect(engine="in-memory")
 
-    def of_part(part: pl.LazyFrame) -> list[pl.DataFrame]:
-        policies = (part.filter(standing="in_force") if in_force else part).select(needed).collect()
-        return [policies.group_by(**keys).agg(**sums) for keys in numbered]
-
-    found = [pl.DataFrame() for _ in groupings]
-    for parts in run.on_parts(of_part):
-        for at, part in enumerate(parts):
-            merged = pl.concat([found[at], part], how="diagonal").group_by(list(numbered[at]))
-            found[at] = merged.agg(pl.sum(*amounts), pl.min("first"), pl.max("last"))
-            if found[at].height > MAX_GROUPS:
-                raise SeriatimError(
-                    f"Grouping by {', '.join(groupings[at])} gives more than the limit of "
-                    f"{MAX_GROUPS:,} lines. Group more coarsely, or query the policies files."
-                )
-    return list(map(_under_own_names, found, groupings))
+    found: list[pl.DataFrame] = []
+    for part in run.on_parts(of_part):
+        found = [rolled_up(pl.concat([*found, part]), list(numbered), list(amounts))]
+        if len(found[0]) > MAX_GROUPS < found[0].n_unique(list(numbered)[: len(keys)]):
+            raise SeriatimError(
+                f"Grouping by {', '.join(keys)} gives more than the limit of {MAX_GROUPS:,} "
+                "lines. Group more coarsely, or query the policies files directly."
+            )
+    names = (f"{name} (group)" if name in (*amounts, *YEARS) else name for name in every)
+    return found[0].rename(dict(zip(numbered, names, strict=True)))
 
 
-def _under_own_names(sums: pl.DataFrame, keys: Mapping[str, pl.Expr]) -> pl.DataFrame:
-    names = [f"{name} (group)" if name in sums else name for name in keys]
-    return sums.rename(dict(zip(sums.columns, names, strict=False))).sort(names, nulls_last=True)
+def rolled_up(sums: pl.DataFrame, keys: Sequence[str], amounts: Sequence[str]) -> pl.DataFrame:
+    totals = sums.group_by(keys).agg(pl.sum(*amounts), pl.min("first"), pl.max("last"))
+    return totals.sort(keys, nulls_last=True)
 
 
 def group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
@@ -119,21 +111,19 @@ def standard_keys(run: StoredRun) -> dict[str, pl.Expr]:
 
 
 def _breakdowns(run: StoredRun, by: Sequence[str]) -> dict[str, pl.DataFrame]:
-    columns, amounts = run.columns, row_amounts(run)
-    groupings = {
-        "standards": standard_keys(run),
-        "products": group_keys(run, ["product"]),
-        "issue_years": {"issue_year": pl.col("issue_date").dt.year()},
-        **({"plans": {"plan": columns.stored("plan")}} if run.plans.plans else {}),
-        **({"groups": group_keys(run, by)} if by else {}),
-    }
-    sums = dict(zip(groupings, sums_by(run, list(groupings.values()), amounts), strict=True))
-    if "ceded_share" in columns.optional:
+    amounts, standard = row_amounts(run), standard_keys(run)
+    finer = {"product": pl.col("product"), "issue_year": pl.col("issue_date").dt.year()}
+    finer |= {"plan": run.columns.stored("plan")} if run.plans.plans else {}
+    fine = sums_by(run, standard, amounts, finer=finer)
+    sums = {f"{key}s": rolled_up(fine, [key], list(amounts)) for key in finer}
+    if by:
+        sums["groups"] = sums_by(run, group_keys(run, by), amounts)
+    if "ceded_share" in run.columns.optional:
         parts = {"gross": "reserve_held", "ceded": "reserve_ceded", "net": "reserve_net"}
-        (sums["reinsurance"],) = sums_by(
-            run, [groupings["products"]], {k: pl.col(v) for k, v in parts.items()}
-        )
-    return {name: rows if name == "standards" else rows.drop(YEARS) for name, rows in sums.items()}
+        shares = {name: pl.col(column) for name, column in parts.items()}
+        sums["reinsurance"] = sums_by(run, group_keys(run, ["product"]), shares)
+    sums = {name: rows.drop(YEARS) for name, rows in sums.items()}
+    return sums | {"standards": rolled_up(fine, list(standard), list(amounts))}
 
 
 def _valued_again(run: StoredRun, part: pl.LazyFrame) -> tuple[Floats, pl.DataFrame, pl.DataFrame]:

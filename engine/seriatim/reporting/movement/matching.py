@@ -49,14 +49,19 @@ class Side:
     policies: pl.DataFrame  # resolved, with `standing`, `duration` and `reserve_held`
     others: pl.DataFrame  # `policy_id` and `reason`: "rejected", or why it was skipped
 
-    def reasons(self, ids: pl.Series) -> pl.Series:
+    def rows_of(self, ids: pl.Series) -> pl.Series:
+        """Each id's row among the policies, or null."""
+        return _looked_up(ids, self.policies.select("policy_id", found=pl.int_range(pl.len())))
+
+    def reasons(self, ids: pl.Series, rows: pl.Series) -> pl.Series:
         """What the run says of each id: its standing, else its reason, or null if it is absent."""
-        standing = pl.col("standing").replace("expired", _PAST_ITS_TERM)
-        said = pl.concat([self.policies.select("policy_id", reason=standing), self.others])
-        said = said.unique("policy_id", keep="first")
-        return ids.to_frame().join(said, on="policy_id", how="left", maintain_order="left")[
-            "reason"
-        ]
+        standings = self.policies["standing"].replace("expired", _PAST_ITS_TERM).gather(rows)
+        others = self.others.unique("policy_id", keep="first").rename({"reason": "found"})
+        return standings.fill_null(_looked_up(ids, others))
+
+
+def _looked_up(ids: pl.Series, table: pl.DataFrame) -> pl.Series:
+    return ids.to_frame().join(table, on="policy_id", how="left", maintain_order="left")["found"]
 
 
 def group_count(*runs: StoredRun) -> int:
@@ -80,26 +85,28 @@ def grouped(run: StoredRun, groups: int, scratch: Path) -> Callable[[int], Side]
     if groups == 1:
         return lambda _: Side(resolved(parts), others.collect())
 
-    def sort_out(first: int) -> None:
-        """A few parts at a time, so that the files are not too small."""
-        keyed = resolved(parts[first : first + _PARTS_AT_ONCE]).with_columns(group=its_group)
-        found = keyed.partition_by("group", as_dict=True, include_key=False)
-        for group in range(groups):
-            rows = found.get((group,), keyed.drop("group").clear())
-            rows.write_ipc(scratch / f"{group}-{first}", compression="lz4")
+    def sort_out(first: int) -> pl.DataFrame:
+        """A few parts at a time, less their blank columns. Returns none of their rows."""
+        policies = resolved(parts[first : first + _PARTS_AT_ONCE])
+        given = policies.select(c.name for c in policies if c.count() or c.name == "policy_id")
+        found = given.with_columns(group=its_group).partition_by("group", as_dict=True)
+        for (group,), rows in found.items():
+            rows.drop("group").write_ipc(scratch / f"{group}-{first}", compression="lz4")
+        return policies.clear()
 
     def read(group: int) -> Side:
-        files = [scratch / f"{group}-{first}" for first in firsts]
-        policies = pl.concat([pl.read_ipc(file.read_bytes()) for file in files], rechunk=True)
+        files = (scratch / f"{group}-{first}" for first in firsts)
+        found = [pl.read_ipc(file.read_bytes()) for file in files if file.exists()]
+        policies = pl.concat([no_rows, *found], how="diagonal", rechunk=True)
         return Side(policies, others.filter(its_group == group).collect(engine="streaming"))
 
     scratch.mkdir(parents=True)
     firsts = range(0, len(parts), _PARTS_AT_ONCE)
-    list(on_every_core(sort_out, firsts))
+    no_rows, *_ = on_every_core(sort_out, firsts)
     return read
 
 
-def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Series:
+def exit_outcomes(old: pl.DataFrame, reasons: pl.Series, term_ended: pl.Series) -> pl.Series:
     """What became of each opening policy. The closing file's status wins over the calendar."""
     reason, ended = pl.col("reason"), pl.col("ended")
     # A dead annuitant is valued until the certain income ends, and that is an expiry.
@@ -115,7 +122,7 @@ def exit_outcomes(old: pl.DataFrame, now: Side, term_ended: pl.Series) -> pl.Ser
         .then(pl.lit("vanished"))
         .otherwise(reason.replace_strict(_BY_STATUS, default="left_out"))
     )
-    facts = old.with_columns(reason=now.reasons(old["policy_id"]), ended=term_ended)
+    facts = old.with_columns(reason=reasons, ended=term_ended)
     return facts.select(outcome.alias("outcome")).to_series()
 
 
@@ -131,5 +138,6 @@ def entry_outcomes(new: pl.DataFrame, before: Side, issued_since: pl.Series) -> 
         .then(pl.lit("revived"))
         .otherwise(pl.lit("appeared"))
     )
-    facts = pl.DataFrame({"reason": before.reasons(new["policy_id"]), "issued_since": issued_since})
+    reasons = before.reasons(new["policy_id"], before.rows_of(new["policy_id"]))
+    facts = pl.DataFrame({"reason": reasons, "issued_since": issued_since})
     return facts.select(outcome.alias("outcome")).to_series()

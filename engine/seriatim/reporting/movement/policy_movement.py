@@ -48,13 +48,11 @@ def policy_movements(
     MOVEMENT_AMOUNTS, the terms that `changed`, why a stored reserve has been `corrected`, and a
     hash of its main terms, `likeness`."""
     (before, then), (after, now) = _corrected(previous, before), _corrected(current, after)
-    old, new = (side.policies.filter(standing="in_force") for side in (before, after))
-    rows = pl.concat(
-        [
-            _from_the_opening(previous, current, old, after),
-            _entrants(previous, current, new.join(old, on="policy_id", how="anti"), before),
-        ]
-    )
+    old = before.policies.filter(standing="in_force")
+    link = after.rows_of(old["policy_id"])
+    is_new = (after.policies["standing"] == "in_force").scatter(link.drop_nulls(), False)
+    entrants = _entrants(previous, current, after.policies.filter(is_new), before)
+    rows = pl.concat([_from_the_opening(previous, current, old, after, link), entrants])
     rows = rows.with_columns(corrected=pl.lit(None, pl.String))
     for end, sign, amounts in (("opening", 1, then), ("closing", -1, now)):
         if amounts.height:
@@ -168,20 +166,15 @@ def _entrants(
 
 
 def _from_the_opening(
-    previous: StoredRun, current: StoredRun, old: pl.DataFrame, after: Side
+    previous: StoredRun, current: StoredRun, old: pl.DataFrame, after: Side, link: pl.Series
 ) -> pl.DataFrame:
     """One that continues, or runs its whole term, has its flows on the opening terms and basis. Any
-    other exit releases its opening reserve."""
+    other exit releases its opening reserve. `link` is each old policy's row among the new ones."""
     closing = replace(_report_only(previous), valuation_date=current.conventions.valuation_date)
-    # Each old policy's row among the new ones.
-    link = old.select("policy_id").join(
-        after.policies.select("policy_id", "^duration(_months)?$").with_row_index("row"),
-        on="policy_id",
-        how="left",
-        maintain_order="left",
-    )
-    until = closing.policy_times(_moved_on(old, link, _days_between(previous, current)))
-    outcomes = exit_outcomes(old, after, pl.Series(until["past_term"]))
+    durations = after.policies.select("^duration(_months)?$").select(pl.all().gather(link))
+    until = closing.policy_times(_moved_on(old, durations, _days_between(previous, current)))
+    reasons = after.reasons(old["policy_id"], link)
+    outcomes = exit_outcomes(old, reasons, pl.Series(until["past_term"]))
     amounts, changed = _nothing(old.height)
     amounts["policies_before"], amounts["sum_assured_before"], amounts["opening"] = _sizes(old)
     stays = (outcomes == CONTINUING).to_numpy()
@@ -195,7 +188,7 @@ def _from_the_opening(
     # One that continues past the end of its old term has had its terms changed, and not matured.
     amounts["exit"][runs & ~stays] = flows["maturities"][~stays[runs]]
 
-    then, now = old.filter(stays), after.policies[link["row"].filter(stays)]
+    then, now = old.filter(stays), after.policies[link.filter(stays)]
     by_flows = amounts["opening"] + sum(amounts[name] for name in MOVEMENT_LINES)
     rolled = np.where(until["past_term"][stays], by_flows[stays], rolled[stays[runs]])
     for name, values in _changes(previous, current, then, now, closing, rolled).items():
@@ -281,14 +274,14 @@ def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:
     return found.scatter(rows, (found[rows] + "; ").fill_null("") + "duration went back")
 
 
-def _moved_on(old: pl.DataFrame, link: pl.DataFrame, days: int) -> pl.DataFrame:
+def _moved_on(old: pl.DataFrame, new: pl.DataFrame, days: int) -> pl.DataFrame:
     """The old policies at the closing date. Without an issue date, a policy's new duration says
     how far it has come, and failing that the days between the runs do."""
     moved = {}
     for name, length in (("duration", 365.25), ("duration_months", 365.25 / 12)):
         if name in old:
             otherwise = old[name] + int((days + 1) / length)
-            reached = link[name].fill_null(otherwise) if name in link else otherwise
+            reached = new[name].fill_null(otherwise) if name in new else otherwise
             moved[name] = pl.when(pl.col(name).is_not_null()).then(pl.max_horizontal(name, reached))
     return old.with_columns(**moved)
 

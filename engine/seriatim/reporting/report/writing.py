@@ -1,6 +1,7 @@
 """Writes a run's report to a folder: a page, a workbook, and each table as Parquet."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -47,18 +48,24 @@ def write_report(
             report = build_report(run, previous, by, Path(scratch), company, currency)
         draft = Path(scratch, "report")
         draft.mkdir()
-        write_page(report, draft / PAGE)
-        write_workbook(report, draft / WORKBOOK)
-        for name, exhibit in report.exhibits.items():
-            exhibit.plain_rows.write_parquet(draft / f"{name}.parquet")
-        for name, rows in report.files.items():
-            rows.sink_parquet(draft / f"{name}.parquet")
+        with ThreadPoolExecutor(1) as aside:
+            tables = aside.submit(_write_tables, report, draft)
+            write_page(report, draft / PAGE)
+            write_workbook(report, draft / WORKBOOK)
+            tables.result()
         out.mkdir(exist_ok=True)
         for name in _OCCASIONAL:
             (out / f"{name}.parquet").unlink(missing_ok=True)
         for file in draft.iterdir():
             move(file, out / file.name)
     return report
+
+
+def _write_tables(report: Report, folder: Path) -> None:
+    for name, rows in report.files.items():
+        rows.sink_parquet(folder / f"{name}.parquet")
+    for name, exhibit in report.exhibits.items():
+        exhibit.plain_rows.write_parquet(folder / f"{name}.parquet")
 
 
 def _check_target(out: Path) -> None:
