@@ -16,6 +16,7 @@ from seriatim import SeriatimError, __version__
 from seriatim_cli import terminal
 from seriatim_cli.bench import bench
 from seriatim_cli.compare import compare
+from seriatim_cli.compile import compile_kernels
 from seriatim_cli.explain import explain
 from seriatim_cli.export import export
 from seriatim_cli.init import init
@@ -26,7 +27,20 @@ FAILED = 1
 
 
 @click.group(
-    commands=[init, value, report, explain, verify, export, compare, tables, fit, sample, bench],
+    commands=[
+        init,
+        value,
+        report,
+        explain,
+        verify,
+        export,
+        compare,
+        tables,
+        fit,
+        sample,
+        bench,
+        compile_kernels,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="seriatim")

@@ -25,6 +25,7 @@ from seriatim.run.executing.whole_run_files import closing_files, finish
 from seriatim.run.in_memory import InMemory
 from seriatim.run.planning.disk_space import check_space
 from seriatim.run.planning.preparation import prepare
+from seriatim.run.precompile import compiling_for
 from seriatim.settings.model import Settings
 from seriatim.storage import export
 from seriatim.storage.folder import MANIFEST, RunFolder
@@ -53,7 +54,8 @@ def run_in_memory(portfolio: Any, settings: Settings) -> InMemory:
         check_sheet_served(settings.sheet, sheets)
         seconds = {"planning": perf_counter() - began}
         say_what_is_read(setup)
-        batches = in_order(executor, MemoryJob(setup), pieces)
+        with compiling_for(setup):
+            batches = in_order(executor, MemoryJob(setup), pieces)
         tallies = [tally for _, tally in batches]
         for warning in warnings_of(setup, tallies):
             warn(warning)
@@ -104,7 +106,7 @@ def run_to_disk(
             rows, in_all = sum(pieces[index].rows for index in done), sum(s.rows for s in sources)
             remaining = [piece for piece in pieces if piece.index not in done]
             job: Job[Tally] = DiskJob(setup, output)
-            with closing(executor.map(job, remaining)) as finished:
+            with compiling_for(setup), closing(executor.map(job, remaining)) as finished:
                 for piece, tally in finished:
                     space.record(piece.index, asdict(tally))
                     done[piece.index] = tally

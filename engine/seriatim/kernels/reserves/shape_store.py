@@ -73,7 +73,9 @@ class ShapeStore(NamedTuple):
     totals: RunningTotals
     work: Workings
     scratch: Scratch
-    us_methods: Any  # the address of `value_us_method`, or 0 in a run that has none of them
+    # Two kernels' addresses. Each is compiled on its own, so that several cores can share the work.
+    value_shape: Any
+    value_us_method: Any  # 0 in a run that has none of those methods
 
 
 @formula

@@ -2,7 +2,7 @@
 
 import math
 
-from seriatim.kernels.contract import Contract, has_cash_values
+from seriatim.kernels.contract import Contract, has_cash_values, term_of
 from seriatim.kernels.records import (
     CASH_VALUES,
     EXTRA_COLUMNS,
@@ -30,7 +30,7 @@ from seriatim.kernels.reserves.unit_paths import (
     state_start,
 )
 from seriatim.kernels.results.policy_year import parts_of
-from seriatim.kernels.support.compiling import call_at, formula, int64, routine
+from seriatim.kernels.support.compiling import call_at, formula, int64, kernel, routine
 from seriatim.kernels.united_states.us_methods import US_METHODS
 from seriatim.methods import METHODS, UNAVAILABLE
 
@@ -84,12 +84,15 @@ def _cash_values_at_issue(units: Units, number: int, is_single_premium: bool) ->
         )
 
 
-@formula
-def value_shape(store: ShapeStore, contract: Contract, number: int) -> int:
+@kernel
+def value_shape(store: ShapeStore, number: int) -> int:
     """Values a shape that has its years. Returns SOUND, or which method lacks an input."""
     units, work, count = store.units, store.work, len(store.units.methods)
     terms, money, used = store.terms[0], store.money[0], used_by(store, number)
     shape: Record = units.shapes[number]
+    own, plan = store.contract_terms[shape.contract], store.plans.benefits[int64(terms.benefits)]
+    term = term_of(terms, int64(shape.n), int64(shape.h))
+    contract = Contract(own, plan, store.plans, store.totals, *term)
     shape.paths_start = used.paths
     years, at = units.years[shape.first_year :], work.at_issue[0]
     value_benefits(units.ages, shape, years, work)
@@ -106,7 +109,7 @@ def value_shape(store: ShapeStore, contract: Contract, number: int) -> int:
         if code < 0:
             continue
         set_price(code, at, shape, price)
-        if _IS_US[code] and call_at(store.us_methods, (store, number, code, column)):
+        if _IS_US[code] and call_at(store.value_us_method, (store, number, code, column)):
             continue
         if price.branch == UNAVAILABLE and store.required[column]:
             return LACKS_INPUT + column

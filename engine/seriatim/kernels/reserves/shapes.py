@@ -32,8 +32,7 @@ from seriatim.kernels.reserves.shape_store import (
     OF_SHAPES,
     ShapeStore,
 )
-from seriatim.kernels.reserves.shape_valuation import value_shape
-from seriatim.kernels.support.compiling import formula, int64, kernel
+from seriatim.kernels.support.compiling import call_at, formula, int64, kernel
 from seriatim.kernels.support.key_index import number_of
 from seriatim.kernels.support.simd import WIDTH
 
@@ -158,7 +157,7 @@ def _value(store: ShapeStore, of_shape: int, mixed: int, number: int) -> int:
     contract = Contract(own, plan, store.plans, store.totals, *term)
     describe(contract, terms.interest, shape)
     _write_benefits(store, contract, shape, mixed >= 0)
-    return value_shape(store, contract, number)
+    return int64(call_at(store.value_shape, (store, number)))
 
 
 @kernel

@@ -4,6 +4,7 @@ import gc
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -41,6 +42,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
+    @property
+    def is_saved(self) -> bool:
+        return CACHE_FOLDER is not None and Path(self._cache._cache_file._index_path).exists()
+
     def compile(self, signature: Any) -> Any:
         """Loads it from the cache, or compiles it. If another process is doing so, it waits."""
         with global_compiler_lock, ExitStack() as held:
@@ -78,15 +83,16 @@ def address_of(called: Any, *examples: Any) -> Any:
         return called
     called.compile(kinds := tuple(map(numba.typeof, examples)))
     found = called.overloads[kinds]
+    assert found.signature.return_type == numba.int64
     return found.library.get_pointer_to_function(found.fndesc.llvm_func_name)
 
 
 def _call_at(_typing: Any, address: Any, arguments: Any) -> Any:
-    """Calls a kernel that returns a bool, by its address, so that it need not be compiled with its
+    """Calls a kernel that returns an int, by its address, so that it need not be compiled with its
     caller. The arguments must be of just the types that `address_of` was given."""
 
     def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        calls, kinds = context.call_conv, (numba.boolean, arguments.types)
+        calls, kinds = context.call_conv, (numba.int64, arguments.types)
         called = builder.inttoptr(given[0], calls.get_function_type(*kinds).as_pointer())
         values = cgutils.unpack_tuple(builder, given[1])
         status, result = calls.call_function(builder, called, *kinds, values)
@@ -94,7 +100,7 @@ def _call_at(_typing: Any, address: Any, arguments: Any) -> Any:
             calls.return_status_propagate(builder, status)
         return result
 
-    return numba.boolean(address, arguments), emit
+    return numba.int64(address, arguments), emit
 
 
 call_at: Any = intrinsic(_call_at) if IS_COMPILED else lambda called, given: called(*given)

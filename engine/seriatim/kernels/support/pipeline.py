@@ -10,6 +10,13 @@ import numba
 from numba import types
 from numba.core import cgutils, codegen, compiler, compiler_machinery, lowering, typed_passes
 
+# Numba's passes for what no kernel has: closures, `with`, `raise`, literals and array expressions.
+_NEEDLESS = {
+    *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
+    *("RewriteSemanticConstants", "DeadBranchPrune", "RewriteDynamicRaises", "FindLiterallyCalls"),
+    *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "InlineOverloads", "NopythonRewrites"),
+}
+
 
 class _Lowering(lowering.Lower):  # type: ignore[misc]
     """Reads and writes an array's element by its address. Numba would take some thirty
@@ -95,6 +102,7 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         steps.passes = [
             (_LoweringPass if step is typed_passes.NativeLowering else step, words)
             for step, words in steps.passes
+            if step.__name__ not in _NEEDLESS
         ]
         steps.finalize()
         self.state.library = self.library_class(self.state.targetctx.codegen(), "seriatim")

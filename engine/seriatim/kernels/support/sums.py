@@ -18,7 +18,7 @@ def _add(total: float, lost: float, value: float) -> tuple[float, float]:
 
 
 @kernel
-def _two_sum(values: Floats, totals: Floats, lost: Floats) -> tuple[float, float]:
+def two_sum(values: Floats, totals: Floats, lost: Floats) -> tuple[float, float]:
     """Several sums side by side, which the processor can do at once, and then the sum of those."""
     for start in range(0, len(values), len(totals)):
         some = values[start : start + len(totals)]
@@ -33,7 +33,7 @@ def _two_sum(values: Floats, totals: Floats, lost: Floats) -> tuple[float, float
 
 def partial_sum(values: Floats) -> tuple[float, float]:
     """A sum, and what rounding took from it. Nulls, as NaN, count as nothing."""
-    return _two_sum(read_only(values), *np.zeros((2, 256)))
+    return two_sum(read_only(values), *np.zeros((2, 256)))
 
 
 def total(partials: Iterable[Sequence[float]]) -> float:

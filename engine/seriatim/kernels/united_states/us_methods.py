@@ -218,12 +218,10 @@ def _nonforfeiture(now: Pricing, store: ShapeStore, column: int) -> bool:
 
 
 @kernel
-def value_us_method(store: ShapeStore, number: int, code: int, column: int) -> bool:
-    """For a column that `set_price` has priced. Returns whether it has written the paths. If not,
-    they follow from that price as any method's do."""
+def value_us_method(store: ShapeStore, number: int, code: int, column: int) -> int:
+    """For a column that `set_price` has priced. Returns 1 if it has written the paths. If not, they
+    follow from that price as any method's do."""
     now = Pricing(number, store.units, used_by(store, number))
     if code in (_SEGMENTED, _XXX):
-        return _by_segment(now, store.work, store.scratch, column, code == _XXX)
-    if code == _VM20:
-        return _vm20(now, store, column)
-    return _nonforfeiture(now, store, column)
+        return int64(_by_segment(now, store.work, store.scratch, column, code == _XXX))
+    return int64(_vm20(now, store, column) if code == _VM20 else _nonforfeiture(now, store, column))

@@ -1,5 +1,7 @@
 """Keeps valued shapes from batch to batch, in bounded memory. When it fills, it starts again."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from seriatim.kernels.contract import AMOUNTS, MONEY_NAMES, ONE_UNIT_OF, RunningTotals
@@ -25,6 +27,7 @@ from seriatim.kernels.reserves.shape_store import (
     Scratch,
     ShapeStore,
 )
+from seriatim.kernels.reserves.shape_valuation import value_shape
 from seriatim.kernels.reserves.shapes import (
     MOST_EXTRA_PATHS,
     MOST_PATHS,
@@ -38,6 +41,7 @@ from seriatim.kernels.support.simd import WIDTH
 from seriatim.kernels.united_states.us_methods import US_METHODS, value_us_method
 from seriatim.memory import aligned_zeros
 from seriatim.methods import METHODS
+from seriatim.plans.plan_set import PlanSet
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 
@@ -48,6 +52,10 @@ _YEARS_FOR_EACH, _VALUES_FOR_EACH = 16, 80  # so fewer shapes fit if they have m
 # Where shapes rarely repeat, keeping many is of no use, and a few stay in the processor's cache.
 _FEW = 3_000
 _REPEATS = 0.25  # for each shape of a full store. Fewer shapes are expected to repeat less.
+
+
+def has_us_methods(methods: Sequence[str], plans: PlanSet) -> bool:
+    return not {*methods, *(plan.cash_values for plan in plans.in_order)}.isdisjoint(US_METHODS)
 
 
 class ShapeCache:
@@ -93,17 +101,19 @@ class ShapeCache:
             totals=RunningTotals.allocate(),
             work=Workings.allocate(),
             scratch=Scratch.allocate(),
-            us_methods=0,
+            value_shape=0,
+            value_us_method=0,
         )
-        used = {*methods, *(plan.cash_values for plan in pools.plan_set.in_order)}
-        if used.intersection(US_METHODS):
-            address = address_of(value_us_method, self.store, 0, 0, 0)
-            self.store = self.store._replace(us_methods=address)
+        self._has_us_methods = has_us_methods(methods, pools.plan_set)
         self._start_afresh(OF_CONTRACTS)
 
     def find(self, keys: Keys, first: int, numbers: Ints) -> int:
         """Fills `numbers` from `first` on, for as many policies as there is room for, and returns
         where it stopped. The numbers are good until the next call."""
+        if not self.store.value_shape:
+            us = self._has_us_methods and address_of(value_us_method, self.store, 0, 0, 0)
+            own = address_of(value_shape, self.store, 0)
+            self.store = self.store._replace(value_shape=own, value_us_method=us or 0)
         columns, full = self.store.columns, self.store.used["full"]
         if columns.used["full"]:
             columns.index.slots[:] = columns.used[:] = 0
