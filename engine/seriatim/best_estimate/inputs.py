@@ -64,7 +64,7 @@ def projected_shapes(
 ) -> tuple[Floats, Ints]:
     """The PROJECTED terms of each distinct shape, and each policy's number among those. Shapes that
     differ only in their valuation basis are one here."""
-    terms = {name: shaped.terms[name] for name in (*CONTRACT_TERMS, *LIFE_TERMS)}
+    terms: dict[str, Any] = {name: shaped.terms[name] for name in (*CONTRACT_TERMS, *LIFE_TERMS)}
     terms |= {f"series{suffix}": rate_series(shaped.terms, pools, suffix) for suffix in ("", "_2")}
     alike = distinct_terms(terms, len(terms["term"]))
     own: dict[str, Term] = {

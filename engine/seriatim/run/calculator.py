@@ -101,12 +101,14 @@ class Calculator:
         cash_values = BaseCashValues(policies, pools, rules if self._scenario_valuer else None)
         if self.valuer:
             results, outlived = Results(policies.height, rules), list[Mask]()
+            takers: list[Callable[[Chunk], object]] = [results.add, *also]
+            takers += [cash_values] if is_assumed else []
             refusals = np.full(policies.height, SOUND, np.int8)
             with clock("commutation"):
                 for chunk in self.valuer.chunks(_without(shaped, faults), refusals):
                     with clock("kernels"):
                         outlived.append(outlived_survivors(chunk))
-                        for take in (results.add, *also, *[cash_values] * is_assumed):
+                        for take in takers:
                             take(chunk)
             faults += faults_of(refusals, policies, pools, rules)
             warnings[PAST_THE_TABLE] = np.concatenate(outlived)

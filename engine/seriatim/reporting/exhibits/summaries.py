@@ -44,25 +44,26 @@ def sums_by(
     finer: Mapping[str, pl.Expr] | None = None,
 ) -> pl.DataFrame:
     """The sums of some amounts, and the `first` and `last` years of issue, by some keys and any
-    `finer` ones. Meanwhile the keys go by number, so that no user's column clashes with an amount."""
+    `finer` ones. Meanwhile the keys go by number, so that none clashes with an amount."""
     year, every = pl.col("issue_date").dt.year(), {**keys, **(finer or {})}
-    numbered = {f"key {at}": key for at, key in enumerate(every.values())}
+    numbered = [key.alias(f"key {at}") for at, key in enumerate(every.values())]
+    places = [key.meta.output_name() for key in numbered]
 
     def of_part(part: pl.LazyFrame) -> pl.DataFrame:
-        rows = (part.filter(standing="in_force") if in_force else part).group_by(**numbered)
+        rows = (part.filter(standing="in_force") if in_force else part).group_by(numbered)
         sums = {name: amount.sum() for name, amount in amounts.items()}
         return rows.agg(**sums, first=year.min(), last=year.max()).collect(engine="in-memory")
 
     found: list[pl.DataFrame] = []
     for part in run.on_parts(of_part):
-        found = [rolled_up(pl.concat([*found, part]), list(numbered), list(amounts))]
-        if len(found[0]) > MAX_GROUPS < found[0].n_unique(list(numbered)[: len(keys)]):
+        found = [rolled_up(pl.concat([*found, part]), places, list(amounts))]
+        if len(found[0]) > MAX_GROUPS < found[0].n_unique(places[: len(keys)]):
             raise SeriatimError(
                 f"Grouping by {', '.join(keys)} gives more than the limit of {MAX_GROUPS:,} "
                 "lines. Group more coarsely, or query the policies files directly."
             )
     names = (f"{name} (group)" if name in (*amounts, *YEARS) else name for name in every)
-    return found[0].rename(dict(zip(numbered, names, strict=True)))
+    return found[0].rename(dict(zip(places, names, strict=True)))
 
 
 def rolled_up(sums: pl.DataFrame, keys: Sequence[str], amounts: Sequence[str]) -> pl.DataFrame:

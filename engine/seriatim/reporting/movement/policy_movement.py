@@ -249,7 +249,8 @@ def _has_another_basis(
     )
     if before != after:
         return np.ones(now.height, np.bool_)
-    return np.any([then[name].ne_missing(now[name]).to_numpy() for name in after[-1]], axis=0)
+    differs = [then[name].ne_missing(now[name]).to_numpy() for name in after[-1]]
+    return np.asarray(np.any(differs, axis=0))
 
 
 def _changed_terms(then: pl.DataFrame, now: pl.DataFrame) -> pl.Series:

@@ -11,6 +11,7 @@ from seriatim.kernels.records import (
     SHAPE,
     SHAPE_TERMS,
     SIDES,
+    TERM_NAMES,
     YEAR,
     Ints,
     Units,
@@ -79,8 +80,8 @@ class ShapeCache:
         # A plan's cash values are needed only at a date.
         required = [method in conventions.required for method in methods]
         required += [False, conventions.report_method is not None]
-        contracts = KeyIndex.allocate(SHAPES, len(CONTRACT_KEY))
-        shapes, money = KeyIndex.allocate(most, len(SHAPE_TERMS)), ONE_UNIT_OF[:1].copy()
+        contracts = KeyIndex.allocate(SHAPES, CONTRACT_KEY.itemsize // 8)
+        shapes, money = KeyIndex.allocate(most, len(TERM_NAMES)), ONE_UNIT_OF[:1].copy()
         self.store = ShapeStore(
             rates=pools.rates,
             plans=pools.plans,
