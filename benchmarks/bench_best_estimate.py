@@ -1,4 +1,4 @@
-"""The best estimate, on lifelib's BasicTerm_ME and on the book of plans."""
+"""The best estimate, on lifelib's BasicTerm_ME."""
 
 from functools import cached_property
 
@@ -9,9 +9,8 @@ import pytest
 import basic_term
 import seriatim
 from rivals import month_by_month
-from seriatim.samples.writing import write_sample
 from seriatim.valuation.inputs.pools import Pools
-from workloads import CORES, command, on_threads, resolved_batches
+from workloads import CORES, on_threads, resolved_batches
 
 FLOWS = ("pv_premiums", "pv_death", "pv_expenses", "pv_commission")
 TEN_SCENARIOS = [
@@ -25,15 +24,6 @@ TEN_SCENARIOS = [
     }.items()
     for value in values
 ]
-FOR_THE_PLANS = """
-[best_estimate]
-curve = "5%"
-lapse = [0.1, 0.05]
-commission = [0.5, 0.05]
-expense_policy = 60
-inflation = "2%"
-cash_flows_by = ["plan"]
-"""
 
 
 class BasicTerm:
@@ -104,18 +94,3 @@ def test_basic_term(measure, basic, case):
         "ten scenarios": lambda: basic.value(scenario=TEN_SCENARIOS),
     }
     measure(f"BasicTerm, {case}", (ours | basic.rivals)[case], large=False)
-
-
-@pytest.mark.parametrize("times", [1, 10])
-def test_the_book_of_plans(note, books, out, times):
-    """In a process of its own, for its peak memory. Its time is the run's own, without imports."""
-    book = books.folder / f"plans-{times}.parquet"
-    write_sample(book, times * books.policies, plans=True)
-    settings = book.with_suffix(".toml")
-    settings.write_text(settings.read_text() + FOR_THE_PLANS)
-    job = ["value", book, "--config", settings, "--paths=none", "--threads=2", "--out", out]
-    memory = command(*job)
-    name = "plans with cash flows" + ", tenfold" * (times > 1)
-    note(name, seriatim.read_run(out).summary["seconds"]["elapsed"])
-    note(f"{name} memory", memory)
-    book.unlink()

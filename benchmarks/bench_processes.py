@@ -36,6 +36,13 @@ def test_the_first_run(note, out):
     note("first run", perf_counter() - began)
 
 
+def test_compiling_everything(note, out):
+    """Once only."""
+    began = perf_counter()
+    command("compile", env=os.environ | {"SERIATIM_CACHE_DIR": str(out)})
+    note("compile", perf_counter() - began)
+
+
 def test_the_command(measure, note, books, out):
     note("memory", measure("command", lambda: command("value", books.usual, *FLAGS, "--out", out)))
 

@@ -45,7 +45,7 @@ def _memory(title, case, limit="", most=1):
     return Ratio(title, itemgetter(f"{case} memory"), f"<= {most}", limit, " GB")
 
 
-KERNELS, CALL, FLOWS = "kernels on 2", "value() in memory", "plans with cash flows"
+KERNELS, CALL, CLOSE = "kernels on 2", "value() in memory", "close command"
 _DISK = "The disk, which both must fill"
 _EACH_POLICY = "Reading, checking and writing each policy"
 _NEW_MEMORY = "Waiting for the system to clear new memory"
@@ -53,6 +53,20 @@ _NO_SHARING = "Each policy is valued in full, with nothing shared"
 _IDS = "Eight bytes for each id, and a batch for each thread"
 
 SECTIONS = {
+    "The close": [
+        Ratio(
+            "Time with seven scenarios against none",
+            _over("close, whole", "close, no scenario"),
+            "<= 3",
+            "Each moved basis values every shape again, and each curve discounts every policy",
+        ),
+        Ratio(
+            "Speed of the best estimate and scenarios against a Numba loop",
+            _over("close, loop", "close, projection"),
+            ">= 1",
+            "The loop checks nothing, and gives no cash flows",
+        ),
+    ],
     "Reserve paths, from Parquet to Parquet": [
         Ratio(
             "Time against a plain write of the same bytes",
@@ -256,12 +270,12 @@ SECTIONS = {
         ),
         _memory("Peak memory, from one huge row group", "tenfold", _IDS),
         Ratio(
-            "Time on the book of plans, with cash flows",
-            _over(f"{FLOWS}, tenfold", FLOWS),
+            "Time of the close",
+            _over(f"{CLOSE}, tenfold", CLOSE),
             "<= 11",
             "10× is a straight line",
         ),
-        _memory("Its peak memory", f"{FLOWS}, tenfold", _IDS),
+        _memory("Its peak memory", f"{CLOSE}, tenfold", _IDS),
         Ratio(
             "Time on two Dask workers against two threads",
             _over("tenfold on Dask", "tenfold"),
@@ -271,7 +285,7 @@ SECTIONS = {
         _memory(
             "Peak memory of the report, with the movement",
             "report",
-            "250,000 policies are matched at a time",
+            "Each core matches 125,000 policies at a time",
             2,
         ),
     ],
@@ -286,8 +300,9 @@ SECTIONS = {
             "The first run after installing",
             itemgetter("first run"),
             "<= 15",
-            "Compiling the kernels, once",
+            "Compiling the kernels that it needs, once",
             " s",
         ),
+        Ratio("`seriatim compile`", itemgetter("compile"), "<= 27", "Numba's own speed", " s"),
     ],
 }

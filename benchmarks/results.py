@@ -18,6 +18,14 @@ class Samples(defaultdict):
         super().__init__(list)
 
 
+_OF_THE_CLOSE = {
+    "crvm": "The reserve held alone",
+    "no scenario": "With the best estimate",
+    "whole": "With seven scenarios too",
+    "report": "`report`",
+    "movement": "`report --previous`",
+    "verify": "`verify`",
+}
 _NOT_TIMES = re.compile(r"bytes|rows|share|policies|(?<!in )(?<!fresh )memory")
 
 
@@ -83,6 +91,10 @@ def for_users(samples: Samples) -> str:
     for case, title in runs.items():
         spread = f"{min(samples[case]):.1f} to {max(samples[case]):.1f}"
         lines.append(f"| {title} | {m[case]:.1f} | {spread} | {m[f'{case} bytes'] / 1e9:.2f} |")
+    lines += ["", "| The close, on as many policies | Seconds | Range |", "|---|--:|--:|"]
+    for case, title in _OF_THE_CLOSE.items():
+        times = samples[f"close, {case}"]
+        lines.append(f"| {title} | {median(times):.1f} | {min(times):.1f} to {max(times):.1f} |")
     for title, rows in _found(samples):
         lines += ["", f"### {title}", "", "| | Measured | The limit |", "|---|--:|---|"]
         lines += [

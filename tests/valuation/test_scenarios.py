@@ -1,15 +1,18 @@
 """Scenarios, and the margin that they give."""
 
+import json
+
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
 from pytest import approx
 
 import seriatim
 from seriatim import SeriatimError
 from strategies import book_of_plans, contracts, days
-from support import FLAGS, MIXED, TABLE_T, book, command_json, first, value, write
+from support import DATA, FLAGS, MIXED, TABLE_T, book, command_json, first, value, write
 
 ASSUMED = {
     "curve": 0.05,
@@ -167,3 +170,22 @@ def test_a_scenario_that_is_probably_not_meant(line, doubt):
 def test_a_bad_scenario_is_refused_with_its_remedy(settings, message):
     with pytest.raises(SeriatimError, match=message):
         value(book(), **settings)
+
+
+def test_no_digit_depends_on_the_other_scenarios_or_the_other_policies():
+    """Scenarios share flows, and policies share columns that start at the earliest of them."""
+    policies = pl.read_parquet(DATA / "wide_book/book.parquet")
+    settings = json.loads((DATA / "wide_book/settings.json").read_text())
+    settings |= {"methods": "crvm,gpv", "paths": "none", "scenarios": {}}
+    settings["best_estimate"].pop("margin", None)
+    lines = ["lapse=150%,interest=1%", "expenses=2", "mortality=90%", "lapse=150%", "inflation=1%"]
+    lines += ["mortality=90%,lapse=150%", "same: lapse=150%", "interest=-1%"]
+    together = seriatim.value(policies, **settings, scenario=lines).scenarios
+    for seed, line in enumerate(lines):
+        some = policies.sample(fraction=0.5, shuffle=True, seed=seed)
+        alone = seriatim.value(some, **settings, scenario=[line], batch_size=100).scenarios
+        expected = alone.select("policy_id", "scenario").join(
+            together, on=["policy_id", "scenario"], maintain_order="left"
+        )
+        assert alone.height > 200
+        assert_frame_equal(alone, expected, check_exact=True)

@@ -22,7 +22,7 @@ from seriatim.kernels.projection.arrays import (
 )
 from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
 from seriatim.kernels.records import Floats, Records
-from seriatim.memory import aligned_zeros
+from seriatim.memory import aligned_empty
 from seriatim.settings.model import BasisRule, BestEstimate, Scenario, Settings
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import CLAIMS_AT
@@ -95,7 +95,7 @@ class Assumptions:
                         discounts.append(v * price_level(inflation, MONTHS))
                     is_expense = (item.rate or "").startswith("expense_")
                     bases[number, at, place] = scenario.expenses if is_expense else 1.0, rows[key]
-        table = np.stack(discounts, out=aligned_zeros((len(discounts), MONTHS)))
+        table = np.stack(discounts, out=aligned_empty((len(discounts), MONTHS)))
         groups = [
             (first, end, not first or decrements[first][0] != decrements[first - 1][0])
             for first, end in pairwise([*firsts, len(scenarios)])

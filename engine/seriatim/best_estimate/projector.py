@@ -89,7 +89,8 @@ class Projector:
         cohorts, cohort_of = cohorts_of(
             shapes, starts, flows.subtotal_of, amounts, cash_values.paths()
         )
-        rows, distinct = cohorts.amounts.shape
+        money = [amount for kind, amount in amounts.items() if kind != COUNT]
+        rows, distinct = len(money), len(cohorts.starts)
         found = Results(
             net_outgo=np.zeros((self._assumed.bases.shape[2], rows, distinct)),
             by_flow=np.zeros((len(FLOWS), rows, distinct)),
@@ -103,15 +104,14 @@ class Projector:
         )
 
         def scaled(units: Floats, occurs: Iterable[bool]) -> Floats:
-            money = np.zeros(count)
-            for unit, amount in compress(zip(units, amounts.values(), strict=True), occurs):
-                add_scaled(unit, cohort_of, amount, money)
-            return money
+            values = np.zeros(count)
+            for unit, amount in compress(zip(units, money, strict=True), occurs):
+                add_scaled(unit, cohort_of, amount, values)
+            return values
 
         by_flow = zip(FLOWS, found.by_flow, found.occurs, strict=True)
         values = {f"pv_{flow}": scaled(units, occurs) for flow, units, occurs in by_flow}
-        of_money = cohorts.kinds != COUNT
-        estimates = [scaled(units, of_money) for units in found.net_outgo]
+        estimates = [scaled(units, found.occurs.any(axis=0)) for units in found.net_outgo]
         values["best_estimate"] = estimates[0]
         by_scenario = {name: estimates[place] for name, place in self._places.items()}
         values["margin"] = margin = np.zeros(count)
@@ -123,6 +123,6 @@ class Projector:
         if _UNPAID in warnings:
             has_value = values["pv_survival"] > 0
             warnings[_UNPAID] &= has_value | (numbers(policies, "cash_value", 0.0, float) > 0)
-        net_premiums = scaled(found.net_premiums, of_money) if with_net_premiums else None
+        net_premiums = scaled(found.net_premiums, [True] * rows) if with_net_premiums else None
         columns = list(map(pl.Series, values, values.values()))
         return Projection(columns, by_scenario, flows, warnings, net_premiums)

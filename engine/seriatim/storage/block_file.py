@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128
 
-from seriatim.memory import HUGE_PAGE, aligned_zeros
+from seriatim.memory import HUGE_PAGE, aligned_empty
 from seriatim.storage.durable import flush_file, move
 
 BLOCK = 2**23
@@ -37,7 +37,7 @@ def _block() -> Block:
     """Aligned, as direct writes require, and reused from file to file."""
     with suppress(Empty):
         return _spare.get_nowait()
-    return aligned_zeros(BLOCK, np.uint8, HUGE_PAGE)
+    return aligned_empty(BLOCK, np.uint8, HUGE_PAGE)
 
 
 def file_hash(path: Path) -> str:

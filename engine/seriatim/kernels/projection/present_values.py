@@ -65,7 +65,7 @@ _PAIR = 2 * WIDTH
 
 
 class Results(NamedTuple):
-    """The present values are per unit of each row of the amounts."""
+    """The present values are per unit of each row of the amounts, but for the last, the count."""
 
     net_outgo: Floats  # [scenario, row, cohort]: the best estimate. The others are for the base.
     by_flow: Floats  # [flow, row, cohort]

@@ -40,7 +40,7 @@ from seriatim.kernels.support.compiling import address_of
 from seriatim.kernels.support.key_index import KeyIndex
 from seriatim.kernels.support.simd import WIDTH
 from seriatim.kernels.united_states.us_methods import US_METHODS, value_us_method
-from seriatim.memory import aligned_zeros
+from seriatim.memory import aligned_empty
 from seriatim.methods import METHODS
 from seriatim.plans.plan_set import PlanSet
 from seriatim.valuation.conventions import Conventions
@@ -74,7 +74,7 @@ class ShapeCache:
             np.empty((2 * most, len(methods) + EXTRA_COLUMNS), PRICE),
             columns.ages,
             np.empty(len(PARTS) * years, YEAR),
-            aligned_zeros(len(PARTS) * values),
+            aligned_empty(len(PARTS) * values),
             np.empty(len(PARTS) * values),
         )
         # A plan's cash values are needed only at a date.
