@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
-from typing import Any
+from functools import partial
+from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -134,12 +135,14 @@ class CellParser:
         if name == "plan" and self._columns.plans:
             return self._coded(cells, self._plan, self._columns.dtype(name), Reason.UNKNOWN_PLAN)
         if name in OWN_CODES:
-            own = self._dialect.codes.get(name, {})
-            return self._coded(cells, lambda text: own.get(text.casefold(), text), pl.String())
+            return self._coded(cells, str, pl.String())
         if name in FREQUENCY_COLUMNS:
-            return self._frequency(cells)
+            is_plain = name not in (*self._dialect.codes, *self._dialect.units)
+            if is_plain and cells.dtype.is_integer() and cells.is_in(FREQUENCIES).all():
+                return cells.cast(pl.Int32)
+            return self._coded(cells, partial(self._word, name), pl.Int32())
         if name in CODES:
-            return self._coded(cells, self._word(name), pl.Enum(CODES[name].words))
+            return self._coded(cells, partial(self._word, name), pl.Enum(CODES[name].words))
         if name in DATES:
             return self._date(cells)
         if name in WHOLE_NUMBERS and name not in self._dialect.codes and cells.dtype == pl.String:
@@ -302,39 +305,22 @@ class CellParser:
             )
         return self._tables[text]
 
-    def _plan(self, text: str) -> Any:
-        if text.casefold() not in self._dialect.codes["plan"]:
-            raise ValueError(
-                f"is not a known plan.{suggestion(text, self._columns.plans)} "
-                "Give it as [plans.NAME] or in plan_table."
-            )
-        return self._dialect.codes["plan"][text.casefold()]
+    def _plan(self, text: str) -> NoReturn:
+        """Each plan's name is among the user's codes, so any other text is not a plan."""
+        raise ValueError(
+            f"is not a known plan.{suggestion(text, self._columns.plans)} "
+            "Give it as [plans.NAME] or in plan_table."
+        )
 
-    def _word(self, name: str) -> Callable[[str], Any]:
-        own = self._dialect.codes.get(name, {})
-
-        def word(text: str) -> Any:
-            try:
-                found = own[text.casefold()] if text.casefold() in own else CODES[name].parse(text)
-            except ValueError as error:
-                advice = _ADVICE.get(name, f"Map your own codes in [codes.{name}].")
-                raise ValueError(f"{error} {advice}") from None
-            is_number = text[:1].isdigit() and text.casefold() not in own
-            if is_number and self._dialect.units.get(name) == "months":
-                return 12 // found
-            return as_number(name, found)
-
-        return word
-
-    def _frequency(self, cells: pl.Series) -> pl.Series:
-        name = cells.name
-        if (
-            cells.dtype.is_integer()
-            and name not in (*self._dialect.codes, *self._dialect.units)
-            and cells.is_in(FREQUENCIES).all()
-        ):
-            return cells.cast(pl.Int32)
-        return self._coded(cells, self._word(name), pl.Int32())
+    def _word(self, name: str, text: str) -> Any:
+        try:
+            found = CODES[name].parse(text)
+        except ValueError as error:
+            advice = _ADVICE.get(name, f"Map your own codes in [codes.{name}].")
+            raise ValueError(f"{error} {advice}") from None
+        if text[:1].isdigit() and self._dialect.units.get(name) == "months":
+            return 12 // found
+        return as_number(name, found)
 
     def _coded(
         self,
@@ -343,7 +329,8 @@ class CellParser:
         dtype: pl.DataType,
         reason: Reason = Reason.INVALID_VALUE,
     ) -> pl.Series:
-        """Reads each distinct cell once. `meaning` raises ValueError with the remedy."""
+        """Reads each distinct cell once: as one of the user's codes, or else by `meaning`, which
+        raises ValueError with the remedy."""
         places, texts = distinct(cells)
         meanings: list[Any] = [None] * len(texts)
         refused: dict[str, list[int]] = {}
@@ -352,7 +339,7 @@ class CellParser:
             folded = (text or "").strip().casefold()
             try:
                 if folded in own or (folded in BLANKS and "" in own):
-                    meanings[place] = meaning(folded if folded in own else "")
+                    meanings[place] = as_number(cells.name, own[folded if folded in own else ""])
                 elif text is not None and folded not in BLANKS:
                     meanings[place] = meaning(text.strip())
             except ValueError as error:
@@ -374,11 +361,7 @@ class CellParser:
         if not own and (days := iso_dates(cells)) is not None:
             cells = days
         if own or cells.dtype != pl.Date:
-
-            def day(text: str) -> Any:
-                return own[text.casefold()] if text.casefold() in own else self._text_date(text)
-
-            cells = self._coded(cells, day, pl.Date())
+            cells = self._coded(cells, self._text_date, pl.Date())
         days = self._within(
             cells.cast(pl.Int32),
             day_number(EARLIEST),
