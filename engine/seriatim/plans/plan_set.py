@@ -24,10 +24,6 @@ from seriatim.warning_log import warn
 NO_PLAN = Plan()
 
 
-def _as_parsed(stored: Any) -> Any:
-    return tuple(stored) if isinstance(stored, list) else stored
-
-
 @dataclass(frozen=True)
 class PlanSet:
     plans: Mapping[str, Plan] = field(default_factory=dict)
@@ -67,7 +63,7 @@ class PlanSet:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "PlanSet":
         plans = {
-            name: Plan(**{key: _as_parsed(given) for key, given in plan.items()})
+            name: Plan(**{key: tuple(v) if isinstance(v, list) else v for key, v in plan.items()})
             for name, plan in stored["plans"].items()
         }
         files = stored["premium_rates"].items()

@@ -372,15 +372,10 @@ class CellParser:
 
     def _text_date(self, text: str) -> date:
         found = parse_date(text, self._dialect.date_order)
-        if (
-            found
-            and EARLIEST <= found <= LATEST
-            and self._dialect.timezone
-            and is_utc_instant(text)
-        ):
+        if found is None:
+            raise ValueError("is not a date. Write it with a four-digit year, like 2020-02-29.")
+        if EARLIEST <= found <= LATEST and self._dialect.timezone and is_utc_instant(text):
             hour, minute = map(int, re.findall(r"[tT ](\d\d):(\d\d)", text)[0])
             instant = datetime.combine(found, time(hour % 24, minute % 60), UTC)
             found = instant.astimezone(ZoneInfo(self._dialect.timezone)).date()
-        if found is None:
-            raise ValueError("is not a date. Write it with a four-digit year, like 2020-02-29.")
         return found

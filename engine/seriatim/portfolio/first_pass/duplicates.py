@@ -10,16 +10,11 @@ from numpy.typing import NDArray
 from seriatim.portfolio.reading.sources import Piece
 
 
-def _repeated(hashes: Sequence[NDArray[np.uint64]]) -> NDArray[np.uint64]:
-    """The hashes that occur twice, in order."""
-    ordered = np.concatenate(hashes)
-    ordered.sort()
-    return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
-
-
 def suspects(pieces: Sequence[Piece], hashes: Sequence[NDArray[np.uint64]]) -> list[Piece]:
     """The pieces that have rows whose hash occurs twice, with those rows as `duplicates`."""
-    repeated = _repeated(hashes)
+    ordered = np.concatenate(hashes)
+    ordered.sort()
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     found = []
     for piece, own in zip(pieces, hashes, strict=True) if len(repeated) else ():
         nearest = repeated.take(np.searchsorted(repeated, own), mode="clip")

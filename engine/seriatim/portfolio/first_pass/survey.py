@@ -4,10 +4,10 @@ It gathers evidence of each file's dialect, finds the tables that cells name, an
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ class Evidence:
     # The first cell of each kind: "dmy", "mdy", "either order", "instant", "lives",
     # "in force", and "sex l" and so on.
     examples: dict[str, Example] = field(default_factory=dict)
-    # For sizing the output: see `run.space`.
+    # For sizing the output: see `run.planning.disk_space`.
     size: Counter[str] = field(default_factory=Counter)
 
     def add(self, later: "Evidence") -> None:
@@ -90,10 +90,9 @@ def survey_columns(sources: list[Source]) -> set[str]:
         wanted |= {n for pair in MONTHS_OF.items() if pair[1] in source.headers for n in pair}
         for name, header in source.headers.items():
             dtype = source.dtypes[header]
-            in_doubt = (name in NUMBERS and not _is_stored_as_number(dtype)) or (
-                name in DATES and dtype != pl.Date
-            )
-            wanted |= {name} if in_doubt else set()
+            is_text = not _is_stored_as_number(dtype)
+            if (name in NUMBERS and is_text) or (name in DATES and dtype != pl.Date):
+                wanted.add(name)
     return wanted
 
 
@@ -108,11 +107,11 @@ def survey(
         elif name in DATES:
             _note_dates(cells, raw.rows, seen)
         elif name in ("sex", "sex_2"):
-            _note(cells, raw.rows, seen, _sex_kind(settings, name))
+            _note(cells, raw.rows, seen, partial(_sex_kind, own_codes(settings).get(name, {})))
         elif name == "table":
             seen.table_cells = {text.strip() for text in distinct(cells)[1] if text}
         elif name == "status":
-            _note(cells, raw.rows, seen, _status_kind(settings))
+            _note(cells, raw.rows, seen, partial(_status_kind, settings.codes.get(name, {})))
         elif name == "currency":
             own = settings.codes.get(name, {})
             texts = [text.strip() for text in distinct(without_blanks(as_text(cells)))[1] if text]
@@ -126,9 +125,8 @@ def survey(
             # NaN is a blank among whole numbers, and a fault among others.
             as_stored = cells.dtype.is_float() and name not in WHOLE_NUMBERS
             is_given = pl.Series.is_not_null if as_stored else _is_given
-            seen.filled |= (
-                {name} if is_given(cells.head(100)).any() or is_given(cells).any() else set()
-            )
+            if is_given(cells.head(100)).any() or is_given(cells).any():
+                seen.filled.add(name)
     for years, months in MONTHS_OF.items():
         if months in raw.cells:
             in_months = _is_given(raw.cells[months])
@@ -170,26 +168,17 @@ def _note(
         seen.examples.setdefault(kind, Example(rows[at], cells.name, str(texts[places[at]])))
 
 
-def _sex_kind(settings: Settings, name: str) -> Callable[[str], str | None]:
-    own = own_codes(settings).get(name, {})
-
-    def kind(text: str) -> str | None:
-        letter = "f" if fold(text) in SEXES else fold(text)  # the words rule out L/P and P/W too
-        telling = letter in ("l", "p", "w", "m", "f", "h") and text.strip().casefold() not in own
-        return f"sex {letter}" if telling else None
-
-    return kind
+def _sex_kind(own: Collection[str], text: str) -> str | None:
+    letter = "f" if fold(text) in SEXES else fold(text)  # the words rule out L/P and P/W too
+    telling = letter in ("l", "p", "w", "m", "f", "h") and text.strip().casefold() not in own
+    return f"sex {letter}" if telling else None
 
 
-def _status_kind(settings: Settings) -> Callable[[str], str | None]:
+def _status_kind(own: Collection[str], text: str) -> str | None:
     """Whether a cell of `status` says how many lives there are, or if the policy is in force."""
-
-    def kind(text: str) -> str | None:
-        if text.strip().casefold() in settings.codes.get("status", {}) or word_for("status", text):
-            return "lives"
-        return "in force" if status_for(text) else None
-
-    return kind
+    if text.strip().casefold() in own or word_for("status", text):
+        return "lives"
+    return "in force" if status_for(text) else None
 
 
 @lru_cache(maxsize=2**17)

@@ -7,6 +7,7 @@ much of that group again for each batch.
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from time import perf_counter
 
@@ -121,11 +122,8 @@ class _Cursor:
         # Spark's default timestamps are UTC instants, though they carry no zone.
         self._instants = {column.name for column in file.schema if column.physical_type == "INT96"}
         groups = file.metadata.num_row_groups
-        self._group_starts = [0]
-        for group in range(groups):
-            self._group_starts.append(
-                self._group_starts[-1] + file.metadata.row_group(group).num_rows
-            )
+        sizes = (file.metadata.row_group(group).num_rows for group in range(groups))
+        self._group_starts = list(accumulate(sizes, initial=0))
         first = self._group_of(piece.start)
         self._position = self._group_starts[first]
         self._pending: pa.RecordBatch | None = None

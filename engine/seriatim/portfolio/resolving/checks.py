@@ -1,6 +1,6 @@
 """The checks on a policy as a whole, once its cells are typed and its defaults are in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -29,16 +29,13 @@ def _conflict(column: str, fails: pl.Expr, message: str) -> Check:
 
 _FOR_LIFE = pl.col("product") == "whole_life"
 _ANNUITY = pl.col("product") == "annuity"
+_HAS_NO_TERM = "is given for whole life, which runs to the table's end. Leave it empty."
 _ALWAYS = (
     _needed("product", "Give whole_life, term, endowment, pure_endowment or annuity."),
     _needed("issue_age", "Give it, or birth_date and issue_date."),
     _needed("sum_assured", "Give an amount above 0."),
     _needed("term", "Only whole life and annuities go without one.", ~_FOR_LIFE & ~_ANNUITY),
-    _conflict(
-        "term",
-        _FOR_LIFE & pl.col("term").is_not_null(),
-        "is given for whole life, which runs to the table's end. Leave it empty.",
-    ),
+    _conflict("term", _FOR_LIFE & pl.col("term").is_not_null(), _HAS_NO_TERM),
     _conflict(
         "premium_term",
         pl.col("premium_term") > pl.col("term"),
@@ -56,24 +53,8 @@ _ALWAYS = (
         "says that both lives have died, and policy_status does not. Give died there too.",
     ),
 )
-_FOR_METHODS = (
-    _needed("table", "Give it in the cell, in a [[basis]] rule or as a setting."),
-    _needed("interest", "Give it in the cell, in a [[basis]] rule or as a setting."),
-)
-_FOR_THE_BEST_ESTIMATE_ALONE = (
-    Check(
-        pl.col("best_estimate_table").is_null(),
-        Reason.MISSING_VALUE,
-        "table",
-        "is missing. Give it in [best_estimate], in one of its rules, or in the cell.",
-    ),
-)
 _WITH_MONTHS = (
-    _conflict(
-        "term_months",
-        _FOR_LIFE & pl.col("term_months").is_not_null(),
-        "is given for whole life, which runs to the table's end. Leave it empty.",
-    ),
+    _conflict("term_months", _FOR_LIFE & pl.col("term_months").is_not_null(), _HAS_NO_TERM),
     _conflict(
         "term_months",
         (pl.col("product") != "term") & (pl.col("term_months") % 12 > 0),
@@ -95,23 +76,23 @@ _WITH_ANNUITIES = (
 
 
 def row_checks(
-    settings: Settings, dated: bool, optional: Sequence[str], *, has_methods: bool
-) -> tuple[Check, ...]:
-    checks = (
-        *(_WITH_MONTHS if "term_months" in optional else ()),
-        *_ALWAYS,
-        *(_FOR_METHODS if has_methods else _FOR_THE_BEST_ESTIMATE_ALONE),
-        *(_WITH_ANNUITIES if "deferral" in optional else ()),
-    )
-    no_months = (
-        pl.col("duration_months").is_null() if "duration_months" in optional else pl.lit(True)
-    )
+    settings: Settings, dated: bool, optional: Sequence[str], has_methods: bool
+) -> Iterator[Check]:
+    if "term_months" in optional:
+        yield from _WITH_MONTHS
+    yield from _ALWAYS
+    if has_methods:
+        for name in ("table", "interest"):
+            yield _needed(name, "Give it in the cell, in a [[basis]] rule or as a setting.")
+    else:
+        message = "is missing. Give it in [best_estimate], in one of its rules, or in the cell."
+        yield Check(pl.col("best_estimate_table").is_null(), Reason.MISSING_VALUE, "table", message)
+    if "deferral" in optional:
+        yield from _WITH_ANNUITIES
+    has_months = "duration_months" in optional
+    no_months = pl.col("duration_months").is_null() if has_months else pl.lit(True)
     if settings.valuation_date:
         remedy = "A reserve at a date needs it, or `duration`."
-        return (*checks, _needed("issue_date", remedy, pl.col("duration").is_null() & no_months))
-    if dated:
-        return (
-            *checks,
-            _needed("duration", "Give it, or give issue_date and `valuation_date`.", no_months),
-        )
-    return checks
+        yield _needed("issue_date", remedy, pl.col("duration").is_null() & no_months)
+    elif dated:
+        yield _needed("duration", "Give it, or give issue_date and `valuation_date`.", no_months)

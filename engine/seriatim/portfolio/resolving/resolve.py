@@ -16,7 +16,7 @@ from seriatim.portfolio.reading.reader import RawBatch
 from seriatim.portfolio.reading.sources import Source
 from seriatim.portfolio.resolving.basis_rules import UNDECIDED, first_rule, overlooked
 from seriatim.portfolio.resolving.checks import Check, row_checks
-from seriatim.portfolio.resolving.draft import Draft, Layers
+from seriatim.portfolio.resolving.draft import Draft, Layers, mask
 from seriatim.portfolio.resolving.ledger import Ledger
 from seriatim.portfolio.resolving.premiums import fill_gross_premiums
 from seriatim.portfolio.resolving.statuses import apply_statuses
@@ -92,9 +92,7 @@ class Resolver:
 
     @cached_property
     def _checks(self) -> tuple[Check, ...]:
-        return row_checks(
-            self.settings, self.dated, self.columns.optional, has_methods=self.has_methods
-        )
+        return tuple(row_checks(self.settings, self.dated, self.columns.optional, self.has_methods))
 
     def _constant(self, name: str, value: Any, count: int, dtype: pl.DataType) -> pl.Series:
         """Batches are mostly of one size, so they can share a column that never varies."""
@@ -217,32 +215,25 @@ def _second_life() -> list[pl.Expr]:
     ]
 
 
-def _row_faults(raw: RawBatch, ids: pl.Series) -> list[Fault]:
-    faults = []
-    if raw.ragged is not None and raw.ragged.any():
-        message = (
-            "the row has more or fewer cells than the header. Put quotes around any cell that "
-            "holds the delimiter, and remove notes and totals."
-        )
-        faults.append(Fault(raw.ragged.to_numpy(), Reason.MALFORMED_ROW, None, message))
+def _row_faults(raw: RawBatch, ids: pl.Series) -> Iterator[Fault]:
     if raw.ragged is not None:
-        faults += _error_cells(raw)
+        if raw.ragged.any():
+            message = (
+                "the row has more or fewer cells than the header. Put quotes around any cell that "
+                "holds the delimiter, and remove notes and totals."
+            )
+            yield Fault(raw.ragged.to_numpy(), Reason.MALFORMED_ROW, None, message)
+        # A spreadsheet's #N/A and the like, in the columns that accept any text.
+        free = {name: raw.cells[name] for name in ("policy_id", *OWN_CODES) if name in raw.cells}
+        for name, cells in (raw.tested | free).items():
+            if cells.dtype == pl.String and cells.str.starts_with("#").any():
+                message = "is a spreadsheet's error, or a formula with no saved value. Correct it."
+                yield Fault(mask(cells.is_in(FAULTS)), Reason.INVALID_VALUE, name, message)
     if ids.has_nulls():
         message = "is missing or unusable. Give each policy an id, as text or an integer."
-        faults.append(Fault(ids.is_null().to_numpy(), Reason.MISSING_VALUE, "policy_id", message))
+        yield Fault(ids.is_null().to_numpy(), Reason.MISSING_VALUE, "policy_id", message)
     if raw.piece.duplicates is not None:
         repeated = np.zeros(raw.piece.rows, np.bool_)
         repeated[raw.piece.duplicates] = True
         message = "is on more than one row, and all of them are rejected. Make each id unique."
-        faults.append(Fault(repeated, Reason.DUPLICATE_ID, "policy_id", message))
-    return faults
-
-
-def _error_cells(raw: RawBatch) -> Iterator[Fault]:
-    """A spreadsheet's #N/A and the like, in the columns that accept any text."""
-    free = {name: raw.cells[name] for name in ("policy_id", *OWN_CODES) if name in raw.cells}
-    for name, cells in (raw.tested | free).items():
-        if cells.dtype == pl.String and cells.str.starts_with("#").any():
-            rows = cells.is_in(FAULTS).fill_null(False).to_numpy()
-            message = "is a spreadsheet's error, or a formula with no saved value. Correct it."
-            yield Fault(rows, Reason.INVALID_VALUE, name, message)
+        yield Fault(repeated, Reason.DUPLICATE_ID, "policy_id", message)

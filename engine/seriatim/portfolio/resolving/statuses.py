@@ -29,7 +29,9 @@ def apply_statuses(draft: Draft) -> None:
             _premiums_paid(draft, paid_up)
         draft.sum_assured_from("paid_up_sum", paid_up)
         if (no_premiums := paid_up | extended | owed).any():
-            _no_more_premiums(draft, no_premiums)
+            draft.forgive([*_PREMIUM_COLUMNS, Reason.NO_PREMIUM_RATE], no_premiums)
+            draft.put("premium_term", 0, no_premiums)
+            draft.put("gross_premium", 0.0, no_premiums)
     for number, plan in enumerate(draft.plans.in_order):
         if plan.excluded:
             draft.skips.append(Skip(draft.plan_numbers == number, EXCLUDED, plan.excluded))
@@ -43,12 +45,6 @@ def _pass_unknown_codes(draft: Draft) -> None:
         draft.unknown_statuses.update(dict(codes.value_counts().iter_rows()))
         draft.forgive(["policy_status"], unknown)
         draft.warn(unknown, UNKNOWN_STATUS)
-
-
-def _no_more_premiums(draft: Draft, rows: pl.Series) -> None:
-    draft.forgive([*_PREMIUM_COLUMNS, Reason.NO_PREMIUM_RATE], rows)
-    draft.put("premium_term", 0, rows)
-    draft.put("gross_premium", 0.0, rows)
 
 
 def _premiums_paid(draft: Draft, paid_up: pl.Series) -> None:
@@ -119,10 +115,7 @@ def _certain_income(draft: Draft, died: pl.Series) -> pl.Series:
     owed = died & ((draft["certain_years"] > 0) & running).fill_null(False)
     # One whose certain years cannot be read may be owed something, so it is rejected.
     owed |= died & pl.Series(draft.faulty(["deferral", "certain_years"]))
-    for name, given in {
-        "term": end.clip(1, MAX_TERM),
-        "term_months": None,
-        "status": "single",
-    }.items():
-        draft.put(name, given, owed)
+    draft.put("term", end.clip(1, MAX_TERM), owed)
+    draft.put("term_months", None, owed)
+    draft.put("status", "single", owed)
     return owed
