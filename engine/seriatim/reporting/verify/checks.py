@@ -30,6 +30,14 @@ from seriatim.valuation.valuer import UnfitError
 from seriatim.wording import n_rows
 
 _OTHER_ROWS = ("rejects", "skipped")
+_Applying = Mapping[Correction, Mask]  # the rows that each may have moved
+
+
+class _Difference(NamedTuple):
+    column: str
+    stored: pl.Series
+    now: pl.Series
+    rows: Mask  # those in which they differ
 
 
 @dataclass
@@ -139,8 +147,8 @@ class _Checker:
             return
         sums = stored.select(run.columns.scaled("sum_assured")).to_series().to_numpy()
         columns = ("term", "premium_term", *run.conventions.result_columns)
-        differences = list(_differences(stored, again.policies.select(columns), sums))
         applying = corrections_since(run, policies)
+        differences = list(_differences(stored, again.policies.select(columns), sums))
         verdict.problems += _unexcused(name, stored["policy_id"], differences, applying)
         if again.cash_flows:
             theirs = stored.with_columns(
@@ -150,6 +158,9 @@ class _Checker:
             verdict.problems += self._flows.add(name, theirs, again.cash_flows)
             self.flows_added = True
         self._log_corrections(stored["policy_id"], differences, applying)
+        for correction, rows in applying.items():
+            if run.layout != "none" and any(map(correction.can_move, run.methods)):
+                self.corrected.add(correction, stored["policy_id"].filter(rows), {})
         if again.scenarios:
             self._check_scenarios(f"scenarios/{part.name}", policies, again, sums, verdict)
         if run.layout == "factors":
@@ -172,28 +183,31 @@ class _Checker:
             return
         verdict.scenario_rows = stored.height
         differences = list(_differences(stored, ours, sums.repeat(len(names))))
-        applying = {
-            correction: rows.repeat(len(names))
-            for correction, rows in corrections_since(
-                self._run, policies, in_a_scenario=True
-            ).items()
-        }
+        by_policy = corrections_since(self._run, policies, in_a_scenario=True)
+        applying = {correction: rows.repeat(len(names)) for correction, rows in by_policy.items()}
         verdict.problems += _unexcused(name, stored["policy_id"], differences, applying)
-        for correction, rows, moved in _by_correction(differences, applying, len(stored)):
-            figures = {f"{n} over the scenarios": pair for n, pair in moved.items()}
-            self.corrected.add(correction, stored["policy_id"].filter(rows), figures)
+        self._log_corrections(stored["policy_id"], differences, applying, " over the scenarios")
         amounts = {n: stored[n].to_numpy().reshape(-1, len(names)).T for n in again.scenarios}
         by_name = {n: dict(zip(names, each, strict=True)) for n, each in amounts.items()}
         self.tallies.append(Tally().count_scenarios(by_name, policies))
 
     def _log_corrections(
-        self, ids: pl.Series, differences: list["_Difference"], applying: Mapping[Correction, Mask]
+        self, ids: pl.Series, differences: list[_Difference], applying: _Applying, suffix: str = ""
     ) -> None:
-        for correction, rows, moved in _by_correction(differences, applying, len(ids)):
-            self.corrected.add(correction, ids.filter(rows), moved)
-        for correction, rows in applying.items():
-            if self._run.layout != "none" and any(map(correction.can_move, self._run.methods)):
-                self.corrected.add(correction, ids.filter(rows), {})
+        """The rows that each has moved, and their figures, whose names end in the `suffix`. A row
+        goes to the first that explains it."""
+        left = np.ones(len(ids), np.bool_)
+        for correction, applies in applying.items():
+            movable = (each for each in differences if correction.can_move(each.column))
+            if moved := [each for each in movable if (each.rows & applies & left).any()]:
+                rows = np.any([each.rows for each in moved], axis=0) & applies & left
+                left &= ~rows
+                figures = {
+                    column + suffix: (stored.filter(rows), now.filter(rows))
+                    for column, stored, now, _ in moved
+                    if now.dtype.is_float()
+                }
+                self.corrected.add(correction, ids.filter(rows), figures)
 
     def _audits(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
         run, audits = self._run, {}
@@ -226,13 +240,6 @@ class _Checker:
         return audits
 
 
-class _Difference(NamedTuple):
-    column: str
-    stored: pl.Series
-    now: pl.Series
-    rows: Mask  # those in which they differ
-
-
 def _differences(
     stored: pl.DataFrame, again: pl.DataFrame, sums_assured: Floats
 ) -> Iterator[_Difference]:
@@ -248,7 +255,7 @@ def _differences(
 
 
 def _unexcused(
-    name: str, ids: pl.Series, differences: list[_Difference], applying: Mapping[Correction, Mask]
+    name: str, ids: pl.Series, differences: list[_Difference], applying: _Applying
 ) -> Iterator[str]:
     for column, stored, now, rows in differences:
         wrong = np.flatnonzero(rows & ~excused(applying, column, len(ids)))
@@ -256,31 +263,6 @@ def _unexcused(
             yield (
                 f"{name}: policy {ids[row]!r} has {column} = {stored[row]}, but its terms give "
                 f"{now[row]}."
-            )
-
-
-def _by_correction(
-    differences: list[_Difference], applying: Mapping[Correction, Mask], count: int
-) -> Iterator[tuple[Correction, Mask, dict[str, tuple[pl.Series, pl.Series]]]]:
-    """The rows that each has moved, and their figures. A row goes to the first that explains it."""
-    left = np.ones(count, np.bool_)
-    for correction, applies in applying.items():
-        moved = [
-            each
-            for each in differences
-            if correction.can_move(each.column) and (each.rows & applies & left).any()
-        ]
-        if moved:
-            rows = np.any([each.rows for each in moved], axis=0) & applies & left
-            left &= ~rows
-            amounts = (each for each in moved if each.now.dtype.is_float())
-            yield (
-                correction,
-                rows,
-                {
-                    each.column: (each.stored.filter(rows), each.now.filter(rows))
-                    for each in amounts
-                },
             )
 
 
