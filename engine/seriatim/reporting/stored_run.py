@@ -55,10 +55,9 @@ class StoredRun(RunFolder):
 
     @cached_property
     def tables(self) -> list[Table]:
-        try:
+        tables = []
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
             tables = [Table.from_json(table) for table in self.document(TABLES)]
-        except (KeyError, TypeError, ValueError, AttributeError):
-            tables = []
         if [t.digest() for t in tables] != [t["sha256"] for t in self.manifest["tables"]]:
             raise SeriatimError(
                 f"{self.name}: {TABLES} does not hold the rates that {MANIFEST} records. "
@@ -70,10 +69,9 @@ class StoredRun(RunFolder):
     def plans(self) -> PlanSet:
         if (recorded := self.manifest.get("plans_sha256")) is None:
             return PlanSet()
-        try:
+        plans = PlanSet()
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
             plans = PlanSet.from_json(self.document(PLANS))
-        except (KeyError, TypeError, ValueError, AttributeError):
-            plans = PlanSet()
         if plans.digest() != recorded:
             raise SeriatimError(
                 f"{self.name}: {PLANS} does not hold the plans that {MANIFEST} records. Restore it."

@@ -31,17 +31,13 @@ class InMemory:
 
     def frame(self, name: str) -> pl.DataFrame:
         with self._lock:
-            return self._frame(name).clone()  # Polars lets only one thread change a frame
-
-    def _frame(self, name: str) -> pl.DataFrame:
-        if name not in self._frames:
-            parts = [part for frames in self._batches for part in frames[name]]
-            self._frames[name] = (
-                added_up(parts)
-                if name == "cash_flows"
-                else pl.concat(with_plain_words(parts), rechunk=False)
-            )
-        return self._frames[name]
+            if name not in self._frames:
+                parts = [part for frames in self._batches for part in frames[name]]
+                if name == "cash_flows":
+                    self._frames[name] = added_up(parts)
+                else:
+                    self._frames[name] = pl.concat(with_plain_words(parts), rechunk=False)
+            return self._frames[name].clone()  # Polars lets only one thread change a frame
 
     def as_folder(self, *, with_paths: bool) -> Path:
         """A temporary run folder of the same figures, so that one code audits and reports on both

@@ -139,17 +139,13 @@ class RunFolder:
         if self.layout == "full":
             files = self.present([f"{kind}/{part.name}"])
         else:
-            files = [
-                f for f in self.parts(self._folder_of(kind)) if self._keys(f).is_in(wanted).any()
-            ]
+            factors = self.parts(self._folder_of(kind))
+            files = [file for file in factors if self._keys(file).is_in(wanted).any()]
         if not files:
             return self.frame(kind).clear().collect()
         rows = scan(files).filter(pl.col(key).is_in(wanted))
-        rows = (
-            rows
-            if self.layout == "full"
-            else expand(policies.lazy(), rows, self.methods, self.columns)
-        )
+        if self.layout != "full":
+            rows = expand(policies.lazy(), rows, self.methods, self.columns)
         return rows.collect()
 
     def _keys(self, factors: Path) -> pl.Series:

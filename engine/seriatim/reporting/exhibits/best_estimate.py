@@ -12,7 +12,6 @@ from seriatim.reporting.exhibits.exhibit import Exhibit, summed
 from seriatim.reporting.exhibits.summaries import group_keys, sums_by
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.model import Scenario
-from seriatim.settings.schedules import value_in_words
 
 
 def best_estimate_exhibits(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
@@ -107,12 +106,3 @@ def _scenarios(run: StoredRun) -> Exhibit:
     note = "Each is applied after every other setting. Cash values and gross premiums do not move."
     total = {"scenario": "Base"} | {name: base[name] for name in rows[0] if name in base}
     return Exhibit("scenarios", "Scenarios", note, pl.DataFrame(rows), total)
-
-
-def assumption_rows(run: StoredRun) -> Iterator[tuple[str, str]]:
-    """Each key of [best_estimate] that was given, but for its rules, and its value in words."""
-    if run.assumptions:
-        settings = run.assumptions.settings
-        for key, given in settings.gives.items():
-            yield f"best estimate: {key}", value_in_words(key, given)
-        yield "best estimate: new_business", str(settings.new_business)

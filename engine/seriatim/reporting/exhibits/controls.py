@@ -5,7 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from seriatim.reporting.exhibits.best_estimate import assumption_rows
 from seriatim.reporting.exhibits.exhibit import Exhibit, summed
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.schedules import value_in_words
@@ -95,8 +94,12 @@ def _basis(run: StoredRun) -> pl.DataFrame:
             rows.append((f"{section}: {name}", str(given), origins[section]))
     rows += [(*row, origins["basis"]) for row in _rules(settings["basis"], "rule")]
     if run.assumptions:
+        assumed, origin = run.assumptions.settings, origins["best_estimate"]
+        for key, given in assumed.gives.items():
+            rows.append((f"best estimate: {key}", value_in_words(key, given), origin))
+        rows.append(("best estimate: new_business", str(assumed.new_business), origin))
         rules = _rules(settings["best_estimate"]["basis"], "best estimate rule")
-        rows += [(*row, origins["best_estimate"]) for row in (*assumption_rows(run), *rules)]
+        rows += [(*row, origin) for row in rules]
     return pl.DataFrame(rows, ["setting", "value", "from"], orient="row")
 
 

@@ -9,12 +9,7 @@ import polars as pl
 from seriatim.methods import METHODS
 
 METHOD_TITLE = pl.col("method").replace_strict({name: each.title for name, each in METHODS.items()})
-_HEADINGS = {
-    "bytes": "Bytes",
-    "sha256": "SHA-256",
-    "policy_id": "Policy",
-    "relief_share": "Relief, %",
-}
+_HEADINGS = {"sha256": "SHA-256", "policy_id": "Policy", "relief_share": "Relief, %"}
 _PERCENTAGES = ("interest", "relief_share")
 _PLAIN_NUMBERS = ("policy_id", "issue_year", "years_ahead", "year", "source_row", "duration")
 

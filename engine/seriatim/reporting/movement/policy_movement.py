@@ -105,10 +105,6 @@ def _flows(
     return lines, _checked(run, own).extras, later.before_floor
 
 
-def _scale(policies: pl.DataFrame) -> pl.Series | float:
-    return 1.0 if (scale := scale_of(policies)) is None else scale
-
-
 def _report_only(run: StoredRun) -> Conventions:
     return replace(run.conventions, methods=run.report_methods)
 
@@ -120,9 +116,10 @@ def _days_between(previous: StoredRun, current: StoredRun) -> int:
 
 def _sizes(policies: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
     """The policies that each row stands for, their sum assured and their reserve held."""
+    scale = scale_of(policies)
     return (
         numbers(policies, "policy_count", 1.0, float),
-        (policies["sum_assured"] * _scale(policies)).to_numpy(),
+        (policies["sum_assured"] * (1.0 if scale is None else scale)).to_numpy(),
         policies["reserve_held"].to_numpy(),
     )
 

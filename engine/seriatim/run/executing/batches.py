@@ -18,7 +18,6 @@ from seriatim.portfolio.policy_warnings import (
     premium_warnings,
 )
 from seriatim.portfolio.reading.reader import RawBatch
-from seriatim.portfolio.reading.sources import Source
 from seriatim.portfolio.resolving.ledger import Ledger
 from seriatim.portfolio.schema import OPTIONAL
 from seriatim.run.calculator import Calculation
@@ -58,17 +57,13 @@ class _ValuationJob:
     columns = None
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+        self.setup, self.sources = setup, setup.resolver.sources
         self._pools = Pools(setup.tables, setup.plans)
         self._own = threading.local()
         self._unisex = [table.name for table in setup.tables if table.is_unisex]
         # Freeing one large block teaches glibc to keep each batch's arrays for the next batch,
         # where it would hand them back to the system and have them cleared again.
         np.empty(31 * 2**20, np.uint8)
-
-    @property
-    def sources(self) -> Sequence[Source]:
-        return self.setup.resolver.sources
 
     def _resolve(self, raw: RawBatch, clock: Stopwatch) -> tuple[pl.DataFrame, Ledger]:
         clock.seconds["reading"] = raw.seconds

@@ -16,8 +16,8 @@ from typing import Any, cast
 from seriatim.errors import ResumableError, require_extra
 from seriatim.portfolio.reading.reader import Reader
 from seriatim.portfolio.reading.sources import Piece, Source
-from seriatim.run.executing.cores import available_cores
-from seriatim.run.executing.local import Job, Result, in_turns, settled
+from seriatim.run.executing.cores import Result, available_cores
+from seriatim.run.executing.local import Job, in_turns, settled
 from seriatim.run.manifest import versions
 from seriatim.settings.model import Settings
 from seriatim.warning_log import log

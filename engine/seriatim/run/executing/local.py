@@ -8,10 +8,8 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from seriatim.portfolio.reading.reader import RawBatch, Reader
 from seriatim.portfolio.reading.sources import Piece, Source
-from seriatim.run.executing.cores import available_cores
+from seriatim.run.executing.cores import Item, Result, available_cores
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
 
 
