@@ -44,11 +44,9 @@ class PlanSet:
                     f"Plan {name} has cash_values of over twice its benefits. They are multiples "
                     "of the sum assured, so 12 per 1,000 is 0.012."
                 )
-            if plan.premium_rates and plan.premium_rates not in rates:
+            if (file := plan.premium_rates) and file not in rates:
                 try:
-                    rates[plan.premium_rates] = read_premium_rates(
-                        Path(plan.premium_rates), settings
-                    )
+                    rates[file] = read_premium_rates(Path(file), settings)
                 except SeriatimError as error:
                     raise SeriatimError(f"Plan {name}, premium_rates: {error}") from None
         return cls(settings.plans, rates)
@@ -151,9 +149,7 @@ class PlanSet:
         if self._classes and "risk_class" in policies:
             given, classes = policies["risk_class"][rows].cast(pl.String), np.full(len(rows), -1)
             for text in given.unique().drop_nulls():
-                if text.casefold() in self._classes:
-                    classes[given.eq_missing(text).to_numpy()] = self._classes.index(
-                        text.casefold()
-                    )
+                if (folded := text.casefold()) in self._classes:
+                    classes[given.eq_missing(text).to_numpy()] = self._classes.index(folded)
         scales[rows] = self._scale_table[file.take(rows), age.clip(-1, MAX_AGE), sex, classes]
         return scales

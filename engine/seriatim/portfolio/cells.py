@@ -215,9 +215,8 @@ class CellParser:
         if len(others):
             rest = without_blanks(text.gather(others))
             signed = rest.str.ends_with("%").fill_null(False) & (percent is not None)
-            plain = plain_numbers(
-                rest.str.strip_suffix("%").zip_with(signed, rest), self._dialect.decimal
-            )
+            digits = rest.str.strip_suffix("%").zip_with(signed, rest)
+            plain = plain_numbers(digits, self._dialect.decimal)
             found = (plain + "e-2").zip_with(signed, plain).cast(pl.Float64, strict=False)
             number = number.scatter(others, found)
             unreadable = unreadable.scatter(others, found.is_null() & rest.is_not_null())
@@ -256,9 +255,7 @@ class CellParser:
         ]
         known, warned = len(self.faults), len(self.warnings)
         parsed = self._numbers(pl.Series(name, rest, pl.String))
-        self.faults[known:] = [
-            replace(fault, rows=fault.rows[places]) for fault in self.faults[known:]
-        ]
+        self.faults[known:] = [replace(f, rows=f.rows[places]) for f in self.faults[known:]]
         self.warnings[warned:] = [(words, rows[places]) for words, rows in self.warnings[warned:]]
         for place, meaning in meanings.items():
             parsed = parsed.scatter(place, as_number(name, meaning))
@@ -270,9 +267,8 @@ class CellParser:
         if percent is not None and not cells.dtype.is_numeric():
             signed = as_text(cells).str.contains(rf"^[\s{NUMBER_MARK}]*[+−-]").fill_null(False)
             message = f"is ambiguous. {RATING_REMEDY}"
-            rating = self._drop(
-                rating, signed & ~percent & (rating > 0), Reason.INVALID_VALUE, message
-            )
+            ambiguous = signed & ~percent & (rating > 0)
+            rating = self._drop(rating, ambiguous, Reason.INVALID_VALUE, message)
             rating += (signed & percent).cast(pl.Float64)
         return self._within(rating, 1e-100, MAX_RATING, RATING_REMEDY)
 
@@ -280,9 +276,8 @@ class CellParser:
         rate, percent = self._number(cells)
         if cells.name == "expense_first_premium":
             bare = rate > 1 if percent is None else (rate > 1) & ~percent
-            rate = self._drop(
-                rate, bare, Reason.OUT_OF_RANGE, f"is out of range. {FIRST_YEAR_REMEDY}"
-            )
+            message = f"is out of range. {FIRST_YEAR_REMEDY}"
+            rate = self._drop(rate, bare, Reason.OUT_OF_RANGE, message)
             return self._within(rate, 0.0, MOST_IN_FIRST_YEAR, FIRST_YEAR_REMEDY)
         if cells.name in SHARES:
             remedy = "Give a share from 0 to below 1, like 0.025 or 2.5%."
@@ -291,10 +286,9 @@ class CellParser:
             return self._within(rate, 0.0, 1.0, "Give a share from 0 to 1, like 0.6 or 60%.")
         limits = YEARLY_RATES[cells.name]
         bare = rate.abs() >= limits.ambiguous
+        bare = bare if percent is None else bare & ~percent
         message = "is ambiguous. Write a rate like 0.0575 or 5.75%."
-        rate = self._drop(
-            rate, bare if percent is None else bare & ~percent, Reason.INVALID_VALUE, message
-        )
+        rate = self._drop(rate, bare, Reason.INVALID_VALUE, message)
         return self._within(rate, limits.lowest, limits.highest, limits.remedy)
 
     def _table(self, text: str) -> str:
@@ -362,12 +356,8 @@ class CellParser:
             cells = days
         if own or cells.dtype != pl.Date:
             cells = self._coded(cells, self._text_date, pl.Date())
-        days = self._within(
-            cells.cast(pl.Int32),
-            day_number(EARLIEST),
-            day_number(LATEST),
-            f"Give a date from {EARLIEST.year} to {LATEST.year}.",
-        )
+        remedy = f"Give a date from {EARLIEST.year} to {LATEST.year}."
+        days = self._within(cells.cast(pl.Int32), day_number(EARLIEST), day_number(LATEST), remedy)
         return days.cast(pl.Date)
 
     def _text_date(self, text: str) -> date:

@@ -145,9 +145,8 @@ def premium_warnings(
     product, status = (numbers(valued, name, 0, np.uint8)[odd] for name in ("product", "status"))
     lowest, highest = _USUAL_MULTIPLES[product].T
     # Term cover on a second death costs so little that its premium is nearly all expenses.
-    highest[(product == PRODUCTS.index("term")) & (status == STATUSES.index("last_survivor"))] = (
-        np.inf
-    )
+    second_death = (product == PRODUCTS.index("term")) & (status == STATUSES.index("last_survivor"))
+    highest[second_death] = np.inf
     low = (m > 1) & (ratio * m >= 0.75) & (ratio * m <= 4) & (ratio < 1.2 / m.clip(2, 3))
     far_too_low = low & (ratio < 1 / 6)
     counts["far_too_low"] = int(np.count_nonzero(far_too_low))

@@ -134,10 +134,8 @@ class StoredRun(RunFolder):
             sound.append(pl.all_horizontal(pl.col(_FOR_METHODS).is_not_null()))
         if self.assumptions:
             sound.append(pl.col("best_estimate_table").is_not_null())
-            sound.append(
-                pl.col("premium_term").eq_missing(0)
-                == pl.col("contract_premium_term").eq_missing(0)
-            )
+            is_paid_up = pl.col("premium_term").eq_missing(0)
+            sound.append(is_paid_up == pl.col("contract_premium_term").eq_missing(0))
             if "best_estimate_rule" in policies:
                 rules = len(self.assumptions.settings.basis)
                 sound.append(pl.col("best_estimate_rule").is_between(1, rules))

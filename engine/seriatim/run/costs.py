@@ -39,26 +39,23 @@ def method_costs(
     portfolio: Any, settings: Settings, repeats: int, work_dir: Path
 ) -> dict[str, Any]:
     with TemporaryDirectory(prefix=".seriatim-bench-", dir=work_dir) as scratch:
-        whole_run = replace(settings, overwrite=True)
+        out, whole_run = Path(scratch, "run"), replace(settings, overwrite=True)
         # The first run loads the kernels, and is not counted.
-        runs = [
-            run_to_disk(portfolio, Path(scratch, "run"), whole_run).manifest
-            for _ in range(repeats + 1)
-        ][1:]
+        run_to_disk(portfolio, out, whole_run)
+        runs = [run_to_disk(portfolio, out, whole_run).manifest for _ in range(repeats)]
         if not runs[0]["counts"]["valued"]:
             raise SeriatimError("No policy could be valued. `seriatim value` lists the reasons.")
         settings = with_plan_table(settings)
         sources = open_sources(locate(portfolio), settings, Path(scratch))
         setup, pieces = prepare(sources, settings, LocalExecutor(settings.threads))
         meter = _Meter(setup, pieces, Path(scratch), repeats)
+    is_dated = setup.conventions.is_dated
     stages = ("planning", *STAGES, "closing", "elapsed")
     return {
         "counts": runs[0]["counts"],
         "repeats": repeats,
         "threads": LocalExecutor(settings.threads).threads,
-        "reserve_measure": "at the valuation date"
-        if setup.conventions.is_dated
-        else "summed over all durations",
+        "reserve_measure": "at the valuation date" if is_dated else "summed over all durations",
         "all_methods": spread((meter.together + meter.projecting).tolist()),
         "methods": meter.rows(runs[0]["totals"].get("best_estimate")),
         "stages": {stage: spread([run["seconds"][stage] for run in runs]) for stage in stages},
@@ -141,9 +138,8 @@ class _Meter:
         if not methods:
             return 0.0
         rules = self._setup.conventions
-        rules = replace(
-            rules, methods=methods, required=(), report_method=rules.report_method and methods[0]
-        )
+        reported = rules.report_method and methods[0]
+        rules = replace(rules, methods=methods, required=(), report_method=reported)
         valuer, spent = Valuer(self._pools, rules), 0.0
         kinds = () if self._setup.settings.paths == "none" else (False, True)
         for path in self._batches:

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 import pyarrow as pa
+from polars.exceptions import PanicException, PolarsError
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.schema import PolicyColumns, skipped_schema
@@ -24,14 +25,8 @@ REJECTS, SKIPPED = "rejects.parquet", "skipped.parquet"
 PATH_KINDS = {"paths": False, "survivor_paths": True}  # whether each is by state
 _MOST_ROWS = 2**32 - 1
 _REQUIRED_KEYS = (
-    "settings",
-    "methods",
-    "report_method",
-    "counts",
-    "totals",
-    "outputs",
-    "tables",
-    "kept_columns",
+    *("settings", "methods", "report_method", "tables", "kept_columns"),
+    *("counts", "totals", "outputs"),
 )
 
 
@@ -59,9 +54,8 @@ class RunFolder:
             )
         if version not in (1, 2) or not all(key in manifest for key in _REQUIRED_KEYS):
             raise SeriatimError(f"{path / MANIFEST} is not a Seriatim run's. Check the folder.")
-        if any(
-            ".." in (p := PurePosixPath(n)).parts or p.is_absolute() for n in manifest["outputs"]
-        ):
+        files = map(PurePosixPath, manifest["outputs"])
+        if any(".." in file.parts or file.is_absolute() for file in files):
             raise SeriatimError(f"{path / MANIFEST} lists files outside the run. Restore it.")
         self.manifest: dict[str, Any] = manifest
         self.methods: list[str] = manifest["methods"]
@@ -158,13 +152,7 @@ class RunFolder:
     def reading(self, beside: "RunFolder | None" = None) -> Iterator[None]:
         try:
             yield
-        except (
-            pl.exceptions.PolarsError,
-            pl.exceptions.PanicException,
-            pa.ArrowException,
-            OSError,
-            KeyError,
-        ) as error:
+        except (PolarsError, PanicException, pa.ArrowException, OSError, KeyError) as error:
             cause = str(error).partition("\n")[0]
             names = f"{self.name} or {beside.name}" if beside else self.name
             raise SeriatimError(

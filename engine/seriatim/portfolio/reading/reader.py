@@ -127,12 +127,11 @@ class _Cursor:
         first = self._group_of(piece.start)
         self._position = self._group_starts[first]
         self._pending: pa.RecordBatch | None = None
+        size = max(piece.rows, 4096)
         self._batches: Iterator[pa.RecordBatch] = (
             batch
             for group in range(first, groups)
-            for batch in file.iter_batches(
-                max(piece.rows, 4096), [group], columns, use_threads=False
-            )
+            for batch in file.iter_batches(size, [group], columns, use_threads=False)
         )
 
     def _group_of(self, row: int) -> int:

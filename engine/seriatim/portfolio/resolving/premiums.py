@@ -21,9 +21,8 @@ def fill_gross_premiums(draft: Draft) -> None:
     if draft.plans.plans:
         gross, returns = draft["gross_premium"], draft.its_plan(lambda plan: plan.returns_premiums)
         message = "is missing, and the plan returns premiums. Give it."
-        draft.refuse(
-            gross.is_null() & pl.Series(returns), Reason.MISSING_VALUE, "gross_premium", message
-        )
+        lacking = gross.is_null() & pl.Series(returns)
+        draft.refuse(lacking, Reason.MISSING_VALUE, "gross_premium", message)
         message = "is less than the plan's policy_fee, which is part of it. Give a whole year's."
         draft.refuse(gross < _fees(draft), Reason.CONFLICTING_VALUES, "gross_premium", message)
 

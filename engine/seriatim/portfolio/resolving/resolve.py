@@ -59,13 +59,12 @@ class Resolver:
         self._add_basis(draft, raw, ledger)
         if self.settings.best_estimate:
             self._add_best_estimate_basis(draft, raw, ledger, self.settings.best_estimate)
+        source_file = self._constant("source_file", source.name, count, pl.Enum([source.name]))
         columns = draft.columns | {
             "policy_id": ids,
             "contract_term": draft["term"],
             "contract_premium_term": draft["premium_term"],
-            "source_file": self._constant(
-                "source_file", source.name, count, pl.Enum([source.name])
-            ),
+            "source_file": source_file,
             "source_row": raw.rows,
         }
         names = (*self.columns.resolved, "duration") if self.dated else self.columns.resolved
@@ -85,9 +84,8 @@ class Resolver:
         skips = [skip for skip in (Skip(totals, TOTAL_ROW), *skips) if skip.rows.any()]
         ledger.warnings = draft.warnings
         ledger.observations["unknown_statuses"] = dict(draft.unknown_statuses)
-        ledger.observations["controls"] = {"source": raw.piece.source} | control_figures(
-            draft, totals, raw.rows
-        )
+        controls = control_figures(draft, totals, raw.rows)
+        ledger.observations["controls"] = {"source": raw.piece.source} | controls
         return ledger.discard(policies.hstack(self._kept(raw)), faults, skips), ledger
 
     @cached_property
@@ -137,9 +135,8 @@ class Resolver:
         named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
         tables = pl.Series(named, dtype=self.columns.dtype("table"))
         if rules := settings.basis:
-            numbers, found = _match(
-                "best_estimate.basis", rules, settings.by_rule[0], draft, raw, ledger
-            )
+            usual = settings.by_rule[0]
+            numbers, found = _match("best_estimate.basis", rules, usual, draft, raw, ledger)
             draft.columns["best_estimate_rule"], tables = found, tables.gather(numbers)
         draft.fill("best_estimate_table", tables)
         if None in named:

@@ -83,9 +83,8 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
         draft.from_cell("term_months", draft["term"].is_null() & has_term | mapped)
         draft.forgive(["term"], draft["term_months"].is_not_null() & mapped)
         if by_date:
-            _term_from_date(
-                draft, draft["term"].is_null() & draft["term_months"].is_null() & has_term
-            )
+            blank = draft["term"].is_null() & draft["term_months"].is_null()
+            _term_from_date(draft, blank & has_term)
         for layer in (draft.from_plan, draft.from_defaults):
             blank = draft["term"].is_null() & draft["term_months"].is_null()
             blank &= has_term | (layer == draft.from_plan)
@@ -183,18 +182,15 @@ def _loans(draft: Draft) -> None:
         draft.from_all("loan_rate", loans)
         draft.fill("term_months", draft["term"] * 12, loans)
         message = "is missing, and the plan's cover follows a loan. Give its yearly rate, or 0."
-        draft.refuse(
-            loans & draft["loan_rate"].is_null(), Reason.MISSING_VALUE, "loan_rate", message
-        )
+        lacking = loans & draft["loan_rate"].is_null()
+        draft.refuse(lacking, Reason.MISSING_VALUE, "loan_rate", message)
 
 
 def _check_plans(draft: Draft) -> None:
     for product in ("whole_life", "annuity"):
-        unfit = draft.its_plan(lambda plan: bool(plan.unfit_key(product)))  # noqa: B023
+        unfit = pl.Series(draft.its_plan(lambda plan: bool(plan.unfit_key(product))))  # noqa: B023
         message = "has no maturity, and its plan has one or follows a loan. Correct one of them."
-        draft.refuse(
-            draft.is_a(product) & pl.Series(unfit), Reason.CONFLICTING_VALUES, "product", message
-        )
+        draft.refuse(draft.is_a(product) & unfit, Reason.CONFLICTING_VALUES, "product", message)
     if "term_months" in draft.columns:
         matures = pl.Series(draft.its_plan(lambda plan: plan.pays_at_maturity))
         message = "is not whole years, and the plan pays at maturity. Give whole years."

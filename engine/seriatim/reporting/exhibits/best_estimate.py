@@ -62,10 +62,8 @@ def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
     if run.methods:
         excess = pl.col("reserve_held") - estimate - pl.col("margin")
         note = "The excess is the reserve held less the best estimate and its margin."
-        rows = groups.select(
-            *names, *held, pl.col("of those issued").alias("best_estimate"), margin
-        )
-        rows = rows.with_columns(excess=excess)
+        of_issued = pl.col("of those issued").alias("best_estimate")
+        rows = groups.select(*names, *held, of_issued, margin).with_columns(excess=excess)
         if groups["not_yet_issued"].abs().sum():
             rows = rows.with_columns(groups["not_yet_issued"])
             note += " Policies that are not yet issued hold no reserve, so theirs stand apart."

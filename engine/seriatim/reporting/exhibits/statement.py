@@ -9,7 +9,8 @@ from seriatim.reporting.stored_run import StoredRun
 from seriatim.vocabulary import EXTRA_AMOUNTS
 
 _BUSINESSES = ("Life insurance", "Annuities")
-_KEYS = ("business", "line", "table", "interest", "method", "claims")
+_STANDARD = ("table", "interest", "method", "claims")
+_KEYS = ("business", "line", *_STANDARD)
 
 
 def _lines(run: StoredRun) -> pl.DataFrame:
@@ -19,20 +20,10 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     names, amounts = ("reserve", *run.conventions.extra_amounts), row_amounts(run)
     has_ceded = "ceded_share" in run.columns.optional
     share = run.columns.stored("ceded_share").fill_null(0) if has_ceded else pl.lit(0.0)
-    standards = sums_by(
-        run,
-        {"business": business, **standard_keys(run)},
-        {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names},
-    )
-    basic = standards.select(
-        *_KEYS[:1],
-        *_KEYS[2:],
-        "first",
-        "last",
-        line=pl.lit("basic_reserve"),
-        gross="reserve",
-        ceded="ceded reserve",
-    )
+    sums = {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names}
+    standards = sums_by(run, {"business": business, **standard_keys(run)}, sums)
+    reserves = {"line": pl.lit("basic_reserve"), "gross": "reserve", "ceded": "ceded reserve"}
+    basic = standards.select("business", *_STANDARD, "first", "last", **reserves)
     extras = [
         standards.group_by("business").agg(
             line=pl.lit(n), gross=pl.sum(n), ceded=pl.sum(f"ceded {n}")
@@ -56,37 +47,18 @@ def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
     rows = rows.with_columns(pl.col(amounts).fill_null(0.0))
     is_basic = pl.col("line") == "basic_reserve"
     rows = rows.filter(is_basic | pl.any_horizontal(pl.col(amounts).abs() > 1e-6))
-    rows = rows.sort(
-        pl.col("line").cast(pl.Enum(["basic_reserve", *EXTRA_AMOUNTS])),
-        "first",
-        *_KEYS[2:],
-        nulls_last=True,
-    ).select(
-        "business",
-        in_words("line"),
-        "table",
-        "interest",
-        METHOD_TITLE,
-        in_words("claims"),
-        issue_years(),
-        *amounts,
-    )
+    line_order = pl.col("line").cast(pl.Enum(["basic_reserve", *EXTRA_AMOUNTS]))
+    rows = rows.sort(line_order, "first", *_STANDARD, nulls_last=True)
+    standard = ("table", "interest", METHOD_TITLE, in_words("claims"))
+    rows = rows.select("business", in_words("line"), *standard, issue_years(), *amounts)
     parts, subtotals = [rows.clear()], []
     for business in _BUSINESSES:
         if (own := rows.filter(business=business)).height:
-            parts += [
-                own,
-                own.select(pl.sum(*amounts), business=pl.lit(business), line=pl.lit("Total")),
-            ]
+            subtotal = own.select(pl.sum(*amounts), business=pl.lit(business), line=pl.lit("Total"))
+            parts += [own, subtotal]
             subtotals.append(sum(map(len, parts)) - 1)
     total = {"line": "Reserve held"} | {name: rows[name].sum() for name in amounts}
-    shown = pl.concat(parts, how="diagonal")
+    title, shown = "The reserve held", pl.concat(parts, how="diagonal")
     return Exhibit(
-        "statement",
-        "The reserve held",
-        note,
-        shown,
-        total,
-        subtotals=tuple(subtotals),
-        sections="business",
+        "statement", title, note, shown, total, subtotals=tuple(subtotals), sections="business"
     )

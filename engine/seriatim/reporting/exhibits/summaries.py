@@ -88,16 +88,12 @@ def row_amounts(run: StoredRun) -> dict[str, pl.Expr]:
     columns, (usual, *others) = run.columns, run.report_methods
     reserve = pl.col(f"reserve_{usual}")
     for method in others:
-        reserve = (
-            pl.when(columns.stored("report_method") == method)
-            .then(f"reserve_{method}")
-            .otherwise(reserve)
-        )
+        is_its_method = columns.stored("report_method") == method
+        reserve = pl.when(is_its_method).then(f"reserve_{method}").otherwise(reserve)
     one_each = pl.col("policy_id").is_not_null().cast(pl.Int64)
+    count = columns.stored("policy_count") if "policy_count" in columns.optional else one_each
     return {
-        "policies": columns.stored("policy_count")
-        if "policy_count" in columns.optional
-        else one_each,
+        "policies": count,
         "sum_assured": columns.scaled("sum_assured"),
         "reserve": reserve,
         **{name: pl.col(name) for name in (*run.conventions.extra_amounts, "reserve_held")},
@@ -131,9 +127,8 @@ def _valued_again(run: StoredRun, part: pl.LazyFrame) -> tuple[Floats, pl.DataFr
     """One part's run-off, its totals by method, and its largest reserves."""
     policies, amounts = part.filter(standing="in_force").collect(), row_amounts(run)
     # Net level is the yardstick, so it is valued here if the run left it out.
-    rules = replace(
-        run.conventions, methods=tuple(dict.fromkeys(("net_level", *run.report_methods)))
-    )
+    methods = tuple(dict.fromkeys(("net_level", *run.report_methods)))
+    rules = replace(run.conventions, methods=methods)
     run_off, net_level = run_off_of(run.pools, rules, run.resolved(policies))
     if "net_level" not in run.methods:
         policies = policies.with_columns(reserve_net_level=pl.Series(net_level))
@@ -148,15 +143,8 @@ def _valued_again(run: StoredRun, part: pl.LazyFrame) -> tuple[Floats, pl.DataFr
         )
         for name in dict.fromkeys(("net_level", *run.methods))
     ]
-    shown = (
-        "policy_id",
-        "product",
-        "issue_age",
-        "duration",
-        amounts["sum_assured"],
-        "reserve_held",
-    )
-    largest = policies.select(shown).top_k(LARGEST, by="reserve_held")
+    terms = ("policy_id", "product", "issue_age", "duration", amounts["sum_assured"])
+    largest = policies.select(*terms, "reserve_held").top_k(LARGEST, by="reserve_held")
     return run_off, pl.concat(by_method).collect(), largest
 
 

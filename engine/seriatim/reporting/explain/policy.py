@@ -42,10 +42,8 @@ def explain(
         again = calculator.calculate(run.resolved(stored), also=[chunks.append])
         policy, scale = again.policies.row(0, named=True), scale_of(again.policies)
         kept = stored.select(run.manifest["kept_columns"]).to_dicts()
-        terms = {
-            run.columns.stored_names.get(n, n): policy[n]
-            for n in run.columns.among((*TERMS, *CONVENTIONS))
-        }
+        names = run.columns.among((*TERMS, *CONVENTIONS))
+        terms = {run.columns.stored_names.get(name, name): policy[name] for name in names}
         found = {
             "policy_id": policy["policy_id"],
             "source": {"file": policy["source_file"], "row": policy["source_row"]},
@@ -67,10 +65,8 @@ def explain(
             flows = again.cash_flows
             found["best_estimate"] = explain_projection(run, again.policies, flows, monthly=monthly)
         if again.scenarios:
-            ours, files = (
-                again.scenario_frame().cast({"scenario": pl.String}),
-                run.present([f"scenarios/{part.name}"]),
-            )
+            ours = again.scenario_frame().cast({"scenario": pl.String})
+            files = run.present([f"scenarios/{part.name}"])
             found["scenarios"] = ours.drop("policy_id").to_dicts()
             pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))
     sum_assured = policy["sum_assured"] * found["scale"]
@@ -94,6 +90,8 @@ def _methods(
     quantities = {"B(0)": at.benefits, "ä(0,h)": at.first_year + at.renewals[at.n]}
     quantities |= {"ä₁": at.first_year, "P": at.P, "c": at.c, "ĉ": at.cost}
     quantities |= {"F": at.F, "L": at.L, "Pₓ": at.Px}
+    path = paths["paths"][method].to_numpy()
+    by_state = paths["survivor_paths"].select("t", "survivors", reserve=method)
     return {
         "basis": _basis(run, policy),
         "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
@@ -112,13 +110,9 @@ def _methods(
             for name, price in zip(run.methods, prices, strict=True)
         ],
         "method": method,
-        "roll_forward": roll_forward(
-            chunk, run.methods.index(method), paths["paths"][method].to_numpy()
-        ),
+        "roll_forward": roll_forward(chunk, run.methods.index(method), path),
         "paths": paths["paths"].drop("policy_id").to_dict(as_series=False),
-        "survivor_paths": paths["survivor_paths"]
-        .select("t", "survivors", reserve=method)
-        .to_dicts(),
+        "survivor_paths": by_state.to_dicts(),
         "at_date": _at_date(run, chunk, policy) if run.conventions.report_method else None,
     } | us_details(valuer, chunk, method)
 
@@ -201,14 +195,10 @@ def _commutation(
     durations = sorted({0, 1, 20, policy["premium_term"], policy["term"], *prices["k"].tolist()})
     rows = []
     for (life, age), start in zip(lives.items(), chunk.of_shapes("start")[0], strict=False):
-        columns = printed_columns(valuer.cache.store.columns, int(start), age).drop(
-            "annuity", "insurance"
-        )
-        rows += [
-            {"life": life, "t": t, **columns.row(t, named=True)}
-            for t in durations
-            if t < columns.height
-        ]
+        printed = printed_columns(valuer.cache.store.columns, int(start), age)
+        columns = printed.drop("annuity", "insurance")
+        reached = (t for t in durations if t < columns.height)
+        rows += [{"life": life, "t": t, **columns.row(t, named=True)} for t in reached]
     return rows
 
 

@@ -18,9 +18,8 @@ def explain_projection(
     origins = dict.fromkeys(assumed, "default") | {"table": "the policy's valuation table"}
     origins |= dict.fromkeys(settings.gives, "[best_estimate]")
     if rule:
-        origins |= dict.fromkeys(
-            settings.basis[rule - 1].gives, f"[[best_estimate.basis]] rule {rule}"
-        )
+        given = settings.basis[rule - 1].gives
+        origins |= dict.fromkeys(given, f"[[best_estimate.basis]] rule {rule}")
     table = policy["best_estimate_table"]
     start = int(run.conventions.policy_times(results)["next_month"][0])
     names = run.conventions.flows

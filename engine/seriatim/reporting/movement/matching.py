@@ -75,9 +75,8 @@ def grouped(run: StoredRun, groups: int, scratch: Path) -> Callable[[int], Side]
     names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
     its_group, parts = pl.col("policy_id").hash() % groups, run.parts("policies")
     rejects = run.frame("rejects").select("policy_id", reason=pl.lit("rejected"))
-    others = pl.concat([rejects, run.frame("skipped").select("policy_id", "reason")]).cast(
-        pl.String
-    )
+    skipped = run.frame("skipped").select("policy_id", "reason")
+    others = pl.concat([rejects, skipped]).cast(pl.String)
 
     def resolved(some: list[Path]) -> pl.DataFrame:
         return run.resolved(scan(some).select(names).cast({"policy_id": pl.String}).collect())

@@ -81,12 +81,10 @@ def _corrected(run: StoredRun, side: Side) -> tuple[Side, pl.DataFrame]:
         amounts = now.select("policy_id", amount=now["reserve_held"] - stored["reserve_held"])
         moved = amounts["amount"].abs() > TOLERANCE * pl.Series(_sizes(stored)[1])
         found.append(amounts.filter(moved).with_columns(reason=pl.lit(correction.reason)))
-        policies = policies.with_columns(
-            policies[name]
-            .clone()
-            .scatter(rows[moved.to_numpy()], now[name].filter(moved).cast(policies[name].dtype))
-            for name in ("standing", "reserve_held")
-        )
+        for name in ("standing", "reserve_held"):
+            right = now[name].filter(moved).cast(policies[name].dtype)
+            mended = policies[name].clone().scatter(rows[moved.to_numpy()], right)
+            policies = policies.with_columns(mended)
     return replace(side, policies=policies), pl.concat(found) if found else pl.DataFrame()
 
 
@@ -146,10 +144,8 @@ def _entrants(
     until = current.conventions.policy_times(new)
     years = max(1, round(_days_between(previous, current) / 365.25))
     issued_since = pl.Series(until["t"] < years)
-    if previous.conventions.valuation_date and current.conventions.valuation_date:
-        issued_since = (new["issue_date"] > previous.conventions.valuation_date).fill_null(
-            issued_since
-        )
+    if (opened := previous.conventions.valuation_date) and current.conventions.valuation_date:
+        issued_since = (new["issue_date"] > opened).fill_null(issued_since)
     outcomes, (amounts, changed) = entry_outcomes(new, before, issued_since), _nothing(new.height)
     amounts["policies_after"], amounts["sum_assured_after"], amounts["closing"] = _sizes(new)
     issued = (outcomes == "issued").to_numpy()
@@ -286,10 +282,9 @@ def _moved_on(old: pl.DataFrame, new: pl.DataFrame, days: int) -> pl.DataFrame:
 
 def _on_old_basis(now: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
     """Terms that the new table cut short go back to the contract's own, for the old one to cut."""
-    was_cut = (pl.col("product") == "whole_life") | pl.col("contract_term").ne_missing(
-        pl.col("term")
-    )
-    pays_throughout = was_cut & (pl.col("premium_term") == pl.col("term"))
+    term = pl.col("term")
+    was_cut = (pl.col("product") == "whole_life") | pl.col("contract_term").ne_missing(term)
+    pays_throughout = was_cut & (pl.col("premium_term") == term)
     return now.drop(BY_RULE, strict=False).with_columns(
         *old.select(name for name in BY_RULE if name in old),
         term="contract_term",

@@ -84,10 +84,8 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement
             f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
         )
     groups = group_count(previous, current)
-    before, after = (
-        grouped(previous, groups, scratch / "previous"),
-        grouped(current, groups, scratch / "current"),
-    )
+    before = grouped(previous, groups, scratch / "previous")
+    after = grouped(current, groups, scratch / "current")
     files = [scratch / f"moved-{group}.parquet" for group in range(groups)]
 
     def move(group: int) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -132,9 +130,8 @@ class _Totals:
 
     def __call__(self, name: str, *outcomes: str) -> float:
         """Over some outcomes, or with none over all."""
-        return math.fsum(
-            self.sums.filter(pl.col("outcome").is_in(outcomes or list(OUTCOMES)))[name]
-        )
+        rows = self.sums.filter(pl.col("outcome").is_in(outcomes or list(OUTCOMES)))
+        return math.fsum(rows[name])
 
     def frame(self, lines: Iterator[Line], amount: str) -> pl.DataFrame:
         schema = {"line": pl.String, "policies": pl.Float64, amount: pl.Float64}
@@ -191,11 +188,8 @@ def _largest(rows: pl.DataFrame) -> pl.DataFrame:
     def cause(row: dict[str, Any]) -> str:
         if row["outcome"] != CONTINUING:
             return OUTCOMES[row["outcome"]]
-        steps = {
-            _TITLES[name]: row[name]
-            for name in (*MOVEMENT_LINES, "unexplained")
-            if name in _CHANGES
-        }
+        lines = (*MOVEMENT_LINES, "unexplained")
+        steps = {_TITLES[name]: row[name] for name in lines if name in _CHANGES}
         steps["Premiums, interest, cost and payments"] = sum(row[n] for n in _FLOWS)
         largest = max(steps, key=lambda title: abs(steps[title]))
         return f"{largest} ({row['changed']})" if row["changed"] else largest

@@ -19,12 +19,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from seriatim.errors import SeriatimError
 from seriatim.mortality.fitting import Fit
 
-INK, ACCENT, FALL, RULE = "#1d3557", "#2a7f8e", "#b5533c", "#dde3ea"
+INK, ACCENT, FALL, RULE, GREY = "#1d3557", "#2a7f8e", "#b5533c", "#dde3ea", "#9aa5b1"
 _OUTGO_COLOURS = {
     "death": INK,
     "survival": ACCENT,
     "surrender": "#8fc7cf",
-    "expenses": "#9aa5b1",
+    "expenses": GREY,
     "commission": "#d9a441",
 }
 _WIDTH = 9.5  # inches
@@ -34,7 +34,7 @@ _STYLE = {
     "text.parse_math": False,  # a user's id or table name stays text
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": "#9aa5b1",
+    "axes.edgecolor": GREY,
     "axes.axisbelow": True,
     "grid.color": RULE,
     "legend.frameon": False,
@@ -84,9 +84,8 @@ def _axes(
 @_styled
 def as_svg(figure: Figure) -> str:
     text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
+    no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    figure.savefig(text, format="svg", metadata=no_metadata)
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 
@@ -204,7 +203,7 @@ def tornado(rows: pl.DataFrame) -> Figure:
         shift = (at - (len(changes) - 1) / 2) * height
         bars = axes.barh(places + shift, rows[name], height, color=colour, label=label)
         axes.bar_label(bars, [short(change) for change in rows[name]], padding=4, fontsize=9)
-    axes.axvline(0, color="#9aa5b1", linewidth=1)
+    axes.axvline(0, color=GREY, linewidth=1)
     axes.use_sticky_edges = False
     axes.set_xlabel("Change from the base")
     figure.legend(loc="upper center", ncols=2)
@@ -219,11 +218,10 @@ def policy_paths(policy_id: str, paths: dict[str, list[Any]]) -> Figure:
         style = ("-", "--", "-.", ":")[at % 4]
         whole.plot(paths["t"], paths[name], style, label=name)
         early.plot(paths["t"][:6], paths[name][:6], style)
-    for axes, title in (
-        (whole, f"Reserve paths of policy {policy_id}"),
-        (early, "The first years"),
-    ):
-        axes.set(title=title, xlabel="Years since issue")
+    whole.set_title(f"Reserve paths of policy {policy_id}")
+    early.set_title("The first years")
+    for axes in (whole, early):
+        axes.set_xlabel("Years since issue")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter(FuncFormatter(short))
         axes.grid()
@@ -253,22 +251,14 @@ def method_costs(methods: list[dict[str, Any]]) -> Figure:
         low, middle, high = (
             np.array([m[key][k] for m in methods]) * 1e3 for k in ("min", "median", "max")
         )
-        time.barh(
-            places + shift,
-            middle,
-            0.4,
-            xerr=(middle - low, high - middle),
-            color=colour,
-            ecolor="#9aa5b1",
-            label=key,
-        )
+        errors = (middle - low, high - middle)
+        time.barh(places + shift, middle, 0.4, xerr=errors, color=colour, ecolor=GREY, label=key)
     time.set_yticks(places, [method["method"] for method in methods])
     time.set(title="Compute time", xlabel="Milliseconds on one core")
     time.invert_yaxis()
     figure.legend(loc="outside lower left", ncols=2)
-    reserve.barh(
-        places, [method["against_net_level"] or 0 for method in methods], 0.6, color=ACCENT
-    )
+    shares = [method["against_net_level"] or 0 for method in methods]
+    reserve.barh(places, shares, 0.6, color=ACCENT)
     reserve.set(title="Reserve against net level")
     reserve.xaxis.set_major_formatter(PercentFormatter(1))
     return figure

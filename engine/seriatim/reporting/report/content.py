@@ -90,10 +90,8 @@ def _table_titles(run: StoredRun) -> Iterator[tuple[str, str]]:
     """The titles of the published tables. A user's own has only its name."""
     for table in run.manifest["tables"]:
         name, (title, credited, _) = table["name"], table["source"].partition(". Source: ")
-        is_published = name.startswith("soa:") or (
-            name in BUILT_IN and BUILT_IN[name].title == title
-        )
-        if credited and is_published:
+        is_built_in = name in BUILT_IN and BUILT_IN[name].title == title
+        if credited and (is_built_in or name.startswith("soa:")):
             yield name, title
 
 
@@ -113,9 +111,8 @@ def _reserves(
         figures |= {"Ceded": totals["reserve_ceded"], "Net of reinsurance": totals["reserve_net"]}
     if previous and moved:
         exhibits[1:1] = movement_exhibits(moved, f"From {_as_at(previous)} to {_as_at(run)}.")
-        figures["Change in reserve"] = (
-            totals["reserve_held"] - previous.manifest["totals"]["reserve_held"]
-        )
+        opening = previous.manifest["totals"]["reserve_held"]
+        figures["Change in reserve"] = totals["reserve_held"] - opening
     if previous or sums.reinsurance is not None or "annuity" in sums.products["product"]:
         exhibits.insert(0, statement(run, previous, exhibits[0].note))
     return figures, exhibits
@@ -147,23 +144,13 @@ def _rejects_at_stake(run: StoredRun) -> str:
 
 
 def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
-    basic = sums.standards.sort(
-        "first", "table", "interest", "claims", "method", nulls_last=True
-    ).select(
-        line=pl.lit("Basic reserve"),
-        table="table",
-        interest="interest",
-        method=METHOD_TITLE,
-        claims=in_words("claims"),
-        issue_years=issue_years(),
-        policies="policies",
-        sum_assured="sum_assured",
-        reserve="reserve",
-    )
+    amounts = ("policies", "sum_assured", "reserve")
+    basic = sums.standards.sort("first", "table", "interest", "claims", "method", nulls_last=True)
+    standard = ("table", "interest", METHOD_TITLE, in_words("claims"))
+    basic = basic.select(pl.lit("Basic reserve").alias("line"), *standard, issue_years(), *amounts)
     lines = run.conventions.extra_amounts
-    extras = pl.DataFrame(
-        {"line": lines, "reserve": [float(sums.standards[n].sum()) for n in lines]}
-    )
+    reserves = [float(sums.standards[line].sum()) for line in lines]
+    extras = pl.DataFrame({"line": lines, "reserve": reserves})
     rows = pl.concat([basic, extras.with_columns(in_words("line"))], how="diagonal")
     totals = run.manifest["totals"]
     note = "Policies in force, by the basis on which each is valued."
@@ -173,28 +160,22 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
         )
     if totals["net_deferred_premium"]:
         note += f" Net deferred premiums of {totals['net_deferred_premium']:,.0f} are not deducted."
-    total = summed(rows, "Reserve held", ("policies", "sum_assured", "reserve"))
+    total = summed(rows, "Reserve held", amounts)
     return Exhibit("standards", "Reserves by valuation standard", note, rows, total)
 
 
 def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
     rows = by_product.with_columns(in_words("product"))
     note = "The reserve held, and each policy's quota share of it."
-    return Exhibit(
-        "reinsurance", "Gross, ceded and net", note, rows, summed(rows, "Total", rows.columns[1:])
-    )
+    total = summed(rows, "Total", rows.columns[1:])
+    return Exhibit("reinsurance", "Gross, ceded and net", note, rows, total)
 
 
 def _methods(sums: Summaries) -> Exhibit:
     relief = pl.col("net_level") - pl.col("reserve")
+    share = pl.when(pl.col("net_level") != 0).then((relief / pl.col("net_level")).round(4))
     rows = sums.methods.select(
-        METHOD_TITLE,
-        "policies",
-        "reserve",
-        relief=relief,
-        relief_share=pl.when(pl.col("net_level") != 0).then(
-            (relief / pl.col("net_level")).round(4)
-        ),
+        METHOD_TITLE, "policies", "reserve", relief=relief, relief_share=share
     )
     note = (
         "Basic reserves, before the extra amounts. Relief is the net level reserve less the "
@@ -209,34 +190,25 @@ def _methods(sums: Summaries) -> Exhibit:
     return Exhibit("methods", "The methods side by side", note, rows)
 
 
-def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> list[Exhibit]:
+def _breakdowns(run: StoredRun, sums: Summaries, by: Sequence[str]) -> Iterator[Exhibit]:
     amounts = ("policies", "sum_assured", "reserve", *run.conventions.extra_amounts, "reserve_held")
 
     def breakdown(name: str, title: str, rows: pl.DataFrame, keys: int = 0) -> Exhibit:
-        return Exhibit(
-            name, title, "", rows, summed(rows, "Total", amounts), keys=tuple(rows.columns[:keys])
-        )
+        total = summed(rows, "Total", amounts)
+        return Exhibit(name, title, "", rows, total, keys=tuple(rows.columns[:keys]))
 
-    exhibits = [
-        breakdown(
-            "products", "Reserves by product", sums.products.with_columns(in_words("product"))
-        ),
-        breakdown("issue_years", "Reserves by issue year", sums.issue_years),
-    ]
+    products = sums.products.with_columns(in_words("product"))
+    yield breakdown("products", "Reserves by product", products)
     if sums.plans is not None:
-        exhibits.insert(1, breakdown("plans", "Reserves by plan", sums.plans, 1))
+        yield breakdown("plans", "Reserves by plan", sums.plans, 1)
+    yield breakdown("issue_years", "Reserves by issue year", sums.issue_years)
     if sums.groups is not None:
         names = list(dict.fromkeys(by))
-        exhibits.append(
-            breakdown("groups", f"Reserves by {', '.join(names)}", sums.groups, len(names))
-        )
+        yield breakdown("groups", f"Reserves by {', '.join(names)}", sums.groups, len(names))
     note = (
         "The basic reserve of today's policies in later years, weighted by survival on the "
         "valuation mortality. It has no lapses, new business or discounting."
     )
+    yield Exhibit("run_off", "Run-off of today's book", note, sums.run_off)
     largest = sums.largest.with_columns(in_words("product"))
-    return [
-        *exhibits,
-        Exhibit("run_off", "Run-off of today's book", note, sums.run_off),
-        Exhibit("largest", f"The {LARGEST} largest reserves", "", largest),
-    ]
+    yield Exhibit("largest", f"The {LARGEST} largest reserves", "", largest)

@@ -41,9 +41,8 @@ def write_report(
 
     _check_target(out)
     out.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(
-        prefix=f".{out.name}-", dir=out if out.is_dir() else out.parent
-    ) as scratch:
+    nearby = out if out.is_dir() else out.parent
+    with TemporaryDirectory(prefix=f".{out.name}-", dir=nearby) as scratch:
         with run.reading():
             report = build_report(run, previous, by, Path(scratch), company, currency)
         draft = Path(scratch, "report")
@@ -70,11 +69,8 @@ def _write_tables(report: Report, folder: Path) -> None:
 
 def _check_target(out: Path) -> None:
     check_outside_runs(out)
-    if (
-        out.exists()
-        and not (out / PAGE).is_file()
-        and (out.is_file() or any(out.glob("*.parquet")))
-    ):
+    is_report = (out / PAGE).is_file()
+    if out.exists() and not is_report and (out.is_file() or any(out.glob("*.parquet"))):
         raise SeriatimError(
             f"{out} is not a report folder, and its files could be overwritten. Choose another."
         )

@@ -37,9 +37,8 @@ class CashFlowAudit:
         if not ours.drop(CASH_FLOW_COLUMNS).equals(stored.drop(CASH_FLOW_COLUMNS, strict=False)):
             yield f"{CASH_FLOWS} does not have its policies' groups and months."
             return
-        for name in (
-            name for name in CASH_FLOW_COLUMNS if name in stored and name not in corrected
-        ):
+        checked = (name for name in CASH_FLOW_COLUMNS if name in stored and name not in corrected)
+        for name in checked:
             allowed = TOLERANCE * float(ours[name].abs().sum())
             within = (ours[name] - stored[name]).abs() <= allowed
             for row in (~within.fill_null(False)).arg_true().head(1):

@@ -210,19 +210,16 @@ class _Checker:
                 self.corrected.add(correction, ids.filter(rows), figures)
 
     def _audits(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:
-        run, audits = self._run, {}
+        run, ids, audits = self._run, policies["policy_id"], {}
         applying = corrections_since(run, policies)
         corrected = np.column_stack([excused(applying, m, policies.height) for m in run.methods])
         for kind, by_state in PATH_KINDS.items():
             if run.layout == "full":
                 stored = row_groups(run.present([f"{kind}/{part.name}"]))
             else:
-                stored = iter(
-                    run.paths_of(kind, part, run.columns.to_store(policies)).to_arrow().to_batches()
-                )
-            audits[kind] = PathAudit(
-                stored, policies["policy_id"], run.methods, corrected, by_state=by_state
-            )
+                paths = run.paths_of(kind, part, run.columns.to_store(policies))
+                stored = iter(paths.to_arrow().to_batches())
+            audits[kind] = PathAudit(stored, ids, run.methods, corrected, by_state=by_state)
         return audits
 
     def _audit_factors(self, part: Path, policies: pl.DataFrame) -> dict[str, PathAudit]:

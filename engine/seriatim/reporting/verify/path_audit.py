@@ -123,6 +123,5 @@ def _repeats(
         codes, firsts = cells.to_numpy(), cells.take(starts)
     else:
         return pl.Series(cells).equals(wanted.gather(np.arange(len(wanted)).repeat(lengths)))
-    return np.array_equal(codes, repeated(codes[starts], lengths)) and pl.Series(firsts).equals(
-        wanted
-    )
+    is_steady = np.array_equal(codes, repeated(codes[starts], lengths))
+    return is_steady and pl.Series(firsts).equals(wanted)

@@ -139,13 +139,10 @@ class MemoryJob(_ValuationJob):
                     paths = path_frame(chunk, ids, methods, setup.nullable, by_state=by_state)
                     frames[name].append(paths)
 
-        valued = self._value(
-            policies, ledger, [keep_paths] * (setup.settings.paths != "none"), clock
-        )
-        stored = setup.resolver.columns.to_store(valued.policies)
-        return frames | {
-            n: [f] for n, f in {"policies": stored, **valued.others}.items()
-        }, valued.tally
+        also = [] if setup.settings.paths == "none" else [keep_paths]
+        valued = self._value(policies, ledger, also, clock)
+        whole = {"policies": setup.resolver.columns.to_store(valued.policies), **valued.others}
+        return frames | {name: [rows] for name, rows in whole.items()}, valued.tally
 
 
 class DiskJob(_ValuationJob):
@@ -173,9 +170,8 @@ class DiskJob(_ValuationJob):
                 valued = self._value(policies, ledger, (), clock)
             results = valued.policies
             if layout == "factors":
-                results = results.hstack(
-                    [shape_keys(results, self._pools, setup.conventions.methods)]
-                )
+                shapes = shape_keys(results, self._pools, setup.conventions.methods)
+                results = results.hstack([shapes])
             with files.parquet(f"policies/{name}") as part:
                 part.write(frame_table(setup.resolver.columns.to_store(results), self._nullable))
             for folder, rows in valued.others.items():
@@ -200,19 +196,14 @@ class DiskJob(_ValuationJob):
             self._own.buffers = {folder: path_buffer(methods) for folder in PATH_KINDS}
         has_states = (policies["status"] == "last_survivor").any()
         with ExitStack() as opened:
-            writers = [
-                path_writer(
-                    opened.enter_context(files.parquet(f"{folder}/{name}", ["policy_id"])),
-                    ids,
-                    methods,
-                    self.setup.nullable,
-                    self._own.buffers[folder],
-                    clock,
-                    by_state=by_state,
-                )
-                for folder, by_state in PATH_KINDS.items()
-                if has_states or not by_state
-            ]
+            writers, nullable = [], self.setup.nullable
+            for folder, by_state in PATH_KINDS.items():
+                if has_states or not by_state:
+                    part = opened.enter_context(files.parquet(f"{folder}/{name}", ["policy_id"]))
+                    buffer = self._own.buffers[folder]
+                    writers.append(
+                        path_writer(part, ids, methods, nullable, buffer, clock, by_state=by_state)
+                    )
             valued = self._value(policies, ledger, writers, clock)
             for writer in writers:
                 writer.flush()

@@ -155,9 +155,8 @@ class ClusterExecutor:
         finally:
             if running and self._client.status == "running":
                 with suppress(Exception):
-                    self._client.sync(
-                        self._client._cancel, list(running), callback_timeout=REPLY_SECONDS
-                    )
+                    cancel = self._client._cancel
+                    self._client.sync(cancel, list(running), callback_timeout=REPLY_SECONDS)
 
     def _outcome(self, future: Any) -> list[Any] | None:
         """The result, or None if its worker died holding it and it is being made again."""
