@@ -60,10 +60,10 @@ class PlanSet:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "PlanSet":
-        plans = {
-            name: Plan(**{key: tuple(v) if isinstance(v, list) else v for key, v in plan.items()})
-            for name, plan in stored["plans"].items()
-        }
+        plans = {}
+        for name, plan in stored["plans"].items():
+            schedules = {key: tuple(each) for key, each in plan.items() if isinstance(each, list)}
+            plans[name] = Plan(**(plan | schedules))
         files = stored["premium_rates"].items()
         return cls(plans, {file: PremiumRates.from_json(rates) for file, rates in files})
 

@@ -22,8 +22,9 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     share = run.columns.stored("ceded_share").fill_null(0) if has_ceded else pl.lit(0.0)
     sums = {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names}
     standards = sums_by(run, {"business": business, **standard_keys(run)}, sums)
-    reserves = {"line": pl.lit("basic_reserve"), "gross": "reserve", "ceded": "ceded reserve"}
-    basic = standards.select("business", *_STANDARD, "first", "last", **reserves)
+    basic = standards.select(
+        "business", *_STANDARD, "first", "last", gross="reserve", ceded="ceded reserve"
+    ).with_columns(line=pl.lit("basic_reserve"))
     extras = [
         standards.group_by("business").agg(
             line=pl.lit(n), gross=pl.sum(n), ceded=pl.sum(f"ceded {n}")
