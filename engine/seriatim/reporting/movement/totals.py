@@ -83,6 +83,7 @@ def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement
         raise SeriatimError(
             f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
         )
+    scratch.mkdir(parents=True, exist_ok=True)
     groups = group_count(previous, current)
     before = grouped(previous, groups, scratch / "previous")
     after = grouped(current, groups, scratch / "current")
