@@ -2,8 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BROWSER = chromium
 BIN = $(VENV)/bin
-KERNEL_TESTS = tests/kernels tests/reference/test_release.py tests/reference/test_wide_book.py \
-    tests/portfolio/resolving/test_statuses.py tests/reporting/report tests/reporting/movement tests/reporting/explain
+PYTEST = $(BIN)/pytest --numprocesses 2 --dist worksteal
+# The tests that try the kernels hardest run with bounds checking on. The pinned results run both
+# ways, to show that the checks change no figure.
+WITH_BOUNDS = tests/kernels tests/portfolio/resolving/test_statuses.py tests/reporting/report \
+    tests/reporting/movement tests/reporting/explain
+BOTH_WAYS = tests/reference/test_release.py tests/reference/test_wide_book.py
 
 .PHONY: demo test coverage lint bench picture clean
 
@@ -11,9 +15,11 @@ demo: $(VENV)/.all
 	$(BIN)/seriatim value sample_portfolios/mixed.parquet --table tmpi_2023 --interest 5.75% --out run --overwrite
 
 test: $(VENV)/.test $(VENV)/rt64
-	$(BIN)/pytest --numprocesses 2
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 $(KERNEL_TESTS)
-	PYTHONPATH=$(abspath $(VENV)/rt64) POLARS_FORCE_PKG=64 $(BIN)/pytest --numprocesses 2 tests/best_estimate
+	$(BIN)/seriatim compile
+	$(PYTEST) $(addprefix --ignore=,$(WITH_BOUNDS))
+	NUMBA_BOUNDSCHECK=1 $(BIN)/seriatim compile
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(WITH_BOUNDS) $(BOTH_WAYS)
+	PYTHONPATH=$(abspath $(VENV)/rt64) POLARS_FORCE_PKG=64 $(PYTEST) tests/best_estimate
 
 # The kernels' own coverage, with them run as plain Python. That is slow, so it leaves out the tests
 # of large books and of compiling, and gives each property test few cases.

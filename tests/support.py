@@ -2,13 +2,19 @@
 
 import csv
 import json
+import multiprocessing
+import os
 import re
 import socket
 import subprocess
 import sys
 import time
 from datetime import date
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import polars as pl
 import xlsxwriter
@@ -25,6 +31,7 @@ DATA = ROOT / "tests/data"
 PAPERS = ROOT / "sample_portfolios/papers"
 MIXED = ROOT / "sample_portfolios/mixed.parquet"
 COMMAND = [sys.executable, "-m", "seriatim_cli"]
+_IN_THE_FORK = "import warm_process; warm_process.run(*given)"
 
 FAULTS, CLOSE = DATA / "faults", DATA / "close"
 
@@ -134,11 +141,34 @@ def assert_same(
     assert one.summary["counts"] == other.summary["counts"]
 
 
+@cache
+def _forking():
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["warm_process"])
+    path = os.pathsep.join(filter(None, (str(ROOT / "tests"), os.getenv("PYTHONPATH"))))
+    with patch.dict(os.environ, PYTHONPATH=path):
+        import_module("multiprocessing.forkserver").ensure_running()
+    return context
+
+
+def python(script, *arguments, **options):
+    """Runs a script in a process of its own. With any options, that is a new interpreter."""
+    words = ["-c", script, *map(str, arguments)]
+    if options or sys.platform != "linux":
+        return subprocess.run([sys.executable, *words], capture_output=True, text=True, **options)
+    with TemporaryDirectory() as folder:
+        streams = [Path(folder, name) for name in ("out", "err")]
+        given = {"given": (script, words[2:], dict(os.environ), streams)}
+        process = _forking().Process(target=exec, args=(_IN_THE_FORK, given))
+        process.start()
+        process.join()
+        texts = (path.read_text() for path in streams)
+        return subprocess.CompletedProcess(words, process.exitcode, *texts)
+
+
 def command(*arguments, status=0, **options):
     """Runs the command as a user would, and checks its exit status."""
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+    done = python("from seriatim_cli.main import main; main()", *arguments, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

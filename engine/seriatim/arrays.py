@@ -24,10 +24,12 @@ def filled(cells: pl.Series, blank: float, dtype: Any) -> NDArray[Any]:
         return constant(len(cells), blank, dtype)
     array = cells.to_arrow()
     array = array.indices if pa.types.is_dictionary(array.type) else array
-    array = array.view(pa.int32()) if pa.types.is_date32(array.type) else array
-    valid, data = array.buffers()
-    values = pa.Array.from_buffers(array.type, len(array), [None, data], 0, array.offset)
-    found = read_only(values.to_numpy(), dtype)
+    valid, data = array.buffers()  # PyArrow's own `to_numpy` would import pandas
+    kind = (
+        "f" if cells.dtype.is_float() else "u" if pa.types.is_unsigned_integer(array.type) else "i"
+    )
+    values = np.frombuffer(data, f"{kind}{array.type.byte_width}", array.offset + len(array))
+    found = read_only(values[array.offset :], dtype)
     if not array.null_count:
         return found
     is_given = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[array.offset :]

@@ -3,13 +3,11 @@
 import os
 import re
 import shutil
-import subprocess
-import sys
 from collections import Counter
 from pathlib import Path
 
 from seriatim.kernels.support.code_cache import CACHE_FOLDER
-from support import ROOT, command, command_json
+from support import ROOT, command, command_json, python
 
 EVERY_KIND_OF_WORK = """
 import json, logging, sys
@@ -45,8 +43,7 @@ def test_after_it_nothing_is_compiled_and_each_kernel_has_one_form():
     kernels = re.findall(r"@kernel\ndef (\w+)", sources) + re.findall(r"= kernel\((\w+)", sources)
     assert forms == dict.fromkeys(kernels, 1) | {"repeat": 3}  # one for each width of value
 
-    script = [sys.executable, "-c", EVERY_KIND_OF_WORK, ROOT]
-    done = subprocess.run(script, env=own, capture_output=True, text=True)
+    done = python(EVERY_KIND_OF_WORK, ROOT, env=own)
     assert done.returncode == 0, done.stderr
     assert "Compiling" not in done.stderr
     assert "Compiling" not in command("tables", "cso2017", "--interest", "4%", env=own).stderr

@@ -5,7 +5,6 @@ import resource
 import shutil
 import signal
 import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -26,6 +25,7 @@ from support import (
     assert_same,
     book,
     command,
+    python,
     receipts,
     value,
     wait_for,
@@ -76,7 +76,7 @@ def test_a_kill_at_any_step_leaves_the_old_run_or_the_new():
     seen = set()
     for step in range(1, 200, 1 if os.environ.get("CI") else 3):
         old = value(book(), out=OUT, overwrite=True).summary
-        status = subprocess.run([sys.executable, "-c", KILLED_AT_STEP, str(step)]).returncode
+        status = python(KILLED_AT_STEP, step).returncode
         assert verify(OUT).problems == []
         found = seriatim.read_run(OUT)
         if found.summary != old:

@@ -203,5 +203,6 @@ def add_up(contract: Contract) -> None:
     discount = 1.0 / (1.0 + contract.terms.loan_rate / 12)
     for k in range(12 if contract.plan.loan else 0):
         annuity = totals.loan[k + 1] = (annuity + 1.0) * discount
+    for_a_year = discount**12.0 if contract.plan.loan else 1.0
     for k in range(13, contract.months + 1 if contract.plan.loan else 0):
-        totals.loan[k] = annuity + discount**12 * totals.loan[k - 12]
+        totals.loan[k] = annuity + for_a_year * totals.loan[k - 12]

@@ -106,6 +106,13 @@ def extent_of(rates: RatePool, contract: Contract, earliest: int, latest: int) -
     return Extent(lives, earliest, last, 12 * span, _lapses_until(contract, last // 12 + 1))
 
 
+@formula
+def _powers_4_and_12(ratio: float) -> tuple[float, float]:
+    """By multiplying, which rounds alike with and without the compiler."""
+    fourth = (ratio * ratio) * (ratio * ratio)
+    return fourth, fourth * fourth * fourth
+
+
 @routine
 def write_mortality(
     rates: RatePool, terms: Record, assumed: Records, columns: Columns, extent: Extent
@@ -125,7 +132,7 @@ def write_mortality(
         alive = 1.0
         for t in range(years):
             columns.alive[life, t] = alive
-            alive *= (1.0 - columns.dying[life, t]) ** 12
+            alive *= _powers_4_and_12(1.0 - columns.dying[life, t])[1]
 
 
 @formula
@@ -153,9 +160,9 @@ def _write_even_year(
 ) -> float:
     """A year whose months are all alike, as two vectors that overlap. Returns those left."""
     staying = (1.0 - dying) * (1.0 - lapsing)
-    four_months = staying**4
+    four_months, whole_year = _powers_4_and_12(staying)
     if not is_needed:
-        return living * four_months**3
+        return living * whole_year
     powers = _powers(staying)
     for d, start in ((12 * t, living), (12 * t + 4, living * four_months)):
         in_force = times(powers, broadcast(start))
@@ -163,7 +170,7 @@ def _write_even_year(
         store(exposures, DEATHS * POLICY_MONTHS + d, times(in_force, broadcast(dying)))
         lapses = times(in_force, broadcast((1.0 - dying) * lapsing))
         store(exposures, LAPSES * POLICY_MONTHS + d, lapses)
-    return living * four_months**3
+    return living * whole_year
 
 
 @routine

@@ -78,11 +78,12 @@ def routine(function: Function) -> Function:
 
 
 def address_of(called: Any, *examples: Any) -> Any:
-    """Where a kernel's machine code is, for arguments like these."""
+    """Where a kernel's machine code is, for arguments that are always of the types of these."""
     if not IS_COMPILED:
         return called
-    called.compile(kinds := tuple(map(numba.typeof, examples)))
-    found = called.overloads[kinds]
+    if not called.overloads:
+        called.compile(tuple(map(numba.typeof, examples)))
+    (found,) = called.overloads.values()
     assert found.signature.return_type == numba.int64
     return found.library.get_pointer_to_function(found.fndesc.llvm_func_name)
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from seriatim.methods import METHODS
 
+FIRST_YEAR, LAST_YEAR = "earliest issue year", "latest issue year"  # of a group
 METHOD_TITLE = pl.col("method").replace_strict({name: each.title for name, each in METHODS.items()})
 _HEADINGS = {"sha256": "SHA-256", "policy_id": "Policy", "relief_share": "Relief, %"}
 _PERCENTAGES = ("interest", "relief_share")
@@ -85,6 +86,6 @@ def in_words(column: str) -> pl.Expr:
 
 
 def issue_years() -> pl.Expr:
-    """A group's range of issue years, as text, from its `first` and `last`."""
-    first, last = pl.col("first").cast(pl.String), pl.col("last").cast(pl.String)
+    """A group's range of issue years, as text."""
+    first, last = pl.col(FIRST_YEAR).cast(pl.String), pl.col(LAST_YEAR).cast(pl.String)
     return pl.when(first == last).then(first).otherwise(first + "–" + last).alias("issue_years")

@@ -3,7 +3,14 @@ of reinsurance, and beside the previous run's."""
 
 import polars as pl
 
-from seriatim.reporting.exhibits.exhibit import METHOD_TITLE, Exhibit, in_words, issue_years
+from seriatim.reporting.exhibits.exhibit import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    METHOD_TITLE,
+    Exhibit,
+    in_words,
+    issue_years,
+)
 from seriatim.reporting.exhibits.summaries import row_amounts, standard_keys, sums_by
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.vocabulary import EXTRA_AMOUNTS
@@ -23,7 +30,7 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     sums = {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names}
     standards = sums_by(run, {"business": business, **standard_keys(run)}, sums)
     basic = standards.select(
-        "business", *_STANDARD, "first", "last", gross="reserve", ceded="ceded reserve"
+        "business", *_STANDARD, FIRST_YEAR, LAST_YEAR, gross="reserve", ceded="ceded reserve"
     ).with_columns(line=pl.lit("basic_reserve"))
     extras = [
         standards.group_by("business").agg(
@@ -49,7 +56,7 @@ def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
     is_basic = pl.col("line") == "basic_reserve"
     rows = rows.filter(is_basic | pl.any_horizontal(pl.col(amounts).abs() > 1e-6))
     line_order = pl.col("line").cast(pl.Enum(["basic_reserve", *EXTRA_AMOUNTS]))
-    rows = rows.sort(line_order, "first", *_STANDARD, nulls_last=True)
+    rows = rows.sort(line_order, FIRST_YEAR, *_STANDARD, nulls_last=True)
     standard = ("table", "interest", METHOD_TITLE, in_words("claims"))
     rows = rows.select("business", in_words("line"), *standard, issue_years(), *amounts)
     parts, subtotals = [rows.clear()], []

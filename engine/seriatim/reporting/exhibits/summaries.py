@@ -10,13 +10,13 @@ import polars as pl
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import TERMS
+from seriatim.reporting.exhibits.exhibit import FIRST_YEAR, LAST_YEAR
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.valuation.outputs.through_time import run_off_of
 from seriatim.vocabulary import BASIS_SETTINGS
 
 MAX_GROUPS = 20_000
 LARGEST = 10
-YEARS = ("first", "last")  # of issue
 STANDARD = ("table", "interest", "claims")
 
 
@@ -43,7 +43,7 @@ def sums_by(
     in_force: bool = True,
     finer: Mapping[str, pl.Expr] | None = None,
 ) -> pl.DataFrame:
-    """The sums of some amounts, and the `first` and `last` years of issue, by some keys and any
+    """The sums of some amounts, and the first and last years of issue, by some keys and any
     `finer` ones. Meanwhile the keys go by number, so that none clashes with an amount."""
     year, every = pl.col("issue_date").dt.year(), {**keys, **(finer or {})}
     numbered = [key.alias(f"key {at}") for at, key in enumerate(every.values())]
@@ -52,7 +52,9 @@ def sums_by(
     def of_part(part: pl.LazyFrame) -> pl.DataFrame:
         rows = (part.filter(standing="in_force") if in_force else part).group_by(numbered)
         sums = {name: amount.sum() for name, amount in amounts.items()}
-        return rows.agg(**sums, first=year.min(), last=year.max()).collect(engine="in-memory")
+        return rows.agg(**sums, **{FIRST_YEAR: year.min(), LAST_YEAR: year.max()}).collect(
+            engine="in-memory"
+        )
 
     found: list[pl.DataFrame] = []
     for part in run.on_parts(of_part):
@@ -62,12 +64,14 @@ def sums_by(
                 f"Grouping by {', '.join(keys)} gives more than the limit of {MAX_GROUPS:,} "
                 "lines. Group more coarsely, or query the policies files directly."
             )
-    names = (f"{name} (group)" if name in (*amounts, *YEARS) else name for name in every)
+    names = (
+        f"{name} (group)" if name in (*amounts, FIRST_YEAR, LAST_YEAR) else name for name in every
+    )
     return found[0].rename(dict(zip(places, names, strict=True)))
 
 
 def rolled_up(sums: pl.DataFrame, keys: Sequence[str], amounts: Sequence[str]) -> pl.DataFrame:
-    totals = sums.group_by(keys).agg(pl.sum(*amounts), pl.min("first"), pl.max("last"))
+    totals = sums.group_by(keys).agg(pl.sum(*amounts), pl.min(FIRST_YEAR), pl.max(LAST_YEAR))
     return totals.sort(keys, nulls_last=True)
 
 
@@ -119,7 +123,7 @@ def _breakdowns(run: StoredRun, by: Sequence[str]) -> dict[str, pl.DataFrame]:
         parts = {"gross": "reserve_held", "ceded": "reserve_ceded", "net": "reserve_net"}
         shares = {name: pl.col(column) for name, column in parts.items()}
         sums["reinsurance"] = sums_by(run, group_keys(run, ["product"]), shares)
-    sums = {name: rows.drop(YEARS) for name, rows in sums.items()}
+    sums = {name: rows.drop(FIRST_YEAR, LAST_YEAR) for name, rows in sums.items()}
     return sums | {"standards": rolled_up(fine, list(standard), list(amounts))}
 
 

@@ -12,6 +12,7 @@ from seriatim.mortality.builtin import BUILT_IN
 from seriatim.reporting.exhibits.best_estimate import best_estimate_exhibits
 from seriatim.reporting.exhibits.controls import control_exhibits
 from seriatim.reporting.exhibits.exhibit import (
+    FIRST_YEAR,
     METHOD_TITLE,
     Exhibit,
     Report,
@@ -145,7 +146,9 @@ def _rejects_at_stake(run: StoredRun) -> str:
 
 def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
     amounts = ("policies", "sum_assured", "reserve")
-    basic = sums.standards.sort("first", "table", "interest", "claims", "method", nulls_last=True)
+    basic = sums.standards.sort(
+        FIRST_YEAR, "table", "interest", "claims", "method", nulls_last=True
+    )
     standard = ("table", "interest", METHOD_TITLE, in_words("claims"))
     basic = basic.select(pl.lit("Basic reserve").alias("line"), *standard, issue_years(), *amounts)
     lines = run.conventions.extra_amounts

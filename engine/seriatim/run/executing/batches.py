@@ -214,4 +214,4 @@ def _scenario_table(rows: pl.DataFrame, ids: pl.Series) -> pa.Table:
     columns = {cells.name: cells.to_arrow() for cells in rows}
     if ids.dtype == pl.String:
         columns["policy_id"] = coded(columns["policy_id"], ids)
-    return arrow_table(columns, ["reserve_held"])
+    return arrow_table(columns, rows.columns[2:])
