@@ -5,6 +5,7 @@ A word's position in its tuple is its code in the kernels.
 
 import re
 import unicodedata
+from functools import lru_cache
 
 PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
 SEXES = ("male", "female")
@@ -55,6 +56,7 @@ MAX_TABLE_BYTES = 16 * 2**20
 MAX_WORKBOOK_BYTES = 4 * 2**30
 
 
+@lru_cache(maxsize=2**14)
 def fold(text: str) -> str:
     """A header or code without its case, spacing and punctuation."""
     return re.sub(r"[^\w%‰]|_", "", unicodedata.normalize("NFKC", text).casefold())

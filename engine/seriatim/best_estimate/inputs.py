@@ -91,8 +91,8 @@ def cohorts_of(
     cash_values: Floats,
 ) -> tuple[Cohorts, Ints]:
     """Groups the policies, and numbers each one's cohort."""
-    (terms, shape_of), most = shapes, float(subtotals.max(initial=0) + 1)
-    order_key = (shape_of * float(MONTHS) + starts) * most + subtotals
+    (terms, shape_of), most = shapes, int(subtotals.max(initial=0)) + 1
+    order_key = (shape_of * np.int64(MONTHS) + starts) * most + subtotals
     _, cohort_of, examples = distinct_terms({"key": order_key}, len(starts))
     order, ranks = np.argsort(order_key.take(examples)), np.empty_like(examples)
     ranks[order] = np.arange(len(order))

@@ -42,23 +42,28 @@ class Calculation:
     warnings: dict[str, Mask] = field(default_factory=dict)  # the policies that each is about
     net_premiums: Floats | None = None  # in a run of the best estimate alone
 
-    def scenario_frame(self, ids: pl.Series | None = None) -> pl.DataFrame:
-        """A row for each policy and scenario, in that order. It is labelled by any other `ids`."""
-        ids = self.policies["policy_id"] if ids is None else ids
-        names = list(next(iter(self.scenarios.values())))
-        rows, scenarios = _by_scenario(tuple(names), len(ids))
+    def scenario_frame(self, *, coded: bool = False) -> pl.DataFrame:
+        """A row for each policy and scenario, in that order.
+
+        Text is far faster to write as its place in a dictionary. So when `coded`, the scenario is
+        an Enum, and a text id is the policy's row.
+        """
+        ids, names = self.policies["policy_id"], tuple(next(iter(self.scenarios.values())))
+        rows, scenarios = _by_scenario(names, len(ids), coded)
+        labels = rows.cast(pl.Int32) if coded and ids.dtype == pl.String else ids[rows]
         amounts = (
             pl.Series(column, np.stack(list(each.values()), axis=1).ravel(), nan_to_null=True)
             for column, each in self.scenarios.items()
         )
-        return pl.DataFrame([ids[rows].alias("policy_id"), scenarios, *amounts])
+        return pl.DataFrame([labels.alias("policy_id"), scenarios, *amounts])
 
 
 @lru_cache(maxsize=1)
-def _by_scenario(names: tuple[str, ...], count: int) -> tuple[pl.Series, pl.Series]:
+def _by_scenario(names: tuple[str, ...], count: int, coded: bool) -> tuple[pl.Series, pl.Series]:
     """Each row's policy and scenario. Batches are mostly of one size, so they can share these."""
     places = pl.int_range(count * len(names), dtype=pl.get_index_type(), eager=True)
-    return places // len(names), pl.Series("scenario", names, pl.Enum(names))[places % len(names)]
+    words = pl.Series("scenario", names, pl.Enum(names) if coded else pl.String)
+    return places // len(names), words[places % len(names)]
 
 
 class Calculator:

@@ -65,7 +65,7 @@ def _examples() -> list[tuple[Any, ...]]:
     assumed = Assumed(_empty(GROUP), years, items, cube, bases, table)
     results = Results(cube, cube, _empty(bool, 2), cube, _empty(NOTES), table)
     return [
-        (find_shapes, store, Keys(table, ints, ints, table, ints), 0, ints),
+        (find_shapes, store, Keys(table, _empty(np.uint64), ints, ints, table, ints), 0, ints),
         (value_us_method, store, 0, 0, 0),
         (value_shape, store, 0),
         (project, store.rates, store.plans, cohorts, assumed, Columns.allocate(), results),
@@ -140,7 +140,7 @@ def compile_all() -> Path:
 def compiling_for(setup: Setup) -> AbstractContextManager[None]:
     """On a first run, the run's cores compile the kernels that it will need."""
     rules, settings = setup.conventions, setup.settings
-    needed: list[Any] = [number_keys, two_sum, *[calendar.place_in_time] * rules.is_dated]
+    needed: list[Any] = [two_sum, *[calendar.place_in_time] * rules.is_dated]
     needed += [find_shapes, value_shape, scaling.scale_premiums] if rules.methods else []
     needed += [value_us_method] if has_us_methods(rules.methods, setup.plans) else []
     needed += [value_at_date] if rules.report_method else []

@@ -66,6 +66,7 @@ class Valuer:
         count, terms = len(policies.shape_of), np.array([policies.terms[n] for n in TERM_NAMES])
         keys = Keys(
             terms,
+            np.zeros(terms.shape[1], np.uint64),
             np.full(terms.shape[1], -1, np.int32),
             policies.shape_of,
             np.array(list(policies.mixed.values()), float).reshape(len(policies.mixed), count),

@@ -21,7 +21,7 @@ def test_an_empty_file_in_the_code_cache_is_compiled_again(ending):
     book().write_parquet("p.parquet")
     value("p.parquet")
     shutil.copytree(CACHE_FOLDER, Path("cache", CACHE_FOLDER.name))
-    emptied = list(Path("cache").rglob(f"key_index.number_keys*.{ending}"))
+    emptied = list(Path("cache").rglob(f"distinct_values.number_codes*.{ending}"))
     for path in emptied:
         path.write_bytes(b"")
     job = ("value", "p.parquet", *FLAGS, "--out", "run", "--overwrite")

@@ -9,6 +9,9 @@ and have their own part of the store, where they cannot crowd out the shapes.
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from seriatim.kernels.contract import AMOUNTS, ONE_UNIT_OF, Contract, add_up, term_of
 from seriatim.kernels.records import (
     ANNUITY,
@@ -33,8 +36,8 @@ from seriatim.kernels.reserves.shape_store import (
     ShapeStore,
 )
 from seriatim.kernels.support.compiling import call_at, formula, int64, kernel
-from seriatim.kernels.support.key_index import number_of
-from seriatim.kernels.support.simd import WIDTH
+from seriatim.kernels.support.key_index import hashed, number_of, number_with_hash, place_among
+from seriatim.kernels.support.simd import AHEAD, WIDTH, prefetch
 
 MOST_PATHS = 4 * DURATIONS + 2 * WIDTH  # for one column of one shape, with padding and overrun
 # The cash values may come from a method that has parts and a side shape of its own.
@@ -47,6 +50,7 @@ class Keys(NamedTuple):
     """Some policies' distinct shapes, and any amounts that each has beside its sum assured."""
 
     terms: Floats  # [term, distinct shape]
+    hashes: NDArray[np.uint64]  # zeros, which the first call turns into each one's hash
     found: Ints  # by distinct shape: its number in the store, or -1 until it is looked up
     shape_of: Ints  # each policy's distinct shape
     amounts: Floats  # [row, policy], per unit sum assured
@@ -89,10 +93,15 @@ def _contract_number(store: ShapeStore, number: int) -> int:
 @formula
 def _shape_number(store: ShapeStore, keys: Keys, distinct: int) -> int:
     """Looks a shape up. A new one is placed on its columns, and is valued when it is needed."""
-    used = store.used[OF_SHAPES]
-    for part in range(len(keys.terms)):
-        store.shapes.keys[used.count, part] = keys.terms[part, distinct]
-    number = number_of(store.shapes, used.count)
+    used, index, last = store.used[OF_SHAPES], store.shapes, len(keys.hashes) - 1
+    count, parts, places = int64(used.count), len(keys.terms), len(index.slots)
+    prefetch(index.slots, place_among(keys.hashes[min(distinct + 2 * AHEAD, last)], places))
+    likely = index.slots[place_among(keys.hashes[min(distinct + AHEAD, last)], places)] - 1
+    for part in range(0, parts, WIDTH):
+        prefetch(index.keys, likely * parts + part)
+    for part in range(parts):
+        index.keys[count, part] = keys.terms[part, distinct]
+    number = number_with_hash(index, count, keys.hashes[distinct])
     if number == used.count:
         used.count += 1
         shape, store.awaiting[number] = store.units.shapes[number], True
@@ -167,6 +176,9 @@ def find_shapes(store: ShapeStore, keys: Keys, first: int, numbers: Ints) -> int
     Returns the row at which it stopped: the end, or sooner if a part of the store has filled.
     """
     shapes, mixes, units = store.used[OF_SHAPES], store.used[OF_MIXES], store.units
+    for part in range(len(keys.terms) if first == 0 else 0):
+        for distinct in range(len(keys.hashes)):
+            keys.hashes[distinct] += hashed(keys.terms[part, distinct], part)
     for row in range(first, len(numbers)):
         distinct = int64(keys.shape_of[row])
         if keys.found[distinct] < 0:

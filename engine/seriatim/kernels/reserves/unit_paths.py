@@ -48,8 +48,9 @@ def reserve_room(used: Record, shape: Record, price: Record) -> None:
 @formula
 def net_premiums(shape: Record, years: Records, price: Record, premiums: Floats) -> None:
     """π(t) is g(t) times α in the first year, β up to year k, and P after it."""
+    beta, k, level = price.beta, price.k, shape.net_premium
     for t in range(shape.n):
-        premiums[t] = (price.beta if t < price.k else shape.net_premium) * years[t]["pattern"]
+        premiums[t] = (beta if t < k else level) * years[t]["pattern"]
     premiums[0] = price.alpha * years[0]["pattern"]
 
 
@@ -64,12 +65,11 @@ def premiums_less_expenses(
     premiums: Floats,
 ) -> None:
     """π(t) = (1 − b)·G(t) − γ, and b₁·G(0) less in the first year. A short year has less γ."""
+    kept = 1.0 - given(terms.expense_premium, 0.0)
+    kept_at_first = kept - given(terms.expense_first_premium, 0.0)
     for t in range(shape.n):
-        kept = 1.0 - given(terms.expense_premium, 0.0)
-        if t == 0:
-            kept -= given(terms.expense_first_premium, 0.0)
-        premiums[t] = kept * gross_in_year(shape, years[t], t, gross, fee)
-        premiums[t] -= annual * year_length(shape, t)
+        received = gross_in_year(shape, years[t], t, gross, fee)
+        premiums[t] = (kept if t else kept_at_first) * received - annual * year_length(shape, t)
 
 
 @routine

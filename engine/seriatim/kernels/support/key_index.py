@@ -47,10 +47,15 @@ def number_of(index: KeyIndex, count: int) -> int:
 
     A new key stays there and gets the number `count`.
     """
-    keys, slots, mixed = index.keys, index.slots, np.uint64(0)
-    for part in range(keys.shape[1]):
-        mixed += hashed(keys[count, part], part)
-    slot = place_among(mixed, len(slots))
+    mixed = np.uint64(0)
+    for part in range(index.keys.shape[1]):
+        mixed += hashed(index.keys[count, part], part)
+    return number_with_hash(index, count, mixed)
+
+
+@formula
+def number_with_hash(index: KeyIndex, count: int, mixed: Any) -> int:
+    keys, slots, slot = index.keys, index.slots, place_among(mixed, len(index.slots))
     while slots[slot]:
         number, difference = int64(slots[slot] - 1), np.uint64(0)
         for part in range(keys.shape[1]):

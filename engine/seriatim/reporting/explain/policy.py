@@ -65,7 +65,7 @@ def explain(
             flows = again.cash_flows
             found["best_estimate"] = explain_projection(run, again.policies, flows, monthly=monthly)
         if again.scenarios:
-            ours = again.scenario_frame().cast({"scenario": pl.String})
+            ours = again.scenario_frame()
             files = run.present([f"scenarios/{part.name}"])
             found["scenarios"] = ours.drop("policy_id").to_dicts()
             pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))

@@ -96,14 +96,10 @@ class _ValuationJob:
             if found.cash_flows:
                 others["cash_flows"] = found.cash_flows.frame()
             if found.scenarios:
-                others["scenarios"] = found.scenario_frame(self._labels(results["policy_id"]))
+                others["scenarios"] = found.scenario_frame(coded=isinstance(self, DiskJob))
                 tally.count_scenarios(found.scenarios, results)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
-
-    def _labels(self, ids: pl.Series) -> pl.Series:
-        """What stands for each policy among the scenarios."""
-        return ids
 
     def _warnings(
         self, found: Calculation, ledger: Ledger
@@ -183,10 +179,6 @@ class DiskJob(_ValuationJob):
                         part.write(rows.to_arrow())
         tally = valued.tally
         return Later(lambda: replace(tally, files=files.wait()))
-
-    def _labels(self, ids: pl.Series) -> pl.Series:
-        """Text is far faster to write as its place in a dictionary."""
-        return pl.int_range(len(ids), dtype=pl.Int32, eager=True) if ids.dtype == pl.String else ids
 
     def _value_with_paths(
         self, policies: pl.DataFrame, ledger: Ledger, files: FileSet, name: str, clock: Stopwatch

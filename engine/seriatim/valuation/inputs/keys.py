@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from seriatim.arrays import filled
 from seriatim.kernels.records import Floats, Ints
+from seriatim.kernels.support.compiling import read_only
+from seriatim.kernels.support.distinct_values import number_codes
 from seriatim.kernels.support.key_index import KeyIndex, number_keys
 
 # A term for each policy, or one value for them all. Null and NaN are both blank.
@@ -35,31 +37,41 @@ def _as_array(term: Term) -> tuple[NDArray[Any], float]:
 
 
 def distinct_terms(terms: Mapping[str, Term], count: int) -> Distinct:
-    """Only the terms that differ among the policies are compared, and whole numbers are packed into
-    one key as its digits."""
-    arrays = {name: _as_array(term) for name, term in terms.items()}
-    keys, parts, room, varying = np.empty((len(terms), count), np.int64), 0, 0, set()
-    digits = keys[0]
+    """Only the terms that differ among the policies are compared. They are packed into few keys, as
+    the digits of a number."""
+    arrays, varying = {name: _as_array(term) for name, term in terms.items()}, set()
+    keys, spans = np.empty((len(terms), count), np.int64), list[int]()
     for name, (values, _) in arrays.items():
         bits = values.view(np.int64) if values.dtype == float else values
         if not count or (lowest := int(bits.min())) == (highest := int(bits.max())):
             continue
         varying.add(name)
         base = highest - lowest + 1
-        if base <= room:
-            digits *= base
-            digits += bits
-            room //= base
+        if spans and min(spans) * base < 2**63:
+            part = spans.index(min(spans))
+            spans[part] *= base
+            keys[part] *= base
+            keys[part] += bits
         else:
-            keys[parts], parts = bits, parts + 1
-            if 2**62 // base > room:
-                digits, room = keys[parts - 1], 2**62 // base
-    numbers, firsts = np.empty((2, count), np.int32)
-    index = KeyIndex.allocate(count, parts)
-    firsts = firsts[: number_keys(index, keys[:parts].view(float), numbers, firsts)]
+            keys[len(spans)] = bits
+            spans.append(base)
+    numbers, firsts = _numbered(keys[: len(spans)])
     found = {}
     for name, (values, blank) in arrays.items():
         own = (values.take(firsts) if name in varying else values[:1]).astype(float)
         own[own == blank] = math.nan
         found[name] = own if name in varying else np.broadcast_to(own, len(firsts))
     return Distinct(found, numbers, firsts)
+
+
+def _numbered(keys: NDArray[np.int64]) -> tuple[Ints, Ints]:
+    """Each policy's number, and each number's first policy. One small key needs no hashing."""
+    parts, count = keys.shape
+    numbers, firsts = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    if not parts:
+        return numbers, firsts[:1]
+    if parts == 1 and (span := int(keys.max()) - int(lowest := keys.min())) < 4 * count:
+        codes, known = read_only(keys[0] - lowest, np.uint32), np.full(span + 1, -1, np.int32)
+        return numbers, firsts[: number_codes(codes, known, firsts, numbers.view(np.uint32))]
+    index = KeyIndex.allocate(count, parts)
+    return numbers, firsts[: number_keys(index, keys.view(float), numbers, firsts)]
