@@ -1,4 +1,4 @@
-"""A nightly close: the book of plans with a best estimate and scenarios, its report and its audit."""
+"""A close: the book of plans with a best estimate and scenarios, its report and its audit."""
 
 from functools import cached_property, partial
 

@@ -47,9 +47,9 @@ from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 
 # The bounds of each part of a thread's store. Memory is taken from the system only as it is used.
-SHAPES = 60_000
+SHAPES = 40_000
 COLUMN_BYTES = 64 * 2**20
-_YEARS_FOR_EACH, _VALUES_FOR_EACH = 16, 80  # so fewer shapes fit if they have many methods
+_YEARS_FOR_EACH, _VALUES_FOR_EACH = 24, 120  # so fewer shapes fit if they have many methods
 # Where shapes rarely repeat, keeping many is of no use, and a few stay in the processor's cache.
 _FEW = 3_000
 _REPEATS = 0.25  # for each shape of a full store. Fewer shapes are expected to repeat less.
