@@ -46,6 +46,17 @@ def test_compiled_code_goes_by_the_processor():
     assert len(compiled_into("cache", NUMBA_CPU_NAME="generic")) == 2
 
 
+def test_a_cache_that_is_filled_serves_when_it_cannot_be_written():
+    """File permissions would not stop root, so the test for writing is made to fail."""
+    compiled_into("cache")
+    read_only = (
+        "import tempfile, unittest.mock as mock, numba.core.dispatcher as numba\n"
+        "tempfile.TemporaryFile = mock.Mock(side_effect=PermissionError)\n"
+        "numba._FunctionCompiler.compile = mock.Mock(side_effect=AssertionError)"
+    )
+    assert len(compiled_into("cache", read_only)) == 1
+
+
 def test_a_run_goes_on_when_compiled_code_cannot_be_saved():
     no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert not compiled_into("cache", no_room)

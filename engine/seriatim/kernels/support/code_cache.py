@@ -9,7 +9,7 @@ import os
 import pickle
 import stat
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -58,7 +58,8 @@ def _cache_folder() -> Path | None:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
-            continue
+            if not any(folder.glob("*.nbi")):  # one that `seriatim compile` filled may be read-only
+                continue
         return folder
     return None
 
@@ -66,16 +67,26 @@ def _cache_folder() -> Path | None:
 CACHE_FOLDER = _cache_folder()
 
 
+class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """Numba's own goes by where the source is installed, and needs a folder that it can write."""
+
+    def get_cache_path(self) -> str:
+        return str(CACHE_FOLDER)
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        return cls(function, file)
+
+
+class _InOurFolder(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
 class MendingCache(caching.FunctionCache):  # type: ignore[misc]
     """A run never depends on its cache. If a crash or a full disk has left a cached file empty, or
     a file cannot be saved, the kernel is just compiled again."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
-        try:
-            super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = before
+    _impl_class = _InOurFolder
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
