@@ -24,12 +24,7 @@ from seriatim.kernels.projection.arrays import (
 )
 from seriatim.kernels.projection.cash_flows import (
     BEGUN,
-    CERTAIN_INCOME,
-    DEATH_BENEFIT,
-    DEATHS,
     LIVING,
-    PREMIUM,
-    SURVIVAL_BENEFIT,
 )
 from seriatim.kernels.projection.decrements import (
     alive_in,
@@ -37,7 +32,7 @@ from seriatim.kernels.projection.decrements import (
     write_exposures,
     write_mortality,
 )
-from seriatim.kernels.projection.monthly_benefits import write_payments
+from seriatim.kernels.projection.monthly_flows import PAIR, Shape, write_flows, write_items
 from seriatim.kernels.records import (
     BOTH,
     FIRST,
@@ -61,7 +56,6 @@ from seriatim.vocabulary import POLICY_STATUSES
 _DIED = POLICY_STATUSES.index("died")
 # Where fewer than this are left of one policy at issue, a cohort has columns of its own.
 _TOO_FEW = 1e-100
-_PAIR = 2 * WIDTH
 
 
 class Results(NamedTuple):
@@ -73,16 +67,6 @@ class Results(NamedTuple):
     cash: Floats  # [subtotal, item, month], before inflation
     notes: Records
     net_premiums: Floats  # [row, cohort], or empty
-
-
-class Shape(NamedTuple):
-    """The shape that is being projected."""
-
-    contract: Contract
-    extent: Extent
-    rule: int
-    first_cohort: int
-    end_cohort: int
 
 
 @formula
@@ -98,81 +82,11 @@ def _weight(terms: Record, columns: Columns, extent: Extent, life: int, d: int) 
     return own * alive_in(columns, life, d) / either if either > 0.0 else own
 
 
-@routine
-def _add_values_at_issue(columns: Columns, last: int, v: Floats, life: int, row: int) -> None:
-    """Of the benefits and the premiums that have just been written, on exposures with no lapses."""
-    for payment in (PREMIUM, DEATH_BENEFIT, SURVIVAL_BENEFIT, CERTAIN_INCOME):
-        span, exposure = columns.spans[payment], DEATHS if payment == DEATH_BENEFIT else LIVING
-        value = 0.0
-        for year in range(span.first, min(span.end, last + 1), 12):
-            in_year = 0.0
-            for d in range(year, year + 12):
-                in_year += columns.payments[payment, d] * columns.exposures[exposure, d] * v[d]
-            value += in_year
-        columns.at_issue[int64(payment == PREMIUM), row] += -value if life == JOINT_LIFE else value
-
-
-@formula
-def _write_rated(payments: Floats, rates: Floats, first: int, end: int, rated: Floats) -> None:
-    """A year's twelve months are two vectors that overlap. Each end has a pair of zero vectors."""
-    for d in (first - _PAIR, first - WIDTH, end, end + WIDTH):
-        store(rated, max(d, 0), broadcast(0.0))
-    for t in range(first // 12, end // 12):
-        for d in (12 * t, 12 * t + 12 - WIDTH):
-            store(rated, d, times(load(payments, d), broadcast(rates[t])))
-
-
-@routine
-def _write_items(
-    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, life: int, at_issue: bool
-) -> int:
-    """Writes a column for each item and amount that has any payment. Returns how many there are."""
-    contract, extent, count = shape.contract, shape.extent, 0
-    if at_issue:
-        no_lapses = Extent(extent.lives, extent.first, extent.last, extent.table_end, 0)
-        write_exposures(contract, assumed.years[0, shape.rule], columns, no_lapses, life, int64(0))
-    for row in range(len(cohorts.kinds)):
-        cohort = shape.first_cohort
-        while cohort < shape.end_cohort and not cohorts.amounts[row, cohort]:
-            cohort += 1
-        if cohort == shape.end_cohort:
-            continue
-        write_payments(
-            contract, int64(cohorts.kinds[row]), cohorts.cash_values, extent, life, columns
-        )
-        if at_issue:
-            v = assumed.discounts[assumed.bases[shape.rule, 0, 0]["discounts"]]
-            _add_values_at_issue(columns, extent.last, v, life, row)
-        for number in range(assumed.items.shape[1]):
-            item, column = assumed.items[shape.rule, number], columns.described[count]
-            first, end = columns.spans[item.payment]["first"], columns.spans[item.payment]["end"]
-            column.first, column.end = first, min(end, extent.last // 12 * 12 + 12)
-            if item.has_rate and max(first, extent.first) < column.end:
-                column.item_number, column.row = number, row
-                payments, rates = columns.payments[item.payment], assumed.rates[shape.rule, number]
-                _write_rated(payments, rates, first, column.end, columns.rated[count])
-                count += 1
-    return count
-
-
-@formula
-def _write_flows(shape: Shape, assumed: Assumed, columns: Columns, count: int) -> None:
-    """Multiplies each column by its exposures, with the zeros at its ends."""
-    for number in range(count):
-        column: Record = columns.described[number]
-        exposure = assumed.items[shape.rule, column.item_number]["exposure"] * POLICY_MONTHS
-        first = max(column.first - _PAIR, shape.extent.first) // WIDTH * WIDTH
-        at = number * POLICY_MONTHS
-        for d in range(first, column.end + _PAIR, WIDTH):
-            flows = times(load(columns.rated, at + d), load(columns.exposures, exposure + d))
-            store(columns.flows, at + d, flows)
-
-
 @formula
 def _dot(flows: Floats, at: int, discounts: Floats, its_at: int, months: int) -> float:
     """Of so many months from a place in each array, which is counted as if it were flat."""
     one = other = broadcast(0.0)  # two sums, so that neither waits for the last addition
-    for k in range(0, months, _PAIR):
+    for k in range(0, months, PAIR):
         one = plus(one, times(load(flows, at + k), load(discounts, its_at + k)))
         other = plus(other, times(load(flows, at + k + WIDTH), load(discounts, its_at + k + WIDTH)))
     return float(sum_of(plus(one, other)))
@@ -204,7 +118,7 @@ def _value_cohort(
         if column.end <= now:
             continue
         share = weight / columns.exposures[BEGUN, now] if item.exposure == BEGUN else per_policy
-        first = now + max(column.first - now, 0) // _PAIR * _PAIR
+        first = now + max(column.first - now, 0) // PAIR * PAIR
         at, k, months = number * POLICY_MONTHS + first, first - start, column.end - first
         if scenarios.start == 0:
             amount = broadcast(share * cohorts.amounts[column.row, cohort])
@@ -250,7 +164,7 @@ def _project_life(
         while since < 0 or (since < now and (since or columns.exposures[LIVING, now] < _TOO_FEW)):
             since = 0 if since < 0 else now
             write_exposures(contract, years, columns, extent, life, since)
-            _write_flows(shape, assumed, columns, count)
+            write_flows(shape, assumed, columns, count)
         _value_cohort(shape, cohorts, assumed, columns, out, count, scenarios, cohort, weight)
 
 
@@ -321,7 +235,7 @@ def project(
                 if assumed.groups[group]["has_own_mortality"]:
                     write_mortality(rates, terms, assumed.years[group, rule], columns, extent)
                 if group == 0:
-                    count = _write_items(shape, cohorts, assumed, columns, life, at_issue)
+                    count = write_items(shape, cohorts, assumed, columns, life, at_issue)
                 _project_life(shape, cohorts, assumed, columns, out, count, life, group)
         _write_notes(shape, cohorts, assumed.years[0, rule], columns, out)
         months_used = max(months_used, extent.last + 1 - int64(cohorts.starts[first]))
