@@ -7,12 +7,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.arrays import numbers
-from seriatim.best_estimate.inputs import rate_series, start_months
+from seriatim.best_estimate.inputs import UNDATED, rate_series, start_months
 from seriatim.faults import Fault, Reason
 from seriatim.kernels import records
 from seriatim.kernels.projection.arrays import MOST_MONTHS_AHEAD, YEARS
 from seriatim.kernels.records import Floats
-from seriatim.kernels.reserves.column_store import UNDATED
 from seriatim.settings.model import BestEstimate
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools

@@ -19,7 +19,6 @@ from seriatim.kernels.projection.arrays import (
     Cohorts,
 )
 from seriatim.kernels.records import CONTRACT_TERMS, LIFE_TERMS, Floats, Ints
-from seriatim.kernels.reserves.column_store import UNDATED
 from seriatim.kernels.support.compiling import read_only
 from seriatim.portfolio.schema import nobody_alive, scale_of
 from seriatim.settings.model import BestEstimate
@@ -29,6 +28,8 @@ from seriatim.valuation.inputs.shape_terms import contract_amounts
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
 from seriatim.valuation.outputs.cash_values import BaseCashValues
 from seriatim.vocabulary import SEXES
+
+UNDATED = -2  # in place of a generational life's rates, where it has no year of issue
 
 
 def _whole(term: Floats, blank: int) -> Any:

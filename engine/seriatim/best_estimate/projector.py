@@ -111,7 +111,7 @@ class Projector:
 
         by_flow = zip(FLOWS, found.by_flow, found.occurs, strict=True)
         values = {f"pv_{flow}": scaled(units, occurs) for flow, units, occurs in by_flow}
-        estimates = [scaled(units, found.occurs.any(axis=0)) for units in found.net_outgo]
+        estimates = [scaled(units, map(any, found.occurs.T)) for units in found.net_outgo]
         values["best_estimate"] = estimates[0]
         by_scenario = {name: estimates[place] for name, place in self._places.items()}
         values["margin"] = margin = np.zeros(count)

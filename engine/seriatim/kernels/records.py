@@ -116,18 +116,8 @@ YEAR = record(
 )
 
 # Why a shape cannot be valued. LACKS_INPUT plus a column means that its method lacks an input.
-(
-    SOUND,
-    OUTSIDE_TABLE,
-    OUTSIDE_TABLE_2,
-    RATED_TO_DEATH,
-    RATED_TO_DEATH_2,
-    NEEDS_LAW,
-    OPEN_FOR_LIFE,
-    OPEN_BEYOND_END,
-    NO_GENERATION,
-    LACKS_INPUT,
-) = range(10)
+SOUND, OUTSIDE_TABLE, OUTSIDE_TABLE_2, RATED_TO_DEATH, RATED_TO_DEATH_2 = range(5)
+NEEDS_LAW, OPEN_FOR_LIFE, OPEN_BEYOND_END, NO_GENERATION, LACKS_INPUT = range(5, 10)
 
 SHAPE = record(
     n="i2",

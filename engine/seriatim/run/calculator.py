@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows
@@ -105,18 +106,10 @@ class Calculator:
                 faults += [fault for fault in found if fault.rows.any()]
         cash_values = BaseCashValues(policies, pools, rules if self._scenario_valuer else None)
         if self.valuer:
-            results, outlived = Results(policies.height, rules), list[Mask]()
-            takers: list[Callable[[Chunk], object]] = [results.add, *also]
-            takers += [cash_values] if is_assumed else []
-            refusals = np.full(policies.height, SOUND, np.int8)
-            with clock("commutation"):
-                for chunk in self.valuer.chunks(_without(shaped, faults), refusals):
-                    with clock("kernels"):
-                        outlived.append(outlived_survivors(chunk))
-                        for take in takers:
-                            take(chunk)
+            also = [*also, cash_values] if is_assumed else also
+            fit = _without(shaped, faults)
+            results, refusals, warnings[PAST_THE_TABLE] = self._value(policies, fit, also, clock)
             faults += faults_of(refusals, policies, pools, rules)
-            warnings[PAST_THE_TABLE] = np.concatenate(outlived)
         if faults:
             policies, shaped = discard(policies, faults), _without(shaped, faults)
         scenarios = {}
@@ -141,6 +134,26 @@ class Calculator:
             warnings | projected.warnings,
             projected.net_premiums,
         )
+
+    def _value(
+        self,
+        policies: pl.DataFrame,
+        fit: ShapedPolicies,
+        also: Sequence[Callable[[Chunk], object]],
+        clock: Stopwatch,
+    ) -> tuple[Results, NDArray[np.int8], Mask]:
+        """The methods' results, each row's refusal, and the lives that are past their table."""
+        assert self.valuer
+        results, outlived = Results(policies.height, self._conventions), []
+        refusals = np.full(policies.height, SOUND, np.int8)
+        with clock("commutation"):
+            for chunk in self.valuer.chunks(fit, refusals):
+                with clock("kernels"):
+                    results.add(chunk)
+                    outlived.append(outlived_survivors(chunk))
+                    for take in also:
+                        take(chunk)
+        return results, refusals, np.concatenate(outlived)
 
 
 def _without(shaped: ShapedPolicies, faults: Sequence[Fault]) -> ShapedPolicies:

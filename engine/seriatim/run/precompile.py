@@ -1,6 +1,6 @@
 """Compiles kernels before they are needed, in several processes, since Numba uses only one core.
 
-Each kernel is called here with no policies, and with arrays of the types that a run gives it.
+Each kernel is listed here with empty arguments, of the types that a run gives it.
 """
 
 import os
@@ -104,17 +104,12 @@ def _compiling(kernels: Iterable[Any], cores: int) -> Iterator[None]:
     within the block. If they fail, this one only has more to do."""
     names = {k.__name__ for k in kernels if IS_COMPILED and not (k.overloads or k.is_saved)}
     path = os.pathsep.join(filter(None, (str(Path(__file__).parents[2]), os.getenv("PYTHONPATH"))))
-    command, environment = (
-        [sys.executable, "-P", "-m", __name__, *names],
-        os.environ | {"PYTHONPATH": path},
-    )
+    command, own = [sys.executable, "-P", "-m", __name__, *names], os.environ | {"PYTHONPATH": path}
     with ExitStack() as started:
         if (helpers := min(cores, len(names) // 2) - 1) > 0 and CACHE_FOLDER and sys.executable:
             with suppress(OSError):
                 for _ in range(helpers):
-                    helper = Popen(
-                        command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL, env=environment
-                    )
+                    helper = Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL, env=own)
                     started.enter_context(helper)
                     started.callback(helper.kill)
             _take_turns(names)

@@ -56,9 +56,8 @@ def faults_of(
         if code in _WORDS:
             yield Fault(rows, *_WORDS[code])
         elif code in (records.OUTSIDE_TABLE, records.OUTSIDE_TABLE_2):
-            yield from _outside(
-                rows, policies, pools, "" if code == records.OUTSIDE_TABLE else "_2"
-            )
+            suffix = "" if code == records.OUTSIDE_TABLE else "_2"
+            yield from _outside(rows, policies, pools, suffix)
         elif column < len(conventions.methods):
             method = conventions.methods[column]
             yield from _lacking(rows, policies, method, method)

@@ -55,11 +55,6 @@ def _shocked(
     policies: ShapedPolicies, interest: float, mortality: float, expenses: float
 ) -> ShapedPolicies:
     multiples = dict.fromkeys(("rating", "rating_2"), mortality) | dict.fromkeys(EXPENSES, expenses)
-    terms, mixed = (
-        {
-            name: each * multiples[name] if name in multiples else each
-            for name, each in given.items()
-        }
-        for given in (policies.terms, policies.mixed)
-    )
+    terms = {name: each * multiples.get(name, 1.0) for name, each in policies.terms.items()}
+    mixed = {name: each * multiples.get(name, 1.0) for name, each in policies.mixed.items()}
     return replace(policies, terms=terms | {"interest": terms["interest"] + interest}, mixed=mixed)

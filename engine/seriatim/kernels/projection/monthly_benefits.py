@@ -112,10 +112,8 @@ def _cash_values_in(
     else:
         n = int64(contract.terms.cash_years)
         path = paths[int64(contract.terms.cash_start) + (state - UNKNOWN) * (n + 1) :]
-        last, following = (
-            money.sum_assured * path[min(t, n)],
-            money.sum_assured * path[min(t + 1, n)],
-        )
+        last = money.sum_assured * path[min(t, n)]
+        following = money.sum_assured * path[min(t + 1, n)]
     return cash_value_between(last, stage(contract, money, t), following, 0.0), following
 
 

@@ -3,13 +3,7 @@
 from typing import NamedTuple
 
 from seriatim.kernels.contract import Contract
-from seriatim.kernels.projection.arrays import (
-    POLICY_MONTHS,
-    Assumed,
-    Cohorts,
-    Columns,
-    Extent,
-)
+from seriatim.kernels.projection.arrays import POLICY_MONTHS, Assumed, Cohorts, Columns, Extent
 from seriatim.kernels.projection.cash_flows import (
     CERTAIN_INCOME,
     DEATH_BENEFIT,
@@ -18,15 +12,9 @@ from seriatim.kernels.projection.cash_flows import (
     PREMIUM,
     SURVIVAL_BENEFIT,
 )
-from seriatim.kernels.projection.decrements import (
-    write_exposures,
-)
+from seriatim.kernels.projection.decrements import write_exposures
 from seriatim.kernels.projection.monthly_benefits import write_payments
-from seriatim.kernels.records import (
-    JOINT_LIFE,
-    Floats,
-    Record,
-)
+from seriatim.kernels.records import JOINT_LIFE, Floats, Record
 from seriatim.kernels.support.compiling import formula, int64, routine
 from seriatim.kernels.support.simd import WIDTH, broadcast, load, store, times
 

@@ -22,10 +22,7 @@ from seriatim.kernels.projection.arrays import (
     Columns,
     Extent,
 )
-from seriatim.kernels.projection.cash_flows import (
-    BEGUN,
-    LIVING,
-)
+from seriatim.kernels.projection.cash_flows import BEGUN, LIVING
 from seriatim.kernels.projection.decrements import (
     alive_in,
     extent_of,
@@ -190,9 +187,8 @@ def _write_notes(
         last_unpaid = _last_lapse(years, until)
         pays_throughout = until > 0 and (contract.months - until) * contract.m <= 12
         if not pays_throughout and contract.terms.policy_status != _DIED:
-            last_unused = _last_lapse(
-                years, min(contract.months - 1, income_begins(contract), extent.last)
-            )
+            could_until = min(contract.months - 1, income_begins(contract), extent.last)
+            last_unused = _last_lapse(years, could_until)
     for cohort in range(shape.first_cohort, shape.end_cohort):
         notes, start = out.notes[cohort], cohorts.starts[cohort]
         notes.lapses_unpaid = max(start, 0) <= last_unpaid
@@ -216,14 +212,12 @@ def project(
     while end < len(cohorts.shapes):
         first, latest, terms = end, 0, cohorts.terms[cohorts.shapes[end]]
         term = term_of(terms, whole(terms.term, YEARS), whole(terms.premium_term, YEARS))
-        contract = Contract(
-            terms, plans.benefits[int64(terms.benefits)], plans, columns.totals, *term
-        )
+        plan = plans.benefits[int64(terms.benefits)]
+        contract = Contract(terms, plan, plans, columns.totals, *term)
         add_up(contract)
         while end < len(cohorts.shapes) and cohorts.shapes[end] == cohorts.shapes[first]:
-            latest = (
-                int64(cohorts.starts[end]) if cohorts.starts[end] <= contract.months else latest
-            )
+            if cohorts.starts[end] <= contract.months:
+                latest = int64(cohorts.starts[end])
             end += 1
         earliest = 0 if at_issue else max(int64(cohorts.starts[first]), 0)
         extent, rule = extent_of(rates, contract, earliest, latest), int64(terms.rule)

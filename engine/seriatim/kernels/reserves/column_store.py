@@ -15,9 +15,7 @@ from seriatim.kernels.records import (
     OPEN_BEYOND_END,
     OPEN_FOR_LIFE,
     OUTSIDE_TABLE,
-    OUTSIDE_TABLE_2,
     RATED_TO_DEATH,
-    RATED_TO_DEATH_2,
     SECOND_LIFE,
     SIDES,
     SOUND,
@@ -35,7 +33,6 @@ from seriatim.vocabulary import SEXES, STATUSES
 
 _SINGLE, _LAST_SURVIVOR = STATUSES.index("single"), STATUSES.index("last_survivor")
 _NO_SEX = len(SEXES)
-UNDATED = -2  # in place of a generational life's rates, where it has no year of issue
 _KEY_PARTS = 4
 _MOST_SETS = 3 * (1 + SIDES)  # that one more shape may need
 
@@ -87,7 +84,7 @@ def _build(store: ColumnStore, pool: RatePool, spec: Record) -> None:
     used.full = short_of_sets or used.ages + _MOST_SETS * DURATIONS > len(store.ages)
 
 
-@routine
+@formula
 def _single_life(
     store: ColumnStore, pool: RatePool, terms: Record, series: int, age: int, rating: float
 ) -> Life:
@@ -133,14 +130,23 @@ def _note(store: ColumnStore, shape: Record, place: int, life: Life) -> None:
     shape.years[place] = life.years
 
 
-@formula
-def _series_of(pool: RatePool, terms: Record, sex: float, age: int) -> int:
-    """A life's rates, or -1 if its table has none for it, or UNDATED."""
-    series = int64(pool.series_of[int64(terms.table), whole(sex, _NO_SEX), age])
-    if series < 0 or not pool.series[series]["generational"]:
-        return series
-    generation = whole(terms.generation, 0)
-    return series + generation if generation >= 0 else UNDATED
+@routine
+def _life(
+    store: ColumnStore, pool: RatePool, terms: Record, sex: float, age: float, rating: float
+) -> tuple[int, Life]:
+    """SOUND and a life on its columns, or else why its table cannot serve it."""
+    series = int64(pool.series_of[int64(terms.table), whole(sex, _NO_SEX), int64(age)])
+    none, generation = Life(0, 0, 0, False), whole(terms.generation, 0)
+    if series < 0:
+        return OUTSIDE_TABLE, none
+    if pool.series[series]["generational"]:
+        if generation < 0:
+            return NO_GENERATION, none
+        series += generation
+    if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
+        return NEEDS_LAW, none
+    life = _single_life(store, pool, terms, series, int64(age), rating)
+    return SOUND if life.years > 0 else RATED_TO_DEATH, life
 
 
 @routine
@@ -150,28 +156,15 @@ def place(store: ColumnStore, pool: RatePool, terms: Record, shape: Record) -> i
     An annuity with no term is for life. A joint life lasts as long as the shorter life can, and a
     last survivor as long as the longer, but no further than an open life's rates.
     """
-    age = int64(terms.issue_age)
-    series = _series_of(pool, terms, terms.sex, age)
-    if series < 0:
-        return NO_GENERATION if series == UNDATED else OUTSIDE_TABLE
-    if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
-        return NEEDS_LAW
-    one = _single_life(store, pool, terms, series, age, terms.rating)
-    if one.years <= 0:
-        return RATED_TO_DEATH
-    shape.lives = 1
-    span, closed = one.years, one.closed
+    refusal, one = _life(store, pool, terms, terms.sex, terms.issue_age, terms.rating)
+    if refusal != SOUND:
+        return refusal
+    shape.lives, span, closed = 1, one.years, one.closed
     _note(store, shape, FIRST_LIFE, one)
     if terms.status != _SINGLE:
-        age = int64(terms.issue_age_2)
-        series = _series_of(pool, terms, terms.sex_2, age)
-        if series < 0:
-            return NO_GENERATION if series == UNDATED else OUTSIDE_TABLE_2
-        if terms.fractional == EXACT and pool.series[series]["hazards"] < 0:
-            return NEEDS_LAW
-        two = _single_life(store, pool, terms, series, age, terms.rating_2)
-        if two.years <= 0:
-            return RATED_TO_DEATH_2
+        refusal, two = _life(store, pool, terms, terms.sex_2, terms.issue_age_2, terms.rating_2)
+        if refusal != SOUND:
+            return refusal + (refusal in (OUTSIDE_TABLE, RATED_TO_DEATH))  # the next is for life 2
         joint = _joint_life(store, pool, one, two)
         if terms.status == _LAST_SURVIVOR:
             shape.lives = 3

@@ -29,12 +29,7 @@ from seriatim.kernels.records import (
 )
 from seriatim.kernels.reserves.annual_benefits import add_years, describe, write_years
 from seriatim.kernels.reserves.column_store import place
-from seriatim.kernels.reserves.shape_store import (
-    OF_CONTRACTS,
-    OF_MIXES,
-    OF_SHAPES,
-    ShapeStore,
-)
+from seriatim.kernels.reserves.shape_store import OF_CONTRACTS, OF_MIXES, OF_SHAPES, ShapeStore
 from seriatim.kernels.support.compiling import call_at, formula, int64, kernel
 from seriatim.kernels.support.key_index import hashed, number_of, number_with_hash, place_among
 from seriatim.kernels.support.simd import AHEAD, WIDTH, prefetch

@@ -82,11 +82,8 @@ def reserves(
     alive is first + second − joint, and the weighted path mixes the three.
     """
     n = int64(shape.n)
-    both, first, second = (
-        state_start(shape, BOTH),
-        state_start(shape, FIRST),
-        state_start(shape, SECOND),
-    )
+    both = state_start(shape, BOTH)
+    first, second = state_start(shape, FIRST), state_start(shape, SECOND)
     for life in range(shape.lives):
         start = 0 if shape.lives == 1 else (first, second, both)[life]
         total = 0.0

@@ -27,10 +27,7 @@ from seriatim.kernels.reserves.annual_benefits import year_values
 from seriatim.kernels.reserves.lives import age_of, can_occur, weights_at
 from seriatim.kernels.reserves.unit_paths import starts_at_zero, state_start
 from seriatim.kernels.results.policy_year import basis_of, own_floor, parts_of, unit_premium
-from seriatim.kernels.results.scaling import (
-    gross_per_unit,
-    scaled_sum,
-)
+from seriatim.kernels.results.scaling import gross_per_unit, scaled_sum
 from seriatim.kernels.support.compiling import formula, int64, kernel
 
 TOLERANCE = 1e-9
@@ -49,16 +46,7 @@ def year_table(units: Units, policies: Policies, column: int, out: Floats) -> No
         year: Record = units.years[shape.first_year + t]
         values = year_values(units.ages, shape, year, weights_at(units.ages, shape, UNKNOWN, t), t)
         premium = unit_premium(units, number, column, gross, t)
-        row = (
-            values.a1,
-            values.claims,
-            values.income,
-            values.p,
-            year.survival,
-            premium,
-            year.death,
-            year.lapse,
-        )
+        row = (*values[:4], year.survival, premium, year.death, year.lapse)
         for place in range(len(row)):
             out[t, place] = row[place]
 
@@ -126,11 +114,9 @@ def _step_error(
     if t == 0 and price.has_expenses:
         net -= shape.expense_initial
     error = _error(reserve + amount * net - ahead, reserve, amount)
-    return (
-        max(error, _error(reserve, 0.0, amount))
-        if t == 0 and starts_at_zero(shape, price)
-        else error
-    )
+    if t == 0 and starts_at_zero(shape, price):
+        return max(error, _error(reserve, 0.0, amount))
+    return error
 
 
 @formula
@@ -188,11 +174,8 @@ def audit_paths(
                     _write_years(units, basis_of(units, number, column), state, years)
                 for part in parts_of(units, number, column):
                     price = units.prices[number, part]
-                    path, premiums, scale = (
-                        stored[column, at:],
-                        units.premiums[price.premiums :],
-                        amount,
-                    )
+                    path, scale = stored[column, at:], amount
+                    premiums = units.premiums[price.premiums :]
                     if part != column:
                         path, scale = units.paths[price.path + state_start(shape, state) :], 1.0
                     if price.on_gross_premium:
@@ -209,10 +192,8 @@ def audit_paths(
                         )
                         if part != column:
                             theirs = stored[column, at + t]
-                            error = max(
-                                error,
-                                _error_from_parts(units, number, column, amount, state, t, theirs),
-                            )
+                            own = _error_from_parts(units, number, column, amount, state, t, theirs)
+                            error = max(error, own)
                         largest = max(largest, error)
                         if error > worst[index, column]:
                             worst[index, column], worst_t[index, column] = error, t

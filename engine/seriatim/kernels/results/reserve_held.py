@@ -152,10 +152,8 @@ def _shortfall(
 def in_year(units: Units, number: int, when: Record, gross: float, outlived: float) -> InYear:
     shape, t = units.shapes[number], int64(when.t)
     state = living_state(shape, int64(when.state), t)
-    later, weights = (
-        state_at_year_end(units.ages, shape, state, t),
-        weights_at(units.ages, shape, state, t),
-    )
+    later = state_at_year_end(units.ages, shape, state, t)
+    weights = weights_at(units.ages, shape, state, t)
     values = year_values(units.ages, shape, units.years[shape.first_year + t], weights, t)
     gone, places = progress(shape, when, t), year_places(units, shape, state, later, t)
     return InYear(number, state, later, gross, gone, places, weights, values, outlived)

@@ -3,16 +3,7 @@
 Both kernels work on each policy's report method.
 """
 
-from seriatim.kernels.records import (
-    BOTH,
-    FIRST,
-    SECOND,
-    Floats,
-    Policies,
-    Record,
-    Records,
-    Units,
-)
+from seriatim.kernels.records import BOTH, FIRST, SECOND, Floats, Policies, Record, Records, Units
 from seriatim.kernels.reserves.annual_benefits import year_length, year_values
 from seriatim.kernels.reserves.lives import Weights, living_state, outlook, table_end, weights_at
 from seriatim.kernels.reserves.unit_paths import state_start
@@ -42,16 +33,9 @@ TABULAR_LINES = (
     *("at_issue", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments"),
     *("day_count", "maturities", "held_above"),
 )
-(
-    _AT_ISSUE,
-    _PREMIUMS,
-    _INTEREST,
-    _COST,
-    _SURVIVAL_PAYMENTS,
-    _DAY_COUNT,
-    _MATURITIES,
-    _HELD_ABOVE,
-) = range(len(TABULAR_LINES))
+_AT_ISSUE, _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS = range(5)
+_DAY_COUNT, _MATURITIES, _HELD_ABOVE = range(5, len(TABULAR_LINES))
+_NOT_BEGUN = Progress(0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @formula
@@ -152,14 +136,11 @@ def roll_forward(
             state = living_state(shape, known, t)
             growth = (1.0 + shape.interest) ** year_length(shape, t)
             certain = _premiums_certain(shape, t)
-            before = (
-                progress(contract, since, t) if t == since.t else Progress(0.0, 0.0, 0.0, 0.0, 0.0)
-            )
+            before = progress(contract, since, t) if t == since.t else _NOT_BEGUN
             after = progress(contract, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
             later = state_at_year_end(units.ages, shape, state, t)
-            year = policy_year(
-                units, number, column, gross, year_places(units, contract, state, later, t)
-            )
+            places = year_places(units, contract, state, later, t)
+            year = policy_year(units, number, column, gross, places)
             if t == 0 and since.t < 0:
                 flows[_AT_ISSUE, index] += amount * year.start
             w, its_year = weights_at(units.ages, shape, state, t), units.years[shape.first_year + t]
@@ -168,9 +149,8 @@ def roll_forward(
             w, survival = outlook(units.ages, shape, state, t, t + 1)
             survival *= 1.0 - its_year["lapse"]
             # For one life this is q·V(t + 1).
-            released = year.end - growth * survival * _expected_reserve(
-                units, number, column, gross, w, t + 1
-            )
+            expected = _expected_reserve(units, number, column, gross, w, t + 1)
+            released = year.end - growth * survival * expected
             earned = (growth - 1.0) * year.start + year.premium * (growth * certain - 1.0)
             earned -= income * (growth * income_certain - 1.0)
             lost = year.premium * (certain - values.a1) + values.income - income * income_certain
@@ -216,11 +196,10 @@ def run_off(
             totals[0, 1] += amount
             continue
         state = living_state(shape, state, now)
-        places = year_places(
-            units, shape, state, state_at_year_end(units.ages, shape, state, now), now
-        )
+        later = state_at_year_end(units.ages, shape, state, now)
+        places = year_places(units, shape, state, later, now)
         least = max(floor, own_floor(units, number, column))
-        accumulation, gone = 1.0, Progress(0.0, 0.0, 0.0, 0.0, 0.0)
+        accumulation, gone = 1.0, _NOT_BEGUN
         ahead, lasting = outlook(units.ages, shape, state, now, now)
         for t in range(now, shape.n):
             when: Record = policy_times[index, int64(t > now and t == shape.n - 1)]

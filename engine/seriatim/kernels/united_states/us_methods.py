@@ -39,13 +39,7 @@ from seriatim.kernels.results.policy_year import basis_of
 from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 from seriatim.kernels.united_states.segments import from_issue, number_segments, segmented_premiums
 from seriatim.kernels.united_states.vm20 import set_lapses, value_with_lapses, vm20_premiums
-from seriatim.methods import (
-    BY_SEGMENT,
-    METHODS,
-    THE_GREATER,
-    UNAVAILABLE,
-    WITH_LAPSES,
-)
+from seriatim.methods import BY_SEGMENT, METHODS, THE_GREATER, UNAVAILABLE, WITH_LAPSES
 
 US_METHODS = ("segmented", "xxx", "vm20_npr", "nonforfeiture")
 _SEGMENTED, _XXX, _VM20, _NONFORFEITURE = (METHODS[name].code for name in US_METHODS)
@@ -72,9 +66,8 @@ def _write_path(units: Units, shape: Record, work: Workings, price: Record) -> N
 def _write_level(now: Pricing, shape: Record, work: Workings, price: Record) -> None:
     """Writes the premiums and the reserve path that follow from α, β and k."""
     reserve_room(now.used, shape, price)
-    net_premiums(
-        shape, now.units.years[shape.first_year :], price, now.units.premiums[price.premiums :]
-    )
+    years = now.units.years[shape.first_year :]
+    net_premiums(shape, years, price, now.units.premiums[price.premiums :])
     _write_path(now.units, shape, work, price)
 
 
@@ -166,18 +159,14 @@ def _lacks_an_input(price: Record) -> bool:
 @formula
 def _vm20(now: Pricing, store: ShapeStore, column: int) -> bool:
     terms, money, scratch = store.terms[0], store.money[0], store.scratch
-    benefits, at = store.plans.benefits[int64(terms.benefits)], store.work.at_issue[0]
+    plan, at = store.plans.benefits[int64(terms.benefits)], store.work.at_issue[0]
     has_fee = money.policy_fee > 0.0 and money.gross_premium != 0.0
     fee_share = money.policy_fee / money.gross_premium if has_fee else 0.0
     price: Record = now.units.prices[now.number, column]
     if terms.product != TERM:
         return False
-    paid_back = (
-        benefits.return_on_death + benefits.return_at_maturity + given(benefits.maturity, 0.0)
-    )
-    has_savings = (
-        paid_back > 0 or max(benefits.stages, benefits.cash_values, benefits.cash_method) >= 0
-    )
+    paid_back = plan.return_on_death + plan.return_at_maturity + given(plan.maturity, 0.0)
+    has_savings = paid_back > 0 or max(plan.stages, plan.cash_values, plan.cash_method) >= 0
     if has_savings or math.isnan(fee_share):
         return _lacks_an_input(price)
     scratch.terms[0] = terms

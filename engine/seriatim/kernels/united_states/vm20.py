@@ -48,10 +48,8 @@ def set_lapses(shape: Record, years: Records, fee_share: float) -> None:
         for t in range(start, min(end, last)):
             years[t]["lapse"] = 0.1 if min(length, first_length) < 5 else 0.06
         if length >= 2 and end <= last:
-            before, after = (
-                _gross(shape, years, fee_share, start),
-                _gross(shape, years, fee_share, end),
-            )
+            before = _gross(shape, years, fee_share, start)
+            after = _gross(shape, years, fee_share, end)
             following = _period_end(shape, years, end) - end
             shock = _SHOCKS[(length > 5) + (length > 10)][(following > 1) + (following > 5)]
             if length > 5 and following == 1 and after >= _STEEP * before:

@@ -66,7 +66,8 @@ class ShapeCache:
         methods, most = conventions.methods, min(SHAPES, _FEW) if few else SHAPES
         self._most = (SHAPES, most, most)
         values = SHAPES * _VALUES_FOR_EACH + (len(methods) + MOST_EXTRA_PATHS) * MOST_PATHS
-        self._room = years, values = SHAPES * _YEARS_FOR_EACH + MOST_YEARS, values + -values % WIDTH
+        years, values = SHAPES * _YEARS_FOR_EACH + MOST_YEARS, values + -values % WIDTH
+        self._room = years, values  # for each part
         columns = ColumnStore.allocate(COLUMN_BYTES)
         units = Units(
             np.array([METHODS[method].code for method in methods], np.int32),

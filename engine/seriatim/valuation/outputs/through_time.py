@@ -73,17 +73,11 @@ def rolled_forward(
 def _run_off_times(policies: pl.DataFrame, rules: Conventions) -> Records:
     """Where each policy is now, and where it would be if this year were as long as its last."""
     timeline = timeline_of(policies)
-    years, now = (
-        policies["term"].to_numpy(),
-        policy_times_of(timeline, rules.valuation_date, rules.timing),
-    )
-    last_year = timeline.term_months - 12 * (years - 1)
+    now = policy_times_of(timeline, rules.valuation_date, rules.timing)
+    last_year = timeline.term_months - 12 * (policies["term"].to_numpy() - 1)
     shortened = np.where((last_year > 0) & (last_year < 12), 12 * now["t"] + last_year, 0)
-    last = policy_times_of(
-        timeline._replace(term_months=read_only(shortened, np.int32)),
-        rules.valuation_date,
-        rules.timing,
-    )
+    timeline = timeline._replace(term_months=read_only(shortened, np.int32))
+    last = policy_times_of(timeline, rules.valuation_date, rules.timing)
     return np.stack([now, last], axis=1, dtype=now.dtype)
 
 
