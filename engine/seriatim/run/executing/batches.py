@@ -55,6 +55,7 @@ class _Valued:
 
 class _ValuationJob:
     columns = None
+    _codes_text = False  # whether the scenarios' text is left as places in a dictionary
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.sources = setup, setup.resolver.sources
@@ -96,7 +97,7 @@ class _ValuationJob:
             if found.cash_flows:
                 others["cash_flows"] = found.cash_flows.frame()
             if found.scenarios:
-                others["scenarios"] = found.scenario_frame(coded=isinstance(self, DiskJob))
+                others["scenarios"] = found.scenario_frame(coded=self._codes_text)
                 tally.count_scenarios(found.scenarios, results)
         tally.seconds = clock.seconds
         return _Valued(results, others, tally)
@@ -142,6 +143,8 @@ class MemoryJob(_ValuationJob):
 
 
 class DiskJob(_ValuationJob):
+    _codes_text = True
+
     def __init__(self, setup: Setup, output: Output) -> None:
         super().__init__(setup)
         self._output = output
