@@ -104,9 +104,10 @@ class Calculator:
             with clock("projection"):
                 found = projection_faults(policies, shaped, pools, rules, self._projector.settings)
                 faults += [fault for fault in found if fault.rows.any()]
-        cash_values = BaseCashValues(policies, pools, rules if self._scenario_valuer else None)
+        if is_assumed:
+            cash_values = BaseCashValues(policies, pools, rules if self._scenario_valuer else None)
+            also = [*also, cash_values]
         if self.valuer:
-            also = [*also, cash_values] if is_assumed else also
             fit = _without(shaped, faults)
             results, refusals, warnings[PAST_THE_TABLE] = self._value(policies, fit, also, clock)
             faults += faults_of(refusals, policies, pools, rules)
