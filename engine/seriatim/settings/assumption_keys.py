@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
@@ -97,7 +96,7 @@ def read_curves(reader: SectionReader, given: Any) -> dict[str, CurveFile]:
             )
         if re.fullmatch(_ONE_RATE, str(name)):
             raise reader.error(f"{label} is named like a rate. Give it a letter.")
-        keys["file"] = str((reader.folder or Path()) / keys["file"])
+        keys["file"] = reader.path(section["file"])
         curves[str(name)] = CurveFile(**keys)
     return curves
 
@@ -126,7 +125,7 @@ def _assumption(reader: SectionReader, key: str, value: Any, label: str) -> Any:
         return reader.scalar(key, value, label)
     parsed = reader.parse(f"{label} {key}", ASSUMPTION_KEYS[key], value)
     is_file = key == "curve" and isinstance(parsed, str) and parsed not in reader.curves
-    return str(reader.folder / parsed) if is_file and reader.folder else parsed
+    return reader.path(value) if is_file else parsed
 
 
 def _name(given: Any) -> str:

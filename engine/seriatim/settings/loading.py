@@ -1,16 +1,13 @@
 """Builds Settings from a TOML file and from flags or keywords, which win over the file."""
 
-import json
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from seriatim.errors import SeriatimError
-from seriatim.files.text.decoding import check_size, detect_encoding, read_text
 from seriatim.settings import values
 from seriatim.settings.assumption_keys import (
     check_margin,
@@ -30,14 +27,9 @@ from seriatim.settings.model import (
 )
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.settings.section_reader import SectionReader
-from seriatim.vocabulary import (
-    BASIS_SETTINGS,
-    BY_RULE,
-    MAX_SCENARIOS,
-    MAX_SETTINGS_BYTES,
-    SEXES,
-    fold,
-)
+from seriatim.settings.settings_files import read_document
+from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE, MAX_SCENARIOS, SEXES, fold
+from seriatim.wording import listed
 
 SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
@@ -77,21 +69,11 @@ def read_plan(given: Mapping[str, Any], label: str, folder: Path) -> Plan:
 
 
 def _read_file(path: Path, curves: Iterable[str]) -> dict[str, Any]:
-    check_size(path, MAX_SETTINGS_BYTES)
-    encoding = detect_encoding(path)
-    try:
-        document = tomllib.loads(read_text(path, encoding or "latin-1"))
-    except (ValueError, RecursionError) as error:
-        raise SeriatimError(
-            f"{path} is not valid TOML: {error}. Put text and percentages in straight quotes, "
-            "and write paths with forward slashes."
-        ) from None
-    # An unknown code page does no harm in comments.
-    if not encoding and not json.dumps(document, ensure_ascii=False, default=str).isascii():
-        raise SeriatimError(f"{path} has a key or value that is not UTF-8. Save it as UTF-8.")
+    document, (_, *extended) = read_document(path)
     own = document.get("curves")
     names = [*curves, *(own if isinstance(own, Mapping) else ())]
-    return _Reader(f"{path}: ", path.parent, names).settings(document)
+    others = f" (which extends {listed(map(str, extended))})" if extended else ""
+    return _Reader(f"{path}{others}: ", path.parent, names).settings(document)
 
 
 class _Reader(SectionReader):
@@ -183,8 +165,8 @@ class _Reader(SectionReader):
 
     def plan(self, label: str, given: Any) -> Plan:
         parsed = self._terms(label, given, TERM_PARSERS | PLAN_KEYS)
-        if self.folder and "premium_rates" in parsed:
-            parsed["premium_rates"] = str(self.folder / parsed["premium_rates"])
+        if "premium_rates" in parsed:
+            parsed["premium_rates"] = self.path(given["premium_rates"])
         terms = {key: parsed.pop(key) for key in list(parsed) if key in TERM_PARSERS}
         plan = Plan(terms, **parsed)
         if found := contradiction(plan):

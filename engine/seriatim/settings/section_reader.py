@@ -7,6 +7,7 @@ from typing import Any
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.settings import values
 from seriatim.settings.model import SCALARS, BasisRule
+from seriatim.settings.settings_files import Inherited
 from seriatim.vocabulary import PRODUCTS
 
 
@@ -45,6 +46,11 @@ class SectionReader:
     def error(self, message: str) -> SeriatimError:
         return SeriatimError(self.place + message)
 
+    def path(self, written: Any) -> str:
+        """A file's name, as it is found from the working folder."""
+        folder = written.file.parent if isinstance(written, Inherited) else self.folder
+        return str(folder / values.text(written)) if folder else values.text(written)
+
     def keys(self, section: str, given: Any, known: Collection[str] | None = None) -> None:
         if not isinstance(given, Mapping):
             raise self.error(f"{section} must be a section of keys and values.")
@@ -52,7 +58,7 @@ class SectionReader:
             if known is not None and key not in known:
                 where = f" in {section}" if section else ""
                 hint = suggestion(str(key), known)
-                if section and key in SCALARS:
+                if section and key in (*SCALARS, "extends"):
                     hint = " A top-level setting must come before the first section."
                 raise self.error(f"unknown setting {key!r}{where}.{hint}")
 
@@ -61,7 +67,8 @@ class SectionReader:
             return parse(value)
         except ValueError as error:
             shown = str(value) if len(str(value)) <= 200 else f"{str(value)[:60]}…"
-            raise self.error(f"{label} {shown!r} {error}") from None
+            place = f"{value.file}: " if isinstance(value, Inherited) else self.place
+            raise SeriatimError(f"{place}{label} {shown!r} {error}") from None
 
     def each(self, label: str, given: Any, parsers: Mapping[str, values.Parser]) -> dict[str, Any]:
         """A section whose keys each have a parser."""
@@ -71,7 +78,7 @@ class SectionReader:
     def scalar(self, key: str, value: Any, section: str = "") -> Any:
         parsed = self.parse(f"{section} {key}".strip(), SCALARS[key].metadata["parse"], value)
         is_path = key in ("tables", "plan_table") or (key == "table" and is_table_file(parsed))
-        return str(self.folder / parsed) if is_path and self.folder else parsed
+        return self.path(value) if is_path else parsed
 
     def rules(
         self, name: str, given: Any, may_give: Iterable[str], read: Callable[[str, Any, str], Any]
