@@ -44,11 +44,11 @@ def read_named_columns(
     if len(rows) > most_rows:
         raise SeriatimError(f"{grid.place} has more than {most_rows:,} rows. Keep those needed.")
     width = max([len(grid.header), *(len(cells) for _, cells in rows)])
-    places = {ours: _place(grid, width, ours, theirs) for ours, theirs in named.items()}
+    places = {ours: place_of_column(grid, width, ours, theirs) for ours, theirs in named.items()}
     return NamedColumns(grid, places, grid.title if grid.known else [], rows)
 
 
-def _place(grid: Grid, width: int, ours: str, theirs: str) -> int:
+def place_of_column(grid: Grid, width: int, ours: str, theirs: str) -> int:
     found = [at for at, header in enumerate(grid.header) if header == theirs]
     found = found or [at for at, h in enumerate(grid.header) if h and fold(h) == fold(theirs)]
     if len(found) > 1:

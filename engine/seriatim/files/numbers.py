@@ -86,6 +86,32 @@ def plain_numbers(cells: pl.Series, mark: str | None) -> pl.Series:
     return _tidy(cells).select(plain.alias(cells.name)).to_series()
 
 
+def read_numbers(
+    text: pl.Series, mark: str | None, *, percentages: bool
+) -> tuple[pl.Series, pl.Series | None, pl.Series]:
+    """The numbers, which had a % sign if they may have one, and which cells are not numbers."""
+    likely = mark or likely_mark(text)
+    others = (~bare_digits(text, likely) & text.is_not_null()).arg_true()
+    number = text.str.replace(",", ".", literal=True) if likely == "," else text
+    number = number.cast(pl.Float64, strict=False)
+    unreadable = pl.repeat(False, len(text), eager=True)
+    percent = unreadable.clone() if percentages else None
+    if len(others):
+        rest = without_blanks(text.gather(others))
+        signed = rest.str.ends_with("%").fill_null(False) & percentages
+        plain = plain_numbers(rest.str.strip_suffix("%").zip_with(signed, rest), mark)
+        found = (plain + "e-2").zip_with(signed, plain).cast(pl.Float64, strict=False)
+        number = number.scatter(others, found)
+        unreadable = unreadable.scatter(others, found.is_null() & rest.is_not_null())
+        percent = None if percent is None else percent.scatter(others, signed)
+    return number, percent, unreadable
+
+
+def in_doubt(cells: pl.Series) -> pl.Series:
+    """Which cells could have either a decimal mark or a thousands separator."""
+    return _tidy(cells)["either"].fill_null(False)
+
+
 @dataclass
 class MarkEvidence:
     """What one column shows about the decimal mark. Counts are keyed by the mark."""
