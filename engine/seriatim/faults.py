@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import polars as pl
 
 Mask = NDArray[np.bool_]
 
@@ -21,9 +25,19 @@ class Reason(StrEnum):
     UNKNOWN_TABLE = auto()
     UNKNOWN_PLAN = auto()
     NO_PREMIUM_RATE = auto()
+    NO_LOOKUP_ROW = auto()
     OUTSIDE_TABLE = auto()
     OPEN_TABLE = auto()
     NEEDS_LAW = auto()
+
+
+@dataclass(frozen=True)
+class Cited:
+    """What a fault's message quotes, where that is not its column's own header and cell."""
+
+    header: str
+    cells: "pl.Series"  # for every row of the batch
+    setting: str  # the one that could mend it
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,7 @@ class Fault:
     reason: Reason
     column: str | None
     message: str
+    cited: Cited | None = None
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from seriatim.arrays import numbers
 from seriatim.best_estimate.assumptions import Assumptions, price_level
+from seriatim.best_estimate.bases import Bases
 from seriatim.errors import SeriatimError
 from seriatim.kernels.projection.arrays import POLICY_MONTHS
 from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
@@ -36,26 +36,26 @@ def group_columns(
 
 
 class CashFlows:
-    """Some policies' expected cash flows, with a subtotal for each group and rule."""
+    """Some policies' expected cash flows, with a subtotal for each group and way of discounting."""
 
     def __init__(
-        self, policies: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, ahead: int
+        self, groups: pl.DataFrame, assumptions: Assumptions, bases: Bases, ahead: int
     ) -> None:
         """No policy is issued more than `ahead` months from now."""
-        self._assumptions = assumptions
-        rules = numbers(policies, "best_estimate_rule", 0, np.int32)
+        self._assumptions, self.discountings = assumptions, bases.discountings
+        discounting = bases.assumed.discounting.take(bases.basis_of)
         hashes = (groups.hash_rows().to_numpy() >> 11).astype(float) if groups.width else 0.0
         terms, self.subtotal_of, firsts = distinct_terms(
-            {"rule": rules, "group": hashes}, policies.height
+            {"discounting": discounting, "group": hashes}, len(discounting)
         )
         _, examples, self._group_of = np.unique(
             terms["group"], return_index=True, return_inverse=True
         )
-        self._rules = rules[firsts]
+        self._discounting_of = discounting[firsts]
         self._groups = _within_limit(groups[firsts[examples]]) if groups.width else groups
         if len(firsts) > _MOST_SUBTOTALS:
             raise SeriatimError(
-                "The groups of cash_flows_by and the best estimate's rules come together "
+                "The groups of cash_flows_by and the best estimate's curves come together "
                 f"in more than {_MOST_SUBTOTALS:,} ways. Group more coarsely."
             )
         self.sums = aligned_zeros((len(firsts), len(ITEMS), ahead + -ahead % WIDTH + POLICY_MONTHS))
@@ -64,8 +64,8 @@ class CashFlows:
     @cached_property
     def _by_item(self) -> Floats:
         """[subtotal, item, month], with inflation and in the reporting currency."""
-        inflation = np.array([rule["inflation"] for rule in self._assumptions.settings.by_rule])
-        prices = price_level(inflation[self._rules, None, None], self.months_used)
+        inflation = np.array([each.inflation for each in self.discountings], float)
+        prices = price_level(inflation[self._discounting_of, None, None], self.months_used)
         sums = self.sums[:, :, : self.months_used].copy()
         sums[:, [item.inflated for item in ITEMS]] *= prices
         return sums
@@ -87,10 +87,9 @@ class CashFlows:
     def discounted(self) -> dict[str, Floats]:
         """Each of FLOWS by month, discounted. It uses none of the present values."""
         found = {name: np.zeros(self.months_used) for name in FLOWS}
-        by_rule = self._assumptions.settings.by_rule
-        for rule in np.unique(self._rules):
-            discounts = self._assumptions.discounts(by_rule[rule])
-            by_item = self._by_item[self._rules == rule].sum(axis=0)
+        for number, discounting in enumerate(self.discountings):
+            discounts = self._assumptions.discounts(discounting)
+            by_item = self._by_item[self._discounting_of == number].sum(axis=0)
             for item, amounts in zip(ITEMS, by_item, strict=True):
                 if item.flow in found:
                     found[item.flow] += amounts * discounts[item.is_at_claims][: self.months_used]

@@ -61,7 +61,11 @@ def start_months(shaped: ShapedPolicies, settings: BestEstimate) -> Ints:
 
 
 def projected_shapes(
-    policies: pl.DataFrame, shaped: ShapedPolicies, pools: Pools, cash_values: BaseCashValues
+    policies: pl.DataFrame,
+    shaped: ShapedPolicies,
+    pools: Pools,
+    cash_values: BaseCashValues,
+    bases: Ints,
 ) -> tuple[Floats, Ints]:
     """The PROJECTED terms of each distinct shape, and each policy's number among those. Shapes that
     differ only in their valuation basis are one here."""
@@ -72,7 +76,7 @@ def projected_shapes(
         "shape": alike.number_of.take(shaped.shape_of),
         "survivors": policies["survivors"],
         "policy_status": np.nan,
-        "rule": numbers(policies, "best_estimate_rule", 0, np.int32),
+        "basis": bases,
     }
     if "policy_status" in policies:
         status = policies["policy_status"]

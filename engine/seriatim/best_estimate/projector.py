@@ -9,6 +9,7 @@ import polars as pl
 
 from seriatim.arrays import numbers
 from seriatim.best_estimate.assumptions import Assumptions
+from seriatim.best_estimate.bases import BasisArrays
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
 from seriatim.best_estimate.inputs import amounts_of, cohorts_of, projected_shapes, start_months
 from seriatim.faults import Mask
@@ -68,7 +69,7 @@ class Projector:
         self._pools, self._assumptions, self._policy_columns = pools, assumptions, columns
         self.settings = assumptions.settings
         in_order = sorted({Scenario(), *scenarios.values()}, key=_sharing_order)
-        self._assumed = assumptions.under(in_order)
+        self._arrays, self._scenario_count = BasisArrays(assumptions, in_order), len(in_order)
         self._places = {name: in_order.index(each) for name, each in scenarios.items()}
         self._columns = Columns.allocate()
 
@@ -84,15 +85,16 @@ class Projector:
         settings, pools, count = self.settings, self._pools, policies.height
         starts, amounts = start_months(shaped, settings), amounts_of(policies, shaped)
         groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
-        flows = CashFlows(policies, groups, self._assumptions, -int(starts.min(initial=0)))
-        shapes = projected_shapes(policies, shaped, pools, cash_values)
+        bases = self._arrays.of(policies)
+        flows = CashFlows(groups, self._assumptions, bases, -int(starts.min(initial=0)))
+        shapes = projected_shapes(policies, shaped, pools, cash_values, bases.basis_of)
         cohorts, cohort_of = cohorts_of(
             shapes, starts, flows.subtotal_of, amounts, cash_values.paths()
         )
         money = [amount for kind, amount in amounts.items() if kind != COUNT]
         rows, distinct = len(money), len(cohorts.starts)
         found = Results(
-            net_outgo=np.zeros((self._assumed.bases.shape[2], rows, distinct)),
+            net_outgo=np.zeros((self._scenario_count, rows, distinct)),
             by_flow=np.zeros((len(FLOWS), rows, distinct)),
             occurs=np.zeros((len(FLOWS), rows), np.bool_),
             cash=flows.sums,
@@ -100,7 +102,7 @@ class Projector:
             net_premiums=np.empty((rows * with_net_premiums, distinct)),
         )
         flows.months_used = project(
-            pools.rates, pools.plans, cohorts, self._assumed, self._columns, found
+            pools.rates, pools.plans, cohorts, bases.assumed, self._columns, found
         )
 
         def scaled(units: Floats, occurs: Iterable[bool]) -> Floats:

@@ -67,7 +67,7 @@ def death_benefit(contract: Contract, money: Record, t: int, j: int) -> float:
         cover = loan[contract.months - 12 * t - j] / loan[contract.months]
     else:
         usual = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
-        cover = scheduled(contract.plans, int64(plan.death), t, usual)
+        cover = scheduled(contract.plans, whole(contract.terms.death, int64(plan.death)), t, usual)
     benefit = money.sum_assured * cover
     if plan.return_on_death and 12 * t < income_begins(contract):
         benefit += plan.return_on_death * premiums_paid(contract, money, t, j)
@@ -77,7 +77,8 @@ def death_benefit(contract: Contract, money: Record, t: int, j: int) -> float:
 @formula
 def stage(contract: Contract, money: Record, t: int) -> float:
     """S(t), paid to those alive at an anniversary within the term."""
-    share = scheduled(contract.plans, int64(contract.plan.stages), t - 1, 0.0) if t else 0.0
+    stages = whole(contract.terms.stages, int64(contract.plan.stages))
+    share = scheduled(contract.plans, stages, t - 1, 0.0) if t else 0.0
     return float(money.sum_assured * share)
 
 
@@ -120,13 +121,15 @@ def premiums_paid(contract: Contract, money: Record, t: int, j: int) -> float:
 @formula
 def scheduled_cash_value(contract: Contract, money: Record, t: int) -> float:
     """The cash value at anniversary t, where the plan gives a schedule of them."""
-    value = scheduled(contract.plans, int64(contract.plan.cash_values), t - 1, 0.0) if t else 0.0
+    cash_values = whole(contract.terms.cash_values, int64(contract.plan.cash_values))
+    value = scheduled(contract.plans, cash_values, t - 1, 0.0) if t else 0.0
     return float(money.sum_assured * cash_value_share(contract, t) * value)
 
 
 @formula
 def cash_value_share(contract: Contract, t: int) -> float:
-    return scheduled(contract.plans, int64(contract.plan.cash_value_share), max(t - 1, 0), 1.0)
+    shares = whole(contract.terms.cash_value_share, int64(contract.plan.cash_value_share))
+    return scheduled(contract.plans, shares, max(t - 1, 0), 1.0)
 
 
 @formula
@@ -140,7 +143,8 @@ def cash_value_between(last: float, its_stage: float, following: float, s: float
 def has_cash_values(contract: Contract) -> bool:
     """A paid-up policy takes none from its plan."""
     plan = contract.plan
-    return bool(contract.premium_years > 0 and max(plan.cash_method, plan.cash_values) >= 0)
+    is_given = max(plan.cash_method, plan.cash_values) >= 0 or contract.terms.cash_values >= 0
+    return bool(contract.premium_years > 0 and is_given)
 
 
 @formula

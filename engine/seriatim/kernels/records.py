@@ -46,6 +46,8 @@ def whole(cell: float, otherwise: int) -> int:
     return int64(given(cell, float(otherwise)))
 
 
+# A plan's schedules of benefits. A look-up can give a policy its own, which is then a term.
+OWN_SCHEDULES = ("death", "stages", "cash_values", "cash_value_share")
 # Policies with the same terms have the same shape. No amount of money is a term. Words are their
 # codes, and NaN is a blank. Both valuations read the contract's terms, and those of its lives.
 CONTRACT_TERMS = (
@@ -53,6 +55,7 @@ CONTRACT_TERMS = (
     *("income_frequency", "income_timing", "deferral", "certain_years", "escalation", "reversion"),
     "benefits",  # its plan's place in PlanPool.benefits
     "pattern",  # the schedule g
+    *OWN_SCHEDULES,  # blank where its plan's serves
 )
 LIFE_TERMS = ("status", "issue_age", "rating", "issue_age_2", "rating_2")
 TERM_NAMES = (
@@ -84,10 +87,7 @@ PLAN_BENEFITS = record(
     maturity="f8",  # NaN where none is given
     return_on_death="f8",
     return_at_maturity="f8",
-    death="i4",
-    stages="i4",
-    cash_values="i4",
-    cash_value_share="i4",
+    **dict.fromkeys(OWN_SCHEDULES, "i4"),
     cash_method="i4",  # a method's code, or -1
     loan="?",
 )

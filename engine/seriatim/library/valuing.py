@@ -63,6 +63,7 @@ def value(
     batch_size: int | None = None,
     scheduler: Any = None,
     columns: Section | None = None,
+    formulas: Section | None = None,
     codes: Section | None = None,
     units: Section | None = None,
     mortality: Section | None = None,
@@ -74,6 +75,7 @@ def value(
     scenarios: Section | None = None,
     scenario: Names | None = None,
     basis: Sequence[Section] | None = None,
+    lookup: Sequence[Section] | None = None,
     **settings: Any,
 ) -> Run:
     """Values a portfolio. A bad row goes to the run's `rejects`. A bad file or setting raises

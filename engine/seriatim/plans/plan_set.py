@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from seriatim import arrays
 from seriatim.errors import SeriatimError
+from seriatim.lookups.lookup_table import LookupTable
 from seriatim.plans.premium_rates import PremiumRates, read_premium_rates
 from seriatim.settings.model import Settings
-from seriatim.settings.plan_keys import Plan
+from seriatim.settings.plan_keys import SCHEDULE_KEYS, Plan
 from seriatim.settings.schedules import Schedule
 from seriatim.vocabulary import MAX_AGE, SEXES
 from seriatim.warning_log import warn
@@ -28,6 +29,7 @@ NO_PLAN = Plan()
 class PlanSet:
     plans: Mapping[str, Plan] = field(default_factory=dict)
     rates: Mapping[str, PremiumRates] = field(default_factory=dict)  # by `premium_rates`
+    lookups: Sequence[LookupTable] = ()  # those that give any of a plan's schedules
 
     @classmethod
     def load(cls, settings: Settings) -> "PlanSet":
@@ -50,6 +52,10 @@ class PlanSet:
                 except SeriatimError as error:
                     raise SeriatimError(f"Plan {name}, premium_rates: {error}") from None
         return cls(settings.plans, rates)
+
+    def with_lookups(self, tables: Sequence[LookupTable]) -> "PlanSet":
+        giving = [table for table in tables if table.lookup.gives.keys() & SCHEDULE_KEYS.keys()]
+        return replace(self, lookups=giving)
 
     def to_json(self) -> dict[str, Any]:
         stored = {
@@ -92,24 +98,42 @@ class PlanSet:
         return np.array([trait(plan) for plan in self.in_order]).take(numbers)
 
     @cached_property
+    def _looked_up_scales(self) -> list[tuple[LookupTable, str, list[Schedule], NDArray[np.intp]]]:
+        """Each look-up's different scales of premiums, and each of its entries' place in those."""
+        return [
+            (table, key, table.meanings(key), table.distinct(key)[1])
+            for table in self.lookups
+            for key in table.lookup.gives
+            if key in ("premiums", "premium_rates")
+        ]
+
+    @cached_property
+    def scales_in_files(self) -> int:
+        return sum(len(rates.scales) for rates in self.rates.values())
+
+    @cached_property
     def scales(self) -> list[Schedule]:
-        """Every file's scales of rates, by number."""
-        return [scale for rates in self.rates.values() for scale in rates.scales.values()]
+        """Every file's scales of rates, and then every look-up's, by number."""
+        in_files = (scale for rates in self.rates.values() for scale in rates.scales.values())
+        return [*in_files, *(scale for *_, scales, _ in self._looked_up_scales for scale in scales)]
 
     @cached_property
     def first_rates(self) -> NDArray[np.float64]:
-        """Each scale's rate in year 1, and last a NaN for no scale."""
-        return np.array([*(scale[0] for scale in self.scales), np.nan])
+        """Each scale's rate in year 1, and last a NaN for no scale. A pattern has no rate."""
+        is_rate = [True] * self.scales_in_files
+        for _, key, scales, _ in self._looked_up_scales:
+            is_rate += [key == "premium_rates"] * len(scales)
+        return np.where([*is_rate, False], [*(scale[0] for scale in self.scales), 0.0], np.nan)
 
     @cached_property
     def _patterns(self) -> NDArray[np.float64]:
         """g, by plan and then by scale, and by year. A year with no premium has the last one's."""
         schedules = [*(plan.premiums or (1.0,) for plan in self.in_order), *self.scales]
-        table = np.empty((len(schedules), max(map(len, schedules))))
+        table = np.zeros((len(schedules), max(map(len, schedules))))
         for row, schedule in zip(table, schedules, strict=True):
-            for year, premium in enumerate(schedule):
-                row[year:] = premium or row[year]
-        return np.asarray(table / table[:, :1])
+            row[: len(schedule)] = schedule
+        latest = np.maximum.accumulate((table > 0) * np.arange(table.shape[1]), axis=1)
+        return np.asarray(np.take_along_axis(table, latest, axis=1) / table[:, :1])
 
     def pattern_in(
         self, numbers: NDArray[np.intp], scales: NDArray[np.int32], years: NDArray[Any]
@@ -138,7 +162,15 @@ class PlanSet:
         return table
 
     def scale_numbers(self, policies: pl.DataFrame, numbers: NDArray[np.intp]) -> NDArray[np.int32]:
-        """Each policy's place in `scales`, or -1 if its plan has no rates, or none for it."""
+        """Each policy's place in `scales`, or -1. A look-up's scale wins over its plan's."""
+        scales, first = self._plans_scales(policies, numbers), self.scales_in_files
+        for table, key, its_scales, places in self._looked_up_scales:
+            entries = table.entries_giving(policies, key)
+            np.copyto(scales, first + places.take(entries), "unsafe", entries >= 0)
+            first += len(its_scales)
+        return scales
+
+    def _plans_scales(self, policies: pl.DataFrame, numbers: NDArray[np.intp]) -> NDArray[np.int32]:
         files = {file: at for at, file in enumerate(self.rates)}
         file = self.each(numbers, lambda plan: files.get(plan.premium_rates or "", -1))
         scales, rows = np.full(len(file), -1, np.int32), np.flatnonzero(file >= 0)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
 
@@ -18,7 +18,7 @@ from seriatim.days import EARLIEST, LATEST, day_number
 from seriatim.errors import suggestion
 from seriatim.faults import Fault, Mask, Reason
 from seriatim.files.dates import is_utc_instant, iso_dates, parse_date
-from seriatim.files.numbers import BLANKS, bare_digits, likely_mark, plain_numbers, without_blanks
+from seriatim.files.numbers import BLANKS, read_numbers
 from seriatim.files.workbooks.binary_workbooks import UNCALCULATED
 from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.kernels.support.compiling import read_only
@@ -50,6 +50,7 @@ from seriatim.vocabulary import FREQUENCIES, MAX_MONEY, MAX_RATING
 _EXACT_INTEGERS = {pl.Float64: 2**53, pl.Float32: 2**24}
 # Columns of whole numbers hold these for words, and an attained age as its negative.
 FOR_LIFE_NUMBER, SINGLE_NUMBER = -999, 0
+_NEVER_IN_PERCENT = (*MONEY, *WHOLE_NUMBERS)
 _RECALCULATE = "was never calculated. Open the workbook, recalculate it in full, and save it."
 _ADVICE = {
     "status": "If the column says whether a policy is in force, map it as policy_status.",
@@ -89,6 +90,18 @@ def as_text(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String)
 
 
+def cells_in_words(columns: Mapping[str, pl.Series], rows: Mask) -> pl.Series:
+    """As "plan = A1, term = blank" on some rows, for a message about them."""
+    places, found = np.flatnonzero(rows), pl.Series(dtype=pl.String).clear(len(rows))
+    shown = (
+        as_text(cells.gather(places)).str.strip_prefix(NUMBER_MARK) for cells in columns.values()
+    )
+    parts = [
+        f"{name} = " + text.fill_null("blank") for name, text in zip(columns, shown, strict=True)
+    ]
+    return found.scatter(places, reduce(lambda a, b: a + ", " + b, parts)) if parts else found
+
+
 def distinct(cells: pl.Series) -> tuple[NDArray[np.uint32], list[str | None]]:
     """Each cell's place in a list of the texts that occur. Null is one of them."""
     if cells.dtype.is_integer():
@@ -124,7 +137,7 @@ class CellParser:
     def __init__(self, dialect: Dialect, tables: Mapping[str, str], columns: PolicyColumns) -> None:
         self.faults: list[Fault] = []
         self.warnings: list[tuple[str, Mask]] = []  # a warning's words, and the rows it is about
-        self._dialect = dialect
+        self.dialect = dialect
         self._tables = tables
         self._columns = columns
 
@@ -137,7 +150,7 @@ class CellParser:
         if name in OWN_CODES:
             return self._coded(cells, str, pl.String())
         if name in FREQUENCY_COLUMNS:
-            is_plain = name not in (*self._dialect.codes, *self._dialect.units)
+            is_plain = name not in (*self.dialect.codes, *self.dialect.units)
             if is_plain and cells.dtype.is_integer() and cells.is_in(FREQUENCIES).all():
                 return cells.cast(pl.Int32)
             return self._coded(cells, partial(self._word, name), pl.Int32())
@@ -145,11 +158,11 @@ class CellParser:
             return self._coded(cells, partial(self._word, name), pl.Enum(CODES[name].words))
         if name in DATES:
             return self._date(cells)
-        if name in WHOLE_NUMBERS and name not in self._dialect.codes and cells.dtype == pl.String:
+        if name in WHOLE_NUMBERS and name not in self.dialect.codes and cells.dtype == pl.String:
             whole = cells.cast(pl.Int32, strict=False)
             cells = whole if whole.null_count() == cells.null_count() else cells
         has_words = name in (*WHOLE_NUMBERS, *RATINGS) and not cells.dtype.is_numeric()
-        if has_words or name in self._dialect.codes:
+        if has_words or name in self.dialect.codes:
             return self._numbers_or_words(cells)
         return self._numbers(cells)
 
@@ -161,7 +174,7 @@ class CellParser:
             return self._rating(cells)
         if name in MONEY:
             lowest, words = (1e-100, "above 0") if name == "sum_assured" else (0.0, "from 0")
-            number, _ = self._number(cells)
+            number, _ = self.number(cells)
             return self._within(number, lowest, MAX_MONEY, f"Give an amount {words}, up to 1e18.")
         return self._rate(cells)
 
@@ -178,7 +191,7 @@ class CellParser:
         bad = ~wide.is_between(lowest, highest)
         return self._drop(parsed, bad, Reason.OUT_OF_RANGE, f"is out of range. {remedy}")
 
-    def _number(self, cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    def number(self, cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
         """Floats, and for text which of them were percentages."""
         name, percent = cells.name, None
         if cells.dtype.is_decimal() or (cells.dtype == pl.Float32 and name not in MONEY):
@@ -187,7 +200,9 @@ class CellParser:
         elif cells.dtype.is_numeric() or cells.dtype == pl.Null:
             number = cells.cast(pl.Float64)
         else:
-            number, percent, unreadable = self._from_text(as_text(cells))
+            number, percent, unreadable = read_numbers(
+                as_text(cells), self.dialect.decimal, percentages=name not in _NEVER_IN_PERCENT
+            )
             message = "is not a number. Write digits, with the file's usual decimal mark."
             if name in TO_AN_AGE:
                 message = 'is not a number. Give whole years from issue, or an age as "to 65".'
@@ -195,7 +210,7 @@ class CellParser:
                 unsaved = (as_text(cells) == UNCALCULATED).fill_null(False)
                 self._drop(number, unsaved, Reason.INVALID_VALUE, _RECALCULATE)
             self._drop(number, unreadable, Reason.INVALID_VALUE, message)
-        if unit := self._dialect.units.get(name):
+        if unit := self.dialect.units.get(name):
             self.warnings += too_small_for(number, percent, unit)
             number, percent = in_our_unit(number, percent, unit)
             number = number.alias(name)
@@ -204,31 +219,12 @@ class CellParser:
         message = "is not a number. Give one, or leave the cell null."
         return self._drop(number, number.is_nan(), Reason.INVALID_VALUE, message), percent
 
-    def _from_text(self, text: pl.Series) -> tuple[pl.Series, pl.Series | None, pl.Series]:
-        """The numbers, which were percentages if any may be, and which cells are not numbers."""
-        mark = self._dialect.decimal or likely_mark(text)
-        others = (~bare_digits(text, mark) & text.is_not_null()).arg_true()
-        number = text.str.replace(",", ".", literal=True) if mark == "," else text
-        number = number.cast(pl.Float64, strict=False)
-        unreadable = pl.repeat(False, len(text), eager=True)
-        percent = None if text.name in (*MONEY, *WHOLE_NUMBERS) else unreadable.clone()
-        if len(others):
-            rest = without_blanks(text.gather(others))
-            signed = rest.str.ends_with("%").fill_null(False) & (percent is not None)
-            digits = rest.str.strip_suffix("%").zip_with(signed, rest)
-            plain = plain_numbers(digits, self._dialect.decimal)
-            found = (plain + "e-2").zip_with(signed, plain).cast(pl.Float64, strict=False)
-            number = number.scatter(others, found)
-            unreadable = unreadable.scatter(others, found.is_null() & rest.is_not_null())
-            percent = None if percent is None else percent.scatter(others, signed)
-        return number, percent, unreadable
-
     def _whole(self, cells: pl.Series) -> pl.Series:
         lowest, highest = WHOLE_NUMBERS[cells.name]
         unit = "months" if cells.name.endswith("months") else "years"
-        written_as = self._dialect.units.get(cells.name)
+        written_as = self.dialect.units.get(cells.name)
         if written_as or not cells.dtype.is_integer():
-            cells, _ = self._number(cells)
+            cells, _ = self.number(cells)
             message = f"is not a whole number, and is never rounded. Give whole {unit}."
             if written_as == "months":
                 message = "is not whole years, and is never rounded. Give a multiple of 12 months."
@@ -242,7 +238,7 @@ class CellParser:
         """Reads each distinct cell once: as one of the user's codes, as words such as "to 65", or
         as a number."""
         name, (places, texts) = cells.name, distinct(cells)
-        own, meanings = self._dialect.codes.get(name, {}), {}
+        own, meanings = self.dialect.codes.get(name, {}), {}
         for place, text in enumerate((text or "").strip() for text in texts):
             if (code := text.casefold()) in own or (code in BLANKS and "" in own):
                 meanings[place] = own[code if code in own else ""]
@@ -263,7 +259,7 @@ class CellParser:
 
     def _rating(self, cells: pl.Series) -> pl.Series:
         """A percentage with a sign is what is added to standard. A bare +2 could be either."""
-        rating, percent = self._number(cells)
+        rating, percent = self.number(cells)
         if percent is not None and not cells.dtype.is_numeric():
             signed = as_text(cells).str.contains(rf"^[\s{NUMBER_MARK}]*[+−-]").fill_null(False)
             message = f"is ambiguous. {RATING_REMEDY}"
@@ -273,7 +269,7 @@ class CellParser:
         return self._within(rating, 1e-100, MAX_RATING, RATING_REMEDY)
 
     def _rate(self, cells: pl.Series) -> pl.Series:
-        rate, percent = self._number(cells)
+        rate, percent = self.number(cells)
         if cells.name == "expense_first_premium":
             bare = rate > 1 if percent is None else (rate > 1) & ~percent
             message = f"is out of range. {FIRST_YEAR_REMEDY}"
@@ -312,7 +308,7 @@ class CellParser:
         except ValueError as error:
             advice = _ADVICE.get(name, f"Map your own codes in [codes.{name}].")
             raise ValueError(f"{error} {advice}") from None
-        if text[:1].isdigit() and self._dialect.units.get(name) == "months":
+        if text[:1].isdigit() and self.dialect.units.get(name) == "months":
             return 12 // found
         return as_number(name, found)
 
@@ -328,7 +324,7 @@ class CellParser:
         places, texts = distinct(cells)
         meanings: list[Any] = [None] * len(texts)
         refused: dict[str, list[int]] = {}
-        own = self._dialect.codes.get(cells.name, {})
+        own = self.dialect.codes.get(cells.name, {})
         for place, text in enumerate(texts):
             folded = (text or "").strip().casefold()
             try:
@@ -343,29 +339,32 @@ class CellParser:
         return pl.Series(cells.name, meanings, dtype)[pl.Series(places)]
 
     def _date(self, cells: pl.Series) -> pl.Series:
+        remedy = f"Give a date from {EARLIEST.year} to {LATEST.year}."
+        days = self.dates(cells).cast(pl.Int32)
+        return self._within(days, day_number(EARLIEST), day_number(LATEST), remedy).cast(pl.Date)
+
+    def dates(self, cells: pl.Series) -> pl.Series:
         if isinstance(cells.dtype, pl.Datetime):
             has_zone = cells.dtype.time_zone is not None
             is_number = cells.dt.epoch("us").is_between(1, 999_999)
             message = "is a number that was taken for a time in 1970. Give the date that it meant."
             cells = self._drop(cells, is_number, Reason.INVALID_VALUE, message)
-            if has_zone and self._dialect.timezone:
-                cells = cells.dt.convert_time_zone(self._dialect.timezone)
+            if has_zone and self.dialect.timezone:
+                cells = cells.dt.convert_time_zone(self.dialect.timezone)
             cells = cells.dt.date()
-        own = self._dialect.codes.get(cells.name, {})
+        own = self.dialect.codes.get(cells.name, {})
         if not own and (days := iso_dates(cells)) is not None:
             cells = days
         if own or cells.dtype != pl.Date:
             cells = self._coded(cells, self._text_date, pl.Date())
-        remedy = f"Give a date from {EARLIEST.year} to {LATEST.year}."
-        days = self._within(cells.cast(pl.Int32), day_number(EARLIEST), day_number(LATEST), remedy)
-        return days.cast(pl.Date)
+        return cells
 
     def _text_date(self, text: str) -> date:
-        found = parse_date(text, self._dialect.date_order)
+        found = parse_date(text, self.dialect.date_order)
         if found is None:
             raise ValueError("is not a date. Write it with a four-digit year, like 2020-02-29.")
-        if EARLIEST <= found <= LATEST and self._dialect.timezone and is_utc_instant(text):
+        if EARLIEST <= found <= LATEST and self.dialect.timezone and is_utc_instant(text):
             hour, minute = map(int, re.findall(r"[tT ](\d\d):(\d\d)", text)[0])
             instant = datetime.combine(found, time(hour % 24, minute % 60), UTC)
-            found = instant.astimezone(ZoneInfo(self._dialect.timezone)).date()
+            found = instant.astimezone(ZoneInfo(self.dialect.timezone)).date()
         return found

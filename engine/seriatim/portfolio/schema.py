@@ -58,13 +58,14 @@ class PolicyColumns:
     plans: Sequence[str] = ()
     optional: Sequence[str] = ()
     kept: Sequence[str] = ()
+    of_lookups: Sequence[str] = ()  # which row of each look-up a policy has
 
     def among(self, names: Sequence[str]) -> tuple[str, ...]:
         return tuple(name for name in names if name in (*ALWAYS, *self.optional))
 
     @cached_property
     def resolved(self) -> tuple[str, ...]:
-        return self.among(RESOLVED)
+        return (*self.among(RESOLVED), *self.of_lookups)
 
     @cached_property
     def _own_words(self) -> dict[str, pl.DataType]:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import polars as pl
@@ -10,13 +9,13 @@ import polars as pl
 from seriatim.errors import SeriatimError
 from seriatim.reporting.exhibits.summaries import group_keys
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.run.manifest import INCIDENTAL, to_json
+from seriatim.run.manifest import INCIDENTAL, settings_as_stored, to_json
 from seriatim.settings.model import Settings
 
 LARGEST_MOVES = 10
 _AMOUNTS = ("before", "after", "change")
 # A run of an earlier release has only the settings that there were then.
-_USUAL = json.loads(to_json(asdict(Settings()))) | {"plans": []}
+_USUAL = json.loads(to_json(settings_as_stored(Settings())))
 
 
 def reserves_compared(before: StoredRun, after: StoredRun, by: Sequence[str]) -> pl.LazyFrame:
@@ -75,6 +74,9 @@ def _inputs(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from ((f"input {number} {key}", file.get(key)) for key in ("name", "rows", "sha256"))
     for table in manifest["tables"]:
         yield f"table {table['name']} sha256", table["sha256"]
+    for table in manifest.get("lookups", ()):
+        yield f"{table['lookup']} rows", table["rows"]
+        yield f"{table['lookup']} rows sha256", table["rows_sha256"]
     yield "plans sha256", manifest.get("plans_sha256")
     yield "curves sha256", manifest.get("curves_sha256")
 
@@ -91,7 +93,8 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         value = dict(enumerate(value, 1))
     if isinstance(value, dict):
         for key, part in value.items():
-            yield from _flattened(name if key == "gives" else f"{name}.{key}", part)
+            if "section" not in value or key not in ("section", "number"):  # a look-up's name says
+                yield from _flattened(name if key == "gives" else f"{name}.{key}", part)
     elif value not in (None, []):
         yield name, value
 

@@ -11,13 +11,14 @@ from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.days import EARLIEST, LATEST
 from seriatim.errors import SeriatimError
 from seriatim.kernels.projection.cash_flows import FLOWS
+from seriatim.lookups.lookup_table import LookupTable
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
 from seriatim.run.calculator import Calculator
 from seriatim.run.executing.cores import Result, on_every_core
 from seriatim.settings.columns import FREQUENCY_COLUMNS, WHOLE_NUMBERS
 from seriatim.settings.model import Scenario
-from seriatim.storage.folder import CURVES, MANIFEST, PLANS, TABLES, RunFolder, scan
+from seriatim.storage.folder import CURVES, LOOKUPS, MANIFEST, PLANS, TABLES, RunFolder, scan
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.valuer import UnfitError
@@ -48,9 +49,11 @@ class StoredRun(RunFolder):
 
     @cached_property
     def report_methods(self) -> tuple[str, ...]:
-        """The run's own, and those that its rules give."""
+        """The run's own, and those that its rules and look-ups give."""
         rules = self.manifest["settings"]["basis"]
-        by_rule = (rule["gives"].get("report_method") for rule in rules)
+        by_rule = [rule["gives"].get("report_method") for rule in rules]
+        for table in self.lookup_tables:
+            by_rule += table.meanings("report_method") if "report_method" in table.entries else []
         return tuple(dict.fromkeys(filter(None, (self.manifest["report_method"], *by_rule))))
 
     @cached_property
@@ -66,9 +69,24 @@ class StoredRun(RunFolder):
         return tables
 
     @cached_property
+    def lookup_tables(self) -> list[LookupTable]:
+        tables = []
+        for lookup, recorded in zip(self.lookups, self.manifest.get("lookups", ()), strict=False):
+            name = f"{LOOKUPS}/{lookup.name}.parquet"
+            with self.reading():
+                table = LookupTable(lookup, recorded["sheet"], scan(self.present([name])).collect())
+                if table.digest() != recorded["rows_sha256"]:
+                    raise SeriatimError(
+                        f"{self.name}: {name} does not hold the rows that {MANIFEST} records. "
+                        "Restore it."
+                    )
+            tables.append(table)
+        return tables
+
+    @cached_property
     def plans(self) -> PlanSet:
         if (recorded := self.manifest.get("plans_sha256")) is None:
-            return PlanSet()
+            return PlanSet().with_lookups(self.lookup_tables)
         plans = PlanSet()
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             plans = PlanSet.from_json(self.document(PLANS))
@@ -76,15 +94,15 @@ class StoredRun(RunFolder):
             raise SeriatimError(
                 f"{self.name}: {PLANS} does not hold the plans that {MANIFEST} records. Restore it."
             )
-        return plans
+        return plans.with_lookups(self.lookup_tables)
 
     @cached_property
     def assumptions(self) -> Assumptions | None:
         if not (settings := self.manifest["settings"].get("best_estimate")):
             return None
         with suppress(LookupError, TypeError, ValueError, AttributeError):
-            found = Assumptions.from_json(settings, self.document(CURVES))
-            found.under([Scenario()])
+            found = Assumptions.from_json(settings, self.document(CURVES), self.lookup_tables)
+            found.check()
             if found.curves_digest() == self.manifest["curves_sha256"]:
                 return found
         raise SeriatimError(

@@ -18,10 +18,12 @@ import pyarrow as pa
 from seriatim.best_estimate.curve_files import curve_file
 from seriatim.files.text.decoding import reading
 from seriatim.files.workbooks.sheets import SheetRead, split_sheet
+from seriatim.lookups.lookup_table import LookupTable
 from seriatim.run.diagnostics.fault_summary import fault_summary
 from seriatim.run.diagnostics.input_summary import columns_read, table_reach
 from seriatim.run.executing.tally import Tally, combine
 from seriatim.run.planning.setup import Setup
+from seriatim.settings.model import Settings
 from seriatim.storage.folder import FORMAT_VERSION
 from seriatim.version import __version__
 
@@ -53,6 +55,20 @@ def describe_input(name: str, path: Path) -> dict[str, Any]:
         return {"name": name, "bytes": file.tell(), "sha256": digest}
 
 
+def settings_as_stored(settings: Settings) -> dict[str, Any]:
+    """Plans are only named, since they have a file of their own."""
+    stored = asdict(replace(settings, plans={}, formulas={}, looked_up={}))
+    del stored["looked_up"]
+    formulas = {name: formula.text for name, formula in settings.formulas.items()}
+    return stored | {"plans": list(settings.plans), "formulas": formulas}
+
+
+def _describe_lookup(table: LookupTable) -> dict[str, Any]:
+    file = describe_input(table.lookup.file, Path(table.lookup.file))
+    read = {"sheet": table.sheet, "rows": table.entries.height, "rows_sha256": table.digest()}
+    return {"lookup": table.lookup.name, **file, **read}
+
+
 def what_was_asked(
     setup: Setup, inputs: Sequence[dict[str, Any]], sheets: Sequence[SheetRead]
 ) -> dict[str, Any]:
@@ -65,7 +81,7 @@ def what_was_asked(
     described = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
-        "settings": asdict(replace(settings, plans={})) | {"plans": list(settings.plans)},
+        "settings": settings_as_stored(settings),
         "methods": rules.methods,
         "report_method": rules.report_method,
         "kept_columns": list(setup.resolver.kept_types),
@@ -74,6 +90,7 @@ def what_was_asked(
         "plan_files": [describe_input(name, Path(name)) for name in plan_files],
         "curves_sha256": setup.assumptions.curves_digest() if setup.assumptions else None,
         "curve_files": [describe_input(name, Path(name)) for name in curve_files],
+        "lookups": [_describe_lookup(table) for table in setup.resolver.lookup_tables],
         "inputs": [{**file, "rows": s.rows} for file, s in zip(inputs, sources, strict=True)],
         "columns_read": columns_read(sources),
         "sheets_read": [dict(zip(("file", "sheet", "hidden_rows"), r, strict=True)) for r in read],

@@ -22,8 +22,8 @@ from seriatim.kernels.projection.arrays import (
     ITEM,
     ITEM_BASIS,
     NOTES,
-    POLICY_YEAR,
     PROJECTED,
+    RATE_SCHEDULE,
     Assumed,
     Cohorts,
     Columns,
@@ -61,8 +61,8 @@ def _examples() -> list[tuple[Any, ...]]:
     chunk = store.units, Policies(whole, whole, whole, *[amounts] * 6)
     cube, rules = _empty(float, 3), Rules(0.0, True, True, True, True)
     cohorts = Cohorts(_empty(PROJECTED), ints, ints, ints, table, ints, floats)
-    years, items, bases = _empty(POLICY_YEAR, 3), _empty(ITEM, 2), _empty(ITEM_BASIS, 3)
-    assumed = Assumed(_empty(GROUP), years, items, cube, bases, table)
+    schedules, item_bases = _empty(RATE_SCHEDULE, 2), _empty(ITEM_BASIS, 3)
+    assumed = Assumed(_empty(GROUP), _empty(ITEM), table, schedules, ints, item_bases, table)
     results = Results(cube, cube, _empty(bool, 2), cube, _empty(NOTES), table)
     return [
         (find_shapes, store, Keys(table, _empty(np.uint64), ints, ints, table, ints), 0, ints),

@@ -7,8 +7,9 @@ from typing import Any
 
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.settings import values
+from seriatim.settings.lookup_keys import read_lookups
 from seriatim.settings.model import CURVE_VALUES, BestEstimate, CurveFile, Scenario
-from seriatim.settings.schedules import payments, schedule
+from seriatim.settings.schedules import PaymentsParser, ScheduleParser
 from seriatim.settings.section_reader import SectionReader
 from seriatim.vocabulary import CLAIMS_AT, MAX_RATING
 
@@ -41,15 +42,15 @@ def _times(given: Any) -> float:
     return float(multiple)
 
 
-# Those that a rule may give too. `table` is read as the valuation's is.
+# Those that a rule or a look-up may give too. `table` is read as the valuation's is.
 ASSUMPTION_KEYS: dict[str, values.Parser] = {
     "table": values.text,
-    "mortality": schedule(_times),
-    "lapse": schedule(values.fraction),
-    "lapse_at_anniversary": payments(values.fraction),
+    "mortality": ScheduleParser(_times),
+    "lapse": ScheduleParser(values.fraction),
+    "lapse_at_anniversary": PaymentsParser(values.fraction),
     "curve": _curve,
     "claims_at": values.choice(CLAIMS_AT),
-    "commission": schedule(values.multiple(3)),
+    "commission": ScheduleParser(values.multiple(3)),
     **dict.fromkeys(("expense_acquisition", "expense_policy", "expense_claim"), values.money),
     "expense_premium": values.share,
     "inflation": values.rate_within(
@@ -108,16 +109,17 @@ def read_best_estimate(reader: SectionReader, given: Any) -> BestEstimate:
             f"{label} has `interest`. Its own rates are its `curve`, and the "
             "valuation's `interest` must come before the first section."
         )
-    reader.keys(label, given, [*ASSUMPTION_KEYS, *RUN_KEYS, "basis"])
+    reader.keys(label, given, [*ASSUMPTION_KEYS, *RUN_KEYS, "basis", "lookup"])
     given = {key: value for key, value in given.items() if value is not None}
     gives = {key: read(key, value, label) for key, value in given.items() if key in ASSUMPTION_KEYS}
-    if "curve" not in gives:
+    lookups = read_lookups(reader, "best_estimate.lookup", given.get("lookup", ()), ASSUMPTION_KEYS)
+    if "curve" not in gives and not any("curve" in lookup.gives for lookup in lookups):
         raise reader.error(
             f'{label} needs a `curve` to discount on: a file, or one rate like "6%".'
         )
     rules = reader.rules("best_estimate.basis", given.get("basis", ()), ASSUMPTION_KEYS, read)
     for_the_run = {key: value for key, value in given.items() if key in RUN_KEYS}
-    return BestEstimate(gives, rules, **reader.each(label, for_the_run, RUN_KEYS))
+    return BestEstimate(gives, rules, lookups, **reader.each(label, for_the_run, RUN_KEYS))
 
 
 def _assumption(reader: SectionReader, key: str, value: Any, label: str) -> Any:

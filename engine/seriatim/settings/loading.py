@@ -17,10 +17,13 @@ from seriatim.settings.assumption_keys import (
     scenario_in_a_line,
 )
 from seriatim.settings.columns import COLUMNS, DATES, TERM_PARSERS, UNITS, WORKED_OUT_GROUPS
+from seriatim.settings.formula_keys import check_formulas, read_formulas
+from seriatim.settings.lookup_keys import LOOKUP_KEYS, read_lookups
 from seriatim.settings.model import (
     SCALARS,
     TABLE_COLUMNS,
     BasisRule,
+    Lookup,
     NamedTable,
     Scenario,
     Settings,
@@ -33,7 +36,7 @@ from seriatim.wording import listed
 
 SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
-    *("curves", "best_estimate", "scenarios", "scenario"),
+    *("curves", "best_estimate", "scenarios", "scenario", "formulas", "lookup"),
 )
 # The columns that may have codes, and how the meaning of a code is written.
 _CODE_MEANINGS: dict[str, values.Parser] = {
@@ -60,7 +63,8 @@ def load_settings(
         check_margin(best_estimate, scenarios)
         own = [n for n in best_estimate.cash_flows_by if n not in (*COLUMNS, *WORKED_OUT_GROUPS)]
         found["keep"] = tuple(dict.fromkeys((*found.get("keep", ()), *own)))
-    return Settings(**found, origins=origins)
+    check_formulas(settings := Settings(**found, origins=origins))
+    return settings
 
 
 def read_plan(given: Mapping[str, Any], label: str, folder: Path) -> Plan:
@@ -139,6 +143,10 @@ class _Reader(SectionReader):
     def _basis(self, given: Any) -> tuple[BasisRule, ...]:
         return self.rules("basis", given, BY_RULE, self.scalar)
 
+    def _lookup(self, given: Any) -> tuple[Lookup, ...]:
+        return read_lookups(self, "lookup", given, LOOKUP_KEYS)
+
+    _formulas = read_formulas
     _best_estimate = read_best_estimate
     _curves = read_curves
     _scenarios = read_scenarios

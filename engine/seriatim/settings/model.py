@@ -5,10 +5,12 @@ from dataclasses import Field, dataclass, field, fields
 from datetime import date
 from typing import Any
 
+from seriatim.formulas.tree import Formula
 from seriatim.settings import values
 from seriatim.settings.plan_keys import Plan
 from seriatim.vocabulary import (
     BASIS_SETTINGS,
+    BY_RULE,
     CLAIMS,
     EXTRA_AMOUNTS,
     FRACTIONALS,
@@ -53,6 +55,47 @@ class BasisRule:
     where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Lookup:
+    """A `[[lookup]]` or `[[best_estimate.lookup]]` section."""
+
+    section: str
+    number: int  # counted from 1
+    file: str
+    # Each name's header in the table, or two: the ends of a range, or of a run of policy years.
+    gives: Mapping[str, tuple[str, ...]]
+    match: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    sheet: str | None = None
+    year: str | None = None
+    unit: str | None = None
+    where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    optional: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"[[{self.section}]] {self.number}"
+
+    @property
+    def name(self) -> str:
+        """It begins the names of its stored table and columns."""
+        return f"{self.section.replace('.', '_')}_{self.number}"
+
+    @property
+    def tested(self) -> Mapping[str, Any]:
+        """The policy's columns that it goes by."""
+        return {**self.where, **self.match}
+
+    @property
+    def shapes_the_contract(self) -> bool:
+        """Whether it gives a term or a plan's schedule, and so is needed before the basis is."""
+        return self.section == "lookup" and not self.gives.keys() <= set(BY_RULE)
+
+    @property
+    def stored_columns(self) -> tuple[str, ...]:
+        """Each policy's row in the table. With several settings, a bit for each that it took."""
+        return (f"{self.name}_row", f"{self.name}_gave")[: min(len(self.gives), 2)]
+
+
 # What each of the best estimate's assumptions is where it is not given.
 _NO_EFFECT = {
     "table": None,
@@ -72,6 +115,7 @@ class BestEstimate:
 
     gives: Mapping[str, Any]
     basis: tuple[BasisRule, ...] = ()
+    lookup: tuple[Lookup, ...] = ()
     new_business: bool = False
     margin: tuple[str, ...] = ()
     cash_flows_by: tuple[str, ...] = ()
@@ -291,9 +335,11 @@ class Settings:
 
     # Each of our columns' header. A policy id may be joined from several.
     columns: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
     codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     basis: tuple[BasisRule, ...] = ()
+    lookup: tuple[Lookup, ...] = ()
     mortality: Mapping[str, NamedTable] = field(default_factory=dict)
     curves: Mapping[str, CurveFile] = field(default_factory=dict)
     plans: Mapping[str, Plan] = field(default_factory=dict)
@@ -302,28 +348,47 @@ class Settings:
     best_estimate: BestEstimate | None = None
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
 
+    # The different words that the [[lookup]] tables give for each setting, once they are read.
+    looked_up: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     # For each setting that was given: "flag", "keyword" or "settings file".
     origins: Mapping[str, str] = field(default_factory=dict)
 
     @property
+    def lookups(self) -> tuple[Lookup, ...]:
+        """Those of both sections."""
+        return (*self.lookup, *(self.best_estimate.lookup if self.best_estimate else ()))
+
+    @property
     def tested_columns(self) -> list[str]:
-        """The columns that a rule's `where` names."""
+        """The columns that a `where` or a `match` names."""
         rules = (*self.basis, *(self.best_estimate.basis if self.best_estimate else ()))
-        return list(dict.fromkeys(name for rule in rules for name in rule.where))
+        tests = (*(rule.where for rule in rules), *(lookup.tested for lookup in self.lookups))
+        return list(dict.fromkeys(name for each in tests for name in each))
 
     @property
     def named_headers(self) -> list[str]:
         """The input's headers that the settings name."""
-        mapped = (h if isinstance(h, tuple) else (h,) for h in self.columns.values())
+        mapped = [h if isinstance(h, tuple) else (h,) for h in self.columns.values()]
+        mapped += [tuple(formula.headers) for formula in self.formulas.values()]
         return [*(header for headers in mapped for header in headers), *self.tested_columns]
 
+    def is_mapped(self, name: str) -> bool:
+        """Whether the user has said where a column comes from, so that it is not found by name."""
+        return name in self.columns or name in self.formulas
+
     def values_of(self, name: str) -> list[Any]:
-        """What the settings give for a column: at the top, in rules, in plans and as a default."""
+        """What the settings give for a column: at the top, in rules, in plans and as a default,
+        and any words that look-ups give."""
         of_plans = (plan.terms for plan in self.plans.values())
         places = (self.defaults, *(rule.gives for rule in self.basis), *of_plans)
         given = [place[name] for place in places if name in place]
+        given += self.looked_up.get(name, ())
         at_top = getattr(self, name) if name in BASIS_SETTINGS else None
         return given if at_top is None else [at_top, *given]
+
+    def gives(self, name: str) -> bool:
+        """Whether any of those places gives a column, or any look-up does."""
+        return bool(self.values_of(name)) or any(name in lookup.gives for lookup in self.lookup)
 
 
 SCALARS: dict[str, Field[Any]] = {item.name: item for item in fields(Settings) if item.metadata}

@@ -6,7 +6,7 @@ from typing import Any
 
 from seriatim.settings import values
 from seriatim.settings.columns import ANNUITY_TERMS
-from seriatim.settings.schedules import Schedule, payments, schedule
+from seriatim.settings.schedules import PaymentsParser, Schedule, ScheduleParser
 from seriatim.vocabulary import fold
 
 LOAN = "loan"
@@ -65,6 +65,15 @@ class Plan:
 
 # Above these, a number with no % sign is more likely a percentage or a rate per 1,000.
 _benefit, _share = values.multiple(20), values.multiple(3)
+# The schedules, which a look-up can give too. The rates are a year's premium per 1,000.
+SCHEDULE_KEYS = {
+    "death": ScheduleParser(_benefit),
+    "stages": PaymentsParser(_share),
+    "premiums": ScheduleParser(values.multiple(1e12)),
+    "premium_rates": ScheduleParser(values.money),
+    "cash_values": ScheduleParser(_benefit),
+    "cash_value_share": ScheduleParser(_share),
+}
 
 
 def _is_word(given: Any) -> bool:
@@ -74,7 +83,7 @@ def _is_word(given: Any) -> bool:
 
 def _death(given: Any) -> Schedule | str:
     if not _is_word(given):
-        return Schedule(schedule(_benefit)(given))
+        return SCHEDULE_KEYS["death"](given)
     if fold(given) != LOAN:
         raise ValueError(
             f'is not understood. Give "{LOAN}" for the balance of a loan, or a schedule such as '
@@ -84,14 +93,15 @@ def _death(given: Any) -> Schedule | str:
 
 
 def _cash_values(given: Any) -> Schedule | str:
-    found: Schedule | str = (values.method if _is_word(given) else schedule(_benefit))(given)
+    parse = values.method if _is_word(given) else SCHEDULE_KEYS["cash_values"]
+    found: Schedule | str = parse(given)
     if found == "gpv":
         raise ValueError("would differ with each policy's premium. Name another method.")
     return found
 
 
 def _premiums(given: Any) -> Schedule:
-    found: Schedule = schedule(values.multiple(1e12))(given)
+    found = SCHEDULE_KEYS["premiums"](given)
     if not found[0]:
         raise ValueError("is 0 in year 1. The first year must have a premium.")
     return found
@@ -108,7 +118,7 @@ PLAN_KEYS: dict[str, values.Parser] = {
     "description": str,
     "excluded": _why_excluded,
     "death": _death,
-    "stages": payments(_share),
+    "stages": SCHEDULE_KEYS["stages"],
     "maturity": _benefit,
     "premiums": _premiums,
     "premium_rates": values.text,
@@ -116,7 +126,7 @@ PLAN_KEYS: dict[str, values.Parser] = {
     "return_on_death": _share,
     "return_at_maturity": _share,
     "cash_values": _cash_values,
-    "cash_value_share": schedule(_share),
+    "cash_value_share": SCHEDULE_KEYS["cash_value_share"],
 }
 
 

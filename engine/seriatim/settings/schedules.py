@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from seriatim.settings import values
@@ -11,8 +12,8 @@ from seriatim.vocabulary import MAX_AGE
 # A value for each policy year from the first. The last one goes on.
 Schedule = tuple[float, ...]
 
-_LAST_YEAR = MAX_AGE + 1
-_year = values.whole(1, _LAST_YEAR)
+LAST_YEAR = MAX_AGE + 1
+_year = values.whole(1, LAST_YEAR)
 
 
 def _by_year(given: Iterable[tuple[Any, Any]], parse_one: values.Parser) -> dict[int, float]:
@@ -22,7 +23,7 @@ def _by_year(given: Iterable[tuple[Any, Any]], parse_one: values.Parser) -> dict
             year = _year(written)
         except ValueError:
             raise ValueError(
-                f"has the year {written!r}. Policy years run from 1 to {_LAST_YEAR}."
+                f"has the year {written!r}. Policy years run from 1 to {LAST_YEAR}."
             ) from None
         if year in found:
             raise ValueError(f"gives year {year} twice. Remove one.")
@@ -45,37 +46,37 @@ def stepped(steps: Mapping[int, float]) -> Schedule:
     return tuple(years)
 
 
-def schedule(parse_one: values.Parser) -> values.Parser:
-    """A number, a list by policy year, or steps as {year: value}."""
+@dataclass(frozen=True)
+class ScheduleParser:
+    """Reads a number, a list by policy year, or steps as {year: value}."""
 
-    def parse(given: Any) -> Schedule:
+    parse_one: values.Parser
+
+    def __call__(self, given: Any) -> Schedule:
         if isinstance(given, Mapping):
-            return stepped(_by_year(given.items(), parse_one))
+            return stepped(_by_year(given.items(), self.parse_one))
         if isinstance(given, Iterable) and not isinstance(given, str):
-            return stepped(_by_year(enumerate(given, 1), parse_one))
+            return stepped(_by_year(enumerate(given, 1), self.parse_one))
         if isinstance(given, os.PathLike) or re.search(r"[^\W\d]{2}", str(given)):
             raise ValueError(
                 "is not a schedule, which is written out and is never a file. Give one value, a "
-                "list by policy year such as [0.1, 0.05], or steps such as { 1 = 0.1, 6 = 0.05 }."
+                "list by policy year such as [0.1, 0.05], or steps such as { 1 = 0.1, 6 = 0.05 }. "
+                "To read a file, use a look-up."
             )
-        return (parse_one(given),)
-
-    return parse
+        return (self.parse_one(given),)
 
 
-def payments(parse_one: values.Parser) -> values.Parser:
-    """Amounts in the years named, as {year: amount}, and nothing in any other."""
+class PaymentsParser(ScheduleParser):
+    """Reads amounts in the years named, as {year: amount}. There is nothing in any other."""
 
-    def parse(given: Any) -> Schedule:
+    def __call__(self, given: Any) -> Schedule:
         if not isinstance(given, Mapping):
             raise ValueError(
                 "does not name its years. A schedule is never a file: write it like "
-                "{ 6 = 0.1, 12 = 0.2 }."
+                "{ 6 = 0.1, 12 = 0.2 }. To read a file, use a look-up."
             )
-        amounts = _by_year(given.items(), parse_one)
+        amounts = _by_year(given.items(), self.parse_one)
         return tuple(amounts.get(year, 0.0) for year in range(1, max(amounts) + 2))
-
-    return parse
 
 
 def value_in_words(key: str, given: Any) -> str:

@@ -16,7 +16,7 @@ def is_table_file(table: str) -> bool:
     return "=" not in table.partition(":")[2] and (bool(Path(table).suffix) or "/" in table)
 
 
-def _where(given: Any) -> dict[str, tuple[Any, ...]]:
+def where_tests(given: Any) -> dict[str, tuple[Any, ...]]:
     remedy = 'is not understood. Write it like { risk_class = ["SM", "S"] }.'
     if not isinstance(given, Mapping):
         raise ValueError(remedy)
@@ -31,7 +31,7 @@ _RULE_TESTS = {
     "issued_from": values.day,
     "issued_before": values.day,
     "product": values.several(values.choice(PRODUCTS)),
-    "where": _where,
+    "where": where_tests,
 }
 
 

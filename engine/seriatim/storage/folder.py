@@ -12,14 +12,16 @@ from polars.exceptions import PanicException, PolarsError
 
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.schema import PolicyColumns, skipped_schema
+from seriatim.settings.model import Lookup
 from seriatim.storage.factors import expand
 from seriatim.vocabulary import MAX_AGE
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "run.json"
 TABLES = "tables.json"
 PLANS = "plans.json"
 CURVES = "curves.json"
+LOOKUPS = "lookups"  # a folder
 CASH_FLOWS = "cash_flows.parquet"
 REJECTS, SKIPPED = "rejects.parquet", "skipped.parquet"
 PATH_KINDS = {"paths": False, "survivor_paths": True}  # whether each is by state
@@ -52,7 +54,7 @@ class RunFolder:
                 f"{path} has format_version {version}, and this Seriatim reads up to "
                 f"{FORMAT_VERSION}. Upgrade Seriatim to open it."
             )
-        if version not in (1, 2) or not all(key in manifest for key in _REQUIRED_KEYS):
+        if version not in (1, 2, 3) or not all(key in manifest for key in _REQUIRED_KEYS):
             raise SeriatimError(f"{path / MANIFEST} is not a Seriatim run's. Check the folder.")
         files = map(PurePosixPath, manifest["outputs"])
         if any(".." in file.parts or file.is_absolute() for file in files):
@@ -60,11 +62,18 @@ class RunFolder:
         self.manifest: dict[str, Any] = manifest
         self.methods: list[str] = manifest["methods"]
         self.layout: str = manifest["settings"]["paths"]
+        settings = manifest["settings"]
+        sections = (settings, settings.get("best_estimate") or {})
+        try:
+            self.lookups = [Lookup(**each) for s in sections for each in s.get("lookup", ())]
+        except TypeError:
+            raise SeriatimError(f"{path / MANIFEST} has a damaged look-up. Restore it.") from None
         self.columns = PolicyColumns(
             [table["name"] for table in manifest["tables"]],
             manifest["settings"].get("plans", ()),
             manifest.get("optional_columns", ()),
             manifest["kept_columns"],
+            [name for lookup in self.lookups for name in lookup.stored_columns],
         )
         self._keys_by_file: dict[Path, pl.Series] = {}
 

@@ -6,7 +6,16 @@ import numpy as np
 
 from seriatim.kernels.contract import AMOUNTS, RunningTotals
 from seriatim.kernels.projection.cash_flows import EXPOSURES, ITEMS, PAYMENTS
-from seriatim.kernels.records import CONTRACT_TERMS, LIFE_TERMS, Floats, Ints, Records, record
+from seriatim.kernels.records import (
+    CONTRACT_TERMS,
+    LIFE_TERMS,
+    Floats,
+    Ints,
+    Record,
+    Records,
+    record,
+)
+from seriatim.kernels.support.compiling import formula
 from seriatim.kernels.support.simd import WIDTH
 from seriatim.memory import aligned_zeros
 from seriatim.vocabulary import MAX_AGE, MAX_TERM
@@ -25,7 +34,7 @@ PROJECTED_TERMS = (
     *("policy_status", "survivors"),  # `died` is only for a policy with nobody alive
     *("series", "series_2"),  # each life's rates, in RatePool.series
     *("cash_start", "cash_years"),  # where a method gives the cash values: their place, and n
-    "rule",  # its [[best_estimate.basis]] rule, or 0
+    "basis",  # its choice of assumptions, in Assumed.schedules
 )
 PROJECTED = record(**dict.fromkeys(PROJECTED_TERMS, "f8"))
 # After a contract's own AMOUNTS come 1 of its currency, and 1 policy.
@@ -47,10 +56,13 @@ class Cohorts(NamedTuple):
 
 # What a cohort's policies are warned of.
 NOTES = record(**dict.fromkeys(("lapses_unpaid", "lapses_unused", "past_the_table"), "?"))
-# `lapse` is a month's rate.
-POLICY_YEAR = record(mortality="f8", lapse="f8", lapse_at_anniversary="f8")
-# An Item under one rule. `flow` is its place in FLOWS, or -1.
-ITEM = record(sign="f8", payment="i4", exposure="i4", flow="i4", has_rate="?")
+# The assumptions that go by policy year. None is the rate of 1 that an item has if it names none.
+RATES = ("mortality", "lapse", "lapse_at_anniversary", *dict.fromkeys(item.rate for item in ITEMS))
+MORTALITY, LAPSE, LAPSE_AT_ANNIVERSARY = range(3)
+# One of those, in Assumed.rates. Its last year goes on. It is set if any year's is not 0.
+RATE_SCHEDULE = record(start="i4", years="i4", is_set="?")
+# An Item. `flow` is its place in FLOWS, or -1, and `rate` its place in RATES.
+ITEM = record(sign="f8", factor="f8", payment="i4", exposure="i4", flow="i4", rate="i4")
 # How a scenario values an item's flows: a multiple of them, at one row of the discounts.
 ITEM_BASIS = record(multiple="f8", discounts="i8")
 
@@ -60,17 +72,32 @@ GROUP = record(first="i8", end="i8", has_own_mortality="?")
 
 
 class Assumed(NamedTuple):
-    """The assumptions of each rule under each scenario, of which the first is the base.
+    """The assumptions of each basis under each scenario, of which the first is the base.
 
     Scenarios with the same deaths and lapses come together as a group, and share their flows.
     """
 
     groups: Records
-    years: Records  # [group, rule, policy year]
-    items: Records  # [rule, item]
-    rates: Floats  # [rule, item, policy year]
-    bases: Records  # [rule, item, scenario]
+    items: Records
+    rates: Floats  # [group, place]: every schedule, end to end. A `lapse` is a month's rate.
+    schedules: Records  # [basis, one of RATES]
+    discounting: Ints  # by basis: its curve, its timing of claims and its inflation
+    item_bases: Records  # [discounting, item, scenario]
     discounts: Floats  # [row, month]. An inflated item's include its inflation.
+
+
+class Basis(NamedTuple):
+    """One basis under one group of scenarios."""
+
+    rates: Floats
+    schedules: Records
+
+
+@formula
+def rate_in(basis: Basis, rate: int, t: int) -> float:
+    """One of RATES, in the policy year from t to t + 1."""
+    schedule: Record = basis.schedules[rate]
+    return float(basis.rates[schedule.start + min(t, schedule.years - 1)])
 
 
 SPAN = record(first="i8", end="i8")  # the months outside of which a column is 0

@@ -13,7 +13,17 @@ from seriatim.kernels.contract import (
     instalments_in,
     premium_pattern,
 )
-from seriatim.kernels.projection.arrays import KNOWN_RATES, POLICY_MONTHS, Columns, Extent
+from seriatim.kernels.projection.arrays import (
+    KNOWN_RATES,
+    LAPSE,
+    LAPSE_AT_ANNIVERSARY,
+    MORTALITY,
+    POLICY_MONTHS,
+    Basis,
+    Columns,
+    Extent,
+    rate_in,
+)
 from seriatim.kernels.projection.cash_flows import BEGUN, DEATHS, LAPSES, LIVING
 from seriatim.kernels.projection.monthly_benefits import WAIVED
 from seriatim.kernels.records import (
@@ -26,7 +36,6 @@ from seriatim.kernels.records import (
     Floats,
     RatePool,
     Record,
-    Records,
 )
 from seriatim.kernels.support.compiling import formula, int64, routine
 from seriatim.kernels.support.key_index import hashed, place_among
@@ -57,7 +66,7 @@ def _monthly_rate(known: Floats, q: float) -> float:
 
 @routine
 def _monthly_deaths(
-    rates: RatePool, life: tuple[float, float, float], assumed: Records, known: Floats, out: Floats
+    rates: RatePool, life: tuple[float, float, float], assumed: Basis, known: Floats, out: Floats
 ) -> None:
     """From the year's rate times the rating and `mortality`, which is at most 1.
 
@@ -66,7 +75,7 @@ def _monthly_deaths(
     series, age, rating = life
     found: Record = rates.series[int64(series)]
     for t in range(len(out)):
-        at, multiple = int64(age) - found.first_age + t, rating * assumed[t]["mortality"]
+        at, multiple = int64(age) - found.first_age + t, rating * rate_in(assumed, MORTALITY, t)
         q = rates.rates[found.start + at] if at < found.years else 1.0
         if q < 1.0 and found.hazards >= 0:
             out[t] = -math.expm1(-multiple * rates.hazards[found.hazards + at, 12] / 12)
@@ -115,7 +124,7 @@ def _powers_4_and_12(ratio: float) -> tuple[float, float]:
 
 @routine
 def write_mortality(
-    rates: RatePool, terms: Record, assumed: Records, columns: Columns, extent: Extent
+    rates: RatePool, terms: Record, assumed: Basis, columns: Columns, extent: Extent
 ) -> None:
     """Writes each life's monthly death rates, and a last survivor's chances of lasting from issue.
     Two lives are independent."""
@@ -175,7 +184,7 @@ def _write_even_year(
 
 @routine
 def write_exposures(
-    contract: Contract, assumed: Records, columns: Columns, extent: Extent, life: int, since: int
+    contract: Contract, assumed: Basis, columns: Columns, extent: Extent, life: int, since: int
 ) -> None:
     """In each month some die, then some of the survivors lapse, and at a year's end some more.
 
@@ -184,17 +193,18 @@ def write_exposures(
     exposures, living, years = columns.exposures, 1.0, extent.last // 12 + 1
     first = min(extent.first, income_begins(contract)) // 12  # no earlier year is read
     for t in range(since // 12, years):
-        year, dying = assumed[t], columns.dying[life, t]
+        lapse, dying = rate_in(assumed, LAPSE, t), columns.dying[life, t]
+        at_anniversary = rate_in(assumed, LAPSE_AT_ANNIVERSARY, t)
         lapsing_months = extent.lapses_until - 12 * t
-        is_even = lapsing_months <= 0 or (lapsing_months >= 12 and not year.lapse_at_anniversary)
+        is_even = lapsing_months <= 0 or (lapsing_months >= 12 and not at_anniversary)
         if is_even and 12 * t >= since:
-            lapsing = year.lapse if lapsing_months > 0 else 0.0
+            lapsing = lapse if lapsing_months > 0 else 0.0
             living = _write_even_year(exposures, t, living, dying, lapsing, t >= first)
             continue
         for j in range(12):
-            d, lapsing = 12 * t + j, year.lapse if j < lapsing_months else 0.0
+            d, lapsing = 12 * t + j, lapse if j < lapsing_months else 0.0
             if j == 11 and j < lapsing_months:
-                lapsing += (1.0 - lapsing) * year.lapse_at_anniversary
+                lapsing += (1.0 - lapsing) * at_anniversary
             exposures[LIVING, d], exposures[DEATHS, d] = living, living * dying
             exposures[LAPSES, d] = living * ((1.0 - dying) * lapsing)
             living *= (1.0 - dying) * (1.0 - lapsing) if d >= since else 1.0

@@ -3,7 +3,15 @@
 from typing import NamedTuple
 
 from seriatim.kernels.contract import Contract
-from seriatim.kernels.projection.arrays import POLICY_MONTHS, Assumed, Cohorts, Columns, Extent
+from seriatim.kernels.projection.arrays import (
+    POLICY_MONTHS,
+    Assumed,
+    Basis,
+    Cohorts,
+    Columns,
+    Extent,
+    rate_in,
+)
 from seriatim.kernels.projection.cash_flows import (
     CERTAIN_INCOME,
     DEATH_BENEFIT,
@@ -26,7 +34,8 @@ class Shape(NamedTuple):
 
     contract: Contract
     extent: Extent
-    rule: int
+    basis: int
+    discounting: int
     first_cohort: int
     end_cohort: int
 
@@ -46,13 +55,16 @@ def _add_values_at_issue(columns: Columns, last: int, v: Floats, life: int, row:
 
 
 @formula
-def _write_rated(payments: Floats, rates: Floats, first: int, end: int, rated: Floats) -> None:
+def _write_rated(
+    payments: Floats, basis: Basis, item: Record, first: int, end: int, rated: Floats
+) -> None:
     """A year's twelve months are two vectors that overlap. Each end has a pair of zero vectors."""
     for d in (first - PAIR, first - WIDTH, end, end + WIDTH):
         store(rated, max(d, 0), broadcast(0.0))
     for t in range(first // 12, end // 12):
+        rate = broadcast(item.factor * rate_in(basis, int64(item.rate), t))
         for d in (12 * t, 12 * t + 12 - WIDTH):
-            store(rated, d, times(load(payments, d), broadcast(rates[t])))
+            store(rated, d, times(load(payments, d), rate))
 
 
 @routine
@@ -61,9 +73,10 @@ def write_items(
 ) -> int:
     """Writes a column for each item and amount that has any payment. Returns how many there are."""
     contract, extent, count = shape.contract, shape.extent, 0
+    basis = Basis(assumed.rates[0], assumed.schedules[shape.basis])
     if at_issue:
         no_lapses = Extent(extent.lives, extent.first, extent.last, extent.table_end, 0)
-        write_exposures(contract, assumed.years[0, shape.rule], columns, no_lapses, life, int64(0))
+        write_exposures(contract, basis, columns, no_lapses, life, int64(0))
     for row in range(len(cohorts.kinds)):
         cohort = shape.first_cohort
         while cohort < shape.end_cohort and not cohorts.amounts[row, cohort]:
@@ -74,16 +87,16 @@ def write_items(
             contract, int64(cohorts.kinds[row]), cohorts.cash_values, extent, life, columns
         )
         if at_issue:
-            v = assumed.discounts[assumed.bases[shape.rule, 0, 0]["discounts"]]
+            v = assumed.discounts[assumed.item_bases[shape.discounting, 0, 0]["discounts"]]
             _add_values_at_issue(columns, extent.last, v, life, row)
-        for number in range(assumed.items.shape[1]):
-            item, column = assumed.items[shape.rule, number], columns.described[count]
+        for number in range(len(assumed.items)):
+            item, column = assumed.items[number], columns.described[count]
             first, end = columns.spans[item.payment]["first"], columns.spans[item.payment]["end"]
             column.first, column.end = first, min(end, extent.last // 12 * 12 + 12)
-            if item.has_rate and max(first, extent.first) < column.end:
+            if basis.schedules[item.rate]["is_set"] and max(first, extent.first) < column.end:
                 column.item_number, column.row = number, row
-                payments, rates = columns.payments[item.payment], assumed.rates[shape.rule, number]
-                _write_rated(payments, rates, first, column.end, columns.rated[count])
+                payments = columns.payments[item.payment]
+                _write_rated(payments, basis, item, first, column.end, columns.rated[count])
                 count += 1
     return count
 
@@ -93,7 +106,7 @@ def write_flows(shape: Shape, assumed: Assumed, columns: Columns, count: int) ->
     """Multiplies each column by its exposures, with the zeros at its ends."""
     for number in range(count):
         column: Record = columns.described[number]
-        exposure = assumed.items[shape.rule, column.item_number]["exposure"] * POLICY_MONTHS
+        exposure = assumed.items[column.item_number]["exposure"] * POLICY_MONTHS
         first = max(column.first - PAIR, shape.extent.first) // WIDTH * WIDTH
         at = number * POLICY_MONTHS
         for d in range(first, column.end + PAIR, WIDTH):

@@ -15,12 +15,16 @@ from numpy.typing import NDArray
 
 from seriatim.kernels.contract import Contract, add_up, has_cash_values, income_begins, term_of
 from seriatim.kernels.projection.arrays import (
+    LAPSE,
+    LAPSE_AT_ANNIVERSARY,
     POLICY_MONTHS,
     YEARS,
     Assumed,
+    Basis,
     Cohorts,
     Columns,
     Extent,
+    rate_in,
 )
 from seriatim.kernels.projection.cash_flows import BEGUN, LIVING
 from seriatim.kernels.projection.decrements import (
@@ -111,7 +115,7 @@ def _value_cohort(
     per_policy = weight / columns.exposures[LIVING, now] * (terms.policy_status != _DIED)
     for number in range(count):
         column: Record = columns.described[number]
-        item: Record = assumed.items[shape.rule, column.item_number]
+        item: Record = assumed.items[column.item_number]
         if column.end <= now:
             continue
         share = weight / columns.exposures[BEGUN, now] if item.exposure == BEGUN else per_policy
@@ -127,7 +131,7 @@ def _value_cohort(
             continue
         row, value = -1, 0.0
         for scenario in scenarios:
-            basis: Record = assumed.bases[shape.rule, column.item_number, scenario]
+            basis: Record = assumed.item_bases[shape.discounting, column.item_number, scenario]
             if basis.discounts != row:
                 row = basis.discounts
                 value = share * _dot(
@@ -151,7 +155,8 @@ def _project_life(
     group: int,
 ) -> None:
     """Under one group of scenarios. It writes the flows when the first cohort needs them."""
-    contract, extent, years = shape.contract, shape.extent, assumed.years[group, shape.rule]
+    contract, extent = shape.contract, shape.extent
+    basis = Basis(assumed.rates[group], assumed.schedules[shape.basis])
     scenarios, since = range(assumed.groups[group]["first"], assumed.groups[group]["end"]), -1
     for cohort in range(shape.first_cohort, shape.end_cohort):
         now = max(int64(cohorts.starts[cohort]), 0)
@@ -160,35 +165,35 @@ def _project_life(
             continue
         while since < 0 or (since < now and (since or columns.exposures[LIVING, now] < _TOO_FEW)):
             since = 0 if since < 0 else now
-            write_exposures(contract, years, columns, extent, life, since)
+            write_exposures(contract, basis, columns, extent, life, since)
             write_flows(shape, assumed, columns, count)
         _value_cohort(shape, cohorts, assumed, columns, out, count, scenarios, cohort, weight)
 
 
 @formula
-def _last_lapse(years: Records, until: int) -> int:
+def _last_lapse(basis: Basis, until: int) -> int:
     """The last month in which anybody lapses, or -1."""
     for d in range(until - 1, -1, -1):
-        year: Record = years[d // 12]
-        if year.lapse > 0.0 or (d % 12 == 11 and year.lapse_at_anniversary > 0.0):
+        at_anniversary = d % 12 == 11 and rate_in(basis, LAPSE_AT_ANNIVERSARY, d // 12) > 0.0
+        if at_anniversary or rate_in(basis, LAPSE, d // 12) > 0.0:
             return d
     return -1
 
 
 @routine
 def _write_notes(
-    shape: Shape, cohorts: Cohorts, years: Records, columns: Columns, out: Results
+    shape: Shape, cohorts: Cohorts, basis: Basis, columns: Columns, out: Results
 ) -> None:
     """Lapses are unpaid where there is no cash value. They are unused where they stop because the
     premiums end before the last period of cover."""
     contract, extent, until = shape.contract, shape.extent, shape.extent.lapses_until
     last_unpaid = last_unused = -1
     if not has_cash_values(contract):
-        last_unpaid = _last_lapse(years, until)
+        last_unpaid = _last_lapse(basis, until)
         pays_throughout = until > 0 and (contract.months - until) * contract.m <= 12
         if not pays_throughout and contract.terms.policy_status != _DIED:
             could_until = min(contract.months - 1, income_begins(contract), extent.last)
-            last_unused = _last_lapse(years, could_until)
+            last_unused = _last_lapse(basis, could_until)
     for cohort in range(shape.first_cohort, shape.end_cohort):
         notes, start = out.notes[cohort], cohorts.starts[cohort]
         notes.lapses_unpaid = max(start, 0) <= last_unpaid
@@ -220,18 +225,21 @@ def project(
                 latest = int64(cohorts.starts[end])
             end += 1
         earliest = 0 if at_issue else max(int64(cohorts.starts[first]), 0)
-        extent, rule = extent_of(rates, contract, earliest, latest), int64(terms.rule)
-        shape = Shape(contract, extent, rule, first, end)
+        extent, basis = extent_of(rates, contract, earliest, latest), int64(terms.basis)
+        shape = Shape(contract, extent, basis, int64(assumed.discounting[basis]), first, end)
+        schedules = assumed.schedules[basis]
         columns.at_issue[:] = 0.0
         for life in range(extent.lives):
             count = 0
             for group in range(len(assumed.groups)):
                 if assumed.groups[group]["has_own_mortality"]:
-                    write_mortality(rates, terms, assumed.years[group, rule], columns, extent)
+                    write_mortality(
+                        rates, terms, Basis(assumed.rates[group], schedules), columns, extent
+                    )
                 if group == 0:
                     count = write_items(shape, cohorts, assumed, columns, life, at_issue)
                 _project_life(shape, cohorts, assumed, columns, out, count, life, group)
-        _write_notes(shape, cohorts, assumed.years[0, rule], columns, out)
+        _write_notes(shape, cohorts, Basis(assumed.rates[0], schedules), columns, out)
         months_used = max(months_used, extent.last + 1 - int64(cohorts.starts[first]))
     return months_used
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from seriatim.errors import SeriatimError
 from seriatim.files.numbers import doubt_message, proven_mark
 from seriatim.portfolio.cells import Dialect
-from seriatim.portfolio.first_pass.survey import Evidence, own_codes
+from seriatim.portfolio.first_pass.survey import FOR_A_FORMULA, Evidence, header_of, own_codes
 from seriatim.portfolio.reading.sources import Source
 from seriatim.settings.columns import MONEY
 from seriatim.settings.model import Settings
@@ -49,10 +49,11 @@ def _check_columns(source: Source, seen: Evidence) -> None:
         )
     if (example := seen.examples.get("in force")) and "lives" not in seen.examples:
         header = json.dumps(source.headers["status"], ensure_ascii=False)
+        line = f"[columns] policy_status = {header}"
         raise SeriatimError(
             f"{example.place(source)}: {example.cell!r} says whether a policy is in force, and "
             "`status` is single, joint_life or last_survivor. Add this line to the settings file: "
-            f"[columns] policy_status = {header}"
+            + (f"ignore = [{header}]" if "policy_status" in source.layout.formulas else line)
         )
 
 
@@ -83,15 +84,19 @@ def _meaning_of_p(source: Source, seen: Evidence) -> str | None:
 
 
 def _decimal_mark(source: Source, seen: Evidence) -> str | None:
-    """Only money is in doubt: no age, rating or rate runs to a thousand."""
-    doubtful = {n: marks for n, marks in seen.marks.items() if n in MONEY and marks.first_doubt}
+    """Only money is in doubt, and what formulas read: no age, rating or rate runs to a thousand."""
+    doubtful = {
+        name: marks
+        for name, marks in seen.marks.items()
+        if marks.first_doubt and (name in MONEY or name.startswith(FOR_A_FORMULA))
+    }
     if not doubtful:
         return None
     mark = proven_mark(list(seen.marks.values()))
     for name, marks in doubtful.items():
         # Amounts that mostly have just three decimals are too likely to be thousands.
         if mark is None or marks.doubts[mark] > marks.proofs[mark]:
-            raise SeriatimError(f"{source.name}, {doubt_message(source.headers[name], marks)}")
+            raise SeriatimError(f"{source.name}, {doubt_message(header_of(source, name), marks)}")
     return mark
 
 

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from seriatim.files.dates import is_utc_instant, iso_dates, readings
 from seriatim.files.numbers import MarkEvidence, without_blanks
+from seriatim.formulas.tree import Kind
 from seriatim.portfolio.cells import as_text, distinct, policy_ids
 from seriatim.portfolio.headers.meanings import status_for, word_for
 from seriatim.portfolio.reading.arrow_types import UTC_ZONES
-from seriatim.portfolio.reading.reader import RawBatch
+from seriatim.portfolio.reading.reader import SPELLED, RawBatch
 from seriatim.portfolio.reading.sources import Source
 from seriatim.settings.columns import CODES, DATES, NUMBERS, WHOLE_NUMBERS
 from seriatim.settings.model import Settings
@@ -39,6 +40,11 @@ _ALWAYS = ("policy_id", "product", "sex", "sex_2", "status", "table", "currency"
 # Beside the names of columns, `Evidence.filled` may hold these, and "term_months and term".
 ANNUITIES, MONTHS_ALONE = "annuities", "term_months alone"
 MONTHS_OF = {"term": "term_months", "duration": "duration_months"}
+FOR_A_FORMULA = "header "  # before a header, where evidence otherwise has the name of our column
+
+
+def header_of(source: Source, column: str) -> str:
+    return source.headers.get(column) or column.removeprefix(FOR_A_FORMULA)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Example:
     cell: str
 
     def place(self, source: Source) -> str:
-        return f"{source.name}, row {self.row}, column {source.headers[self.column]!r}"
+        return f"{source.name}, row {self.row}, column {header_of(source, self.column)!r}"
 
 
 @dataclass
@@ -80,20 +86,52 @@ def _is_stored_as_number(dtype: pl.DataType) -> bool:
 
 
 def known_to_be_filled(sources: list[Source]) -> set[str]:
-    """The optional inputs that need not be read to learn that they hold something."""
-    return {n for s in sources for n in _OPTIONAL_INPUTS if s.headers.get(n) in s.filled}
+    """The optional inputs that need not be read to learn that they hold something. A formula is
+    taken to give something."""
+    return {
+        name
+        for source in sources
+        for name in _OPTIONAL_INPUTS
+        if source.headers.get(name) in source.filled or name in source.layout.formulas
+    }
 
 
 def survey_columns(sources: list[Source]) -> set[str]:
     wanted = set(_ALWAYS) - known_to_be_filled(sources)
     for source in sources:
-        wanted |= {n for pair in MONTHS_OF.items() if pair[1] in source.headers for n in pair}
-        for name, header in source.headers.items():
-            dtype = source.dtypes[header]
-            is_text = not _is_stored_as_number(dtype)
-            if (name in NUMBERS and is_text) or (name in DATES and dtype != pl.Date):
-                wanted.add(name)
+        own = source.headers.keys() - source.layout.formulas.keys()
+        wanted |= {name for pair in MONTHS_OF.items() if pair[1] in own for name in pair}
+        wanted -= {"status"} & source.layout.formulas.keys()
     return wanted
+
+
+def spelled_columns(sources: list[Source]) -> set[str]:
+    """Those that show how a file writes its numbers and dates."""
+
+    def is_spelled(dtype: pl.DataType, *, of_dates: bool) -> bool:
+        return dtype != pl.Date if of_dates else not _is_stored_as_number(dtype)
+
+    wanted = set()
+    for source in sources:
+        dtypes = source.dtypes
+        for name in source.headers.keys() & {*NUMBERS, *DATES}:
+            if is_spelled(dtypes[source.headers[name]], of_dates=name in DATES):
+                wanted.add(name)
+        if any(is_spelled(dtypes[h], of_dates=k == Kind.DATE) for h, k in source.layout.spelled):
+            wanted.add(SPELLED)
+    return wanted
+
+
+def survey_spelling(raw: RawBatch, source: Source, spelled: Collection[str]) -> Evidence:
+    seen, columns = Evidence(), [(c, c.name in DATES) for c in raw.cells if c.name in spelled]
+    for header, kind in source.layout.spelled if SPELLED in spelled else ():
+        columns.append((raw.inputs[header].alias(FOR_A_FORMULA + header), kind == Kind.DATE))
+    for cells, of_dates in columns:
+        if of_dates:
+            _note_dates(cells, raw.rows, seen)
+        elif not _is_stored_as_number(cells.dtype):
+            seen.marks[cells.name] = MarkEvidence.of(as_text(cells), raw.rows)
+    return seen
 
 
 def survey(
@@ -102,11 +140,7 @@ def survey(
     seen = Evidence()
     for cells in raw.cells:
         name = cells.name
-        if name in NUMBERS and not _is_stored_as_number(cells.dtype):
-            seen.marks[name] = MarkEvidence.of(as_text(cells), raw.rows)
-        elif name in DATES:
-            _note_dates(cells, raw.rows, seen)
-        elif name in ("sex", "sex_2"):
+        if name in ("sex", "sex_2"):
             _note(cells, raw.rows, seen, partial(_sex_kind, own_codes(settings).get(name, {})))
         elif name == "table":
             seen.table_cells = {text.strip() for text in distinct(cells)[1] if text}

@@ -35,7 +35,7 @@ def _in_another_unit(layout: Layout) -> dict[str, str]:
     return {
         column: header
         for column, header in layout.headers.items()
-        if possible_units(header, column) != [own_unit(column)]
+        if column not in layout.formulas and possible_units(header, column) != [own_unit(column)]
     }
 
 
@@ -54,13 +54,14 @@ def header_warnings(
         units = possible_units(header, column, samples[header])
         if column not in (*settings.units, *settings.codes) and units != [own_unit(column)]:
             yield f"column {header!r} is read as {described(column)}. {_unit_advice(column, units)}"
-    if (header := layout.headers.get("issue_age", "")) and ideas_in(header) & {"now", "maturity"}:
+    header = "" if "issue_age" in layout.formulas else layout.headers.get("issue_age", "")
+    if ideas_in(header) & {"now", "maturity"}:
         yield f"column {header!r} is read as {described('issue_age')}. Check that it is."
 
 
 def _unit_advice(column: str, units: Sequence[str]) -> str:
     if not units:
-        return "Its header suggests a unit that cannot be read. If so, convert it in the file."
+        return "Its header suggests a unit that cannot be read. If so, convert it in [formulas]."
     return " ".join(
         f'If its numbers are {unit_in_words(column, unit)}, add {column} = "{unit}" to [units].'
         for unit in dict.fromkeys((*units, own_unit(column)))
@@ -81,7 +82,7 @@ def _if_unread(
     needless = [second for first, second in _MAKES_NEEDLESS if first in layout.headers]
     advice = []
     for column in could_be:
-        if column in (*_HARMLESS, *needless):
+        if column in (*_HARMLESS, *needless, *layout.formulas):
             continue
         if header in layout.kept.values() and column not in _WEIGHTY:
             continue

@@ -1,10 +1,12 @@
 """Maps a file's headers to the portfolio's columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from seriatim.errors import SeriatimError, suggestion
+from seriatim.formulas.tree import Formula, Kind, as_number, label_of
 from seriatim.settings.columns import COLUMNS, ONLY_IF_MAPPED, PLAN_COLUMNS, TERM_PARSERS
+from seriatim.settings.lookup_keys import RESOLVED_KEYS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import fold
 from seriatim.warning_log import warn
@@ -12,18 +14,33 @@ from seriatim.warning_log import warn
 
 @dataclass(frozen=True)
 class Layout:
-    """What each of a file's headers is read for."""
+    """What each of a file's headers is read for. A formula's label stands in place of a header."""
 
     headers: Mapping[str, str]  # {our column: their header}
     id_parts: Sequence[str]  # the further headers that are joined to the id
     kept: Mapping[str, str]
-    tested: Mapping[str, str]  # for the rules' `where`
+    tested: Mapping[str, str]  # for `where` and `match`
     unread: Sequence[str]
+    formulas: Mapping[str, Formula] = field(default_factory=dict)  # by name
+    inputs: Mapping[str, str] = field(default_factory=dict)  # {as a formula writes it: the header}
 
     @property
     def read(self) -> list[str]:
+        """The file's own headers that are needed."""
         used = (*self.headers.values(), *self.id_parts, *self.kept.values(), *self.tested.values())
-        return list(dict.fromkeys(used))
+        labels = set(map(label_of, self.formulas))
+        return [h for h in dict.fromkeys((*used, *self.inputs.values())) if h not in labels]
+
+    @property
+    def spelled(self) -> list[tuple[str, Kind]]:
+        """The headers that formulas read as numbers or as dates."""
+        uses = (use for formula in self.formulas.values() for use in formula.inputs)
+        return sorted({(self.inputs[h], kind) for h, kind in uses if kind != Kind.TEXT})
+
+
+def in_a_range(name: str) -> str:
+    """The name in `tested` of a column of the user's own, read to be matched on a range."""
+    return f"{name} in a range"
 
 
 def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layout:
@@ -60,24 +77,66 @@ def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layo
         for ours, theirs in settings.columns.items()
     }
     matched, id_parts = {ours: h[0] for ours, h in found.items()}, found.get("policy_id", [])[1:]
+    matched |= {ours: label_of(ours) for ours in settings.formulas if ours in COLUMNS}
     taken = (*matched.values(), *id_parts)
     free = [header for header in headers if header not in taken and fold(header) not in ignored]
     for ours in COLUMNS:
         if ours not in matched and _is_read_by_name(ours, settings, matched):
             matched |= {ours: header} if (header := find(ours, free)) is not None else {}
-    kept = {wanted: h for wanted in settings.keep if (h := find(wanted, headers)) is not None}
+
+    def own(wanted: str) -> str | None:
+        """A formula wins over a header of its name, unless it is for one of our columns."""
+        by_formula = [n for n in settings.formulas if fold(n) == fold(wanted)]
+        header = None if by_formula and by_formula[0] not in COLUMNS else find(wanted, headers)
+        return header or (label_of(by_formula[0]) if by_formula else None)
+
+    kept = {wanted: h for wanted in settings.keep if (h := own(wanted)) is not None}
+    kept |= {ours: matched[ours] for ours in kept if ours in settings.formulas and ours in COLUMNS}
     tested = {}
     for wanted in settings.tested_columns:
-        if header := matched.get(wanted) or find(wanted, headers):
+        if header := matched.get(wanted) or own(wanted):
             tested[wanted] = header
         elif not _is_derived(wanted, settings, matched):
             raise SeriatimError(
-                f"{name} has no column {wanted!r}, which a rule's `where` names."
-                f"{suggestion(wanted, headers)} Its columns are {list(headers)}."
+                f"{name} has no column {wanted!r}, which {_tester_of(wanted, settings)} names."
+                f"{suggestion(wanted, (*headers, *matched))} Its columns are {list(headers)}."
             )
+    labels = {*matched.values(), *kept.values(), *tested.values()}
+    formulas = {n: formula for n, formula in settings.formulas.items() if label_of(n) in labels}
+    by_label = {label_of(n): formula for n, formula in formulas.items()}
+    for wanted in (n for each in settings.lookups for n, h in each.match.items() if len(h) > 1):
+        if wanted in tested and wanted not in RESOLVED_KEYS:
+            formulas[in_a_range(wanted)] = as_number(by_label.get(tested[wanted], tested[wanted]))
+            tested[in_a_range(wanted)] = label_of(in_a_range(wanted))
+    inputs: dict[str, str] = {}
+    for key, formula in {**settings.formulas, **formulas}.items():
+        for written in formula.headers:
+            if (header := find(written, headers)) is None:
+                raise _no_such_header(name, key, written, headers, settings)
+            inputs |= {written: header} if key in formulas else {}
     _check_required(name, headers, matched, settings)
-    used = (*matched.values(), *id_parts, *tested.values())
-    return Layout(matched, id_parts, kept, tested, [h for h in headers if h and h not in used])
+    used = (*matched.values(), *id_parts, *tested.values(), *inputs.values())
+    unread = [header for header in headers if header and header not in used]
+    return Layout(matched, id_parts, kept, tested, unread, formulas, inputs)
+
+
+def _tester_of(column: str, settings: Settings) -> str:
+    lookups = (lookup.label for lookup in settings.lookups if column in lookup.tested)
+    return next(lookups, "a rule's `where`")
+
+
+def _no_such_header(
+    name: str, key: str, written: str, headers: Sequence[str], settings: Settings
+) -> SeriatimError:
+    hint = suggestion(written, headers) or " Text goes in 'single' quotes."
+    if isinstance(theirs := settings.columns.get(written), str):
+        hint = f" A formula uses the file's own headers, so write {theirs!r}."
+    elif written in settings.formulas:
+        hint = " A formula uses the file's own headers, and cannot use another formula."
+    return SeriatimError(
+        f"{name} has no column {written!r}, which {label_of(key)} uses.{hint} Its columns are "
+        f"{list(headers)}."
+    )
 
 
 def _is_read_by_name(ours: str, settings: Settings, matched: Mapping[str, str]) -> bool:
@@ -85,15 +144,17 @@ def _is_read_by_name(ours: str, settings: Settings, matched: Mapping[str, str]) 
     if ours in PLAN_COLUMNS:
         return bool(settings.plans) or (ours == "risk_class" and ours in settings.tested_columns)
     if ours in ("expiry_date", "premiums_paid"):
-        return "policy_status" in matched or bool(settings.values_of("policy_status"))
+        return "policy_status" in matched or settings.gives("policy_status")
     if ours == "duration_months":
         return bool(settings.valuation_date or settings.best_estimate)
     return ours not in ONLY_IF_MAPPED
 
 
 def _is_derived(name: str, settings: Settings, matched: Mapping[str, str]) -> bool:
-    from_dates = name == "issue_age" and "birth_date" in matched
-    return from_dates or (name in (*TERM_PARSERS, "plan") and bool(settings.values_of(name)))
+    if name == "issue_year":
+        return "issue_date" in matched or settings.gives("issue_date")
+    from_dates = {"issue_age": "birth_date", "issue_age_2": "birth_date_2"}.get(name) in matched
+    return from_dates or (name in (*TERM_PARSERS, "plan") and settings.gives(name))
 
 
 def _check_required(
@@ -102,6 +163,7 @@ def _check_required(
     has_plans = "plan" in (*matched, *settings.defaults)
     of_plans = (term for plan in settings.plans.values() for term in plan.terms)
     given = {*matched, *settings.defaults, *(of_plans if has_plans else ())}
+    given |= {key for lookup in settings.lookup for key in lookup.gives}
     given |= {"sum_assured"} if "annuity_income" in given else set()
     missing = [ours for ours in ("policy_id", "product", "sum_assured") if ours not in given]
     if "issue_age" not in given and not {"birth_date", "issue_date"} <= given:

@@ -1,5 +1,6 @@
 """Copies a text file or a sheet to an Arrow file of text, from which any batch can be read."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -27,6 +28,11 @@ def open_grid(path: Path, settings: Settings) -> Grid:
     return grid
 
 
+def as_written(header: str) -> str:
+    """The name of the copy that formulas read, which keeps all of a workbook's marks."""
+    return header + NUMBER_MARK
+
+
 def convert(grid: Grid, layout: Layout, target: Path) -> int:
     """Writes the columns that are read, under their headers. In a column of numbers, a workbook's
     keep their mark, and in a column of rates their % sign. Returns the number of rows."""
@@ -39,7 +45,10 @@ def convert(grid: Grid, layout: Layout, target: Path) -> int:
         cells = without_percent(cells)
         return cells if ours & set(NUMBERS) else cells.str.strip_prefix(NUMBER_MARK)
 
-    columns = [as_stored(header, pl.col(str(at))).alias(header) for header, at in places.items()]
+    others = set(replace(layout, inputs={}).read)
+    columns = [as_stored(h, pl.col(str(at))).alias(h) for h, at in places.items() if h in others]
+    inputs = places.keys() & layout.inputs.values()
+    columns += [pl.col(str(places[header])).alias(as_written(header)) for header in sorted(inputs)]
     no_rows = block_of([], list(places.values()), grid.width).select(*columns, ROW, RAGGED)
     as_it_is, rows = pl.CompatLevel.newest(), 0
     schema = no_rows.to_arrow(compat_level=as_it_is).schema
@@ -57,4 +66,4 @@ def _require_ascii(grid: Grid, frame: pl.DataFrame) -> None:
     for header in frame.drop(ROW, RAGGED).columns:
         rows = frame[ROW].filter(frame[header].str.contains(r"[^\x00-\x7f]"))
         if len(rows):
-            raise grid.code_page_error(f"row {rows[0]}, column {header!r}")
+            raise grid.code_page_error(f"row {rows[0]}, column {header.strip()!r}")

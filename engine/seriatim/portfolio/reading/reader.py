@@ -15,12 +15,19 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from seriatim.faults import Fault, Mask
 from seriatim.files.blocks import RAGGED, ROW
 from seriatim.files.workbooks.number_formats import NUMBER_MARK, without_percent
+from seriatim.formulas.tree import label_of
 from seriatim.portfolio.cells import policy_ids
 from seriatim.portfolio.reading.arrow_types import to_series
+from seriatim.portfolio.reading.conversion import as_written
+from seriatim.portfolio.reading.formula_columns import FormulaColumns
 from seriatim.portfolio.reading.sources import Piece, Source, parquet_errors
 from seriatim.settings.columns import NUMBERS, WORD_COLUMNS
+
+# Among the columns asked for, it stands for those that formulas read as numbers or as dates.
+SPELLED = "spelled for formulas"
 
 
 @dataclass(frozen=True)
@@ -28,10 +35,13 @@ class RawBatch:
     piece: Piece
     cells: pl.DataFrame  # under our column names, in the file's own types
     kept: dict[str, pl.Series]
-    tested: dict[str, pl.Series]  # for the rules' `where`
+    tested: dict[str, pl.Series]  # for `where` and `match`
     rows: pl.Series  # each row's number in its file, as its user would count
     ragged: pl.Series | None
     seconds: float
+    inputs: dict[str, pl.Series]  # the cells that formulas read, by header
+    faults: Sequence[Fault] = ()  # the formulas'
+    warnings: Sequence[tuple[str, Mask]] = ()
 
 
 class Reader:
@@ -49,39 +59,37 @@ class Reader:
             self._cursor = None
 
     def read(self, piece: Piece) -> RawBatch:
-        began = perf_counter()
-        source = self._sources[piece.source]
-        ours = {k: v for k, v in source.headers.items() if not self._columns or k in self._columns}
-        kept, tested = ({}, {}) if self._columns else (source.kept, source.layout.tested)
-        id_parts = source.layout.id_parts
+        began, source = perf_counter(), self._sources[piece.source]
+        layout, asked = source.layout, self._columns
+        ours = {k: v for k, v in layout.headers.items() if asked is None or k in asked}
+        kept, tested = (layout.kept, layout.tested) if asked is None else ({}, {})
+        id_parts = layout.id_parts if "policy_id" in ours else ()
         wanted = {*ours.values(), *id_parts, *kept.values(), *tested.values()}
-        stored = [header for header in wanted if header not in source.partition]
-        stored += [ROW, RAGGED] if source.converted else []
-        if isinstance(source.data, pl.DataFrame):
-            found = {name: source.data[name].slice(piece.start, piece.rows) for name in stored}
-        elif source.converted:
-            whole = pl.scan_ipc(source.data, glob=False, hive_partitioning=False).select(stored)
-            found = whole.slice(piece.start, piece.rows).collect().rechunk().to_dict()
-        else:
-            with parquet_errors(source.name):
-                if self._cursor is None or not self._cursor.can_reach(source, piece.start):
-                    self.close()
-                    self._cursor = _Cursor(source, source.data, stored, piece)
-                found = self._cursor.take(piece)
+        formulas = {n: each for n, each in layout.formulas.items() if label_of(n) in wanted}
+        used = {layout.inputs[header] for each in formulas.values() for header in each.headers}
+        used |= {header for header, _ in layout.spelled if SPELLED in (asked or ())}
+        is_copied = source.converted
+        copies = {h: as_written(h) if is_copied and h not in source.partition else h for h in used}
+        found = self._columns_of(piece, wanted - set(map(label_of, formulas)) | {*copies.values()})
         numeric = {header for name, header in ours.items() if name in NUMBERS}
         for key, value in source.partition.items():
             # A program wrote the folder's name, so a point in it is a decimal point.
-            marked = value and key in numeric and value.replace(".", "", 1).isdigit()
+            marked = value and key in (*numeric, *used) and value.replace(".", "", 1).isdigit()
             text = f"{NUMBER_MARK}{value}" if marked else value
             found[key] = pl.repeat(text, piece.rows, dtype=pl.String, eager=True)
-        first = piece.start + 1
+        inputs = {header: found[copy] for header, copy in copies.items()}
+        written = {name: inputs[h] for name, h in layout.inputs.items() if h in inputs}
+        worked_out = FormulaColumns(written, piece.rows, source.dialect)
+        for name, formula in formulas.items():
+            found[label_of(name)] = worked_out.column(name, formula)
         cells = {name: found[header] for name, header in ours.items()}
         if id_parts:
             cells["policy_id"] = _joined(cells["policy_id"], [found[part] for part in id_parts])
-        for header in numeric.intersection((*kept.values(), *tested.values())):
+        for header in (numeric | used).intersection((*kept.values(), *tested.values())):
             if found[header].dtype == pl.String:  # without what only the parser understands
                 as_given = without_percent(pl.first()).str.strip_prefix(NUMBER_MARK)
                 found[header] = found[header].to_frame().select(as_given.alias(header))[header]
+        first = piece.start + 1
         return RawBatch(
             piece,
             pl.DataFrame(cells),
@@ -90,7 +98,25 @@ class Reader:
             found[ROW] if ROW in found else pl.int_range(first, first + piece.rows, eager=True),
             found.get(RAGGED),
             perf_counter() - began,
+            inputs,
+            worked_out.faults,
+            worked_out.warnings,
         )
+
+    def _columns_of(self, piece: Piece, headers: Collection[str]) -> dict[str, pl.Series]:
+        source = self._sources[piece.source]
+        stored = [header for header in headers if header not in source.partition]
+        if isinstance(source.data, pl.DataFrame):
+            return {name: source.data[name].slice(piece.start, piece.rows) for name in stored}
+        if source.converted:
+            whole = pl.scan_ipc(source.data, glob=False, hive_partitioning=False)
+            rows = whole.select(*stored, ROW, RAGGED).slice(piece.start, piece.rows)
+            return rows.collect().rechunk().to_dict()
+        with parquet_errors(source.name):
+            if self._cursor is None or not self._cursor.can_reach(source, piece.start):
+                self.close()
+                self._cursor = _Cursor(source, source.data, stored, piece)
+            return self._cursor.take(piece)
 
 
 def _joined(first: pl.Series, others: Sequence[pl.Series]) -> pl.Series:

@@ -17,7 +17,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from seriatim.errors import SeriatimError
-from seriatim.portfolio.cells import as_text
+from seriatim.formulas.evaluation import DTYPES
+from seriatim.formulas.tree import label_of
+from seriatim.portfolio.cells import Dialect, as_text
 from seriatim.portfolio.headers.header_warnings import header_warnings, sampled_headers
 from seriatim.portfolio.headers.mapping import Layout, match_headers
 from seriatim.portfolio.reading.arrow_types import plain_columns, to_series
@@ -39,10 +41,17 @@ class Source:
     data: Path | pl.DataFrame  # a file, or a frame that is valued in memory
     rows: int
     layout: Layout
-    dtypes: Mapping[str, pl.DataType]  # by header
+    own_dtypes: Mapping[str, pl.DataType]  # by header
     partition: Mapping[str, str | None] = field(default_factory=dict)
     converted: bool = False  # from a text file or a workbook, so that its file is Arrow
     filled: frozenset[str] = frozenset()  # headers that the file's footer shows to hold a number
+    dialect: Dialect = field(default_factory=Dialect)  # once the first pass has settled it
+
+    @property
+    def dtypes(self) -> Mapping[str, pl.DataType]:
+        """By header, and by each formula's label."""
+        formulas = self.layout.formulas.items()
+        return {**self.own_dtypes, **{label_of(n): DTYPES[each.root.kind] for n, each in formulas}}
 
     @property
     def headers(self) -> Mapping[str, str]:
@@ -143,7 +152,7 @@ def _frame(given: pl.DataFrame | pa.Table, settings: Settings) -> Source:
         wanted = dict.fromkeys((*layout.read, *plain_columns(given.schema, list(layout.unread))))
         frame = pl.DataFrame([to_series(header, given[header]) for header in wanted])
     words = {header for name, header in layout.headers.items() if name in WORD_COLUMNS}
-    words -= {*layout.kept.values(), layout.headers["policy_id"]}
+    words &= set(layout.read) - {*layout.kept.values(), layout.headers["policy_id"]}
     frame = frame.cast({h: pl.Categorical for h in words if frame.schema[h] == pl.String})
     source = Source(FRAME_NAME, frame, frame.height, layout, dict(frame.schema))
     plain = [h for h in sampled_headers(layout) if h in frame and _is_plain(frame.schema[h])]
@@ -238,7 +247,7 @@ def spill(source: Source, scratch: Path) -> Source:
     unstorable = (pl.Object, pl.Int128, pl.UInt128, pl.Enum, pl.Categorical)
     frame = pl.DataFrame([as_text(cells) if cells.dtype in unstorable else cells for cells in used])
     pq.write_table(frame.to_arrow(), scratch / "frame.parquet", row_group_size=2**17)
-    return replace(source, data=scratch / "frame.parquet", dtypes=dict(frame.schema))
+    return replace(source, data=scratch / "frame.parquet", own_dtypes=dict(frame.schema))
 
 
 def cut(sources: Sequence[Source], batch_size: int) -> list[Piece]:

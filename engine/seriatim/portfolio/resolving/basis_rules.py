@@ -33,9 +33,7 @@ def first_rule(
     found, passed = np.zeros(draft.count, np.int32), {}
     for number, rule in reversed(list(enumerate(rules, 1))):
         covered = np.array([not rule.product or product in rule.product for product in PRODUCTS])
-        matches = covered.take(products)
-        for name, wanted in rule.where.items():
-            matches &= _holds(draft, name, tested.get(name), wanted)
+        matches = covered.take(products) & passes(draft, rule.where, tested)
         unknown = matches & undated & bool(rule.issued_from or rule.issued_before)
         if rule.issued_from:
             matches &= days >= day_number(rule.issued_from)
@@ -67,6 +65,18 @@ def overlooked(
         ]
         if later:
             yield name, np.any(later, axis=0) & lacks.take(numbers, mode="clip")
+
+
+def passes(
+    draft: Draft, where: Mapping[str, Sequence[Any]], tested: Mapping[str, pl.Series]
+) -> Mask:
+    """The policies that pass all the tests of a `where`."""
+    found = np.ones(draft.count, np.bool_)
+    for name, wanted in where.items():
+        is_derived = name == "issue_year" and name not in tested
+        cells = draft["issue_date"].dt.year() if is_derived else tested.get(name)
+        found &= _holds(draft, name, cells, wanted)
+    return found
 
 
 def _holds(draft: Draft, name: str, cells: pl.Series | None, wanted: Sequence[Any]) -> Mask:

@@ -1,8 +1,9 @@
-"""A batch's columns while they are filled in: from each policy's own cells, else its plan, else
-[defaults]."""
+"""A batch's columns while they are filled in: from each policy's own cells, else a look-up, else
+its plan, else [defaults]."""
 
 from collections import Counter
 from collections.abc import Callable, Collection
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -11,12 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.arrays import filled
+from seriatim.arrays import constant, filled
 from seriatim.faults import Fault, Mask, Reason, Skip
 from seriatim.kernels.calendar import months_until
 from seriatim.kernels.records import Ints, Records
 from seriatim.plans.plan_set import PlanSet
 from seriatim.portfolio.cells import CellParser, as_number
+from seriatim.portfolio.resolving.lookup_rows import Matched
 from seriatim.portfolio.schema import column_type
 from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from seriatim.settings.columns import READ_WHERE_USED, TERM_PARSERS
@@ -74,17 +76,28 @@ class Draft:
         self.skips: list[Skip] = []
         self.warnings = parser.warnings
         self.unknown_statuses: Counter[str] = Counter()
+        self.matched: list[Matched] = []  # the look-ups that have been matched so far
+        self.decimal = parser.dialect.decimal
         self.own = {
             each.name: parser.parse(each)
             for each in cells
             if each.name not in ("policy_id", *READ_WHERE_USED)
         }
         self.columns = dict(self.own)
+        self.plan_numbers = constant(self.count, 0, np.intp)
         if self.plans.plans:
             usual = self.plans.named(self.settings.defaults.get("plan"))
             self.fill("plan", pl.Series([usual], dtype=self.plans.dtype))
             self.plan_numbers = self.plans.numbers(self.columns["plan"].to_frame())
             self._plan_rows = pl.Series(self.plan_numbers).cast(pl.get_index_type())
+
+    def trial(self) -> "Draft":
+        """A copy to fill in, to see what the terms would be. Its faults and warnings go unheard."""
+        trial, parser = copy(self), copy(self._parser)
+        trial.faults, trial.warnings = parser.faults, parser.warnings = [], []
+        trial._parser, trial.columns = parser, dict(self.columns)
+        trial.matched = [each.afresh() for each in self.matched]
+        return trial
 
     def __getitem__(self, name: str) -> pl.Series:
         if name in self.columns:
@@ -99,8 +112,9 @@ class Draft:
         return self.plans.each(self.plan_numbers, trait)
 
     def anywhere(self, name: str) -> bool:
-        """Whether the file, a plan or [defaults] has a column."""
-        return name in self.cells or name in self.layers.of_plans or name in self.layers.defaults
+        """Whether the file, a look-up, a plan or [defaults] has a column."""
+        given = (*self.cells.columns, *self.layers.of_plans, *self.layers.defaults)
+        return name in given or any(name in each.table.lookup.gives for each in self.matched)
 
     def fill(self, name: str, given: pl.Series, where: pl.Series | None = None) -> None:
         """Fills the blanks of a column, or only some of them. `given` may be one value for all."""
@@ -123,6 +137,15 @@ class Draft:
         if name in self.cells:
             self.columns[name] = only(self._parser.parse(only(self.cells[name], where)), where)
 
+    def from_lookups(self, name: str, where: pl.Series | None = None) -> None:
+        """Of two look-ups the first wins."""
+        for matched in self.matched:
+            if matched.table.lookup.section == "lookup" and name in matched.table.lookup.gives:
+                blank = self[name].is_null() if name in self.columns else None
+                wanting = np.ones(self.count, np.bool_) if blank is None else mask(blank)
+                served = matched.take(name, wanting if where is None else wanting & mask(where))
+                self.fill(name, matched.values(name), pl.Series(served))
+
     def from_plan(self, name: str, where: pl.Series | None = None) -> None:
         if name in self.layers.of_plans:
             self.fill(name, self.layers.of_plans[name][self._plan_rows], where)
@@ -132,7 +155,7 @@ class Draft:
             self.fill(name, self.layers.defaults[name], where)
 
     def from_all(self, name: str, where: pl.Series) -> None:
-        for layer in (self.from_cell, self.from_plan, self.from_defaults):
+        for layer in (self.from_cell, self.from_lookups, self.from_plan, self.from_defaults):
             layer(name, where)
 
     def sum_assured_from(self, name: str, where: pl.Series) -> None:
@@ -168,6 +191,11 @@ class Draft:
     def refuse(self, rows: Rows, reason: Reason, column: str, message: str) -> None:
         if rows.any():
             self.faults.append(Fault(mask(rows), reason, column, message))
+
+    def unmatched(self, fault: Fault) -> None:
+        """A look-up's lack of a row comes before the blanks that may follow from it."""
+        blanks = (at for at, each in enumerate(self.faults) if each.reason == Reason.MISSING_VALUE)
+        self.faults.insert(next(blanks, len(self.faults)), fault)
 
     def forgive(self, kinds: Collection[str], rows: Rows) -> None:
         """Takes back the faults of some columns or reasons, on rows that turn out to be exempt."""

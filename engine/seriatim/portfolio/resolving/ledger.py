@@ -78,13 +78,15 @@ class Ledger:
             found[words] = rows[self._left] | found.get(words, False)
         return found
 
-    def _header(self, column: str | None) -> str | None:
-        return self._source.headers.get(column or "", column)
+    def _header(self, fault: Fault) -> str | None:
+        own = self._source.headers.get(fault.column or "", fault.column)
+        return fault.cited.header if fault.cited else own
 
     def _note(self, fault: Fault, values: pl.Series) -> None:
         counts = values.fill_null("").str.head(80).value_counts().sort("value").head(VALUES_KEPT)
-        kind = {"column": fault.column, "header": self._header(fault.column)}
+        kind = {"column": fault.column, "header": self._header(fault)}
         kind |= {"reason": fault.reason.value, "problem": fault.message}
+        kind |= {"setting": fault.cited.setting} if fault.cited else {}
         self.faults.append({**kind, "rows": len(values), "values": dict(counts.iter_rows())})
 
     def _describe(
@@ -92,17 +94,18 @@ class Ledger:
     ) -> pl.DataFrame:
         column = fault.column
         value: pl.Expr = pl.lit(None, pl.String)
-        if column and column in self._raw.cells:
-            cells = self._raw.cells[column].gather(rows)
+        if fault.cited or (column and column in self._raw.cells):
+            cells = (fault.cited.cells if fault.cited else self._raw.cells[str(column)]).gather(
+                rows
+            )
             text = cells.cast(pl.String) if cells.dtype.is_float() else as_text(cells)
             value = pl.lit(text.str.strip_prefix(NUMBER_MARK))
-        if column and column in policies and column != "policy_id":
+        if column and column in policies and column != "policy_id" and not fault.cited:
             value = value.fill_null(pl.col(column).cast(pl.String))  # from a setting or a date
-        quoted = pl.concat_str(pl.lit(" '"), value.str.head(80), pl.lit("'")).fill_null("")
+        shown = 400 if fault.cited else 80
+        quoted = pl.concat_str(pl.lit(" '"), value.str.head(shown), pl.lit("'")).fill_null("")
         place = pl.concat_str(pl.lit(f"{self._source.name}, row "), "source_row", pl.lit(":"))
-        subject = (
-            pl.concat_str(pl.lit(f" {self._header(column)}"), quoted) if column else pl.lit("")
-        )
+        subject = pl.concat_str(pl.lit(f" {self._header(fault)}"), quoted) if column else pl.lit("")
         return policies.select(
             *_WHERE_FROM,
             reason=pl.lit(fault.reason.value),
@@ -141,6 +144,7 @@ def _on_its_own(fault: Fault, earlier: Sequence[Fault]) -> Mask:
     rows = fault.rows
     for other in earlier:
         follows = _FOLLOW_FROM.get(other.column or "", ())
+        follows = None if other.reason == Reason.NO_LOOKUP_ROW else follows
         if other.column in (None, fault.column) or (
             fault.reason == Reason.MISSING_VALUE and (follows is None or fault.column in follows)
         ):

@@ -10,13 +10,15 @@ from seriatim.portfolio.resolving.draft import Draft, only
 
 
 def fill_gross_premiums(draft: Draft) -> None:
-    scales = _scales(draft) if draft.plans.rates else np.full(draft.count, -1, np.int32)
+    scales = _scales(draft) if draft.plans.scales else np.full(draft.count, -1, np.int32)
     if "modal_premium" in draft.columns:
         _from_instalments(draft, scales)
+    draft.from_lookups("gross_premium")
+    if draft.plans.lookups and "gross_premium" in draft.layers.of_plans:
+        _from_rates(draft, np.where(scales >= draft.plans.scales_in_files, scales, -1))
     draft.from_plan("gross_premium")
-    if draft.plans.rates:
-        rate = pl.Series(draft.plans.first_rates[scales], nan_to_null=True)
-        draft.fill("gross_premium", draft["sum_assured"] * rate / 1000 + _fees(draft))
+    if draft.plans.scales:
+        _from_rates(draft, scales)
     draft.from_defaults("gross_premium")
     if draft.plans.plans:
         gross, returns = draft["gross_premium"], draft.its_plan(lambda plan: plan.returns_premiums)
@@ -27,6 +29,11 @@ def fill_gross_premiums(draft: Draft) -> None:
         draft.refuse(gross < _fees(draft), Reason.CONFLICTING_VALUES, "gross_premium", message)
 
 
+def _from_rates(draft: Draft, scales: NDArray[np.int32]) -> None:
+    rate = pl.Series(draft.plans.first_rates[scales], nan_to_null=True)
+    draft.fill("gross_premium", draft["sum_assured"] * rate / 1000 + _fees(draft))
+
+
 def _fees(draft: Draft) -> pl.Series | float:
     if not draft.plans.plans:
         return 0.0
@@ -35,7 +42,8 @@ def _fees(draft: Draft) -> pl.Series | float:
 
 def _scales(draft: Draft) -> NDArray[np.int32]:
     """Each policy's scale of premium rates, or -1."""
-    choices = pl.DataFrame([draft[name] for name in ("issue_age", "sex", "risk_class")])
+    rows = (column for each in draft.matched for column in each.stored_columns())
+    choices = pl.DataFrame([*(draft[name] for name in ("issue_age", "sex", "risk_class")), *rows])
     scales = draft.plans.scale_numbers(choices, draft.plan_numbers)
     for file, rates in draft.plans.rates.items():
         uses = draft.its_plan(lambda plan: plan.premium_rates == file)  # noqa: B023
@@ -55,7 +63,7 @@ def _from_instalments(draft: Draft, scales: NDArray[np.int32]) -> None:
     """
     modal, fee = draft["modal_premium"], _fees(draft)
     yearly = only(modal, modal > 0) * draft["premium_frequency"].fill_null(1)
-    if draft.plans.plans:
+    if draft.plans.plans or draft.plans.scales:
         last_paid = draft["premium_term"].fill_null(draft["term"]).fill_null(999).to_numpy() - 1
         years = np.minimum(draft.policy_times()["t"], last_paid)
         pattern, is_level = draft.plans.pattern_in(draft.plan_numbers, scales, years)

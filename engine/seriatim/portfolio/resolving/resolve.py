@@ -11,19 +11,21 @@ from numpy.typing import NDArray
 
 from seriatim.faults import Fault, Reason, Skip
 from seriatim.files.workbooks.workbook_marks import FAULTS
-from seriatim.portfolio.cells import CellParser, Dialect, as_text, policy_ids
+from seriatim.lookups.lookup_table import LookupTable
+from seriatim.portfolio.cells import CellParser, as_number, as_text, policy_ids
 from seriatim.portfolio.reading.reader import RawBatch
 from seriatim.portfolio.reading.sources import Source
 from seriatim.portfolio.resolving.basis_rules import UNDECIDED, first_rule, overlooked
 from seriatim.portfolio.resolving.checks import Check, row_checks
 from seriatim.portfolio.resolving.draft import Draft, Layers, mask
 from seriatim.portfolio.resolving.ledger import Ledger
+from seriatim.portfolio.resolving.looking_up import Lookups, account_for, take_first
 from seriatim.portfolio.resolving.premiums import fill_gross_premiums
 from seriatim.portfolio.resolving.statuses import apply_statuses
 from seriatim.portfolio.resolving.terms import fill_terms
 from seriatim.portfolio.resolving.total_rows import TOTAL_ROW, control_figures, total_rows
 from seriatim.portfolio.schema import PolicyColumns
-from seriatim.settings.columns import OWN_CODES, USUAL
+from seriatim.settings.columns import DECLARED, OWN_CODES, USUAL
 from seriatim.settings.model import BasisRule, BestEstimate, Settings
 from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE
 
@@ -34,7 +36,7 @@ _SECOND_LIFE = ("issue_age_2", "sex_2", "rating_2", "survivors")
 class Resolver:
     layers: Layers
     sources: Sequence[Source]
-    dialects: Sequence[Dialect]
+    lookup_tables: Sequence[LookupTable]
     columns: PolicyColumns
     id_type: pl.DataType
     kept_types: Mapping[str, pl.DataType]
@@ -51,14 +53,19 @@ class Resolver:
 
     def resolve(self, raw: RawBatch) -> tuple[pl.DataFrame, Ledger]:
         source, count = self.sources[raw.piece.source], raw.piece.rows
-        parser = CellParser(self.dialects[raw.piece.source], self.cell_tables, self.columns)
+        parser = CellParser(source.dialect, self.cell_tables, self.columns)
+        parser.faults += raw.faults
+        parser.warnings += raw.warnings
         ids = policy_ids(raw.cells["policy_id"], self.id_type)
         draft, ledger = Draft(self.layers, raw.cells, parser), Ledger(raw, source, self.id_type)
+        self._lookups.match_contracts(draft, raw.tested)
         for step in (fill_terms, fill_gross_premiums, apply_statuses, _add_exchange_rates):
             step(draft)
+        self._lookups.match_bases(draft, raw.tested)
         self._add_basis(draft, raw, ledger)
         if self.settings.best_estimate:
             self._add_best_estimate_basis(draft, raw, ledger, self.settings.best_estimate)
+        ledger.observations["lookups"] = account_for(draft)
         source_file = self._constant("source_file", source.name, count, pl.Enum([source.name]))
         columns = draft.columns | {
             "policy_id": ids,
@@ -92,6 +99,22 @@ class Resolver:
     def _checks(self) -> tuple[Check, ...]:
         return tuple(row_checks(self.settings, self.dated, self.columns.optional, self.has_methods))
 
+    @cached_property
+    def _lookups(self) -> Lookups:
+        def column(table: LookupTable, key: str) -> pl.Series:
+            if table.entries[key].dtype != pl.String:
+                return table.entries[key]
+            words = [as_number(key, each) for each in table.meanings(key)]
+            words = [self.cell_tables[word] for word in words] if key == "table" else words
+            found = pl.Series(key, words or [None], self.columns.dtype(key))
+            return found.gather(table.distinct(key)[1])
+
+        columns = [
+            {key: column(table, key) for key in table.lookup.gives if key in (*DECLARED, *BY_RULE)}
+            for table in self.lookup_tables
+        ]
+        return Lookups(self.lookup_tables, columns)
+
     def _constant(self, name: str, value: Any, count: int, dtype: pl.DataType) -> pl.Series:
         """Batches are mostly of one size, so they can share a column that never varies."""
         made_for, column = self._constants.get(name, (None, None))
@@ -104,7 +127,8 @@ class Resolver:
         return self.setting_tables[value] if name == "table" and value is not None else value
 
     def _add_basis(self, draft: Draft, raw: RawBatch, ledger: Ledger) -> None:
-        """A basis setting is the policy's own, else its rule's. The run's own comes later."""
+        """A basis setting is the policy's own, else its rule's, else a look-up's. The run's own
+        comes later."""
         columns, rules = draft.columns, self.settings.basis
         bits = [
             columns[name].is_not_null().cast(pl.Int32) * (1 << bit)
@@ -119,26 +143,38 @@ class Resolver:
             for name in {name for rule in rules for name in rule.gives}:
                 given = [None, *(self._setting(name, rule.gives.get(name)) for rule in rules)]
                 draft.fill(name, pl.Series(given, dtype=self.columns.dtype(name)).gather(numbers))
+        for name in BY_RULE if self.settings.lookup else ():
+            draft.from_lookups(name)
         for name in columns.keys() & BY_RULE:
             if (origin := self.settings.origins.get(name)) in ("flag", "keyword"):
                 asked = self._setting(name, getattr(self.settings, name))
-                words = (
-                    f"{{policy gets|policies get}} another {name} from a rule or cell, overruling "
-                    f"the {origin}"
-                )
-                draft.warn(columns[name] != asked, words)
+                places = "a rule, look-up or cell" if self.settings.lookup else "a rule or cell"
+                words = f"{{policy gets|policies get}} another {name} from {places}, overruling the"
+                draft.warn(columns[name] != asked, f"{words} {origin}")
 
     def _add_best_estimate_basis(
         self, draft: Draft, raw: RawBatch, ledger: Ledger, settings: BestEstimate
     ) -> None:
-        """Its table is its rule's, else the section's, else the policy's valuation table."""
-        named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
-        tables = pl.Series(named, dtype=self.columns.dtype("table"))
-        if rules := settings.basis:
+        """An assumption is its rule's, else a look-up's, else the section's. Failing those, its
+        table is the policy's valuation table."""
+        numbers, rules = np.zeros(draft.count, np.int32), settings.basis
+        if rules:
             usual = settings.by_rule[0]
             numbers, found = _match("best_estimate.basis", rules, usual, draft, raw, ledger)
-            draft.columns["best_estimate_rule"], tables = found, tables.gather(numbers)
-        draft.fill("best_estimate_table", tables)
+            draft.columns["best_estimate_rule"] = found
+        for key in dict.fromkeys(key for lookup in settings.lookup for key in lookup.gives):
+            wanting = np.array([True, *(key not in rule.gives for rule in rules)]).take(numbers)
+            wanting &= ~take_first(draft, "best_estimate.lookup", [key], wanting)
+            if key == "curve" and key not in settings.gives:
+                message = "is missing. Give it in a look-up, or in [best_estimate] for the rest."
+                draft.refuse(wanting, Reason.MISSING_VALUE, key, message)
+        for matched in draft.matched:
+            if matched.table.lookup in settings.lookup and "table" in matched.columns:
+                took = pl.Series(matched.gave & matched.table.bit_of("table") > 0)
+                draft.fill("best_estimate_table", matched.values("table"), took)
+        named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
+        tables = pl.Series(named, dtype=self.columns.dtype("table"))
+        draft.fill("best_estimate_table", tables.gather(numbers) if rules else tables)
         if None in named:
             draft.fill("best_estimate_table", self._finished(draft.columns, "table", draft.count))
 

@@ -40,7 +40,7 @@ def apply_statuses(draft: Draft) -> None:
 def _pass_unknown_codes(draft: Draft) -> None:
     """A column that was only found by its name may mean something else, so it rejects no row."""
     unknown = draft.faulty(["policy_status"])
-    if "policy_status" not in draft.settings.columns and unknown.any():
+    if not draft.settings.is_mapped("policy_status") and unknown.any():
         codes = as_text(draft.cells["policy_status"].filter(unknown)).str.strip_chars()
         draft.unknown_statuses.update(dict(codes.value_counts().iter_rows()))
         draft.forgive(["policy_status"], unknown)

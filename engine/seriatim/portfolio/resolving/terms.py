@@ -20,6 +20,7 @@ _SECOND_LIFE = ("issue_age_2", "birth_date_2", "sex_2", "rating_2")
 
 def fill_terms(draft: Draft) -> None:
     for name in TERM_PARSERS.keys() - _WORKED_OUT:
+        draft.from_lookups(name)
         draft.from_plan(name)
         draft.from_defaults(name)
     annuities = draft.is_a("annuity")
@@ -30,7 +31,7 @@ def fill_terms(draft: Draft) -> None:
     if annuities.any():
         _annuity_terms(draft, annuities)
     if draft.anywhere("duration_months"):
-        mapped = "duration_months" in draft.settings.columns
+        mapped = draft.settings.is_mapped("duration_months")
         draft.from_all("duration_months", draft["duration"].is_null() | mapped)
         draft.forgive(["duration"], draft["duration_months"].is_not_null() & mapped)
     if draft.plans.plans:
@@ -57,6 +58,7 @@ def _ages(draft: Draft) -> None:
             differs = (draft[age] - pl.Series(years)).abs() >= 2
             draft.warn(differs & born.is_not_null() & issued.is_not_null(), words)
             draft.fill(age, pl.Series(years), needed)
+        draft.from_lookups(age)
         draft.from_plan(age)
         draft.from_defaults(age)
 
@@ -78,14 +80,16 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
     """The first layer that gives `term` or `term_months` settles both, and months win in it."""
     layers = draft.layers
     by_date = "maturity_date" in draft.cells
-    if by_date or draft.anywhere("term_months") or "term" in (*layers.of_plans, *layers.defaults):
-        has_term, mapped = ~draft.is_a("whole_life"), "term_months" in draft.settings.columns
+    looked_up = [key for each in draft.matched for key in each.table.lookup.gives]
+    is_given = "term" in (*looked_up, *layers.of_plans, *layers.defaults)
+    if by_date or is_given or draft.anywhere("term_months"):
+        has_term, mapped = ~draft.is_a("whole_life"), draft.settings.is_mapped("term_months")
         draft.from_cell("term_months", draft["term"].is_null() & has_term | mapped)
         draft.forgive(["term"], draft["term_months"].is_not_null() & mapped)
         if by_date:
             blank = draft["term"].is_null() & draft["term_months"].is_null()
             _term_from_date(draft, blank & has_term)
-        for layer in (draft.from_plan, draft.from_defaults):
+        for layer in (draft.from_lookups, draft.from_plan, draft.from_defaults):
             blank = draft["term"].is_null() & draft["term_months"].is_null()
             blank &= has_term | (layer == draft.from_plan)
             layer("term", blank)
@@ -130,9 +134,10 @@ def _premium_terms(draft: Draft, annuities: pl.Series) -> None:
     """An annuity has one premium unless it is given more, whatever the default frequency."""
     one = column_of("premium_term", [1])
     _single_premiums(draft)
-    draft.from_plan("premium_term")
-    draft.from_plan("premium_frequency")
-    _single_premiums(draft)
+    for layer in (draft.from_lookups, draft.from_plan):
+        layer("premium_term")
+        layer("premium_frequency")
+        _single_premiums(draft)
     if draft.settings.defaults.get("premium_term", 1) != 1:
         words = (
             "{annuity has no premium_term of its own, so [defaults] gives it one|annuities "

@@ -5,14 +5,23 @@ from typing import Any
 
 import polars as pl
 
+from seriatim.formulas.tree import label_of
 from seriatim.reporting.exhibits.exhibit import Exhibit, summed
 from seriatim.reporting.stored_run import StoredRun
+from seriatim.settings.model import Lookup
 from seriatim.settings.schedules import value_in_words
 from seriatim.vocabulary import BASIS_SETTINGS, STANDINGS
 
 _REJECTS_LISTED = 100
-_PRECEDENCE = "A policy's own cell wins, then its rule."
+_PRECEDENCE = "A policy's own cell wins, then its rule, and then a look-up."
+_FILES = ("inputs", "plan_files", "curve_files", "lookups")
 _CONVENTIONS = ("valuation_date", "report_method", "timing", "floor", "age_basis", "close_table")
+_USES = {
+    "for_rules": "for the rules",
+    "for_formulas": "for the formulas",
+    "kept": "kept",
+    "ignored": "ignored",
+}
 _WITHOUT_METHODS = ("valuation_date", "age_basis", "close_table", "table")
 
 
@@ -37,8 +46,9 @@ def control_exhibits(run: StoredRun) -> list[Exhibit]:
         shown = f"The first {listed.height:,} of {counts['rejected']:,}."
         note = f"{shown} The run's rejects.parquet has all."
         exhibits.append(Exhibit("rejects", "Rejected rows", note, listed))
+    files = [file for kind in _FILES for file in manifest.get(kind, ())]
     inputs = pl.DataFrame(
-        [*manifest["inputs"], *manifest.get("plan_files", ()), *manifest.get("curve_files", ())],
+        [file | {"name": _with_sheet(file)} for file in files],
         {"name": pl.String, "rows": pl.Int64, "bytes": pl.Int64, "sha256": pl.String},
     ).rename({"name": "file"})
     tables = pl.DataFrame(
@@ -54,18 +64,25 @@ def control_exhibits(run: StoredRun) -> list[Exhibit]:
     ]
 
 
+def _with_sheet(file: dict[str, Any]) -> str:
+    is_unsaid = file.get("sheet") and not file["name"].endswith(f"#{file['sheet']}")
+    return f"{file['name']}#{file['sheet']}" if is_unsaid else str(file["name"])
+
+
 def _what_was_read(run: StoredRun) -> list[Exhibit]:
     """Format version 1 does not record it."""
     if "columns_read" not in run.manifest:
         return []
-    rows = []
+    rows, formulas = [], run.manifest["settings"].get("formulas", {})
     for entry in run.manifest["columns_read"]:
         files = entry["files"][0] + " and others" * (len(entry["files"]) > 1)
         for ours, theirs in entry["columns"].items():
             headers = [theirs] if isinstance(theirs, str) else theirs
-            rows += [(files, header, ours) for header in headers]
-        for key, use in (("for_rules", "for the rules"), ("kept", "kept"), ("ignored", "ignored")):
-            rows += [(files, header, f"({use})") for header in entry[key]]
+            rows += [(files, header, ours) for header in headers if ours not in formulas]
+        rows += [(files, " ".join(text.split()), name) for name, text in formulas.items()]
+        for key, use in _USES.items():
+            headers = [h for h in entry.get(key, ()) if h not in map(label_of, formulas)]
+            rows += [(files, header, f"({use})") for header in headers]
     reach = [
         (table["name"], "{} to {}".format(*table["issue_ages"]), table["sexes"])
         for table in run.manifest["tables"]
@@ -100,7 +117,16 @@ def _basis(run: StoredRun) -> pl.DataFrame:
         rows.append(("best estimate: new_business", str(assumed.new_business), origin))
         rules = _rules(settings["best_estimate"]["basis"], "best estimate rule")
         rows += [(*row, origin) for row in rules]
+    rows += [(*_in_words(table.lookup), table.place) for table in run.lookup_tables]
     return pl.DataFrame(rows, ["setting", "value", "from"], orient="row")
+
+
+def _in_words(lookup: Lookup) -> tuple[str, str]:
+    """Whom it is for, and what it gives."""
+    tests = ", ".join(f"{name} {' or '.join(map(str, v))}" for name, v in lookup.where.items())
+    label = f"{'best estimate ' * (lookup.section != 'lookup')}look-up {lookup.number}"
+    by = f", by {', '.join(lookup.match)}" * bool(lookup.match)
+    return f"{label}: {tests or 'all'}", ", ".join(lookup.gives) + by
 
 
 def _rules(rules: Sequence[dict[str, Any]], label: str) -> Iterator[tuple[str, str]]:

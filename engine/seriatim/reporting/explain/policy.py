@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from seriatim.errors import SeriatimError
+from seriatim.formulas.tree import label_of
 from seriatim.kernels.records import Records
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.methods import BRANCHES, UNAVAILABLE
@@ -50,6 +51,8 @@ def explain(
             "terms": terms | (kept[0] if kept else {}),
             "scale": 1.0 if scale is None else scale[0],
             "plan": _plan(run, policy),
+            "formulas": _formulas(run, policy | terms | (kept or [{}])[0]),
+            "lookups": _looked_up(run, again.policies),
         }
         pairs = [(again.policies.select(run.conventions.result_columns), stored)]
         if calculator.valuer:
@@ -59,6 +62,7 @@ def explain(
                 for kind, by_state in PATH_KINDS.items()
             }
             found |= _methods(run, calculator.valuer, chunk, policy, paths, method)
+            found["basis"] = _basis(run, policy, found["lookups"])
             if run.layout != "none":
                 pairs += [(ours, run.paths_of(kind, part, stored)) for kind, ours in paths.items()]
         if again.cash_flows:
@@ -93,7 +97,6 @@ def _methods(
     path = paths["paths"][method].to_numpy()
     by_state = paths["survivor_paths"].select("t", "survivors", reserve=method)
     return {
-        "basis": _basis(run, policy),
         "table_source": next(t.source for t in run.tables if t.name == policy["table"]),
         "commutation": _commutation(valuer, chunk, policy, prices),
         "quantities": {name: _finite(float(number)) for name, number in quantities.items()},
@@ -170,13 +173,33 @@ def _plan(run: StoredRun, policy: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
-def _basis(run: StoredRun, policy: dict[str, Any]) -> list[dict[str, Any]]:
+def _formulas(run: StoredRun, values: dict[str, Any]) -> list[dict[str, Any]]:
+    """A value is the column's as it was valued, where the run stores that."""
+    formulas = run.manifest["settings"].get("formulas", {}).items()
+    return [{"column": name, "formula": text, "value": values.get(name)} for name, text in formulas]
+
+
+def _looked_up(run: StoredRun, policy: pl.DataFrame) -> list[dict[str, Any]]:
+    """Each value that the policy took from a [[lookup]], and the file, sheet and row behind it."""
+    return [
+        {"setting": key, "value": table.value(key, entry), "from": table.place_of(entry)}
+        for table in run.lookup_tables
+        for key in (table.lookup.gives if table.lookup.section == "lookup" else ())
+        if (entry := int(table.entries_giving(policy, key)[0])) >= 0
+    ]
+
+
+def _basis(
+    run: StoredRun, policy: dict[str, Any], looked_up: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     settings, rule = run.manifest["settings"], policy["basis_rule"]
+    origins = settings["origins"] | {each["setting"]: each["from"] for each in looked_up}
     rows = []
     for bit, name in enumerate(BASIS_SETTINGS):
-        origin = settings["origins"].get(name, "default")
+        origin = origins.get(name, "default")
         if policy["own_settings"] >> bit & 1:
-            origin = "the policy's own cell"
+            is_formula = name in settings.get("formulas", ())
+            origin = label_of(name) if is_formula else "the policy's own cell"
         elif rule and name in settings["basis"][rule - 1]["gives"]:
             origin = f"[[basis]] rule {rule}"
         if policy.get(name) is not None:

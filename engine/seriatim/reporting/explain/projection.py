@@ -13,27 +13,22 @@ def explain_projection(
 ) -> dict[str, Any]:
     assert run.assumptions
     policy, settings = results.row(0, named=True), run.assumptions.settings
-    rule = policy.get("best_estimate_rule") or 0
-    assumed = settings.by_rule[rule]
-    origins = dict.fromkeys(assumed, "default") | {"table": "the policy's valuation table"}
-    origins |= dict.fromkeys(settings.gives, "[best_estimate]")
-    if rule:
-        given = settings.basis[rule - 1].gives
-        origins |= dict.fromkeys(given, f"[[best_estimate.basis]] rule {rule}")
-    table = policy["best_estimate_table"]
+    traced = {key: each.traced(results) for key, each in run.assumptions.choices.items()}
+    table, (named, origin) = policy["best_estimate_table"], traced["table"]
+    traced["table"] = table, origin if named else "the policy's valuation table"
     start = int(run.conventions.policy_times(results)["next_month"][0])
     names = run.conventions.flows
     months = flows.frame().select("month", "in_force", *names)
     discounted = {name: pl.Series(x[: months.height]) for name, x in flows.discounted().items()}
     months = months.with_columns(
         policy_month=pl.col("month") + start,
-        discount=pl.Series(run.assumptions.discounts(assumed)[0][: months.height]),
+        discount=pl.Series(run.assumptions.discounts(flows.discountings[0])[0][: months.height]),
         present_value=net_outgo(discounted),
     )
     return {
         "assumptions": [
-            {"setting": name, "value": value, "from": origins[name]}
-            for name, value in (assumed | {"table": table}).items()
+            {"setting": name, "value": value, "from": place}
+            for name, (value, place) in traced.items()
         ],
         "table_source": next(each.source for each in run.tables if each.name == table),
         "first_policy_month": start,

@@ -1,6 +1,6 @@
 """An explanation of one policy, in the order of its steps."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from seriatim.documents import Block, Heading, Table, Text, money
@@ -8,7 +8,7 @@ from seriatim.reporting.layouts.projection import projection_blocks
 from seriatim.reporting.layouts.summary import scenario_blocks
 from seriatim.reporting.layouts.united_states import us_blocks
 from seriatim.settings.schedules import value_in_words
-from seriatim.vocabulary import EXTRA_AMOUNTS
+from seriatim.vocabulary import BASIS_SETTINGS, EXTRA_AMOUNTS
 
 _MEANINGS = {
     "B(0)": "the value of the benefits",
@@ -35,7 +35,7 @@ def explanation_blocks(found: dict[str, Any]) -> Iterator[Block]:
         yield from _paths(found)
         yield from us_blocks(found)
     if found.get("at_date"):
-        yield from _at_date(found["at_date"], found["plan"] or {})
+        yield from _at_date(found["at_date"], _schedules(found))
     if "best_estimate" in found:
         yield from projection_blocks(found["best_estimate"])
     if "scenarios" in found:
@@ -49,6 +49,11 @@ def explanation_blocks(found: dict[str, Any]) -> Iterator[Block]:
         yield from map(Text, found["corrections"])
 
 
+def _schedules(found: dict[str, Any]) -> list[str]:
+    """The keys that its plan and its look-ups give."""
+    return [*(found["plan"] or ()), *(row["setting"] for row in found["lookups"])]
+
+
 def _terms(found: dict[str, Any]) -> Iterator[Block]:
     source = found["source"]
     yield Text(f"Policy {found['policy_id']}, from {source['file']}, row {source['row']}")
@@ -58,8 +63,18 @@ def _terms(found: dict[str, Any]) -> Iterator[Block]:
     yield Table((name, money(term) if name in amounts else term) for name, term in terms.items())
     if found["scale"] != 1:
         yield Text(f"  The money below is {found['scale']:,.10g} times that for these terms.")
+    if found["formulas"]:
+        yield Heading("Formulas on its file's cells")
+        yield Table((row["column"], " ".join(row["formula"].split())) for row in found["formulas"])
+    if looked_up := [row for row in found["lookups"] if row["setting"] not in BASIS_SETTINGS]:
+        yield Heading("From look-ups")
+        rows = (
+            (r["setting"], r["from"], value_in_words(r["setting"], r["value"])) for r in looked_up
+        )
+        yield Table(rows, ["setting", "from", "value"])
     if found["plan"]:
-        yield Heading("Its plan. A policy's own cell wins over a term here")
+        winners = "own cell or a look-up" if looked_up else "own cell"
+        yield Heading(f"Its plan. A policy's {winners} wins over a term here")
         yield Table((key, value_in_words(key, given)) for key, given in found["plan"].items())
 
 
@@ -79,7 +94,7 @@ def _issue(found: dict[str, Any]) -> Iterator[Block]:
         for name, number in found["quantities"].items()
         if number is not None
     )
-    has_pattern = {"premiums", "premium_rates"}.intersection(found["plan"] or ())
+    has_pattern = {"premiums", "premium_rates"}.intersection(_schedules(found))
     pattern = ", times the plan's pattern" if has_pattern else ""
     yield Heading(
         f"Annual premiums: P = {money(found['net_premium'])}, α in year 1, β to year k{pattern}"
@@ -125,7 +140,7 @@ def _paths(found: dict[str, Any]) -> Iterator[Block]:
         yield Table(rows, ["t", "both", "first", "second"])
 
 
-def _at_date(at: dict[str, Any], plan: dict[str, Any]) -> Iterator[Block]:
+def _at_date(at: dict[str, Any], plan: Collection[str]) -> Iterator[Block]:
     yield Heading(f"At {at['valuation_date'] or 'the stated duration'}, under {at['method']}")
     if at["standing"] != "in_force":
         yield Text(f"  The policy's standing is {at['standing']}, so its reserve is 0.")

@@ -73,6 +73,7 @@ def grouped(run: StoredRun, groups: int, scratch: Path) -> Callable[[int], Side]
     """Sorts a run's policies into files by group, and returns what reads one group back."""
     terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS))
     names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
+    names += run.columns.of_lookups
     its_group, parts = pl.col("policy_id").hash() % groups, run.parts("policies")
     rejects = run.frame("rejects").select("policy_id", reason=pl.lit("rejected"))
     skipped = run.frame("skipped").select("policy_id", "reason")

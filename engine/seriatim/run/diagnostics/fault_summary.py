@@ -30,15 +30,17 @@ def fault_summary(tallies: Sequence[Tally]) -> list[dict[str, Any]]:
     """The `faults` of run.json, with the commonest first. A row counts under each of its faults."""
     rows: Counter[tuple[Any, ...]] = Counter()
     values: dict[tuple[Any, ...], Counter[str]] = {}
+    mends: dict[tuple[Any, ...], str | None] = {}
     for fault in (fault for tally in tallies for fault in tally.faults):
         kind = tuple(fault[key] for key in _KIND)
         rows[kind] += fault["rows"]
+        mends[kind] = fault.get("setting")
         values.setdefault(kind, Counter()).update(fault["values"])
     summary = []
     for kind in sorted(rows, key=lambda kind: (-rows[kind], str(kind))):
         fault = dict(zip(_KIND, kind, strict=True))
         kept = dict(sorted(values[kind].items())[:VALUES_KEPT])
-        mend = _mend(fault["column"], Reason(fault["reason"]), next(iter(kept)))
+        mend = mends[kind] or _mend(fault["column"], Reason(fault["reason"]), next(iter(kept)))
         summary.append(fault | {"rows": rows[kind], "values": kept, "setting": mend})
     return summary
 

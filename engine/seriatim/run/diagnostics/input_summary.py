@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from seriatim.formulas.tree import label_of
 from seriatim.mortality.tables import Table, issue_ages
 from seriatim.portfolio.reading.sources import Source
 from seriatim.run.planning.setup import Setup
 from seriatim.warning_log import log
+from seriatim.wording import counted, n_rows
 
 
 def columns_read(sources: Sequence[Source]) -> list[dict[str, Any]]:
@@ -19,7 +21,10 @@ def columns_read(sources: Sequence[Source]) -> list[dict[str, Any]]:
             columns["policy_id"] = [columns["policy_id"], *layout.id_parts]
         entry = {
             "columns": columns,
-            "for_rules": list(layout.tested.values()),
+            "for_rules": [
+                h for h in dict.fromkeys(layout.tested.values()) if h in source.own_dtypes
+            ],
+            "for_formulas": list(dict.fromkeys(layout.inputs.values())),
             "kept": list(layout.kept.values()),
             "ignored": [header for header in layout.unread if header not in layout.kept.values()],
         }
@@ -36,17 +41,26 @@ def table_reach(table: Table) -> dict[str, Any]:
     return {"issue_ages": [min(youngest), max(oldest)], "sexes": sexes}
 
 
+def _named(ours: str, theirs: str | list[str]) -> str:
+    if theirs == label_of(ours):
+        return f"{ours} by its formula"
+    return ours if ours == theirs else f"{ours} from {theirs!r}"
+
+
 def say_what_is_read(setup: Setup) -> None:
     for entry in columns_read(setup.resolver.sources):
         first, *others = entry["files"]
         files = f"{first} and {len(others):,} more" if others else first
-        named = (
-            n if n == theirs else f"{n} from {theirs!r}" for n, theirs in entry["columns"].items()
-        )
+        named = (_named(ours, theirs) for ours, theirs in entry["columns"].items())
         log.info("Reading %s: %s.", files, ", ".join(named))
-        for words, key in (("For the rules", "for_rules"), ("Ignored", "ignored")):
+        uses = {"For the rules": "for_rules", "For the formulas": "for_formulas"}
+        for words, key in (uses | {"Ignored": "ignored"}).items():
             if entry[key]:
                 log.info("%s: %s.", words, ", ".join(map(repr, entry[key])))
+    for each in setup.resolver.lookup_tables:
+        gives, count = ", ".join(each.lookup.gives), each.entries.height
+        rows = counted(count, "{schedule|schedules}") if each.lookup.year else n_rows(count)
+        log.info("%s gives %s from %s, which has %s.", each.lookup.label, gives, each.place, rows)
     for table in setup.tables:
         ages, sexes = table_reach(table).values()
         log.info("Table %s: issue ages %d to %d, %s.", table.name, *ages, sexes)

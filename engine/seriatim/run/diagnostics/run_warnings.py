@@ -41,8 +41,8 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     yield from _instalments_or_years(setup, premiums, stakes)
     yield from _idle_rules(setup, observations)
     if setup.settings.best_estimate and (stake := stakes.get(policy_warnings.FOREIGN)):
-        pairs = [pair for found in observations for pair in found["rates_by_rule"]]
-        for words in shared_by_currencies(setup.settings.best_estimate, pairs):
+        rates = (each for found in observations for each in found["rates_by_origin"])
+        for words in shared_by_currencies(rates):
             yield policy_warning(words, stake)
     by_source = defaultdict(list)
     for found in observations:
@@ -60,6 +60,9 @@ def _idle_rules(setup: Setup, observations: Sequence[dict[str, Any]]) -> Iterato
             if rule.where and not any(found[name][number] for found in observations):
                 remedy = "Check its `where`, and earlier rules."
                 yield f"[[{name}]] rule {number} matches no row. {remedy}"
+    for label, count in added(found["lookups"] for found in observations).items():
+        if not count:
+            yield f"{label} is for no row. Check its `where`."
 
 
 def _unknown_statuses(codes: dict[str, int], stake: Stake) -> str:
@@ -102,7 +105,7 @@ def _instalments_or_years(
             "column is one instalment, map it to modal_premium in its place",
             low,
         )
-    is_mapped = "modal_premium" in setup.settings.columns
+    is_mapped = setup.settings.is_mapped("modal_premium")
     if high and is_mapped and high["count"] > counts["by_instalments"] / 3:
         yield policy_warning(
             "{policy has|policies have} an instalment near a whole year's net premium. "

@@ -25,7 +25,7 @@ from seriatim.run.diagnostics.amounts_at_stake import Stake, stakes_of
 from seriatim.run.executing.local import Later
 from seriatim.run.executing.path_tables import coded, path_buffer, path_writer
 from seriatim.run.executing.tally import Tally
-from seriatim.run.planning.assumption_checks import rates_by_rule
+from seriatim.run.planning.assumption_checks import rates_by_origin
 from seriatim.run.planning.setup import Setup
 from seriatim.stopwatch import Stopwatch
 from seriatim.storage.folder import PATH_KINDS
@@ -119,7 +119,7 @@ class _ValuationJob:
             "sexes": sexes,
             "two_or_four_a_year": pays_two_or_four_a_year(results),
             "premiums": premiums,
-            "rates_by_rule": rates_by_rule(results),
+            "rates_by_origin": rates_by_origin(results, self.setup.assumptions),
         }
 
 
@@ -151,6 +151,7 @@ class DiskJob(_ValuationJob):
         results = [f"{name}_{m}" for m in setup.nullable for name in ("alpha", "beta", "reserve")]
         renamed = setup.resolver.columns.stored_names.values()
         self._nullable = {*_MAY_BE_NULL, *results, *setup.resolver.kept_types, *renamed}
+        self._nullable.update(setup.resolver.columns.of_lookups)
         if not setup.conventions.methods:
             self._nullable |= {"term", "premium_term", "table", "interest"}
 

@@ -12,6 +12,7 @@ from seriatim.run.planning.setup import Setup
 from seriatim.storage.folder import (
     CASH_FLOWS,
     CURVES,
+    LOOKUPS,
     MANIFEST,
     PLANS,
     REJECTS,
@@ -44,6 +45,9 @@ def closing_files(setup: Setup, files: Files, output: Output) -> Files:
     closing.text(TABLES, manifest.to_json([table.to_json() for table in setup.tables]))
     if setup.plans.plans:
         closing.text(PLANS, manifest.to_json(setup.plans.to_json()))
+    for table in setup.resolver.lookup_tables:
+        with closing.parquet(f"{LOOKUPS}/{table.lookup.name}.parquet") as stored:
+            stored.write(table.entries.to_arrow())
     kept = {name: file for name, file in files.items() if name.partition("/")[0] not in JOINED}
     return dict(sorted((kept | closing.wait()).items()))
 

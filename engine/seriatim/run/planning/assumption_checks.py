@@ -1,10 +1,11 @@
 """What is wrong, or doubtful, in a run's best estimate and scenarios, given the rest of the run."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS
 from seriatim.errors import SeriatimError
 from seriatim.portfolio.schema import PolicyColumns
@@ -20,7 +21,7 @@ def check_assumptions(
 ) -> None:
     if settings.best_estimate:
         _check_groups(settings.best_estimate, columns, has_dates=has_dates)
-        if not conventions.methods and (settings.values_of("interest") or settings.basis):
+        if not conventions.methods and (settings.gives("interest") or settings.basis):
             warn(
                 "The valuation basis lacks a table or an interest rate, so this run has the best "
                 "estimate alone. For the reserve held, give both."
@@ -55,30 +56,33 @@ def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns, *, has_da
             )
 
 
-def rates_by_rule(valued: pl.DataFrame) -> list[tuple[int | None, float]]:
-    """The pairs of best-estimate rule and exchange rate that some policies have."""
-    if "best_estimate" not in valued or "exchange_rate" not in valued:
+def rates_by_origin(
+    valued: pl.DataFrame, assumptions: Assumptions | None
+) -> list[tuple[str, int, float]]:
+    """For the curve and each expense in money: each place that gives it to some policies, with each
+    exchange rate that those have. An expense of 0 is left out."""
+    if not assumptions or "exchange_rate" not in valued:
         return []
-    rule = pl.col("best_estimate_rule") if "best_estimate_rule" in valued else pl.lit(None)
-    return valued.select(rule, "exchange_rate").unique().rows()
-
-
-def shared_by_currencies(
-    best_estimate: BestEstimate, pairs: Sequence[tuple[int | None, float]]
-) -> Iterator[str]:
-    """An expense is in each policy's own currency, so one figure seldom suits two of them."""
-    shared = []
+    found = []
     for key in ("curve", *_MONEY):
-        rates = defaultdict(set)
-        for rule, rate in pairs:
-            if key == "curve" or best_estimate.by_rule[rule or 0][key]:
-                is_own = rule and key in best_estimate.basis[rule - 1].gives
-                rates[rule if is_own else None].add(rate)
-        shared += [key] * any(len(each) > 1 for each in rates.values())
+        choices = assumptions.choices[key]
+        origins = choices.origins(valued)
+        used = valued.select(origin=origins, rate="exchange_rate").filter(choices.is_set[origins])
+        found += [(key, origin, rate) for origin, rate in used.unique().rows()]
+    return found
+
+
+def shared_by_currencies(found: Iterable[tuple[str, int, float]]) -> Iterator[str]:
+    """An expense is in each policy's own currency, so one figure seldom suits two of them."""
+    rates = defaultdict(set)
+    for key, origin, rate in found:
+        rates[key, origin].add(rate)
+    keys = {key for (key, _), its_rates in rates.items() if len(its_rates) > 1}
+    shared = [key for key in ("curve", *_MONEY) if key in keys]
     if shared:
         yield (
             "{policy in a foreign currency shares|policies in a foreign currency share} the best "
             f"estimate's {', '.join(shared)} with another currency. An expense is in each policy's "
             "own currency. Give each currency its own, in the first [[best_estimate.basis]] rule "
-            "that its policies match"
+            "that its policies match or in a look-up's row"
         )

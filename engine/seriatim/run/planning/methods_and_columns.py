@@ -25,8 +25,11 @@ _FEW_SCENARIOS = 20
 
 
 def is_given(settings: Settings, name: str) -> bool:
-    from_rates = name == "gross_premium" and any(p.premium_rates for p in settings.plans.values())
-    return from_rates or bool(settings.values_of(name))
+    has_rates = name == "gross_premium" and (
+        any(plan.premium_rates for plan in settings.plans.values())
+        or settings.gives("premium_rates")
+    )
+    return has_rates or settings.gives(name)
 
 
 def has_methods(sources: Sequence[Source], settings: Settings) -> bool:
@@ -60,7 +63,7 @@ def optional_columns(
     used = {name for name in (*once_filled, *once_there) if is_given(settings, name)}
     used |= filled.intersection(once_filled) | in_files.intersection(once_there)
     ends_by_date = used & {"expiry_date", "maturity_date"}
-    if MONTHS_ALONE in filled or "term_months" in settings.columns or ends_by_date:
+    if MONTHS_ALONE in filled or settings.is_mapped("term_months") or ends_by_date:
         used.add("term_months")
     if ANNUITIES in filled or "annuity" in settings.values_of("product"):
         used.update(ANNUITY_TERMS)

@@ -1,38 +1,30 @@
 """Settles, before any policy is valued, everything that all batches must agree on."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.errors import SeriatimError
+from seriatim.formulas.tree import label_of
+from seriatim.lookups.lookup_table import LookupTable
+from seriatim.lookups.reading import read_lookup
 from seriatim.mortality.catalogue import Catalogue
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
-from seriatim.portfolio.cells import policy_ids
-from seriatim.portfolio.first_pass import duplicates
-from seriatim.portfolio.first_pass.dialects import settle
-from seriatim.portfolio.first_pass.survey import (
-    MONTHS_OF,
-    Evidence,
-    known_to_be_filled,
-    survey,
-    survey_columns,
-)
-from seriatim.portfolio.reading.reader import RawBatch
+from seriatim.portfolio.first_pass.survey import MONTHS_OF, Evidence, known_to_be_filled
 from seriatim.portfolio.reading.source_types import id_type, kept_types
-from seriatim.portfolio.reading.sources import Piece, Source, cut
+from seriatim.portfolio.reading.sources import Piece, Source
 from seriatim.portfolio.resolving.draft import Layers
 from seriatim.portfolio.resolving.resolve import Resolver
 from seriatim.portfolio.schema import ALWAYS, OPTIONAL, PolicyColumns
-from seriatim.run.executing.local import Executor, in_order
+from seriatim.run.executing.local import Executor
 from seriatim.run.planning.assumption_checks import check_assumptions
-from seriatim.run.planning.disk_space import SIZE_COLUMNS, path_sizes
+from seriatim.run.planning.first_pass import first_pass
 from seriatim.run.planning.methods_and_columns import (
     conventions_for,
     for_the_best_estimate_alone,
@@ -42,34 +34,9 @@ from seriatim.run.planning.methods_and_columns import (
     optional_columns,
 )
 from seriatim.run.planning.setup import Setup
+from seriatim.settings.formula_keys import unused_formulas
 from seriatim.settings.model import Settings
 from seriatim.warning_log import warn
-
-
-@dataclass(frozen=True)
-class _SurveyJob:
-    sources: Sequence[Source]
-    columns: Collection[str]
-    id_type: pl.DataType
-    layers: Layers
-    sizing: bool
-
-    def __call__(self, raw: RawBatch) -> tuple[Evidence, NDArray[np.uint64]]:
-        evidence, hashes = survey(raw, self.id_type, self.layers.settings)
-        if self.sizing:
-            evidence.size = path_sizes(raw.cells, self.layers)
-        return evidence, hashes
-
-
-@dataclass(frozen=True)
-class _SuspectIdsJob:
-    sources: Sequence[Source]
-    id_type: pl.DataType
-    columns: Collection[str] = ("policy_id",)
-
-    def __call__(self, raw: RawBatch) -> pl.Series:
-        ids = policy_ids(raw.cells["policy_id"], self.id_type)
-        return ids.gather(np.asarray(raw.piece.duplicates))
 
 
 def prepare(
@@ -78,33 +45,27 @@ def prepare(
     with_methods = has_methods(sources, settings)
     if not with_methods:
         settings = for_the_best_estimate_alone(settings)
-    assumptions = Assumptions.load(settings)
-    has_sexes = bool(settings.values_of("sex")) or any("sex" in s.headers for s in sources)
+    for name in unused_formulas(settings):
+        warn(f"{label_of(name)} is not used. To have it in the results, list it in `keep`.")
+    lookups = [read_lookup(lookup, settings) for lookup in settings.lookups]
+    settings = replace(settings, looked_up=_words_of(lookups[: len(settings.lookup)]))
+    assumptions = Assumptions.load(settings, lookups)
+    has_sexes = settings.gives("sex") or any("sex" in s.headers for s in sources)
     catalogue = Catalogue(settings, has_sexes=has_sexes)
-    layers = Layers(settings, PlanSet.load(settings))
+    layers = Layers(settings, PlanSet.load(settings).with_lookups(lookups))
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
     named += [rule["table"] for rule in assumptions.settings.by_rule] if assumptions else []
     setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
+    cell_tables = dict(_tables_looked_up(lookups, catalogue))
     for source in sources:
         _check_source(source, settings, catalogue.used, with_methods=with_methods)
     ids, kept = id_type(sources), kept_types(sources, settings.keep)
 
-    pieces = cut(sources, settings.batch_size)
     sizing = to_disk and settings.paths == "full"
-    wanted = survey_columns(sources) | set(SIZE_COLUMNS if sizing else ())
-    surveyed = in_order(executor, _SurveyJob(sources, wanted, ids, layers, sizing), pieces)
-    by_source, overall = [Evidence() for _ in sources], Evidence(known_to_be_filled(sources))
-    for piece, (evidence, _) in zip(pieces, surveyed, strict=True):
-        by_source[piece.source].add(evidence)
+    sources, pieces, by_source = first_pass(sources, layers, ids, executor, sizing=sizing)
+    overall = Evidence(known_to_be_filled(sources))
+    for evidence in by_source:
         overall.add(evidence)
-    dialects = [settle(*pair, settings) for pair in zip(sources, by_source, strict=True)]
-    if suspected := duplicates.suspects(pieces, [hashes for _, hashes in surveyed]):
-        del surveyed
-        their_ids = in_order(executor, _SuspectIdsJob(sources, ids), suspected)
-        for piece in duplicates.confirmed(suspected, their_ids):
-            pieces[piece.index] = piece
-
-    cell_tables = {}
     for text in sorted(overall.table_cells):
         with suppress(ValueError):  # its rows are rejected
             cell_tables[text] = catalogue.for_cell(text).name
@@ -114,20 +75,22 @@ def prepare(
     optional = optional_columns(sources, settings, overall.filled)
     conventions = conventions_for(settings, overall.filled, optional, with_methods=with_methods)
     _check_currencies(settings, overall.currencies)
-    columns = PolicyColumns([t.name for t in tables], list(settings.plans), optional, list(kept))
-    taken = {*ALWAYS, *conventions.result_columns, "shape"}
+    of_lookups = [name for lookup in settings.lookups for name in lookup.stored_columns]
+    names = [table.name for table in tables]
+    columns = PolicyColumns(names, list(settings.plans), optional, list(kept), of_lookups)
+    taken = {*ALWAYS, *conventions.result_columns, *of_lookups, "shape"}
     if clashes := set(kept) & (taken | set(columns.stored_names.values()) - set(OPTIONAL)):
         raise SeriatimError(
             f"`keep` names {min(clashes)!r}, which is also a result column. Rename it in the input."
         )
-    has_dates = settings.values_of("issue_date") or any("issue_date" in s.headers for s in sources)
-    check_assumptions(settings, conventions, columns, has_dates=bool(has_dates))
+    has_dates = settings.gives("issue_date") or any("issue_date" in s.headers for s in sources)
+    check_assumptions(settings, conventions, columns, has_dates=has_dates)
     for source, seen in zip(sources, by_source, strict=True):
         _warn_of_months(source, seen, settings)
     resolver = Resolver(
         layers,
         [_without(source, set(OPTIONAL) - set(optional)) for source in sources],
-        dialects,
+        lookups,
         columns,
         ids,
         kept,
@@ -140,11 +103,32 @@ def prepare(
     return Setup(resolver, tables, conventions, nullable, overall.size, assumptions), pieces
 
 
+def _words_of(lookups: Sequence[LookupTable]) -> dict[str, tuple[Any, ...]]:
+    words: dict[str, tuple[Any, ...]] = {}
+    for table in lookups:
+        for key in (key for key in table.lookup.gives if table.entries[key].dtype == pl.String):
+            words[key] = (*words.get(key, ()), *table.meanings(key))
+    return words
+
+
+def _tables_looked_up(
+    lookups: Sequence[LookupTable], catalogue: Catalogue
+) -> Iterator[tuple[str, str]]:
+    """Each cell that names a mortality table, with that table's name."""
+    for table in (table for table in lookups if "table" in table.lookup.gives):
+        for text in table.meanings("table"):
+            try:
+                yield text, catalogue.for_cell(text).name
+            except ValueError as error:
+                place = table.place_of(table.entries["table"].index_of(text) or 0)
+                raise SeriatimError(f"{table.lookup.label}: {place}: {text!r} {error}") from None
+
+
 def _check_source(
     source: Source, settings: Settings, tables: list[Table], *, with_methods: bool
 ) -> None:
     """Refuses a file of which every row would be rejected for one reason."""
-    given = filter(settings.values_of, ("sex", "issue_date", "duration", "duration_months"))
+    given = filter(settings.gives, ("sex", "issue_date", "duration", "duration_months"))
     has = {*source.headers, *given}
     needed = {"table": "tmpi_2023", "interest": "5.75%"}
     if not with_methods:
@@ -174,7 +158,7 @@ def _check_source(
 
 def _check_currencies(settings: Settings, in_files: set[str]) -> None:
     given = {code.upper() for code in settings.values_of("currency")}
-    if settings.exchange and not given and "currency" not in settings.columns:
+    if settings.exchange and not given and not settings.is_mapped("currency"):
         raise SeriatimError("[exchange] needs each policy's currency. Map it in [columns].")
     if not settings.exchange and len(found := sorted(in_files | given)) > 1:
         raise SeriatimError(
@@ -198,7 +182,7 @@ def _warn_of_age_basis(tables: Sequence[Table], settings: Settings) -> None:
 def _warn_of_months(source: Source, seen: Evidence, settings: Settings) -> None:
     """Months that were only found by name give way to years."""
     for years, months in MONTHS_OF.items():
-        if f"{months} and {years}" in seen.filled and months not in settings.columns:
+        if f"{months} and {years}" in seen.filled and not settings.is_mapped(months):
             warn(
                 f"{source.name}: column {source.headers[months]!r} is ignored on rows that have a "
                 f"{years}. If it is the {years} in months, map it in [columns], and it will win."
@@ -209,5 +193,6 @@ def _without(source: Source, unused: set[str]) -> Source:
     """Optional columns that were found by name and have no use in this run are not read."""
     headers = {name: header for name, header in source.headers.items() if name not in unused}
     layout = replace(source.layout, headers=headers)
-    dropped = [header for header in source.headers.values() if header not in layout.read]
+    dropped = [header for header in source.headers.values() if header in source.own_dtypes]
+    dropped = [header for header in dropped if header not in layout.read]
     return replace(source, layout=replace(layout, unread=[*layout.unread, *dropped]))

@@ -1,11 +1,15 @@
 """A run's tables and plans, laid out once as the arrays that the kernels read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
 from seriatim.kernels.records import (
+    OWN_SCHEDULES,
     PLAN_BENEFITS,
     RATE_SERIES,
     SCHEDULE,
@@ -80,19 +84,48 @@ class Pools:
         self.is_open = np.maximum.reduceat(self.rates.rates, self.rates.series["start"]) < 1
         self._schedules: dict[Schedule, int] = {}
         benefits: dict[tuple[object, ...], int] = {}
+
+        def numbered(plans: Iterable[Plan]) -> NDArray[np.intp]:
+            return np.array([benefits.setdefault(self._benefits(p), len(benefits)) for p in plans])
+
         # By plan, and by scale of premium rates.
-        self.benefits_of = np.array(
-            [benefits.setdefault(self._benefits(p), len(benefits)) for p in plan_set.in_order]
-        )
+        self.benefits_of = numbered(plan_set.in_order)
         self.pattern_of = np.array([self._pattern(plan.premiums) for plan in plan_set.in_order])
         self.pattern_of_scale = np.array([self._pattern(scale) for scale in plan_set.scales], int)
-        lengths = [len(schedule) for schedule in self._schedules]
-        starts = np.cumsum([0, *lengths]).tolist()
+        if plan_set.lookups:  # which may give cash values in place of a plan's method
+            self._without_cash_values = numbered(
+                replace(plan, cash_values=None) for plan in plan_set.in_order
+            )
+        lengths = [np.array([len(schedule) for schedule in self._schedules], int)]
+        values = [np.array([value for schedule in self._schedules for value in schedule], float)]
+        self._looked_up = []
+        for table in plan_set.lookups:
+            for key in (key for key in table.lookup.gives if key in OWN_SCHEDULES):
+                schedules, places = table.distinct(key)
+                self._looked_up.append((table, key, sum(map(len, lengths)) + places))
+                lengths.append(schedules.list.len().to_numpy().astype(int))
+                values.append(schedules.explode().drop_nulls().to_numpy())
+        records = np.empty(sum(map(len, lengths)), SCHEDULE)
+        records["years"] = np.concatenate(lengths)
+        records["start"] = records["years"].cumsum() - records["years"]
         self.plans = PlanPool(
-            np.array(list(benefits), PLAN_BENEFITS),
-            np.array(list(zip(starts, lengths, strict=False)), SCHEDULE),
-            np.array([value for schedule in self._schedules for value in schedule], float),
+            np.array(list(benefits), PLAN_BENEFITS), records, np.concatenate(values)
         )
+
+    def own_schedules(self, policies: pl.DataFrame) -> dict[str, NDArray[np.intp]]:
+        """For each of OWN_SCHEDULES that a look-up gives: each policy's, or -1 for its plan's."""
+        found: dict[str, NDArray[np.intp]] = {}
+        for table, key, numbers in self._looked_up:
+            entries = table.entries_giving(policies, key)
+            found[key] = np.where(entries < 0, found.get(key, NO_SCHEDULE), numbers.take(entries))
+        return found
+
+    def benefits(self, plans: NDArray[np.intp], own: Mapping[str, Any]) -> NDArray[np.intp]:
+        """Each policy's place in `plans.benefits`, from its plan and its `own_schedules`."""
+        found = self.benefits_of.take(plans)
+        if "cash_values" in own:
+            return np.where(own["cash_values"] < 0, found, self._without_cash_values.take(plans))
+        return found
 
     def _number(self, schedule: Schedule | str | None) -> int:
         if not isinstance(schedule, tuple):
@@ -111,10 +144,7 @@ class Pools:
             "maturity": np.nan if plan.maturity is None else plan.maturity,
             "return_on_death": plan.return_on_death,
             "return_at_maturity": plan.return_at_maturity,
-            "death": self._number(plan.death),
-            "stages": self._number(plan.stages),
-            "cash_values": self._number(plan.cash_values),
-            "cash_value_share": self._number(plan.cash_value_share),
+            **{key: self._number(getattr(plan, key)) for key in OWN_SCHEDULES},
             "cash_method": method,
             "loan": plan.is_loan,
         }

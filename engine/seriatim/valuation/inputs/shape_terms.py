@@ -65,7 +65,8 @@ def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
         for name, code in certain.items():
             if isinstance(term := terms.get(name), pl.Series):
                 terms[name] = term.to_physical().cast(pl.Int32).set(died, code)
-    return terms | _plan_terms(policies, pools) if "plan" in policies else terms
+    has_plans = "plan" in policies or pools.plan_set.lookups
+    return terms | _plan_terms(policies, pools) if has_plans else terms
 
 
 def _generations(policies: pl.DataFrame, pools: Pools, tables: str) -> Term:
@@ -81,15 +82,17 @@ def _generations(policies: pl.DataFrame, pools: Pools, tables: str) -> Term:
 def _plan_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
     """Extended term cover, and a dead annuitant's income, have none of their plan's benefits."""
     plans = pools.plan_set
-    plan = plans.numbers(policies)
+    plan, own = plans.numbers(policies), pools.own_schedules(policies)
     if "policy_status" in policies:
-        plain = (policies["policy_status"] == "extended_term") | nobody_alive(policies)
-        plan = np.where(plain.to_numpy(), len(plans.plans), plan)
+        plain = ((policies["policy_status"] == "extended_term") | nobody_alive(policies)).to_numpy()
+        plan = np.where(plain, len(plans.plans), plan)
+        own = {key: np.where(plain, NO_SCHEDULE, numbers) for key, numbers in own.items()}
     pattern = pools.pattern_of.take(plan)
-    if plans.rates:
+    if plans.scales:
         scale = plans.scale_numbers(policies, plan)
         pattern = np.where(scale < 0, pattern, pools.pattern_of_scale.take(scale))
-    return {"benefits": pl.Series(pools.benefits_of.take(plan)), "pattern": pl.Series(pattern)}
+    terms: dict[str, Term] = {k: pl.Series(x).set(pl.Series(x < 0), None) for k, x in own.items()}
+    return terms | {"benefits": pl.Series(pools.benefits(plan, own)), "pattern": pl.Series(pattern)}
 
 
 def contract_amounts(policies: pl.DataFrame, fees: Floats) -> dict[str, Floats]:

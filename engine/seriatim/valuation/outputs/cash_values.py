@@ -20,11 +20,12 @@ from seriatim.vocabulary import SURVIVORS
 
 def by_method(policies: pl.DataFrame, pools: Pools) -> Mask:
     """The policies whose plan names a method for its cash values, and that have them."""
-    has_method = pools.plans.benefits["cash_method"][pools.benefits_of] >= 0
+    has_method = pools.plans.benefits["cash_method"] >= 0
     if not has_method.any():
         return np.zeros(policies.height, np.bool_)
     paying = policies["premium_term"].ne_missing(0).to_numpy()
-    return np.asarray(has_method.take(pools.plan_set.numbers(policies)) & paying)
+    benefits = pools.benefits(pools.plan_set.numbers(policies), pools.own_schedules(policies))
+    return np.asarray(has_method.take(benefits) & paying)
 
 
 class BaseCashValues:

@@ -73,6 +73,10 @@ def first_year_warnings(
         plans.numbers(valued),
         lambda plan: isinstance(plan.cash_values, tuple) and plan.cash_values[0] > 0,
     )
+    for table in (table for table in plans.lookups if "cash_values" in table.lookup.gives):
+        entries = table.entries_giving(valued, "cash_values")
+        rises = (table.entries["cash_values"].list.first() > 0).fill_null(False).to_numpy()
+        has_schedule = np.where(entries < 0, has_schedule, rises.take(entries))
     yield (
         "single premium {policy is in its|policies are in their} first year, over which the plan's "
         "schedule of cash_values rises from 0. If there is a value from the day of issue, name the "

@@ -1,0 +1,137 @@
+"""From the assumptions to the arrays that the kernels read, under each scenario.
+
+A basis is one choice of every assumption. Each schedule is laid out once for the run, and a frame's
+bases only point to theirs, so nothing grows with the product of the look-ups' sizes.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from seriatim.arrays import numbers
+from seriatim.best_estimate.assumptions import Assumptions, Discounting, price_level
+from seriatim.errors import SeriatimError
+from seriatim.kernels.projection.arrays import (
+    GROUP,
+    ITEM,
+    ITEM_BASIS,
+    MONTHS,
+    RATE_SCHEDULE,
+    RATES,
+    Assumed,
+)
+from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
+from seriatim.kernels.records import Floats, Ints, Records
+from seriatim.memory import aligned_empty
+from seriatim.settings.model import Scenario
+from seriatim.valuation.inputs.keys import Term, distinct_terms
+
+_MOST_DISCOUNTINGS = 500  # from look-ups. Each takes up to 120 kB for each scenario.
+
+
+class Bases(NamedTuple):
+    """Those of one frame of policies."""
+
+    assumed: Assumed
+    basis_of: Ints  # each policy's
+    discountings: Sequence[Discounting]
+
+
+class BasisArrays:
+    """One thread's. The scenarios with the same deaths and lapses must come together."""
+
+    def __init__(self, assumptions: Assumptions, scenarios: Sequence[Scenario]) -> None:
+        self._assumptions, self._scenarios = assumptions, scenarios
+        decrements = [(each.mortality, each.lapse) for each in scenarios]
+        firsts = [at for at, each in enumerate(decrements) if not at or each != decrements[at - 1]]
+        groups = [
+            (first, end, not first or decrements[first][0] != decrements[first - 1][0])
+            for first, end in pairwise([*firsts, len(scenarios)])
+        ]
+        self._groups, self._items = np.array(groups, GROUP), _items()
+        self._schedules: list[Records] = []  # for each of RATES, by the number of its value
+        by_group, stored = [], 0
+        for key in RATES:
+            lengths, values = assumptions.choices[key].schedules() if key else np.ones((2, 1), int)
+            schedules, starts = np.empty(len(lengths), RATE_SCHEDULE), lengths.cumsum() - lengths
+            schedules["start"], schedules["years"] = stored + starts, lengths
+            schedules["is_set"] = np.logical_or.reduceat(values != 0, starts)
+            self._schedules.append(schedules)
+            by_group.append([_under(key, values, scenarios[first]) for first in firsts])
+            stored += len(values)
+        self._rates = np.hstack(by_group)
+        self._last: tuple[list[Discounting], Records, Floats] | None = None
+
+    def of(self, policies: pl.DataFrame) -> Bases:
+        choices = self._assumptions.choices
+        terms: dict[str, Term] = {"rule": numbers(policies, "best_estimate_rule", 0, np.int32)}
+        for key in (key for key in choices if choices[key].tables and key != "table"):
+            terms[key] = choices[key].number_of.take(choices[key].origins(policies))
+        found, basis_of, _ = distinct_terms(terms, policies.height)
+        rules = found["rule"].astype(np.intp)
+        chosen = {
+            key: found[key].astype(np.intp) if key in found else each.number_of.take(rules)
+            for key, each in choices.items()
+        }
+        schedules = np.empty((len(rules), len(RATES)), RATE_SCHEDULE)
+        for at, rate in enumerate(RATES):
+            schedules[:, at] = self._schedules[at].take(chosen[rate] if rate else 0)
+        stacked = np.array([chosen[key] for key in Discounting._fields]).T
+        distinct, discounting_of = np.unique(stacked, axis=0, return_inverse=True)
+        if len(distinct) > _MOST_DISCOUNTINGS and found.keys() & Discounting._fields:
+            raise SeriatimError(
+                f"The look-ups give more than the limit of {_MOST_DISCOUNTINGS} different "
+                "combinations of curve, claims_at and inflation. Use fewer values."
+            )
+        fields = [choices[key].values for key in Discounting._fields]
+        discountings = [Discounting(*map(list.__getitem__, fields, each)) for each in distinct]
+        if self._last is None or self._last[0] != discountings:
+            self._last = discountings, *self._discounts(discountings)
+        assumed = Assumed(
+            self._groups,
+            self._items,
+            self._rates,
+            schedules,
+            discounting_of.astype(np.int32),
+            *self._last[1:],
+        )
+        return Bases(assumed, basis_of, discountings)
+
+    def _discounts(self, discountings: Sequence[Discounting]) -> tuple[Records, Floats]:
+        """Items that are discounted alike share their factors."""
+        valued = np.empty((len(discountings), len(ITEMS), len(self._scenarios)), ITEM_BASIS)
+        rows: dict[tuple[object, ...], int] = {}
+        discounts: list[Floats] = []
+        for number, at, place in np.ndindex(valued.shape):
+            basis, item, scenario = discountings[number], ITEMS[at], self._scenarios[place]
+            inflation = (basis.inflation + scenario.inflation) * item.inflated
+            key = (basis.curve, scenario.interest, item.is_at_claims and basis.claims_at, inflation)
+            if rows.setdefault(key, len(rows)) == len(discounts):
+                v = self._assumptions.discounts(basis, scenario.interest)[item.is_at_claims]
+                discounts.append(v * price_level(inflation, MONTHS))
+            is_expense = (item.rate or "").startswith("expense_")
+            valued[number, at, place] = scenario.expenses if is_expense else 1.0, rows[key]
+        table = aligned_empty((len(discounts), MONTHS))
+        return valued, np.stack(discounts, out=table) if discounts else table
+
+
+def _items() -> Records:
+    found = np.empty(len(ITEMS), ITEM)
+    for at, item in enumerate(ITEMS):
+        is_money = item.flow in FLOWS
+        sign, flow = (FLOWS[item.flow].sign, [*FLOWS].index(item.flow)) if is_money else (0, -1)
+        found[at] = sign, item.factor, item.payment, item.exposure, flow, RATES.index(item.rate)
+    return found
+
+
+def _under(key: str | None, values: Floats, scenario: Scenario) -> Floats:
+    """An assumption's values under a scenario. A year's `lapse` becomes a month's."""
+    if key == "mortality":
+        return values * scenario.mortality
+    if key not in ("lapse", "lapse_at_anniversary"):
+        return values.astype(float)
+    yearly = (values * scenario.lapse).clip(max=1)
+    return 1 - (1 - yearly) ** (1 / 12) if key == "lapse" else yearly
