@@ -13,17 +13,20 @@ STATUSES = ("single", "joint_life", "last_survivor")
 SURVIVORS = ("both", "first", "second")
 FRACTIONALS = ("woolhouse", "woolhouse2", "udd", "exact")
 CLAIMS = ("end_of_year", "end_of_period", "immediate")
-TIMINGS = ("interpolated", "mean", "terminal")
+TIMINGS = ("interpolated", "mean", "terminal", "daily")
 CLAIMS_AT = ("middle", "start", "end")
 INCOME_TIMINGS = ("advance", "arrears")
 STANDINGS = ("in_force", "not_yet_issued", "expired")
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 ENDED = ("lapsed", "surrendered", "died", "matured", "expired", "cancelled")
 POLICY_STATUSES = ("paying", "waived", "paid_up", "extended_term", *ENDED)
-EXTRA_AMOUNTS = (
+USUAL_EXTRAS = (
     *("tabular_cost_excess", "deficiency_reserve", "cash_value_excess"),
     "extra_premium_reserve",
 )
+EXTRA_AMOUNTS = (*USUAL_EXTRAS, "waiver_reserve")  # the last is held only where it is named
+BONUS_KINDS = ("compound", "simple")
+TREATIES = ("coinsurance", "yrt")
 
 EXPENSES = (
     *("expense_initial", "expense_premium", "expense_annual"),

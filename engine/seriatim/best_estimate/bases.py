@@ -15,18 +15,21 @@ from seriatim.arrays import numbers
 from seriatim.best_estimate.assumptions import Assumptions, Discounting, price_level
 from seriatim.errors import SeriatimError
 from seriatim.kernels.projection.arrays import (
+    COINSURANCE,
     GROUP,
     ITEM,
     ITEM_BASIS,
     MONTHS,
+    NOT_CEDED,
     RATE_SCHEDULE,
     RATES,
+    YRT,
     Assumed,
 )
-from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
+from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS, ITEMS, ceded_as
 from seriatim.kernels.records import Floats, Ints, Records
 from seriatim.memory import aligned_empty
-from seriatim.settings.model import Scenario
+from seriatim.settings.model import TABLE_KEYS, Scenario
 from seriatim.valuation.inputs.keys import Term, distinct_terms
 
 _MOST_DISCOUNTINGS = 500  # from look-ups. Each takes up to 120 kB for each scenario.
@@ -41,14 +44,14 @@ class Bases(NamedTuple):
 
 
 class BasisArrays:
-    """One thread's. The scenarios with the same deaths and lapses must come together."""
+    """One thread's. The scenarios with the same deaths, lapses and bonuses must come together."""
 
     def __init__(self, assumptions: Assumptions, scenarios: Sequence[Scenario]) -> None:
         self._assumptions, self._scenarios = assumptions, scenarios
-        decrements = [(each.mortality, each.lapse) for each in scenarios]
-        firsts = [at for at, each in enumerate(decrements) if not at or each != decrements[at - 1]]
+        moved = [(each.mortality, each.bonus, each.lapse) for each in scenarios]
+        firsts = [at for at, each in enumerate(moved) if not at or each != moved[at - 1]]
         groups = [
-            (first, end, not first or decrements[first][0] != decrements[first - 1][0])
+            (first, end, *(not first or moved[first][k] != moved[first - 1][k] for k in (0, 1)))
             for first, end in pairwise([*firsts, len(scenarios)])
         ]
         self._groups, self._items = np.array(groups, GROUP), _items()
@@ -68,7 +71,7 @@ class BasisArrays:
     def of(self, policies: pl.DataFrame) -> Bases:
         choices = self._assumptions.choices
         terms: dict[str, Term] = {"rule": numbers(policies, "best_estimate_rule", 0, np.int32)}
-        for key in (key for key in choices if choices[key].tables and key != "table"):
+        for key in (key for key in choices if choices[key].tables and key not in TABLE_KEYS):
             terms[key] = choices[key].number_of.take(choices[key].origins(policies))
         found, basis_of, _ = distinct_terms(terms, policies.height)
         rules = found["rule"].astype(np.intp)
@@ -119,11 +122,14 @@ class BasisArrays:
 
 
 def _items() -> Records:
-    found = np.empty(len(ITEMS), ITEM)
+    found, flows = np.empty(len(ITEMS), ITEM), [*FLOWS, *CEDED_FLOWS]
     for at, item in enumerate(ITEMS):
-        is_money = item.flow in FLOWS
-        sign, flow = (FLOWS[item.flow].sign, [*FLOWS].index(item.flow)) if is_money else (0, -1)
-        found[at] = sign, item.factor, item.payment, item.exposure, flow, RATES.index(item.rate)
+        sign = FLOWS[item.flow].sign if item.flow in FLOWS else 0
+        flow, rate = flows.index(item.flow) if item.flow in flows else -1, RATES.index(item.rate)
+        treaty = (
+            YRT if item.flow in CEDED_FLOWS else COINSURANCE if ceded_as(item.flow) else NOT_CEDED
+        )
+        found[at] = sign, item.factor, item.payment, item.exposure, flow, rate, treaty
     return found
 
 
@@ -131,6 +137,8 @@ def _under(key: str | None, values: Floats, scenario: Scenario) -> Floats:
     """An assumption's values under a scenario. A year's `lapse` becomes a month's."""
     if key == "mortality":
         return values * scenario.mortality
+    if key in ("bonus_rate", "terminal_bonus"):
+        return values * scenario.bonus
     if key not in ("lapse", "lapse_at_anniversary"):
         return values.astype(float)
     yearly = (values * scenario.lapse).clip(max=1)

@@ -1,7 +1,6 @@
 """The expected cash flows by month and group, from what the kernels add up."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -9,8 +8,8 @@ import polars as pl
 from seriatim.best_estimate.assumptions import Assumptions, price_level
 from seriatim.best_estimate.bases import Bases
 from seriatim.errors import SeriatimError
-from seriatim.kernels.projection.arrays import POLICY_MONTHS
-from seriatim.kernels.projection.cash_flows import FLOWS, ITEMS
+from seriatim.kernels.projection.arrays import MONTHS, POLICY_MONTHS
+from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS, ITEMS, ceded_as
 from seriatim.kernels.records import Floats
 from seriatim.kernels.support.simd import WIDTH
 from seriatim.memory import aligned_zeros
@@ -19,7 +18,7 @@ from seriatim.valuation.inputs.keys import distinct_terms
 from seriatim.vocabulary import MAX_CASH_FLOW_GROUPS
 
 # The claim expenses are among the expenses too. They are discounted with the claims.
-CASH_FLOW_COLUMNS = ("in_force", *FLOWS, "claim_expenses")
+CASH_FLOW_COLUMNS = ("in_force", *FLOWS, "claim_expenses", *CEDED_FLOWS)
 _MOST_SUBTOTALS = 3 * MAX_CASH_FLOW_GROUPS  # each takes about 200 kB
 _MOST_ROWS_WAITING = 200_000
 
@@ -39,7 +38,13 @@ class CashFlows:
     """Some policies' expected cash flows, with a subtotal for each group and way of discounting."""
 
     def __init__(
-        self, groups: pl.DataFrame, assumptions: Assumptions, bases: Bases, ahead: int
+        self,
+        groups: pl.DataFrame,
+        assumptions: Assumptions,
+        bases: Bases,
+        ahead: int,
+        *,
+        is_ceded: bool,
     ) -> None:
         """No policy is issued more than `ahead` months from now."""
         self._assumptions, self.discountings = assumptions, bases.discountings
@@ -58,42 +63,68 @@ class CashFlows:
                 "The groups of cash_flows_by and the best estimate's curves come together "
                 f"in more than {_MOST_SUBTOTALS:,} ways. Group more coarsely."
             )
-        self.sums = aligned_zeros((len(firsts), len(ITEMS), ahead + -ahead % WIDTH + POLICY_MONTHS))
-        self.months_used = 0
+        months = ahead + -ahead % WIDTH + POLICY_MONTHS
+        self.sums = aligned_zeros((len(firsts), len(ITEMS) * (1 + is_ceded), months))
+        self.months_used, self._is_ceded = 0, is_ceded
+        self._unexpired: dict[str, Floats] = {}
 
-    @cached_property
-    def _by_item(self) -> Floats:
-        """[subtotal, item, month], with inflation and in the reporting currency."""
+    def add_unexpired(self, flow: str, amounts: Floats) -> None:
+        """Each policy's claims in what is left of the current month. They are not discounted."""
+        sums = np.bincount(self.subtotal_of, amounts, len(self.sums))
+        self._unexpired[flow] = np.asarray(sums, float)
+
+    def _parts(self) -> Iterator[tuple[str, bool, Floats]]:
+        """The flow that each part belongs to, whether it is paid with the claims, and its amounts
+        [subtotal, month], with inflation and in the reporting currency."""
         inflation = np.array([each.inflation for each in self.discountings], float)
-        prices = price_level(inflation[self._discounting_of, None, None], self.months_used)
-        sums = self.sums[:, :, : self.months_used].copy()
-        sums[:, [item.inflated for item in ITEMS]] *= prices
-        return sums
+        prices = price_level(inflation[self._discounting_of, None], self.months_used)
+        sums = self.sums[:, :, : self.months_used]
+        for at, item in enumerate(ITEMS):
+            if item.flow not in CEDED_FLOWS:
+                yield (
+                    item.flow,
+                    item.is_at_claims,
+                    sums[:, at] * prices if item.inflated else sums[:, at],
+                )
+            if self._is_ceded and (ceded := ceded_as(item.flow)):
+                yield ceded[0], item.is_at_claims, ceded[1] * sums[:, len(ITEMS) + at]
+        for flow, amounts in self._unexpired.items():
+            yield flow, False, amounts[:, None] * (np.arange(self.months_used) == 0)
 
     def frame(self) -> pl.DataFrame:
         """Each group's months run from 0 to the last that has anything."""
-        totals = np.zeros((max(self._groups.height, 1), len(CASH_FLOW_COLUMNS), self.months_used))
-        for its_group, by_item in zip(self._group_of, self._by_item, strict=True):
-            for item, amounts in zip(ITEMS, by_item, strict=True):
-                totals[its_group, CASH_FLOW_COLUMNS.index(item.flow)] += amounts
-                if item.flow == "expenses" and item.is_at_claims:
-                    totals[its_group, CASH_FLOW_COLUMNS.index("claim_expenses")] += amounts
+        names = [n for n in CASH_FLOW_COLUMNS if self._is_ceded or n not in CEDED_FLOWS]
+        by_subtotal = np.zeros((len(self.sums), len(names), self.months_used))
+        for flow, is_at_claims, amounts in self._parts():
+            by_subtotal[:, names.index(flow)] += amounts
+            if flow == "expenses" and is_at_claims:
+                by_subtotal[:, names.index("claim_expenses")] += amounts
+        totals = np.zeros((max(self._groups.height, 1), *by_subtotal.shape[1:]))
+        for its_group, amounts in zip(self._group_of, by_subtotal, strict=True):
+            totals[its_group] += amounts
         to_come = np.flip(np.flip(totals.any(axis=1), 1).cumsum(axis=1), 1)
         group, month = np.nonzero(to_come)
-        amounts = map(pl.Series, CASH_FLOW_COLUMNS, np.ascontiguousarray(totals[group, :, month].T))
+        columns = map(pl.Series, names, np.ascontiguousarray(totals[group, :, month].T))
         groups = self._groups[group] if self._groups.width else ()
-        return pl.DataFrame([*groups, pl.Series("month", month, pl.Int32), *amounts])
+        return pl.DataFrame([*groups, pl.Series("month", month, pl.Int32), *columns])
 
     def discounted(self) -> dict[str, Floats]:
-        """Each of FLOWS by month, discounted. It uses none of the present values."""
-        found = {name: np.zeros(self.months_used) for name in FLOWS}
-        for number, discounting in enumerate(self.discountings):
-            discounts = self._assumptions.discounts(discounting)
-            by_item = self._by_item[self._discounting_of == number].sum(axis=0)
-            for item, amounts in zip(ITEMS, by_item, strict=True):
-                if item.flow in found:
-                    found[item.flow] += amounts * discounts[item.is_at_claims][: self.months_used]
+        """Each flow by month, discounted. It uses none of the present values."""
+        names = (*FLOWS, *(CEDED_FLOWS if self._is_ceded else ()))
+        found = {name: np.zeros(self.months_used) for name in names}
+        factors = [self._assumptions.discounts(each) for each in self.discountings]
+        discounts = np.array(factors).reshape(-1, 2, MONTHS)[:, :, : self.months_used]
+        for flow, is_at_claims, amounts in self._parts():
+            if flow in found:
+                found[flow] += (amounts * discounts[self._discounting_of, int(is_at_claims)]).sum(
+                    axis=0
+                )
         return found
+
+
+def amounts_among(flows: pl.DataFrame) -> list[str]:
+    """A frame's columns of amounts, which follow its groups and its month."""
+    return flows.columns[flows.columns.index("month") + 1 :]
 
 
 def _within_limit(groups: pl.DataFrame) -> pl.DataFrame:
@@ -120,13 +151,13 @@ def added_up(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def _sum(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
     rows = pl.concat(with_plain_words(parts))
-    keys = rows.drop(CASH_FLOW_COLUMNS).columns
+    keys = rows.drop(amounts_among(rows)).columns
     rows = rows.sort(keys, nulls_last=True, maintain_order=True)
     firsts = pl.struct(keys).is_first_distinct().arg_true().cast(pl.Int64)  # NumPy needs a sign
     starts = rows.select(firsts).to_series().to_numpy()
     sums = (
         pl.Series(name, np.add.reduceat(rows[name].to_numpy(), starts))
-        for name in CASH_FLOW_COLUMNS
+        for name in amounts_among(rows)
     )
     total = rows.select(keys)[starts].with_columns(sums)
     _within_limit(total.filter(month=0).select(keys[:-1]))

@@ -1,6 +1,7 @@
 """What is wrong with any policy that the projection cannot take."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -29,9 +30,17 @@ def projection_faults(
     settings: BestEstimate,
 ) -> Iterator[Fault]:
     terms, starts = shaped.terms, start_months(shaped, settings)
-    if (refusals := _refusals(terms, pools)).any():
+    if (refusals := _refusals(terms, pools, "best_estimate")).any():
         on_its_tables = policies.with_columns(table="best_estimate_table")
         yield from faults_of(refusals.take(shaped.shape_of), on_its_tables, pools, conventions)
+    if "yrt_table" in terms:
+        refusals = (_refusals(terms, pools, "yrt") * (terms["yrt_table"] >= 0)).take(
+            shaped.shape_of
+        )
+        for fault in faults_of(
+            refusals, policies.with_columns(table="yrt_table"), pools, conventions
+        ):
+            yield replace(fault, message=f"{fault.message} The table here is its yrt_table.")
     if policies["gross_premium"].has_nulls():
         years = np.fmin(np.fmin(terms["premium_term"], terms["term"]), YEARS)
         last_due = np.fmin(12 * years - 12 // terms["premium_frequency"], terms["term_months"] - 1)
@@ -51,10 +60,10 @@ def projection_faults(
         yield Fault(by_method(policies, pools), Reason.MISSING_VALUE, "plan", message)
 
 
-def _refusals(terms: Mapping[str, Floats], pools: Pools) -> NDArray[np.int8]:
+def _refusals(terms: Mapping[str, Floats], pools: Pools, use: str) -> NDArray[np.int8]:
     """Why a table cannot serve each shape, in the valuation's own codes."""
     refusals, years = np.full(len(terms["term"]), records.SOUND, np.int8), terms["term"]
-    lives = {suffix: rate_series(terms, pools, suffix) for suffix in ("", "_2")}
+    lives = {suffix: rate_series(terms, pools, suffix, use) for suffix in ("", "_2")}
     for suffix, series in lives.items():
         is_open = pools.is_open.take(series) & (terms["status"] != 0 if suffix else True)
         if is_open.any():

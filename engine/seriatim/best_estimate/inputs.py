@@ -1,12 +1,12 @@
 """From resolved policies to the cohorts and amounts that the projection reads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from seriatim.arrays import constant, numbers
+from seriatim.arrays import constant
 from seriatim.kernels.contract import AMOUNTS
 from seriatim.kernels.projection.arrays import (
     COUNT,
@@ -20,9 +20,9 @@ from seriatim.kernels.projection.arrays import (
 )
 from seriatim.kernels.records import CONTRACT_TERMS, LIFE_TERMS, Floats, Ints
 from seriatim.kernels.support.compiling import read_only
-from seriatim.portfolio.schema import nobody_alive, scale_of
+from seriatim.portfolio.schema import nobody_alive, policy_counts, scale_of
 from seriatim.settings.model import BestEstimate
-from seriatim.valuation.inputs.keys import Term, distinct_terms
+from seriatim.valuation.inputs.keys import Term, distinct_terms, sorted_order
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import contract_amounts
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
@@ -36,12 +36,14 @@ def _whole(term: Floats, blank: int) -> Any:
     return np.where(np.isnan(term), blank, term).astype(np.int32)
 
 
-def rate_series(terms: Mapping[str, Floats], pools: Pools, suffix: str) -> Ints:
+def rate_series(
+    terms: Mapping[str, Floats], pools: Pools, suffix: str, use: str = "best_estimate"
+) -> Ints:
     """Each shape's rates for its first life, or with the suffix `_2` for any second one. They are
-    -1 if its table has none for that life, or UNDATED."""
+    -1 if its table has none for that life, or UNDATED. The other `use` is "yrt"."""
     is_second = terms["status"] != 0 if suffix else False
     sex, age = (np.where(is_second, terms[f"{n}_2"], terms[n]) for n in ("sex", "issue_age"))
-    table, generation = (_whole(terms[f"best_estimate_{n}"], 0) for n in ("table", "generation"))
+    table, generation = (_whole(terms[f"{use}_{n}"], 0) for n in ("table", "generation"))
     series = pools.rates.series_of[table, _whole(sex, len(SEXES)), _whole(age, 0)]
     by_year = pools.rates.series["generational"][series] & (series >= 0)
     return np.where(by_year, np.where(generation < 0, UNDATED, series + generation), series)
@@ -66,17 +68,24 @@ def projected_shapes(
     pools: Pools,
     cash_values: BaseCashValues,
     bases: Ints,
+    starts: Ints,
 ) -> tuple[Floats, Ints]:
     """The PROJECTED terms of each distinct shape, and each policy's number among those. Shapes that
     differ only in their valuation basis are one here."""
     terms: dict[str, Any] = {name: shaped.terms[name] for name in (*CONTRACT_TERMS, *LIFE_TERMS)}
-    terms |= {f"series{suffix}": rate_series(shaped.terms, pools, suffix) for suffix in ("", "_2")}
+    for suffix in ("", "_2"):
+        terms[f"series{suffix}"] = rate_series(shaped.terms, pools, suffix)
+        terms[f"yrt_series{suffix}"] = np.nan
+        if "yrt_table" in shaped.terms:
+            series = rate_series(shaped.terms, pools, suffix, "yrt")
+            terms[f"yrt_series{suffix}"] = np.where(shaped.terms["yrt_table"] >= 0, series, np.nan)
     alike = distinct_terms(terms, len(terms["term"]))
     own: dict[str, Term] = {
         "shape": alike.number_of.take(shaped.shape_of),
         "survivors": policies["survivors"],
         "policy_status": np.nan,
         "basis": bases,
+        "bonus_from": _first_bonuses(shaped, pools, starts),
     }
     if "policy_status" in policies:
         status = policies["policy_status"]
@@ -88,26 +97,40 @@ def projected_shapes(
     return np.array([terms[name] for name in PROJECTED_TERMS]).T.copy(), found.number_of
 
 
+def _first_bonuses(shaped: ShapedPolicies, pools: Pools, starts: Ints) -> Term:
+    """On a participating plan, the first anniversary after the valuation date."""
+    if not (participates := pools.plans.benefits["bonus_kind"] >= 0).any():
+        return np.nan
+    its_plan = participates.take(shaped.terms["benefits"].astype(np.intp)).take(shaped.shape_of)
+    return pl.Series(np.maximum(-(-starts // 12), 1)).set(pl.Series(~its_plan), None)
+
+
 def cohorts_of(
     shapes: tuple[Floats, Ints],
     starts: Ints,
     subtotals: Ints,
     amounts: Mapping[int, Floats],
+    ceded_share: Floats | None,
     cash_values: Floats,
 ) -> tuple[Cohorts, Ints]:
     """Groups the policies, and numbers each one's cohort."""
     (terms, shape_of), most = shapes, int(subtotals.max(initial=0)) + 1
     order_key = (shape_of * np.int64(MONTHS) + starts) * most + subtotals
     _, cohort_of, examples = distinct_terms({"key": order_key}, len(starts))
-    order, ranks = np.argsort(order_key.take(examples)), np.empty_like(examples)
-    ranks[order] = np.arange(len(order))
+    order, ranks = sorted_order(order_key.take(examples))
     cohort_of, examples = ranks.take(cohort_of), examples.take(order)
+
+    def totals(each: Iterable[Floats]) -> Floats:
+        sums = [np.bincount(cohort_of, amount, len(order)) for amount in each]
+        return np.array(sums, float).reshape(len(sums), len(order))
+
     cohorts = Cohorts(
         terms=terms.view(PROJECTED).ravel(),
         shapes=shape_of.take(examples),
         starts=starts.take(examples),
         subtotals=subtotals.take(examples),
-        amounts=np.array([np.bincount(cohort_of, x, len(order)) for x in amounts.values()], float),
+        amounts=totals(amounts.values()),
+        ceded=totals(() if ceded_share is None else (ceded_share * x for x in amounts.values())),
         kinds=np.array(list(amounts), np.int32),
         cash_values=cash_values,
     )
@@ -127,4 +150,4 @@ def amounts_of(policies: pl.DataFrame, shaped: ShapedPolicies) -> dict[int, Floa
     found[CURRENCY] = constant(policies.height, 1.0, float)
     if (scale := scale_of(policies)) is not None:
         found = {kind: read_only(amount * scale.to_numpy()) for kind, amount in found.items()}
-    return found | {COUNT: numbers(policies, "policy_count", 1.0, float)}
+    return found | {COUNT: policy_counts(policies)}

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,14 +15,16 @@ from seriatim.best_estimate.cash_flows import CashFlows, group_columns
 from seriatim.best_estimate.inputs import amounts_of, cohorts_of, projected_shapes, start_months
 from seriatim.faults import Mask
 from seriatim.kernels.projection.arrays import COUNT, NOTES, Columns
-from seriatim.kernels.projection.cash_flows import FLOWS
+from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS, ceded_as
 from seriatim.kernels.projection.present_values import Results, add_scaled, project
 from seriatim.kernels.records import Floats
-from seriatim.portfolio.schema import PolicyColumns
+from seriatim.portfolio.schema import PolicyColumns, ceded_shares
 from seriatim.settings.model import Scenario
+from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
 from seriatim.valuation.outputs.cash_values import BaseCashValues
+from seriatim.vocabulary import TREATIES
 
 _UNPAID = (
     "{policy with survival benefits or a cash_value lapses|policies with survival benefits or a "
@@ -37,7 +40,7 @@ _PAST_THE_TABLE = (
     "{policy is|policies are} in force past the last age of the best estimate's table, and "
     "{is|are} taken to die in the first month"
 )
-
+_EVERY_FLOW = (*FLOWS, *CEDED_FLOWS)
 _WARNINGS = {_UNPAID: "lapses_unpaid", _UNUSED: "lapses_unused", _PAST_THE_TABLE: "past_the_table"}
 
 
@@ -52,8 +55,20 @@ class Projection:
 
 def _sharing_order(scenario: Scenario) -> list[tuple[bool, float]]:
     """The base comes first, and each scenario next to those with which it can share the most."""
-    moved = ("mortality", "lapse", "interest", "inflation", "expenses")
+    moved = ("mortality", "bonus", "lapse", "interest", "inflation", "expenses")
     return [(getattr(scenario, k) != getattr(Scenario(), k), getattr(scenario, k)) for k in moved]
+
+
+def _ceded(policies: pl.DataFrame, whole: Mapping[str, Any]) -> dict[str, Floats]:
+    """The reinsurer's flows. `whole` has the gross flows, and those of YRT on the whole policy."""
+    shares = {treaty: ceded_shares(policies, treaty) for treaty in TREATIES}
+    ceded = {flow: np.zeros(policies.height) for flow in CEDED_FLOWS}
+    for flow, value in whole.items():
+        if found := ceded_as(flow):
+            ceded[found[0]] += (
+                found[1] * shares["yrt" if flow in CEDED_FLOWS else "coinsurance"] * value
+            )
+    return ceded
 
 
 class Projector:
@@ -62,12 +77,14 @@ class Projector:
     def __init__(
         self,
         pools: Pools,
+        conventions: Conventions,
         assumptions: Assumptions,
         scenarios: Mapping[str, Scenario],
         columns: PolicyColumns,
     ) -> None:
         self._pools, self._assumptions, self._policy_columns = pools, assumptions, columns
-        self.settings = assumptions.settings
+        self.settings, self._is_ceded = assumptions.settings, bool(conventions.ceded_flows)
+        self._is_daily = conventions.timing == "daily"
         in_order = sorted({Scenario(), *scenarios.values()}, key=_sharing_order)
         self._arrays, self._scenario_count = BasisArrays(assumptions, in_order), len(in_order)
         self._places = {name: in_order.index(each) for name, each in scenarios.items()}
@@ -86,18 +103,22 @@ class Projector:
         starts, amounts = start_months(shaped, settings), amounts_of(policies, shaped)
         groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
         bases = self._arrays.of(policies)
-        flows = CashFlows(groups, self._assumptions, bases, -int(starts.min(initial=0)))
-        shapes = projected_shapes(policies, shaped, pools, cash_values, bases.basis_of)
+        flows = CashFlows(
+            groups, self._assumptions, bases, -int(starts.min(initial=0)), is_ceded=self._is_ceded
+        )
+        shapes = projected_shapes(policies, shaped, pools, cash_values, bases.basis_of, starts)
+        share = numbers(policies, "ceded_share", 0.0, float) if self._is_ceded else None
         cohorts, cohort_of = cohorts_of(
-            shapes, starts, flows.subtotal_of, amounts, cash_values.paths()
+            shapes, starts, flows.subtotal_of, amounts, share, cash_values.paths()
         )
         money = [amount for kind, amount in amounts.items() if kind != COUNT]
         rows, distinct = len(money), len(cohorts.starts)
         found = Results(
             net_outgo=np.zeros((self._scenario_count, rows, distinct)),
-            by_flow=np.zeros((len(FLOWS), rows, distinct)),
-            occurs=np.zeros((len(FLOWS), rows), np.bool_),
+            by_flow=np.zeros((len(_EVERY_FLOW), rows, distinct)),
+            occurs=np.zeros((len(_EVERY_FLOW), rows), np.bool_),
             cash=flows.sums,
+            current_month=np.zeros(((self._scenario_count + 1) * self._is_daily, rows, distinct)),
             notes=np.empty(distinct, NOTES),
             net_premiums=np.empty((rows * with_net_premiums, distinct)),
         )
@@ -111,14 +132,35 @@ class Projector:
                 add_scaled(unit, cohort_of, amount, values)
             return values
 
-        by_flow = zip(FLOWS, found.by_flow, found.occurs, strict=True)
-        values = {f"pv_{flow}": scaled(units, occurs) for flow, units, occurs in by_flow}
+        wanted = _EVERY_FLOW if self._is_ceded else FLOWS
+        by_flow = dict(zip(wanted, map(scaled, found.by_flow, found.occurs), strict=False))
         estimates = [scaled(units, map(any, found.occurs.T)) for units in found.net_outgo]
-        values["best_estimate"] = estimates[0]
+        if self._is_daily:
+            assert shaped.policy_times is not None
+            to_run, occurs = (
+                shaped.policy_times["month_to_run"],
+                np.any(found.current_month, axis=2).tolist(),
+            )
+            *claims, at_risk = (to_run * each for each in map(scaled, found.current_month, occurs))
+            estimates = list(map(np.add, estimates, claims))
+            unexpired = dict.fromkeys(_EVERY_FLOW, 0.0) | {
+                "death": claims[0],
+                "recoveries": at_risk,
+            }
+            by_flow = {flow: value + unexpired[flow] for flow, value in by_flow.items()}
+            flows.add_unexpired("death", claims[0])
+            if self._is_ceded:
+                flows.add_unexpired("recoveries", _ceded(policies, unexpired)["recoveries"])
+        values = {f"pv_{flow}": by_flow[flow] for flow in FLOWS} | {"best_estimate": estimates[0]}
         by_scenario = {name: estimates[place] for name, place in self._places.items()}
         values["margin"] = margin = np.zeros(count)
         for name in settings.margin:
             np.maximum(margin, by_scenario[name] - values["best_estimate"], out=margin)
+        if self._is_ceded:
+            ceded = _ceded(policies, by_flow)
+            values |= {f"pv_{flow}": value for flow, value in ceded.items()}
+            values["best_estimate_ceded"] = ceded["recoveries"] - ceded["reinsurance_premiums"]
+            values["best_estimate_net"] = values["best_estimate"] - values["best_estimate_ceded"]
 
         notes = {words: found.notes[flag] for words, flag in _WARNINGS.items()}
         warnings = {words: flags.take(cohort_of) for words, flags in notes.items() if flags.any()}

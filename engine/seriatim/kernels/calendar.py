@@ -8,7 +8,7 @@ from seriatim.kernels.records import Ints, Record, Records
 from seriatim.kernels.support.compiling import formula, int64, kernel
 from seriatim.vocabulary import TIMINGS
 
-INTERPOLATED, MEAN, TERMINAL = range(len(TIMINGS))
+INTERPOLATED, MEAN, TERMINAL, DAILY = range(len(TIMINGS))
 NOT_GIVEN = -(2**31)
 
 _MONTH_START = np.arange("1798-01", "2402-01", dtype="M8[M]").astype("M8[D]").astype(np.int32)
@@ -115,14 +115,18 @@ def place_in_time(timeline: Timeline, day: int, timing: int, policy_times: Recor
         when.past_term = 0 < term_months <= months or NOT_GIVEN < timeline.expiry_day[index] <= day
         when.instalments = max(1, (year_months * m + 11) // 12)
         when.j = when.income_j = 0
-        when.f = when.s = when.period = when.income_f = 0.0
+        when.f = when.s = when.period = when.income_f = when.month_to_run = 0.0
         if t < 0 or when.past_term or (its_day == NOT_GIVEN and when.timing == TERMINAL):
             continue
         anniversary, months_in = month + 12 * t, months - 12 * t
+        if when.timing == DAILY:  # every period then goes by months, and by days only in this one
+            gone = _period(anniversary, day_of_month, months_in, int64(12), year_months, its_day)[1]
+            when.month_to_run, its_day = 1.0 - gone, NOT_GIVEN
         j, f, length = _period(anniversary, day_of_month, months_in, m, year_months, its_day)
+        f -= when.month_to_run / length
         when.j, when.f, when.period = j, f, length / year_months
         when.s = (j * (12 // m) + f * length) / year_months
         frequency = int64(timeline.income_frequency[index])
         if frequency:
-            j, f, _ = _period(anniversary, day_of_month, months_in, frequency, 12, its_day)
-            when.income_j, when.income_f = j, f
+            j, f, length = _period(anniversary, day_of_month, months_in, frequency, 12, its_day)
+            when.income_j, when.income_f = j, f - when.month_to_run / length

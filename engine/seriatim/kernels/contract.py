@@ -7,6 +7,7 @@ Every function must be linear in `money`, which holds a policy's AMOUNTS. They a
 unit of each amount in turn, and a policy's own amounts then scale the results.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,12 @@ from seriatim.kernels.records import (
     whole,
 )
 from seriatim.kernels.support.compiling import formula, int64, routine
+from seriatim.vocabulary import BONUS_KINDS
 
+_COMPOUND = BONUS_KINDS.index("compound")
 # Each is the column of its name, but for the plan's policy fee. A blank is 0.
-AMOUNTS = ("sum_assured", "gross_premium", "policy_fee", "premiums_paid")
+AMOUNTS = ("sum_assured", "gross_premium", "policy_fee", "premiums_paid", "bonus")
+BONUS = AMOUNTS.index("bonus")
 # The expense methods also have expenses for each policy, which are no part of the contract.
 MONEY_NAMES = (*AMOUNTS, "expense_initial_policy", "expense_annual_policy")
 POLICY_MONEY = record(**dict.fromkeys(MONEY_NAMES, "f8"))
@@ -57,7 +61,7 @@ class Contract(NamedTuple):
 
 @formula
 def death_benefit(contract: Contract, money: Record, t: int, j: int) -> float:
-    """Paid on a death: the year's cover or a loan's balance, and any return of premiums.
+    """Paid on a death: the year's cover or a loan's balance, any bonus, and any return of premiums.
 
     With k of N level payments left, the balance is a(k)/a(N). An annuity returns premiums only in
     its deferral.
@@ -68,7 +72,7 @@ def death_benefit(contract: Contract, money: Record, t: int, j: int) -> float:
     else:
         usual = 0.0 if product in (PURE_ENDOWMENT, ANNUITY) else 1.0
         cover = scheduled(contract.plans, whole(contract.terms.death, int64(plan.death)), t, usual)
-    benefit = money.sum_assured * cover
+    benefit = money.sum_assured * cover + money.bonus
     if plan.return_on_death and 12 * t < income_begins(contract):
         benefit += plan.return_on_death * premiums_paid(contract, money, t, j)
     return float(benefit)
@@ -76,17 +80,23 @@ def death_benefit(contract: Contract, money: Record, t: int, j: int) -> float:
 
 @formula
 def stage(contract: Contract, money: Record, t: int) -> float:
-    """S(t), paid to those alive at an anniversary within the term."""
+    """S(t), paid to those alive at an anniversary within the term. Some are counted back from the
+    end of the contract's own term, wherever a table ends."""
     stages = whole(contract.terms.stages, int64(contract.plan.stages))
     share = scheduled(contract.plans, stages, t - 1, 0.0) if t else 0.0
+    if contract.plan.stages_from_end >= 0 and math.isnan(contract.terms.stages):
+        left = whole(contract.terms.term, 0) - t
+        from_end = int64(contract.plan.stages_from_end)
+        share += scheduled(contract.plans, from_end, left - 1, 0.0) if t and left > 0 else 0.0
     return float(money.sum_assured * share)
 
 
 @formula
 def maturity_benefit(contract: Contract, money: Record, months: int) -> float:
-    """Paid to those alive when the cover ends, after so many months."""
+    """Paid to those alive when the cover ends, after so many months. Any bonus is paid with it."""
     usual = 1.0 if contract.terms.product in (ENDOWMENT, PURE_ENDOWMENT) else 0.0
-    benefit = money.sum_assured * given(contract.plan.maturity, usual)
+    share = given(contract.plan.maturity, usual)
+    benefit = money.sum_assured * share + (money.bonus if share or usual else 0.0)
     if contract.plan.return_at_maturity:
         t, j = divmod(months - 1, 12)
         benefit += contract.plan.return_at_maturity * premiums_paid(contract, money, t, j)
@@ -145,6 +155,64 @@ def has_cash_values(contract: Contract) -> bool:
     plan = contract.plan
     is_given = max(plan.cash_method, plan.cash_values) >= 0 or contract.terms.cash_values >= 0
     return bool(contract.premium_years > 0 and is_given)
+
+
+@formula
+def can_surrender(contract: Contract) -> bool:
+    """Whether its plan states any surrender value, even one of 0."""
+    return has_cash_values(contract) or has_other_surrender_values(contract)
+
+
+@formula
+def has_other_surrender_values(contract: Contract) -> bool:
+    plan, terms = contract.plan, contract.terms
+    of_plan = max(plan.bonus_cash_values, plan.return_on_surrender) >= 0
+    own = terms.bonus_cash_values >= 0 or terms.return_on_surrender >= 0
+    return bool(contract.premium_years > 0 and (of_plan or own or plan.refund_on_surrender >= 0))
+
+
+@routine
+def surrender_beyond_cash_values(contract: Contract, money: Record, d: int, gone: float) -> float:
+    """In policy month d, when so many months have `gone` since issue. It is the bonus's own cash
+    value, a share of the premiums paid, and a share of a single premium for the term to run."""
+    plan, terms, plans, t = contract.plan, contract.terms, contract.plans, d // 12
+    values = whole(terms.bonus_cash_values, int64(plan.bonus_cash_values))
+    last = scheduled(plans, values, t - 1, 0.0) if t else 0.0
+    s = (gone - 12 * t) / min(12, contract.months - 12 * t)
+    value = money.bonus * cash_value_between(last, 0.0, scheduled(plans, values, t, 0.0), s)
+    returns = whole(terms.return_on_surrender, int64(plan.return_on_surrender))
+    share = scheduled(plans, returns, t, 0.0)
+    if share:
+        value += share * premiums_paid(contract, money, t, d - 12 * t)
+    refund = given(plan.refund_on_surrender, 0.0) * (1.0 - gone / contract.months)
+    return float(value + refund * money.gross_premium)
+
+
+@formula
+def bonus_declared(contract: Contract, money: Record, rate: float) -> float:
+    """A year's reversionary bonus: on the sum assured, and if compound on earlier bonuses too."""
+    is_compound = contract.plan.bonus_kind == _COMPOUND
+    return float(rate * (money.sum_assured + (money.bonus if is_compound else 0.0)))
+
+
+@formula
+def mean_death_benefit(contract: Contract, money: Record, t: int) -> float:
+    """b(t) is the mean of the year's twelve monthly death benefits, which are 0 after the term. One
+    that is the same in the first month and the last is taken to be level between them."""
+    months, total = min(12, contract.months - 12 * t), death_benefit(contract, money, t, int64(0))
+    if total == death_benefit(contract, money, t, months - 1):
+        return total if months == 12 else total * (months / 12)
+    for j in range(1, months):
+        total += death_benefit(contract, money, t, j)
+    return total / 12
+
+
+@formula
+def amount_at_risk(contract: Contract, money: Record, t: int, cash_value: float) -> float:
+    """Under YRT: the year's mean cover over its own months, less its year-end cash value. It is the
+    one figure here that is not linear, so `money` must be the sum assured alone."""
+    cover = mean_death_benefit(contract, money, t) * 12 / min(12, contract.months - 12 * t)
+    return max(cover - cash_value, 0.0)
 
 
 @formula

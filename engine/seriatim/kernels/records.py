@@ -47,7 +47,10 @@ def whole(cell: float, otherwise: int) -> int:
 
 
 # A plan's schedules of benefits. A look-up can give a policy its own, which is then a term.
-OWN_SCHEDULES = ("death", "stages", "cash_values", "cash_value_share")
+OWN_SCHEDULES = (
+    *("death", "stages", "cash_values", "cash_value_share"),
+    *("bonus_cash_values", "return_on_surrender"),
+)
 # Policies with the same terms have the same shape. No amount of money is a term. Words are their
 # codes, and NaN is a blank. Both valuations read the contract's terms, and those of its lives.
 CONTRACT_TERMS = (
@@ -84,10 +87,13 @@ class RatePool(NamedTuple):
 SCHEDULE = record(start="i4", years="i4")
 # A plan's benefits. A schedule is its place in PlanPool.schedules, or -1 where none is given.
 PLAN_BENEFITS = record(
-    maturity="f8",  # NaN where none is given
     return_on_death="f8",
     return_at_maturity="f8",
+    maturity="f8",  # NaN where none is given
+    refund_on_surrender="f8",  # likewise
     **dict.fromkeys(OWN_SCHEDULES, "i4"),
+    stages_from_end="i4",  # by the years before the end of the term, from 1
+    bonus_kind="i4",  # its place in BONUS_KINDS, or -1 if it is not participating
     cash_method="i4",  # a method's code, or -1
     loan="?",
 )
@@ -133,6 +139,7 @@ SHAPE = record(
     paths_end="i4",
     start=("i4", 3),  # each life's place in Units.ages at issue
     years=("i2", 3),  # and the years that it runs from there
+    sets=("i2", 3),  # and its set of columns
     whole_life="i2",  # the whole life term, or 0 on an open table
     m="i1",
     income_frequency="i1",
@@ -197,6 +204,10 @@ class Policies(NamedTuple):
     policy_fee: Floats
     cash_value: Floats
     flat_extra: Floats  # this year's, or 0
+    bonus: Floats  # or 0
+    yrt_share: Floats  # its `ceded_share` under YRT, and otherwise 0
+    is_waived: NDArray[np.bool_]
+    by_contract: NDArray[np.bool_]  # whether `results.by_contract` values it at a date
 
 
 # A point in a policy's life: t whole years, j whole premium periods, and a share f of the next.
@@ -205,6 +216,7 @@ POLICY_TIME = record(
     s="f8",  # the share of the policy year that has run
     period="f8",  # the share of that year that this premium period is
     income_f="f8",  # f and j for an annuity's own periods
+    month_to_run="f8",  # under the daily timing, the share of this policy month's days to come
     t="i2",
     next_month="i2",  # the first policy month that has yet to begin, counted from 0 at issue
     j="i1",

@@ -23,6 +23,13 @@ from seriatim.vocabulary import MAX_AGE, SEXES
 from seriatim.warning_log import warn
 
 NO_PLAN = Plan()
+_FORMAT_2_KEYS = 13  # the first so many fields of a Plan
+
+
+def _as_stored(plan: Plan) -> dict[str, Any]:
+    """A later key is left out unless it is given, so that older runs keep their hashes."""
+    stored = asdict(plan).items()
+    return {k: x for at, (k, x) in enumerate(stored) if at < _FORMAT_2_KEYS or x is not None}
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class PlanSet:
 
     def to_json(self) -> dict[str, Any]:
         stored = {
-            "plans": {name: asdict(plan) for name, plan in self.plans.items()},
+            "plans": {name: _as_stored(plan) for name, plan in self.plans.items()},
             "premium_rates": {file: rates.to_json() for file, rates in self.rates.items()},
         }
         return dict(json.loads(json.dumps(stored, default=str)))

@@ -12,11 +12,11 @@ from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.settings.columns import MONEY, TERM_PARSERS
 from seriatim.settings.loading import read_plan
 from seriatim.settings.model import Settings
-from seriatim.settings.plan_keys import PLAN_KEYS
+from seriatim.settings.plan_keys import PLAN_KEYS, SCHEDULE_KEYS
 from seriatim.vocabulary import BASIS_SETTINGS, MAX_PLANS
 
 _KEYS = ("plan", *TERM_PARSERS, *PLAN_KEYS)
-_SCHEDULES = ("death", "stages", "premiums", "cash_values", "cash_value_share")
+_SCHEDULES = SCHEDULE_KEYS.keys() - {"premium_rates"}  # which is a file's name here
 # A comma with no space after it may be a decimal comma, so alone it does not part two values.
 _BETWEEN_VALUES = re.compile(r"\s*[;|\n]\s*|,\s+")
 

@@ -27,6 +27,7 @@ NEAR_ONE_INSTALMENT = "#premium near one instalment"
 NEAR_A_YEAR = "#instalment near a year's premium"
 ON_ONE_TABLE = "#on one table: "
 FOREIGN = "#in a foreign currency"
+WAIVED = "#with a waiver reserve"
 
 # By product, the multiples of the net premium beyond which a gross premium is unlikely. Term cover
 # has the most room: its expenses can be far larger than its claims, and its table far heavier than
@@ -93,6 +94,8 @@ def _of_optional_terms(valued: pl.DataFrame, plans: PlanSet) -> Iterator[tuple[s
             "taken to end with the premiums. Check that both are in years",
             (pl.col("flat_extra") > 0) & (paying > 0) & (pl.col("flat_extra_years") > paying),
         )
+    if "waiver_reserve" in valued:
+        yield WAIVED, pl.col("waiver_reserve") > 0
     if "exchange_rate" in valued and "best_estimate" in valued:
         yield FOREIGN, pl.col("exchange_rate") != 1
 

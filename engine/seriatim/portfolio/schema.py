@@ -7,7 +7,10 @@ from operator import mul
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from seriatim.arrays import constant, numbers
+from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS
 from seriatim.settings.columns import (
     CODES,
@@ -15,16 +18,18 @@ from seriatim.settings.columns import (
     DECLARED,
     FREQUENCY_COLUMNS,
     OWN_CODES,
+    USUAL,
     WHOLE_NUMBERS,
     columns_with,
 )
+from seriatim.settings.model import TABLE_KEYS
 from seriatim.vocabulary import BASIS_SETTINGS
 
 TERMS = tuple(n for n, each in DECLARED.items() if each.stored != "no" and n not in BASIS_SETTINGS)
 # How a policy is valued, beside the basis settings.
 CONVENTIONS = (
     *("report_method", "exchange_rate", "duration_months"),
-    *("best_estimate_table", "best_estimate_rule"),
+    *("best_estimate_table", "best_estimate_rule", "yrt_table"),
 )
 PROVENANCE = ("basis_rule", "own_settings", "source_file", "source_row")
 RESOLVED = ("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS, *PROVENANCE)
@@ -69,7 +74,7 @@ class PolicyColumns:
 
     @cached_property
     def _own_words(self) -> dict[str, pl.DataType]:
-        tables = dict.fromkeys(("table", "best_estimate_table"), pl.Enum(self.tables))
+        tables = dict.fromkeys(("table", *TABLE_KEYS.values()), pl.Enum(self.tables))
         return {**tables, "plan": pl.Enum(self.plans)}
 
     def dtype(self, name: str) -> pl.DataType:
@@ -108,6 +113,22 @@ def scale_of(policies: pl.DataFrame) -> pl.Series | None:
     """How many times one policy's amounts each resolved row's results are, or None for once."""
     scales = [policies[name] for name in SCALES if name in policies]
     return reduce(mul, scales) if scales else None
+
+
+def policy_counts(policies: pl.DataFrame) -> NDArray[np.float64]:
+    """How many policies each resolved row counts as. A rider counts as none."""
+    counts = numbers(policies, "policy_count", 1.0, float)
+    if "rider" in policies:
+        return read_only(counts * (policies["rider"] != "yes").to_numpy())
+    return counts
+
+
+def ceded_shares(policies: pl.DataFrame, treaty: str) -> NDArray[np.float64]:
+    """Each resolved row's `ceded_share` under one kind of treaty, or 0."""
+    shares = numbers(policies, "ceded_share", 0.0, float)
+    if "reinsurance" in policies:
+        return read_only(shares * (policies["reinsurance"] == treaty).to_numpy())
+    return shares if treaty == USUAL["reinsurance"] else constant(policies.height, 0.0, float)
 
 
 def nobody_alive(policies: pl.DataFrame) -> pl.Series:

@@ -10,7 +10,7 @@ import polars as pl
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.days import EARLIEST, LATEST
 from seriatim.errors import SeriatimError
-from seriatim.kernels.projection.cash_flows import FLOWS
+from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS
 from seriatim.lookups.lookup_table import LookupTable
 from seriatim.mortality.tables import Table
 from seriatim.plans.plan_set import PlanSet
@@ -22,7 +22,7 @@ from seriatim.storage.folder import CURVES, LOOKUPS, MANIFEST, PLANS, TABLES, Ru
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.valuer import UnfitError
-from seriatim.vocabulary import EXTRA_AMOUNTS, FREQUENCIES, MAX_AGE
+from seriatim.vocabulary import FREQUENCIES, MAX_AGE, USUAL_EXTRAS
 
 # Whole life may run a year longer than a stated term, and a paid-up policy has no premiums.
 _LIMITS = WHOLE_NUMBERS | {"term": (1, MAX_AGE + 1), "premium_term": (0, MAX_AGE + 1)}
@@ -34,7 +34,7 @@ _FOR_METHODS = ("term", "premium_term", "table")
 class StoredRun(RunFolder):
     @cached_property
     def conventions(self) -> Conventions:
-        settings = self.manifest["settings"]
+        settings, totals = self.manifest["settings"], self.manifest["totals"]
         day = settings["valuation_date"] and date.fromisoformat(settings["valuation_date"])
         return Conventions(
             tuple(self.methods),
@@ -42,9 +42,11 @@ class StoredRun(RunFolder):
             valuation_date=day,
             timing=settings["timing"],
             floor=settings["floor"],
-            extras=tuple(settings.get("extras", EXTRA_AMOUNTS)),
+            extras=tuple(settings.get("extras", USUAL_EXTRAS)),
             optional_columns=tuple(self.columns.optional),
-            flows=tuple(flow for flow in FLOWS if f"pv_{flow}" in self.manifest["totals"]),
+            flows=tuple(flow for flow in FLOWS if f"pv_{flow}" in totals),
+            ceded_flows=tuple(flow for flow in CEDED_FLOWS if f"pv_{flow}" in totals),
+            has_waivers="waiver_reserve" in totals,
         )
 
     @cached_property

@@ -80,7 +80,9 @@ class Calculator:
     ) -> None:
         self._pools, self._conventions = pools, conventions
         self.valuer = Valuer(pools, conventions) if conventions.methods else None
-        self._projector = Projector(pools, assumptions, scenarios, columns) if assumptions else None
+        self._projector = assumptions and Projector(
+            pools, conventions, assumptions, scenarios, columns
+        )
         self._scenario_valuer = None
         if scenarios and conventions.methods:
             self._scenario_valuer = ScenarioValuer(pools, conventions, scenarios)

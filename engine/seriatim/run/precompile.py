@@ -33,7 +33,11 @@ from seriatim.kernels.records import POLICY_TIME, Policies
 from seriatim.kernels.reserves.shape_valuation import value_shape
 from seriatim.kernels.reserves.shapes import Keys, find_shapes
 from seriatim.kernels.results import fackler, roll_forward, scaling
+from seriatim.kernels.results.by_contract import value_by_contract
+from seriatim.kernels.results.contracts_at_date import Contracts
+from seriatim.kernels.results.daily import value_rest_of_year
 from seriatim.kernels.results.reserve_held import Rules, value_at_date
+from seriatim.kernels.results.run_off import run_off
 from seriatim.kernels.support.code_cache import CACHE_FOLDER
 from seriatim.kernels.support.compiling import IS_COMPILED, read_only
 from seriatim.kernels.support.distinct_values import number_codes
@@ -58,21 +62,24 @@ def _examples() -> list[tuple[Any, ...]]:
     store = ShapeCache(Pools([], PlanSet()), Conventions(()), few=True).store
     ints, floats, table, times = _empty(np.int32), _empty(), _empty(float, 2), _empty(POLICY_TIME)
     whole, amounts, codes = read_only(ints), read_only(floats), _empty(np.uint32)
-    chunk = store.units, Policies(whole, whole, whole, *[amounts] * 6)
-    cube, rules = _empty(float, 3), Rules(0.0, True, True, True, True)
-    cohorts = Cohorts(_empty(PROJECTED), ints, ints, ints, table, ints, floats)
+    flags, contracts = read_only(_empty(bool)), Contracts.of(store)
+    chunk = store.units, Policies._make([whole, whole, whole, *[amounts] * 8, flags, flags])
+    cube, rules = _empty(float, 3), Rules(0.0, *[True] * 5)
+    cohorts = Cohorts(_empty(PROJECTED), ints, ints, ints, table, table, ints, floats)
     schedules, item_bases = _empty(RATE_SCHEDULE, 2), _empty(ITEM_BASIS, 3)
     assumed = Assumed(_empty(GROUP), _empty(ITEM), table, schedules, ints, item_bases, table)
-    results = Results(cube, cube, _empty(bool, 2), cube, _empty(NOTES), table)
+    results = Results(cube, cube, _empty(bool, 2), cube, cube, _empty(NOTES), table)
     return [
         (find_shapes, store, Keys(table, _empty(np.uint64), ints, ints, table, ints), 0, ints),
+        (value_by_contract, *chunk, times, contracts, rules, 0, _empty(np.uint8), table, table),
         (value_us_method, store, 0, 0, 0),
         (value_shape, store, 0),
         (project, store.rates, store.plans, cohorts, assumed, Columns.allocate(), results),
         (value_at_date, *chunk, times, rules, 0, _empty(np.uint8), table, table),
-        (roll_forward.roll_forward, *chunk, times, times, table),
-        (roll_forward.run_off, *chunk, _empty(POLICY_TIME, 2), floats, 0.0, table),
+        (roll_forward.roll_forward, *chunk, contracts, times, times, table),
+        (run_off, *chunk, contracts, _empty(POLICY_TIME, 2), floats, 0.0, table),
         (fackler.audit_paths, *chunk, True, table, table, 0.0, table, _empty(np.int16, 2)),
+        (value_rest_of_year, *chunk, times, contracts, floats),
         (place_alone, store.columns, store.rates, store.terms[0], store.units.shapes[0]),
         (scaling.scale_paths, *chunk, True, 0, scaling.PathRows.allocate(1, 0), 0, 0),
         (fackler.year_table, *chunk, 0, table),
@@ -138,7 +145,13 @@ def compiling_for(setup: Setup) -> AbstractContextManager[None]:
     needed: list[Any] = [two_sum, *[calendar.place_in_time] * rules.is_dated]
     needed += [find_shapes, value_shape, scaling.scale_premiums] if rules.methods else []
     needed += [value_us_method] if has_us_methods(rules.methods, setup.plans) else []
-    needed += [value_at_date] if rules.report_method else []
+    if rules.report_method:
+        is_by_contract = rules.timing == "daily" or {"bonus", "reinsurance"} & {
+            *rules.optional_columns
+        }
+        needed += [value_at_date] * (rules.timing != "daily") + [value_by_contract] * bool(
+            is_by_contract
+        )
     needed += [project, add_scaled] if rules.has_best_estimate else []
     needed += [scaling.scale_paths, scaling.repeat] if settings.paths != "none" else []
     return _compiling(needed, 1 if settings.scheduler else settings.threads or available_cores())

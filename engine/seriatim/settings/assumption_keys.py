@@ -8,9 +8,9 @@ from typing import Any
 from seriatim.errors import SeriatimError, suggestion
 from seriatim.settings import values
 from seriatim.settings.lookup_keys import read_lookups
-from seriatim.settings.model import CURVE_VALUES, BestEstimate, CurveFile, Scenario
+from seriatim.settings.model import CURVE_VALUES, TABLE_KEYS, BestEstimate, CurveFile, Scenario
 from seriatim.settings.schedules import PaymentsParser, ScheduleParser
-from seriatim.settings.section_reader import SectionReader
+from seriatim.settings.section_reader import SectionReader, is_table_file
 from seriatim.vocabulary import CLAIMS_AT, MAX_RATING
 
 _MULTIPLE = values.multiple(10)
@@ -42,7 +42,7 @@ def _times(given: Any) -> float:
     return float(multiple)
 
 
-# Those that a rule or a look-up may give too. `table` is read as the valuation's is.
+# Those that a rule or a look-up may give too. Tables are read as the valuation's is.
 ASSUMPTION_KEYS: dict[str, values.Parser] = {
     "table": values.text,
     "mortality": ScheduleParser(_times),
@@ -56,6 +56,11 @@ ASSUMPTION_KEYS: dict[str, values.Parser] = {
     "inflation": values.rate_within(
         values.RateLimits(-0.05, 1.0, 0.25, "Give a yearly growth from -5% to 100%.")
     ),
+    "bonus_rate": ScheduleParser(
+        values.rate_within(values.RateLimits(0.0, 1.0, 0.25, "Give a yearly rate from 0 to 100%."))
+    ),
+    "terminal_bonus": ScheduleParser(values.multiple(3)),
+    "yrt_table": values.text,
 }
 RUN_KEYS: dict[str, values.Parser] = {
     "new_business": values.switch,
@@ -71,6 +76,7 @@ SHOCKS: dict[str, values.Parser] = {
     "interest": _added,
     **dict.fromkeys(("mortality", "lapse", "expenses"), _times),
     "inflation": _added,
+    "bonus": _times,
 }
 CURVE_KEYS: dict[str, values.Parser] = {
     "file": values.text,
@@ -123,8 +129,9 @@ def read_best_estimate(reader: SectionReader, given: Any) -> BestEstimate:
 
 
 def _assumption(reader: SectionReader, key: str, value: Any, label: str) -> Any:
-    if key == "table":
-        return reader.scalar(key, value, label)
+    if key in TABLE_KEYS:
+        table = reader.parse(f"{label} {key}", values.text, value)
+        return reader.path(value) if is_table_file(table) else table
     parsed = reader.parse(f"{label} {key}", ASSUMPTION_KEYS[key], value)
     is_file = key == "curve" and isinstance(parsed, str) and parsed not in reader.curves
     return reader.path(value) if is_file else parsed

@@ -14,6 +14,7 @@ from seriatim.vocabulary import (
     MAX_TERM,
     STATUSES,
     SURVIVORS,
+    TREATIES,
 )
 
 
@@ -133,6 +134,19 @@ DECLARED = {
         "fraction",
         "the share reinsured, not the share retained or an amount",
         units="share percent retained_share retained_percent",
+    ),
+    "reinsurance": _mapped(
+        coded(TREATIES, coinsurance="quotashare", yrt="yearlyrenewableterm riskpremium"),
+        "coinsurance or yrt",
+        usual="coinsurance",
+    ),
+    "bonus": _mapped(
+        "money", "reversionary bonus declared so far, in money", units="money thousands"
+    ),
+    "rider": _mapped(
+        coded(("no", "yes"), no="n false 0", yes="y true 1"),
+        "yes for a rider, which is not counted as a policy",
+        usual="no",
     ),
     # These give other columns, or place a policy in time.
     **dict.fromkeys(("birth_date", "birth_date_2"), Column("date", stored="no")),

@@ -175,6 +175,8 @@ class _Reader(SectionReader):
         parsed = self._terms(label, given, TERM_PARSERS | PLAN_KEYS)
         if "premium_rates" in parsed:
             parsed["premium_rates"] = self.path(given["premium_rates"])
+        if "stages" in parsed:
+            parsed["stages"], parsed["stages_from_end"] = parsed["stages"]
         terms = {key: parsed.pop(key) for key in list(parsed) if key in TERM_PARSERS}
         plan = Plan(terms, **parsed)
         if found := contradiction(plan):

@@ -32,7 +32,7 @@ LOOKUP_KEYS: dict[str, values.Parser] = {
 }
 # In `match`, these stand for a policy's terms as resolved. Any other name is its file's own cell.
 RESOLVED_KEYS = frozenset((*TERM_PARSERS, *DATES, "plan"))
-_WORDS = ("report_method", "curve", "claims_at")
+_WORDS = ("report_method", "curve", "claims_at", "yrt_table")
 _AMOUNTS = (*MONEY, "premium_rates", "expense_acquisition", "expense_policy", "expense_claim")
 
 

@@ -12,11 +12,11 @@ from seriatim.vocabulary import (
     BASIS_SETTINGS,
     BY_RULE,
     CLAIMS,
-    EXTRA_AMOUNTS,
     FRACTIONALS,
     MAX_AGE,
     MAX_TERM,
     TIMINGS,
+    USUAL_EXTRAS,
 )
 
 TABLE_UNITS = {"one": 1, "percent": 100, "per_thousand": 1000, "per_100000": 100_000}
@@ -106,7 +106,11 @@ _NO_EFFECT = {
     "commission": (0.0,),
     **dict.fromkeys(("expense_acquisition", "expense_policy", "expense_claim"), 0.0),
     **dict.fromkeys(("expense_premium", "inflation"), 0.0),
+    **dict.fromkeys(("bonus_rate", "terminal_bonus"), (0.0,)),
+    "yrt_table": None,
 }
+# The assumptions that name a table, each with the column that holds a policy's.
+TABLE_KEYS = {"table": "best_estimate_table", "yrt_table": "yrt_table"}
 
 
 @dataclass(frozen=True)
@@ -129,13 +133,14 @@ class BestEstimate:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A `[scenarios.NAME]` section. The first and the last are added, and the others multiply."""
+    """A `[scenarios.NAME]` section. Interest and inflation are added, and the others multiply."""
 
     interest: float = 0.0
     mortality: float = 1.0
     lapse: float = 1.0
     expenses: float = 1.0
     inflation: float = 0.0
+    bonus: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -244,8 +249,9 @@ class Settings:
         "Valuation",
         values.extra_amounts,
         "LIST",
-        "The extra amounts in reserve_held, separated by commas, or none.",
-        EXTRA_AMOUNTS,
+        "The extra amounts in reserve_held, separated by commas, or none. waiver_reserve is held "
+        "only if it is named.",
+        USUAL_EXTRAS,
     )
     age_basis: str = _one_of("Valuation", ("nearest", "last"), "Ages from birth dates.")
 

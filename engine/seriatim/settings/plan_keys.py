@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from seriatim.settings import values
 from seriatim.settings.columns import ANNUITY_TERMS
-from seriatim.settings.schedules import PaymentsParser, Schedule, ScheduleParser
-from seriatim.vocabulary import fold
+from seriatim.settings.schedules import PaymentsParser, Schedule, ScheduleParser, stages_by_end
+from seriatim.vocabulary import BONUS_KINDS, fold
 
 LOAN = "loan"
 
@@ -29,6 +30,11 @@ class Plan:
     return_at_maturity: float = 0.0
     cash_values: Schedule | str | None = None
     cash_value_share: Schedule | None = None
+    stages_from_end: Schedule | None = None  # the part of `stages` that has negative years
+    bonus_kind: str | None = None
+    bonus_cash_values: Schedule | None = None
+    return_on_surrender: Schedule | None = None
+    refund_on_surrender: float | None = None
 
     @property
     def is_loan(self) -> bool:
@@ -37,6 +43,12 @@ class Plan:
     @property
     def returns_premiums(self) -> bool:
         return bool(self.return_on_death or self.return_at_maturity)
+
+    @property
+    def has_other_surrender_values(self) -> bool:
+        """Beside its `cash_values`."""
+        keys = (self.bonus_cash_values, self.return_on_surrender, self.refund_on_surrender)
+        return keys != (None, None, None)
 
     @property
     def pays_at_maturity(self) -> bool:
@@ -48,8 +60,19 @@ class Plan:
         if self.returns_premiums or self.terms.get("product") == "annuity":
             return False
         cash, death = (s if isinstance(s, tuple) else () for s in (self.cash_values, self.death))
-        benefits = max(1, *death, (self.maturity or 0) + sum(self.stages or ()))
+        benefits = max(
+            1,
+            *death,
+            (self.maturity or 0) + sum((*(self.stages or ()), *(self.stages_from_end or ()))),
+        )
         return max(cash, default=0) * max(self.cash_value_share or [1]) > 2 * benefits
+
+    @property
+    def key_for_a_term(self) -> str | None:
+        """A key that counts to the end of the term."""
+        if self.stages_from_end:
+            return "stages"
+        return None if self.refund_on_surrender is None else "refund_on_surrender"
 
     def unfit_key(self, product: str) -> str | None:
         """A key that only a product with an end of term can have, if this one has none."""
@@ -73,6 +96,8 @@ SCHEDULE_KEYS = {
     "premium_rates": ScheduleParser(values.money),
     "cash_values": ScheduleParser(_benefit),
     "cash_value_share": ScheduleParser(_share),
+    "bonus_cash_values": ScheduleParser(_share),
+    "return_on_surrender": ScheduleParser(_share),
 }
 
 
@@ -118,7 +143,7 @@ PLAN_KEYS: dict[str, values.Parser] = {
     "description": str,
     "excluded": _why_excluded,
     "death": _death,
-    "stages": SCHEDULE_KEYS["stages"],
+    "stages": partial(stages_by_end, parse=PaymentsParser(_share)),
     "maturity": _benefit,
     "premiums": _premiums,
     "premium_rates": values.text,
@@ -127,6 +152,10 @@ PLAN_KEYS: dict[str, values.Parser] = {
     "return_at_maturity": _share,
     "cash_values": _cash_values,
     "cash_value_share": SCHEDULE_KEYS["cash_value_share"],
+    "bonus_kind": values.choice(BONUS_KINDS),
+    "bonus_cash_values": SCHEDULE_KEYS["bonus_cash_values"],
+    "return_on_surrender": SCHEDULE_KEYS["return_on_surrender"],
+    "refund_on_surrender": values.fraction,
 }
 
 
@@ -137,10 +166,23 @@ def contradiction(plan: Plan) -> tuple[str, str] | None:
         return "premiums", "cannot go with premium_rates, which gives the pattern. Remove one."
     if plan.cash_value_share and plan.cash_values is None:
         return "cash_value_share", "has nothing to multiply. Give cash_values too."
+    for key in ("bonus_kind", "bonus_cash_values") if product == "annuity" else ():
+        if getattr(plan, key):
+            return (
+                key,
+                "is for a bonus paid on death or at maturity, and an annuity has none. Remove it.",
+            )
+    if plan.refund_on_surrender is not None and terms.get("premium_term", 1) != 1:
+        return "refund_on_surrender", "is for a single premium. Use return_on_surrender instead."
+    if product == "whole_life" and plan.key_for_a_term:
+        return (
+            plan.key_for_a_term,
+            "as given needs the end of a term, and whole_life has none. Remove it.",
+        )
     if "loan_rate" in terms and not plan.is_loan:
         return "loan_rate", f'is used only with death = "{LOAN}". Add that, or remove it.'
-    if product and (key := plan.unfit_key(product)):
-        return key, f"as given needs a term and a maturity, and {product} has none. Remove it."
+    if product and (unfit := plan.unfit_key(product)):
+        return unfit, f"as given needs a term and a maturity, and {product} has none. Remove it."
     for key in ANNUITY_TERMS if product not in (None, "annuity") else ():
         if key in terms:
             return key, f"is for annuities, and the product is {product}. Remove it."

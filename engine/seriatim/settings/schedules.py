@@ -79,10 +79,27 @@ class PaymentsParser(ScheduleParser):
         return tuple(amounts.get(year, 0.0) for year in range(1, max(amounts) + 2))
 
 
+def stages_by_end(given: Any, parse: PaymentsParser) -> tuple[Schedule | None, Schedule | None]:
+    """The stages whose years are counted from issue, and those counted back from the end."""
+    if not isinstance(given, Mapping) or not given:
+        return parse(given), None
+    back = {y: x for y, x in given.items() if str(y).strip().startswith(("-", "−"))}
+    from_issue = {year: amount for year, amount in given.items() if year not in back}
+    from_end = {str(year).lstrip()[1:]: amount for year, amount in back.items()}
+    return parse(from_issue) if from_issue else None, parse(from_end) if from_end else None
+
+
 def value_in_words(key: str, given: Any) -> str:
     """A setting's value, with a schedule shown as its steps."""
     if not isinstance(given, list | tuple):
         return str(given)
+    if key == "stages_from_end":
+        listed = (
+            f"{x:g} at {t} {'year' if t == 1 else 'years'} before the end"
+            for t, x in enumerate(given, 1)
+            if x
+        )
+        return ", ".join(listed) or "none"
     if key in ("stages", "lapse_at_anniversary"):
         listed = (f"{x:g} at the end of year {t}" for t, x in enumerate(given, 1) if x)
         return ", ".join(listed) or "none"

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from seriatim.errors import suggestion
 from seriatim.methods import METHODS
-from seriatim.vocabulary import EXTRA_AMOUNTS, MAX_MONEY, MAX_RATING, MAX_TERM, fold
+from seriatim.vocabulary import EXTRA_AMOUNTS, MAX_MONEY, MAX_RATING, MAX_TERM, USUAL_EXTRAS, fold
 
 Parser = Callable[[Any], Any]
 
@@ -212,6 +212,7 @@ _extra_amount = choice(
     deficiency="deficiency_reserve",
     cashvalue="cash_value_excess",
     extrapremium="extra_premium_reserve",
+    waiver="waiver_reserve",
     flatextra="extra_premium_reserve",
 )
 
@@ -219,7 +220,7 @@ _extra_amount = choice(
 def extra_amounts(value: Any) -> tuple[str, ...]:
     word = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
     if word in ("all", "none"):
-        return EXTRA_AMOUNTS if word == "all" else ()
+        return USUAL_EXTRAS if word == "all" else ()
     return tuple(several(_extra_amount)(value))
 
 

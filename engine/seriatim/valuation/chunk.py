@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seriatim.kernels.records import Ints, Policies, Records, Units
+from seriatim.kernels.results.contracts_at_date import Contracts
 from seriatim.kernels.support.compiling import read_only
 
 
@@ -20,6 +21,7 @@ class Chunk:
     units: Units
     policies: Policies
     policy_times: Records | None
+    contracts: Contracts
 
     @property
     def rows(self) -> Ints:
@@ -46,9 +48,8 @@ class Chunk:
             return values[chosen] if rows is None else values.take(rows)
 
         policy_times = None if self.policy_times is None else of(self.policy_times)
-        return Chunk(
-            self.units, Policies._make(read_only(of(x)) for x in self.policies), policy_times
-        )
+        policies = Policies._make(read_only(of(x)) for x in self.policies)
+        return replace(self, policies=policies, policy_times=policy_times)
 
     def last_survivors(self) -> "Chunk":
         return self.only(self.of_shapes("lives") > 1)

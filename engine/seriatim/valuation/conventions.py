@@ -8,10 +8,11 @@ import polars as pl
 
 from seriatim.kernels.records import Records
 from seriatim.portfolio.timeline import policy_times_of, timeline_of
-from seriatim.vocabulary import EXTRA_AMOUNTS
+from seriatim.vocabulary import USUAL_EXTRAS
 
 PREMIUM_ADJUSTMENTS = ("unearned_premium", "net_deferred_premium")
 REINSURANCE = ("reserve_ceded", "reserve_net")
+NET_OF_REINSURANCE = ("best_estimate_ceded", "best_estimate_net")
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,11 @@ class Conventions:
     valuation_date: date | None = None
     timing: str = "interpolated"
     floor: str = "zero"
-    extras: tuple[str, ...] = EXTRA_AMOUNTS  # those that apply
+    extras: tuple[str, ...] = USUAL_EXTRAS  # those that apply
     optional_columns: tuple[str, ...] = ()
     flows: tuple[str, ...] = ()  # those of its best estimate, if it has one
+    ceded_flows: tuple[str, ...] = ()  # the reinsurer's, if that has any
+    has_waivers: bool = False  # whether `waiver_reserve` is stored, be it held or not
 
     @property
     def has_best_estimate(self) -> bool:
@@ -34,7 +37,9 @@ class Conventions:
 
     @property
     def present_values(self) -> list[str]:
-        return [*(f"pv_{flow}" for flow in self.flows), "best_estimate", "margin"]
+        ceded = [*(f"pv_{flow}" for flow in self.ceded_flows), *NET_OF_REINSURANCE]
+        gross = [*(f"pv_{flow}" for flow in self.flows), "best_estimate", "margin"]
+        return gross + ceded if self.ceded_flows else gross
 
     @property
     def is_dated(self) -> bool:
@@ -58,13 +63,16 @@ class Conventions:
     def extra_amounts(self) -> list[str]:
         """The lines of `reserve_held` above the basic reserve."""
         flat = "flat_extra" in self.optional_columns
-        return [name for name in EXTRA_AMOUNTS if flat or name != "extra_premium_reserve"]
+        waiver = ["waiver_reserve"] * (self.has_waivers and "waiver_reserve" in self.extras)
+        return [name for name in USUAL_EXTRAS if flat or name != "extra_premium_reserve"] + waiver
 
     @property
     def steps(self) -> list[str]:
         """What is stored of the report method's steps."""
         ceded = REINSURANCE if "ceded_share" in self.optional_columns else ()
-        return [*PREMIUM_ADJUSTMENTS, *self.extra_amounts, "reserve_held", *ceded]
+        parts = [*PREMIUM_ADJUSTMENTS, *["bonus_reserve"] * ("bonus" in self.optional_columns)]
+        parts += [*self.extra_amounts, *["waiver_reserve"] * self.has_waivers]
+        return [*dict.fromkeys(parts), "reserve_held", *ceded]
 
     @property
     def amounts_at_date(self) -> list[str]:

@@ -12,7 +12,7 @@ from seriatim.settings.model import Scenario
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
-from seriatim.valuation.outputs.results import steps_at_date
+from seriatim.valuation.outputs.results import reserves_held
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import EXPENSES
 
@@ -47,7 +47,7 @@ class ScenarioValuer:
     def _held(self, policies: ShapedPolicies) -> Floats:
         held = np.full(len(policies.shape_of), np.nan)
         for chunk in self._valuer.chunks(policies):
-            held[chunk.rows] = steps_at_date(chunk, self._valuer.conventions)["reserve_held"]
+            held[chunk.rows] = reserves_held(chunk, self._valuer.conventions)
         return held
 
 

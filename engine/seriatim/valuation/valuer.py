@@ -11,6 +11,7 @@ from seriatim.faults import Fault
 from seriatim.kernels.contract import MONEY_NAMES
 from seriatim.kernels.records import LACKS_INPUT, SOUND, TERM_NAMES
 from seriatim.kernels.reserves.shapes import Keys
+from seriatim.kernels.results.contracts_at_date import Contracts
 from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS, UNAVAILABLE
 from seriatim.valuation.chunk import Chunk
@@ -41,7 +42,7 @@ class Valuer:
         """`in_order` says that its policies will come in order of shape."""
         self.pools, self.conventions = pools, conventions
         self.cache = ShapeCache(pools, conventions, few=in_order)
-        methods = conventions.methods
+        self._contracts, methods = Contracts.of(self.cache.store), conventions.methods
         self._columns = np.array(
             [methods.index(m) if m in methods else 0 for m in METHODS], np.int32
         )
@@ -74,7 +75,7 @@ class Valuer:
         )
         numbers, report = np.empty(count, np.int32), self._columns.take(policies.own.report)
         own = policies.own._replace(shape=read_only(numbers), report=read_only(report))
-        whole, first = Chunk(self.cache.store.units, own, policies.policy_times), 0
+        whole, first = Chunk(self.cache.store.units, own, policies.policy_times, self._contracts), 0
         while True:
             last = self.cache.find(keys, first, numbers)
             chunk = whole.only(slice(first, last))

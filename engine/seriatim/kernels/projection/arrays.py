@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seriatim.kernels.contract import AMOUNTS, RunningTotals
+from seriatim.kernels.contract import AMOUNTS, ONE_UNIT_OF, RunningTotals
 from seriatim.kernels.projection.cash_flows import EXPOSURES, ITEMS, PAYMENTS
 from seriatim.kernels.records import (
     CONTRACT_TERMS,
@@ -34,6 +34,8 @@ PROJECTED_TERMS = (
     *("policy_status", "survivors"),  # `died` is only for a policy with nobody alive
     *("series", "series_2"),  # each life's rates, in RatePool.series
     *("cash_start", "cash_years"),  # where a method gives the cash values: their place, and n
+    *("yrt_series", "yrt_series_2"),  # the same for the reinsurer's rates, or blank without YRT
+    "bonus_from",  # on a participating plan, the first anniversary at which a bonus will vest
     "basis",  # its choice of assumptions, in Assumed.schedules
 )
 PROJECTED = record(**dict.fromkeys(PROJECTED_TERMS, "f8"))
@@ -50,6 +52,7 @@ class Cohorts(NamedTuple):
     starts: Ints  # d₀
     subtotals: Ints  # where their cash flows are added up
     amounts: Floats  # [row, cohort]: their totals, in the reporting currency
+    ceded: Floats  # the same, times each policy's ceded share. It is empty with no reinsurance.
     kinds: Ints  # which amount each row is
     cash_values: Floats  # the paths that `cash_start` points into
 
@@ -57,24 +60,31 @@ class Cohorts(NamedTuple):
 # What a cohort's policies are warned of.
 NOTES = record(**dict.fromkeys(("lapses_unpaid", "lapses_unused", "past_the_table"), "?"))
 # The assumptions that go by policy year. None is the rate of 1 that an item has if it names none.
-RATES = ("mortality", "lapse", "lapse_at_anniversary", *dict.fromkeys(item.rate for item in ITEMS))
-MORTALITY, LAPSE, LAPSE_AT_ANNIVERSARY = range(3)
+RATES = (
+    *("mortality", "lapse", "lapse_at_anniversary", "bonus_rate", "terminal_bonus"),
+    *dict.fromkeys(item.rate for item in ITEMS),
+)
+MORTALITY, LAPSE, LAPSE_AT_ANNIVERSARY, BONUS_RATE, TERMINAL_BONUS = range(5)
+NOT_CEDED, COINSURANCE, YRT = range(3)
 # One of those, in Assumed.rates. Its last year goes on. It is set if any year's is not 0.
 RATE_SCHEDULE = record(start="i4", years="i4", is_set="?")
-# An Item. `flow` is its place in FLOWS, or -1, and `rate` its place in RATES.
-ITEM = record(sign="f8", factor="f8", payment="i4", exposure="i4", flow="i4", rate="i4")
+# An Item. `flow` is its place in FLOWS and then CEDED_FLOWS, or -1, and `rate` its place in
+# RATES. `treaty` is the one under which it is ceded.
+ITEM = record(
+    sign="f8", factor="f8", **dict.fromkeys(("payment", "exposure", "flow", "rate", "treaty"), "i4")
+)
 # How a scenario values an item's flows: a multiple of them, at one row of the discounts.
 ITEM_BASIS = record(multiple="f8", discounts="i8")
 
 
-# Some scenarios, and whether the group before them has other mortality.
-GROUP = record(first="i8", end="i8", has_own_mortality="?")
+# Some scenarios, and whether the group before them has other mortality, and other bonuses.
+GROUP = record(first="i8", end="i8", has_own_mortality="?", has_own_bonuses="?")
 
 
 class Assumed(NamedTuple):
     """The assumptions of each basis under each scenario, of which the first is the base.
 
-    Scenarios with the same deaths and lapses come together as a group, and share their flows.
+    Scenarios with the same deaths, lapses and bonuses are one group, and share their flows.
     """
 
     groups: Records
@@ -111,6 +121,7 @@ class Columns(NamedTuple):
     known_rates: Floats  # [place, 2]: a year's death rate, and the month's that it gives
     dying: Floats  # [life, policy year]: the chance of dying in one month of it
     alive: Floats  # [life, policy year], from issue and with no lapses
+    yrt_rates: Floats  # [life, policy year]
     exposures: Floats  # [exposure, month], for one policy
     payments: Floats  # [payment, month], for one unit of an amount
     spans: Records  # each payment's
@@ -119,6 +130,7 @@ class Columns(NamedTuple):
     described: Records  # each of those columns
     at_issue: Floats  # [benefits or premiums, row]: their values per unit, with no lapses
     totals: RunningTotals
+    money: Records  # one record: a unit of an amount, with the bonuses that it has earned
 
     @classmethod
     def allocate(cls) -> "Columns":
@@ -130,6 +142,7 @@ class Columns(NamedTuple):
             np.zeros((KNOWN_RATES, 2)),
             np.zeros((3, YEARS + 1)),
             np.zeros((3, YEARS + 2)),
+            np.zeros((3, YEARS + 1)),
             by_month(len(EXPOSURES)),
             by_month(len(PAYMENTS)),
             np.zeros(len(PAYMENTS), SPAN),
@@ -138,6 +151,7 @@ class Columns(NamedTuple):
             np.zeros(len(ITEMS) * rows, FLOW_COLUMN),
             np.zeros((2, rows)),
             RunningTotals.allocate(),
+            ONE_UNIT_OF[:1].copy(),
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from seriatim.kernels.contract import (
     Contract,
+    can_surrender,
     certain_until,
-    has_cash_values,
     income_begins,
     instalments_in,
     premium_pattern,
@@ -86,9 +86,9 @@ def _monthly_deaths(
 @formula
 def _lapses_until(contract: Contract, years: int) -> int:
     """The first month from which nobody lapses: the last of cover, or the first of an annuity's
-    income, or with no cash values that of the last premium."""
+    income, or with no surrender values that of the last premium."""
     until = min(contract.months - 1, income_begins(contract))
-    if has_cash_values(contract):
+    if can_surrender(contract):
         return until
     paying = 0 if contract.terms.policy_status == WAIVED else min(contract.premium_years, years)
     for t in range(paying - 1, -1, -1):
@@ -142,6 +142,27 @@ def write_mortality(
         for t in range(years):
             columns.alive[life, t] = alive
             alive *= _powers_4_and_12(1.0 - columns.dying[life, t])[1]
+
+
+@formula
+def _yrt_rate(rates: RatePool, life: tuple[float, float, float], t: int) -> float:
+    series, age, rating = life
+    found: Record = rates.series[int64(series)]
+    at = int64(age) - found.first_age + t
+    return min(float(rates.rates[found.start + at]) * rating, 1.0) if at < found.years else 1.0
+
+
+@routine
+def write_yrt_rates(rates: RatePool, terms: Record, columns: Columns, extent: Extent) -> None:
+    """The reinsurer's rate for each year, times the rating. A pair's is for the first death."""
+    for t in range(extent.last // 12 + 1):
+        one = _yrt_rate(rates, (terms.yrt_series, terms.issue_age, terms.rating), t)
+        columns.yrt_rates[FIRST_LIFE, t] = one
+        if terms.status != _SINGLE:
+            two = _yrt_rate(rates, (terms.yrt_series_2, terms.issue_age_2, terms.rating_2), t)
+            either = FIRST_LIFE if terms.status == _JOINT else JOINT_LIFE
+            columns.yrt_rates[SECOND_LIFE, t] = two
+            columns.yrt_rates[either, t] = one + (1.0 - one) * two
 
 
 @formula

@@ -3,20 +3,35 @@
 from seriatim.kernels.contract import (
     ONE_UNIT_OF,
     Contract,
+    amount_at_risk,
+    bonus_declared,
     cash_value_between,
     certain_until,
     death_benefit,
     has_cash_values,
+    has_other_surrender_values,
     income_begins,
     maturity_benefit,
     scheduled_cash_value,
     stage,
+    surrender_beyond_cash_values,
     yearly_income,
     yearly_premium,
 )
-from seriatim.kernels.projection.arrays import COUNT, CURRENCY, POLICY_MONTHS, Columns, Extent
+from seriatim.kernels.projection.arrays import (
+    BONUS_RATE,
+    COUNT,
+    CURRENCY,
+    POLICY_MONTHS,
+    TERMINAL_BONUS,
+    Basis,
+    Columns,
+    Extent,
+    rate_in,
+)
 from seriatim.kernels.projection.cash_flows import (
     AT_ISSUE,
+    AT_RISK,
     CASH_VALUE,
     CERTAIN_INCOME,
     DEATH_BENEFIT,
@@ -24,6 +39,7 @@ from seriatim.kernels.projection.cash_flows import (
     HEAD_COUNT,
     PREMIUM,
     SURVIVAL_BENEFIT,
+    YRT_PREMIUM,
 )
 from seriatim.kernels.records import (
     ARREARS,
@@ -138,10 +154,56 @@ def _add_cash_values(
 
 
 @routine
+def _add_other_surrender_values(contract: Contract, money: Record, out: Columns, t: int) -> None:
+    for j in range(min(12, contract.months - 12 * t)):
+        value = surrender_beyond_cash_values(contract, money, 12 * t + j, 12.0 * t + j + 1)
+        _add(out, CASH_VALUE, t, (j, j + 1, 1), value)
+
+
+@routine
+def _add_yrt(contract: Contract, paths: Floats, out: Columns, life: int, t: int) -> None:
+    """The amount at risk goes by the cash values of the state that the policy is in today. A short
+    year has its own months' share of the premium."""
+    money, state, cash_value = out.money[0], whole(contract.terms.survivors, UNKNOWN), 0.0
+    declared, money.bonus = money.bonus, 0.0
+    if has_cash_values(contract):
+        cash_value = _cash_values_in(contract, money, paths, state, t)[1]
+    at_risk, months = (
+        amount_at_risk(contract, money, t, cash_value),
+        min(12, contract.months - 12 * t),
+    )
+    _add(out, AT_RISK, t, (0, months, 1), at_risk)
+    _add(out, YRT_PREMIUM, t, (0, 1, 1), at_risk * out.yrt_rates[life, t] * (months / 12))
+    money.bonus = declared
+
+
+@formula
+def _vest_bonus(contract: Contract, money: Record, basis: Basis, t: int) -> None:
+    """At anniversary t, at the rate for the year that has ended."""
+    if t >= contract.terms.bonus_from and contract.premium_years > 0:
+        money.bonus += bonus_declared(contract, money, rate_in(basis, BONUS_RATE, t - 1))
+
+
+@formula
+def _terminal_bonus(contract: Contract, money: Record, basis: Basis, t: int) -> float:
+    """On a death in the year from t, or a maturity at its end."""
+    if contract.plan.bonus_kind < 0:
+        return 0.0
+    return float(rate_in(basis, TERMINAL_BONUS, t) * (money.sum_assured + money.bonus))
+
+
+@routine
 def write_payments(
-    contract: Contract, amount: int, paths: Floats, extent: Extent, life: int, out: Columns
+    contract: Contract,
+    basis: Basis,
+    amount: int,
+    paths: Floats,
+    extent: Extent,
+    life: int,
+    out: Columns,
 ) -> None:
-    """Writes what one unit of an amount asks and pays, in the months of the shape's `extent`."""
+    """Writes what one unit of an amount asks and pays, in the months of the shape's `extent`. The
+    bonuses that it will earn are added to its `bonus` as they vest."""
     for payment in range(len(out.spans)):
         out.spans[payment]["end"] = 0
     # A year's income in arrears has its last part in the next.
@@ -154,19 +216,32 @@ def write_payments(
             _add(out, payment, t, (0, min(12, contract.months - 12 * t), 1), 1.0)
         _add(out, AT_ISSUE, 0, (0, 1, 1), 1.0 if amount == CURRENCY else 0.0)
         return
-    money, step = ONE_UNIT_OF[amount], 12 // contract.m
+    out.money[0] = ONE_UNIT_OF[amount]
+    money, step = out.money[0], 12 // contract.m
+    for t in range(whole(contract.terms.bonus_from, years.start), years.start):
+        _vest_bonus(contract, money, basis, t)
     for t in years:
+        _vest_bonus(contract, money, basis, t)
         months = min(12, contract.months - 12 * t)
         if contract.terms.policy_status != WAIVED:
             instalment = yearly_premium(contract, money, t) / contract.m
             _add(out, PREMIUM, t, (0, months, step), instalment)
+        vested = money.bonus
+        money.bonus += _terminal_bonus(contract, money, basis, t)
         _add_death_benefits(contract, money, out, t, months)
+        money.bonus = vested
         _add(out, SURVIVAL_BENEFIT, t, (0, 1, 1), stage(contract, money, t))
         if 12 * t >= income_begins(contract) and months == 12:
             _add_income(contract, money, out, life, t)
         if 12 * t < extent.lapses_until and has_cash_values(contract):
             _add_cash_values(contract, money, paths, out, life, t)
+        if 12 * t < extent.lapses_until and has_other_surrender_values(contract):
+            _add_other_surrender_values(contract, money, out, t)
+        if contract.terms.yrt_series >= 0 and money.sum_assured:
+            _add_yrt(contract, paths, out, life, t)
     if extent.last == contract.months:
         t, j = divmod(contract.months, 12)
+        _vest_bonus(contract, money, basis, t if j == 0 else 0)
+        money.bonus += _terminal_bonus(contract, money, basis, (contract.months - 1) // 12)
         maturity = maturity_benefit(contract, money, contract.months)
         _add(out, SURVIVAL_BENEFIT, t, (j, j + 1, 1), maturity)

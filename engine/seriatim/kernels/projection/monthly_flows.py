@@ -69,11 +69,17 @@ def _write_rated(
 
 @routine
 def write_items(
-    shape: Shape, cohorts: Cohorts, assumed: Assumed, columns: Columns, life: int, at_issue: bool
+    shape: Shape,
+    cohorts: Cohorts,
+    assumed: Assumed,
+    columns: Columns,
+    life: int,
+    group: int,
+    at_issue: bool,
 ) -> int:
     """Writes a column for each item and amount that has any payment. Returns how many there are."""
     contract, extent, count = shape.contract, shape.extent, 0
-    basis = Basis(assumed.rates[0], assumed.schedules[shape.basis])
+    basis = Basis(assumed.rates[group], assumed.schedules[shape.basis])
     if at_issue:
         no_lapses = Extent(extent.lives, extent.first, extent.last, extent.table_end, 0)
         write_exposures(contract, basis, columns, no_lapses, life, int64(0))
@@ -83,9 +89,8 @@ def write_items(
             cohort += 1
         if cohort == shape.end_cohort:
             continue
-        write_payments(
-            contract, int64(cohorts.kinds[row]), cohorts.cash_values, extent, life, columns
-        )
+        kind = int64(cohorts.kinds[row])
+        write_payments(contract, basis, kind, cohorts.cash_values, extent, life, columns)
         if at_issue:
             v = assumed.discounts[assumed.item_bases[shape.discounting, 0, 0]["discounts"]]
             _add_values_at_issue(columns, extent.last, v, life, row)

@@ -4,8 +4,8 @@ A shape's flows are written once, for one policy at issue and one unit of each a
 its policies that have reached the same month d₀. Each present value is then a dot product,
 Σ flow(d₀ + k)·v(k), over the chance l(d₀) of being in force now.
 
-Scenarios share what they do not move. All have the same payments, and those with the same deaths
-and lapses have the same flows.
+Scenarios share what they do not move. All have the same payments but for future bonuses, and those
+with the same deaths and lapses too have the same flows.
 """
 
 from typing import NamedTuple
@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seriatim.kernels.contract import Contract, add_up, has_cash_values, income_begins, term_of
+from seriatim.kernels.contract import Contract, add_up, can_surrender, income_begins, term_of
 from seriatim.kernels.projection.arrays import (
+    COINSURANCE,
     LAPSE,
     LAPSE_AT_ANNIVERSARY,
     POLICY_MONTHS,
     YEARS,
+    YRT,
     Assumed,
     Basis,
     Cohorts,
@@ -26,12 +28,13 @@ from seriatim.kernels.projection.arrays import (
     Extent,
     rate_in,
 )
-from seriatim.kernels.projection.cash_flows import BEGUN, LIVING
+from seriatim.kernels.projection.cash_flows import AT_RISK, BEGUN, DEATH_BENEFIT, LIVING
 from seriatim.kernels.projection.decrements import (
     alive_in,
     extent_of,
     write_exposures,
     write_mortality,
+    write_yrt_rates,
 )
 from seriatim.kernels.projection.monthly_flows import PAIR, Shape, write_flows, write_items
 from seriatim.kernels.records import (
@@ -65,7 +68,10 @@ class Results(NamedTuple):
     net_outgo: Floats  # [scenario, row, cohort]: the best estimate. The others are for the base.
     by_flow: Floats  # [flow, row, cohort]
     occurs: NDArray[np.bool_]  # [flow, row]: whether any cohort has such a value
-    cash: Floats  # [subtotal, item, month], before inflation
+    cash: Floats  # [subtotal, item, month], before inflation. With reinsurance, ceded items follow.
+    # [scenario, row, cohort]: the claims of the whole month before d₀. After the last scenario
+    # comes the base's amount at risk. It is empty but under the daily timing.
+    current_month: Floats
     notes: Records
     net_premiums: Floats  # [row, cohort], or empty
 
@@ -94,6 +100,38 @@ def _dot(flows: Floats, at: int, discounts: Floats, its_at: int, months: int) ->
 
 
 @formula
+def _add_cash(
+    flows: Floats, at: int, amount: float, cash: Floats, its_at: int, months: int
+) -> None:
+    for later in range(0, months, WIDTH):
+        flow = times(broadcast(amount), load(flows, at + later))
+        store(cash, its_at + later, plus(load(cash, its_at + later), flow))
+
+
+@formula
+def _add_current_month(
+    assumed: Assumed,
+    columns: Columns,
+    out: Results,
+    count: int,
+    scenarios: range,
+    cohort: int,
+    d: int,
+    dying: float,
+) -> None:
+    """The death claims of month d, which has begun. `dying` is its rate times the life's weight."""
+    for number in range(count):
+        column: Record = columns.described[number]
+        payment = assumed.items[column.item_number]["payment"]
+        if payment == DEATH_BENEFIT and column.first <= d < column.end:
+            for scenario in scenarios:
+                out.current_month[scenario, column.row, cohort] += dying * columns.rated[number, d]
+        elif payment == AT_RISK and column.first <= d < column.end and scenarios.start == 0:
+            last = len(out.current_month) - 1
+            out.current_month[last, column.row, cohort] += dying * columns.rated[number, d]
+
+
+@formula
 def _value_cohort(
     shape: Shape,
     cohorts: Cohorts,
@@ -113,6 +151,7 @@ def _value_cohort(
     start, terms = int64(cohorts.starts[cohort]), shape.contract.terms
     now, discounts, subtotal = max(start, 0), assumed.discounts, int64(cohorts.subtotals[cohort])
     per_policy = weight / columns.exposures[LIVING, now] * (terms.policy_status != _DIED)
+    treaty = YRT if terms.yrt_series >= 0 else COINSURANCE
     for number in range(count):
         column: Record = columns.described[number]
         item: Record = assumed.items[column.item_number]
@@ -122,12 +161,14 @@ def _value_cohort(
         first = now + max(column.first - now, 0) // PAIR * PAIR
         at, k, months = number * POLICY_MONTHS + first, first - start, column.end - first
         if scenarios.start == 0:
-            amount = broadcast(share * cohorts.amounts[column.row, cohort])
-            its_at = (subtotal * out.cash.shape[1] + column.item_number) * out.cash.shape[2] + k
-            for later in range(0, months, WIDTH):
-                flow = times(amount, load(columns.flows, at + later))
-                store(out.cash, its_at + later, plus(load(out.cash, its_at + later), flow))
-        if item.flow < 0:
+            place = (subtotal * out.cash.shape[1] + column.item_number) * out.cash.shape[2] + k
+            amount = share * cohorts.amounts[column.row, cohort]
+            _add_cash(columns.flows, at, amount, out.cash, place, months)
+            if len(cohorts.ceded) and item.treaty == treaty and cohorts.ceded[column.row, cohort]:
+                place += len(assumed.items) * out.cash.shape[2]
+                amount = share * cohorts.ceded[column.row, cohort]
+                _add_cash(columns.flows, at, amount, out.cash, place, months)
+        if item.flow < 0 or (scenarios.start and not item.sign):
             continue
         row, value = -1, 0.0
         for scenario in scenarios:
@@ -168,6 +209,10 @@ def _project_life(
             write_exposures(contract, basis, columns, extent, life, since)
             write_flows(shape, assumed, columns, count)
         _value_cohort(shape, cohorts, assumed, columns, out, count, scenarios, cohort, weight)
+        # A life that is taken to die in the first month has no cover to add.
+        if len(out.current_month) and now and columns.dying[life, (now - 1) // 12] < 1.0:
+            dying = weight * columns.dying[life, (now - 1) // 12]
+            _add_current_month(assumed, columns, out, count, scenarios, cohort, now - 1, dying)
 
 
 @formula
@@ -184,11 +229,11 @@ def _last_lapse(basis: Basis, until: int) -> int:
 def _write_notes(
     shape: Shape, cohorts: Cohorts, basis: Basis, columns: Columns, out: Results
 ) -> None:
-    """Lapses are unpaid where there is no cash value. They are unused where they stop because the
-    premiums end before the last period of cover."""
+    """Lapses are unpaid where there is no surrender value. They are unused where they stop
+    because the premiums end before the last period of cover."""
     contract, extent, until = shape.contract, shape.extent, shape.extent.lapses_until
     last_unpaid = last_unused = -1
-    if not has_cash_values(contract):
+    if not can_surrender(contract):
         last_unpaid = _last_lapse(basis, until)
         pays_throughout = until > 0 and (contract.months - until) * contract.m <= 12
         if not pays_throughout and contract.terms.policy_status != _DIED:
@@ -224,11 +269,14 @@ def project(
             if cohorts.starts[end] <= contract.months:
                 latest = int64(cohorts.starts[end])
             end += 1
-        earliest = 0 if at_issue else max(int64(cohorts.starts[first]), 0)
+        earliest = int64(cohorts.starts[first]) - (len(out.current_month) > 0)
+        earliest = 0 if at_issue else max(earliest, 0)
         extent, basis = extent_of(rates, contract, earliest, latest), int64(terms.basis)
         shape = Shape(contract, extent, basis, int64(assumed.discounting[basis]), first, end)
         schedules = assumed.schedules[basis]
         columns.at_issue[:] = 0.0
+        if terms.yrt_series >= 0:
+            write_yrt_rates(rates, terms, columns, extent)
         for life in range(extent.lives):
             count = 0
             for group in range(len(assumed.groups)):
@@ -236,8 +284,10 @@ def project(
                     write_mortality(
                         rates, terms, Basis(assumed.rates[group], schedules), columns, extent
                     )
-                if group == 0:
-                    count = write_items(shape, cohorts, assumed, columns, life, at_issue)
+                has_own_bonuses = assumed.groups[group]["has_own_bonuses"] and plan.bonus_kind >= 0
+                if group == 0 or has_own_bonuses:
+                    its_own = at_issue and group == 0
+                    count = write_items(shape, cohorts, assumed, columns, life, group, its_own)
                 _project_life(shape, cohorts, assumed, columns, out, count, life, group)
         _write_notes(shape, cohorts, Basis(assumed.rates[0], schedules), columns, out)
         months_used = max(months_used, extent.last + 1 - int64(cohorts.starts[first]))

@@ -5,11 +5,11 @@ from typing import NamedTuple
 from seriatim.kernels.contract import (
     Contract,
     certain_until,
-    death_benefit,
     gross_at,
     income_begins,
     instalments_in,
     maturity_benefit,
+    mean_death_benefit,
     premium_pattern,
     stage,
     yearly_income,
@@ -66,18 +66,6 @@ def describe(contract: Contract, interest: float, shape: Record) -> None:
 
 
 @formula
-def _mean_death_benefit(contract: Contract, money: Record, t: int) -> float:
-    """b(t) is the mean of the year's twelve monthly death benefits, which are 0 after the term. One
-    that is the same in the first month and the last is taken to be level between them."""
-    months, total = min(12, contract.months - 12 * t), death_benefit(contract, money, t, int64(0))
-    if total == death_benefit(contract, money, t, months - 1):
-        return total if months == 12 else total * (months / 12)
-    for j in range(1, months):
-        total += death_benefit(contract, money, t, j)
-    return total / 12
-
-
-@formula
 def _add_income(contract: Contract, money: Record, shape: Record, years: Records) -> None:
     """I, and at each year's end the value of the certain income to come, even past the table."""
     for t in range(shape.n):
@@ -95,7 +83,7 @@ def write_years(contract: Contract, money: Record, shape: Record, years: Records
     n = int64(shape.n)
     for t in range(n + 1):
         year: Record = years[t]
-        year.death = _mean_death_benefit(contract, money, t) if t < n else 0.0
+        year.death = mean_death_benefit(contract, money, t) if t < n else 0.0
         year.survival, year.pattern = stage(contract, money, t), premium_pattern(contract, t)
         year.income = year.owed = year.lapse = 0.0
     years[n - 1]["pattern"] *= shape.last_share

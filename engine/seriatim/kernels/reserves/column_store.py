@@ -34,6 +34,7 @@ from seriatim.vocabulary import SEXES, STATUSES
 _SINGLE, _LAST_SURVIVOR = STATUSES.index("single"), STATUSES.index("last_survivor")
 _NO_SEX = len(SEXES)
 _KEY_PARTS = 4
+_SETS_IN_ALL = 2**15 - 1  # a shape holds a set's number in 16 bits
 _MOST_SETS = 3 * (1 + SIDES)  # that one more shape may need
 
 
@@ -47,7 +48,7 @@ class ColumnStore(NamedTuple):
     def allocate(cls, size: int) -> "ColumnStore":
         """In about `size` bytes, or if that is too few, with room for one shape."""
         ages = max(size // AGE.itemsize, _MOST_SETS * DURATIONS)
-        sets = ages // 32
+        sets = min(ages // 32, _SETS_IN_ALL)
         return cls(
             KeyIndex.allocate(sets, _KEY_PARTS),
             np.empty(sets, COLUMN_SET),
@@ -127,7 +128,7 @@ def _joint_life(store: ColumnStore, pool: RatePool, one: Life, two: Life) -> Lif
 @formula
 def _note(store: ColumnStore, shape: Record, place: int, life: Life) -> None:
     shape.start[place] = store.sets[life.number]["start"] + life.offset
-    shape.years[place] = life.years
+    shape.years[place], shape.sets[place] = life.years, life.number
 
 
 @routine

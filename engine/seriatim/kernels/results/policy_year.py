@@ -6,6 +6,7 @@ from typing import NamedTuple
 from seriatim.kernels.calendar import MEAN, TERMINAL
 from seriatim.kernels.records import (
     BOTH,
+    FIRST,
     FIRST_LIFE,
     FLOORED,
     GREATER,
@@ -20,14 +21,20 @@ from seriatim.kernels.records import (
     Units,
 )
 from seriatim.kernels.reserves.annual_benefits import income_share
-from seriatim.kernels.reserves.lives import both_or_weighted, has_survivors, maturity_in, table_end
+from seriatim.kernels.reserves.lives import (
+    Weights,
+    both_or_weighted,
+    has_survivors,
+    maturity_in,
+    table_end,
+)
 from seriatim.kernels.reserves.unit_paths import state_start
 from seriatim.kernels.support.compiling import formula, routine
 from seriatim.vocabulary import STANDINGS
 
 IN_FORCE, NOT_YET_ISSUED, EXPIRED = range(len(STANDINGS))
 NOBODY = -2  # in place of a state, once the last life must have died
-_TIE = 1e-14  # per unit sum assured
+TIE = 1e-14  # per unit sum assured
 
 
 class Progress(NamedTuple):
@@ -91,7 +98,8 @@ def held_past_the_table(units: Units, shape: Record, state: int, t: int) -> floa
 @formula
 def progress(shape: Record, when: Record, t: int) -> Progress:
     """Interpolated follows the days, mean is half way with the whole premium paid, and terminal
-    is the year's start, where only a single premium annuity has had its premium."""
+    is the year's start, where only a single premium annuity has had its premium. The daily timing
+    has no use for this in its reserve, and goes as interpolated does."""
     if when.timing == TERMINAL:
         bought = 1.0 if shape.is_annuity and t == 0 and shape.h == 1 and shape.m == 1 else 0.0
         return Progress(0.0, bought, bought, 0.0, 0.0)
@@ -145,6 +153,22 @@ def unit_premium(units: Units, number: int, column: int, gross: float, t: int) -
 
 
 @formula
+def expected_reserve(
+    units: Units, number: int, column: int, gross: float, w: Weights, t: int
+) -> float:
+    """V(t) in each state, times the chance of that state."""
+    shape: Record = units.shapes[number]
+    if shape.lives == 1 or t == shape.n:
+        return unit_reserve(units, number, column, gross, t)
+    chances = (-w.joint, w.first + w.joint, w.second + w.joint)
+    expected = 0.0
+    for state in (BOTH, FIRST, SECOND):
+        place = state_start(shape, state) + t
+        expected += chances[state] * unit_reserve(units, number, column, gross, place)
+    return expected
+
+
+@formula
 def year_places(units: Units, shape: Record, state: int, later: int, t: int) -> YearPlaces:
     """For a policy in `state` at t and `later` at t + 1.
 
@@ -193,7 +217,7 @@ def _greater_part(units: Units, number: int, places: YearPlaces, gone: Progress)
     segmented, unitary = len(units.methods) + SEGMENTED, len(units.methods) + UNITARY
     one = between(gone, policy_year(units, number, segmented, 0.0, places), 0.0)
     other = between(gone, policy_year(units, number, unitary, 0.0, places), 0.0)
-    return unitary if other > one + _TIE else segmented
+    return unitary if other > one + TIE else segmented
 
 
 @formula

@@ -60,6 +60,9 @@ class ReserveSteps(NamedTuple):
     cash_value_excess: float
     reserve_held: float
     extra_premium_reserve: float
+    waiver_reserve: float
+    bonus_reserve: float
+    yrt_reserve: float
     before_floor: float
     start: float
     end: float
@@ -77,6 +80,7 @@ class Rules(NamedTuple):
     deficiency_reserve: bool
     cash_value_excess: bool
     extra_premium_reserve: bool
+    waiver_reserve: bool
 
 
 class InYear(NamedTuple):
@@ -90,7 +94,7 @@ class InYear(NamedTuple):
     places: YearPlaces
     weights: Weights
     values: YearValues
-    outlived: float  # what is held for one of two lives that has outlived its table
+    beside: float  # held beside the path: for a bonus, or a life that has outlived its table
 
 
 class BasicReserve(NamedTuple):
@@ -110,6 +114,14 @@ class Minimums(NamedTuple):
     plan_cash_value: float  # NaN where there is none
 
 
+class Additions(NamedTuple):
+    """What `by_contract` finds for some policies, per unit sum assured."""
+
+    bonus: float  # the part of the basic reserve that is for a bonus
+    paid_up: float  # a waived policy's reserve with no more premiums, and otherwise −∞
+    yrt: float  # the reserve ceded under YRT
+
+
 @formula
 def _prefetch_year(units: Units, number: int, t: int) -> None:
     shape: Record = units.shapes[number]
@@ -123,7 +135,7 @@ def _prefetch_year(units: Units, number: int, t: int) -> None:
 
 
 @routine
-def _shortfall(
+def shortfall(
     ages: Records,
     shape: Record,
     years: Records,
@@ -164,7 +176,7 @@ def basic_reserve(units: Units, now: InYear, column: int, floor: float) -> Basic
     """A method's reserve between its two anniversaries, raised to the floor. NaN stays NaN."""
     part = winner(units, now.number, column, now.places, now.gone)
     year = policy_year(units, now.number, part, now.gross, now.places)
-    reserve = between(now.gone, year, now.values.yearly_income) + now.outlived
+    reserve = between(now.gone, year, now.values.yearly_income) + now.beside
     floor = max(floor, own_floor(units, now.number, column))
     return BasicReserve(part, year, reserve, floor if reserve < floor else reserve)
 
@@ -186,17 +198,25 @@ def unexpired_cost(units: Units, now: InYear, column: int, when: Record) -> floa
 
 
 @formula
+def may_fall_short(units: Units, now: InYear, column: int, fee: float) -> bool:
+    """Whether any net premium to come may be above its gross premium."""
+    shape, price = units.shapes[now.number], units.prices[now.number, column]
+    dearest = math.inf if price.kind == UNEVEN else max(price.alpha, price.beta, shape.net_premium)
+    is_net = not (price.on_gross_premium or price.side)
+    return bool(is_net and now.places.t < shape.h and dearest > now.gross - fee)
+
+
+@formula
 def reserve_on_gross_premiums(units: Units, now: InYear, basic: BasicReserve, fee: float) -> float:
     """The same reserve with each net premium capped at its year's gross premium."""
     shape, price, t = units.shapes[now.number], units.prices[now.number, basic.column], now.places.t
-    dearest = math.inf if price.kind == UNEVEN else max(price.alpha, price.beta, shape.net_premium)
-    if price.on_gross_premium or price.side or not (t < shape.h and dearest > now.gross - fee):
+    if not may_fall_short(units, now, basic.column, fee):
         return -math.inf
     ahead = Weights(0.0, 0.0, 0.0)
     if now.later != NOBODY:
         ahead = weights_at(units.ages, shape, now.later, t + 1)
     years, premiums = units.years[shape.first_year :], units.premiums[price.premiums :]
-    short = _shortfall(units.ages, shape, years, premiums, now.gross, fee, t, now.weights, ahead)
+    short = shortfall(units.ages, shape, years, premiums, now.gross, fee, t, now.weights, ahead)
     return basic.before_floor + between(now.gone, short, 0.0)
 
 
@@ -235,9 +255,11 @@ def reserve_held(
     basic: BasicReserve,
     least: Minimums,
     accrued_income: float,
+    more: Additions,
 ) -> ReserveSteps:
     """The basic reserve, raised in turn to the cost of the cover already paid for, to the reserve
-    on gross premiums, and to the cash value. Any unearned flat extra premium is then added."""
+    on gross premiums, and to the cash value. Any unearned flat extra premium is then added, and
+    last what waived premiums would add."""
     amount, scale = scaled_sum(policies, index), policies.scale[index]
     has_cost = rules.tabular_cost_excess and when.timing != TERMINAL
     cost = excess(has_cost, least.unexpired_cost, basic.reserve)
@@ -247,16 +269,22 @@ def reserve_held(
     cash = excess(rules.cash_value_excess, cash_value, held)
     flat_extra = policies.flat_extra[index] * scale if rules.extra_premium_reserve else 0.0
     flat_extra *= unearned_flat_extra(shape, when)
+    held = held + cash + flat_extra
+    waiver = excess(more.paid_up > -math.inf, amount * more.paid_up, held)
     premium, instalments = amount * basic.year.premium, when.instalments
-    unexpired, to_come = (1.0 - when.f) / instalments, (instalments - when.j - 1) / instalments
+    unexpired = (1.0 - when.f) / instalments if when.timing == INTERPOLATED else 0.0
+    to_come = (instalments - when.j - 1) / instalments if when.timing == MEAN else 0.0
     return ReserveSteps(
-        unearned_premium=premium * unexpired if when.timing == INTERPOLATED else 0.0,
-        net_deferred_premium=premium * to_come if when.timing == MEAN else 0.0,
+        unearned_premium=premium * unexpired + 0.0,
+        net_deferred_premium=premium * to_come + 0.0,
         tabular_cost_excess=amount * cost,
         deficiency_reserve=amount * deficiency,
         cash_value_excess=cash,
-        reserve_held=held + cash + flat_extra,
+        reserve_held=held + waiver * rules.waiver_reserve,
         extra_premium_reserve=flat_extra,
+        waiver_reserve=waiver,
+        bonus_reserve=amount * more.bonus,
+        yrt_reserve=amount * more.yrt,
         before_floor=amount * basic.before_floor,
         start=amount * basic.year.start,
         end=amount * basic.year.end,
@@ -268,20 +296,29 @@ def reserve_held(
 
 
 @formula
+def past_the_table(
+    units: Units, policies: Policies, index: int, held: float, reserves: Floats
+) -> BasicReserve:
+    """Every method that has its inputs holds what is about to be paid."""
+    number, gross = int64(policies.shape[index]), gross_per_unit(policies, index)
+    for column in range(len(reserves)):
+        lacking = math.isnan(unit_premium(units, number, column, gross, 0))
+        reserves[column] = math.nan if lacking else scaled_sum(policies, index) * held
+    return BasicReserve(int64(policies.report[index]), Year(held, held, 0.0), held, held)
+
+
+@formula
 def _value_in_force(
     units: Units, policies: Policies, index: int, when: Record, rules: Rules, reserves: Floats
 ) -> ReserveSteps:
-    """Gives `reserves` each method's. Past the table, all hold what is about to be paid."""
+    """Gives `reserves` each method's."""
     number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
     shape, t, state = units.shapes[number], int64(when.t), int64(when.state)
     report, gross, outlived = int64(policies.report[index]), gross_per_unit(policies, index), 0.0
     if t >= shape.n or state != UNKNOWN:
         outlived = held_past_the_table(units, shape, state, t)
     if t >= table_end(shape, state):
-        for column in range(len(reserves)):
-            lacking = math.isnan(unit_premium(units, number, column, gross, 0))
-            reserves[column] = math.nan if lacking else amount * outlived
-        basic = BasicReserve(report, Year(outlived, outlived, 0.0), outlived, outlived)
+        basic = past_the_table(units, policies, index, outlived, reserves)
         least, accrued_income = Minimums(0.0, -math.inf, math.nan), 0.0
     else:
         now = in_year(units, number, when, gross, outlived)
@@ -296,7 +333,8 @@ def _value_in_force(
             plan_cash_value(units, now, when),
         )
         accrued_income = now.values.yearly_income * now.gone.income_accrued
-    return reserve_held(policies, index, shape, when, rules, basic, least, accrued_income)
+    none = Additions(0.0, -math.inf, 0.0)
+    return reserve_held(policies, index, shape, when, rules, basic, least, accrued_income, none)
 
 
 @kernel

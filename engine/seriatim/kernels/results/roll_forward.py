@@ -1,32 +1,43 @@
-"""Moves reserves through time: the flows between two dates, and the run-off of a book.
+"""The flows that take each policy's reserve from one date to another, under its report method."""
 
-Both kernels work on each policy's report method.
-"""
-
-from seriatim.kernels.records import BOTH, FIRST, SECOND, Floats, Policies, Record, Records, Units
-from seriatim.kernels.reserves.annual_benefits import year_length, year_values
-from seriatim.kernels.reserves.lives import Weights, living_state, outlook, table_end, weights_at
-from seriatim.kernels.reserves.unit_paths import state_start
+from seriatim.kernels.calendar import DAILY
+from seriatim.kernels.records import Floats, Policies, Record, Records, Units
+from seriatim.kernels.reserves.annual_benefits import YearValues, year_values
+from seriatim.kernels.reserves.lives import living_state, outlook, table_end, weights_at
+from seriatim.kernels.results.bonuses import bonus_value, bonus_year, level_cover
+from seriatim.kernels.results.contracts_at_date import Contracts, bonus_at_end
+from seriatim.kernels.results.daily import (
+    daily_reserve,
+    moment_of,
+    rest_of_year,
+    weights_on,
+    year_end,
+    year_start,
+)
 from seriatim.kernels.results.policy_year import (
     EXPIRED,
     IN_FORCE,
+    TIE,
     Progress,
-    Year,
     basis_of,
     between,
+    expected_reserve,
     held_past_the_table,
-    own_floor,
     parts_of,
     policy_year,
     progress,
     standing_of,
     state_at_year_end,
-    unit_premium,
-    unit_reserve,
-    winner,
     year_places,
 )
 from seriatim.kernels.results.scaling import gross_per_unit, scaled_sum
+from seriatim.kernels.results.year_lines import (
+    OF_THE_BONUS,
+    Followed,
+    Lines,
+    day_by_day,
+    on_a_straight_line,
+)
 from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 
 TABULAR_LINES = (
@@ -35,197 +46,131 @@ TABULAR_LINES = (
 )
 _AT_ISSUE, _PREMIUMS, _INTEREST, _COST, _SURVIVAL_PAYMENTS = range(5)
 _DAY_COUNT, _MATURITIES, _HELD_ABOVE = range(5, len(TABULAR_LINES))
-_NOT_BEGUN = Progress(0.0, 0.0, 0.0, 0.0, 0.0)
-
-
-@formula
-def _expected_reserve(
-    units: Units, number: int, column: int, gross: float, w: Weights, t: int
-) -> float:
-    """V(t) in each state, times the chance of that state."""
-    shape: Record = units.shapes[number]
-    if shape.lives == 1 or t == shape.n:
-        return unit_reserve(units, number, column, gross, t)
-    chances = (-w.joint, w.first + w.joint, w.second + w.joint)
-    expected = 0.0
-    for state in (BOTH, FIRST, SECOND):
-        place = state_start(shape, state) + t
-        expected += chances[state] * unit_reserve(units, number, column, gross, place)
-    return expected
-
-
-@formula
-def _uneven(gone: Progress, premium: float, income: float) -> float:
-    """What a reserve holds for premiums and income, beyond their accruing evenly over the year.
-
-    It is 0 but for a short last period, and for income periods of unequal days.
-    """
-    return premium * (gone.unexpired + gone.run - gone.paid) + income * (
-        gone.income_accrued + gone.income_paid - gone.run
-    )
-
-
-@formula
-def _premiums_certain(shape: Record, t: int) -> float:
-    """The value at t of a year's premium of 1, if every instalment that falls due in it is paid."""
-    due, value = round(shape.last_share * shape.m) if t == shape.n - 1 else int64(shape.m), 0.0
-    for j in range(due):
-        value += (1.0 + shape.interest) ** (-j / shape.m) / due
-    return value
+_NOT_BEGUN, _WHOLE_YEAR = Progress(0.0, 0.0, 0.0, 0.0, 0.0), Progress(1.0, 1.0, 0.0, 1.0, 0.0)
 
 
 @routine
-def _above_part(units: Units, number: int, column: int, part: int, when: Record) -> float:
-    """What a method's reserve at a moment has above that of one of its parts."""
+def _unitary_lead(
+    units: Units, contracts: Contracts, number: int, parts: range, when: Record
+) -> float:
+    """By how much the second of the two parts of `xxx` is above the first, at a moment."""
     shape: Record = units.shapes[number]
-    t, state = int64(when.t), int64(when.state)
+    t, state, lead = int64(when.t), int64(when.state), 0.0
     if standing_of(when) != IN_FORCE or t >= table_end(shape, state):
         return 0.0
     state = living_state(shape, state, t)
+    if when.timing == DAILY:
+        w = weights_on(contracts, units.ages, shape, state, t, moment_of(when))
+        rest = rest_of_year(units, contracts, number, shape, w, t, moment_of(when))
+        for part in parts:
+            lead = daily_reserve(units, number, part, 0.0, rest, t) - lead
+        return lead
     places = year_places(units, shape, state, state_at_year_end(units.ages, shape, state, t), t)
-    gone = progress(shape, when, t)
-    whole = policy_year(units, number, winner(units, number, column, places, gone), 0.0, places)
-    of_part = policy_year(units, number, part, 0.0, places)
-    return between(gone, whole, 0.0) - between(gone, of_part, 0.0)
+    for part in parts:
+        year = policy_year(units, number, part, 0.0, places)
+        lead = between(progress(shape, when, t), year, 0.0) - lead
+    return lead
 
 
 @formula
-def _part_to_follow(units: Units, number: int, column: int, since: Record) -> int:
-    """A method's only part, or for `xxx` the greater at the opening."""
-    parts = parts_of(units, number, column)
-    if len(parts) > 1 and _above_part(units, number, column, parts.start, since) > 0.0:
-        return parts.start + 1
-    return parts.start
+def _year_lines(
+    units: Units,
+    contracts: Contracts,
+    number: int,
+    column: int,
+    gross: float,
+    state: int,
+    t: int,
+    since: Record,
+    until: Record,
+    last: int,
+) -> tuple[Followed, Lines]:
+    """For the part of the year from t that falls in the period, which ends in the year `last`."""
+    own, ages, is_bonus = units.shapes[number], units.ages, column == OF_THE_BONUS
+    shape = own if is_bonus else basis_of(units, number, column)
+    later, its_year = state_at_year_end(ages, shape, state, t), units.years[shape.first_year + t]
+    w = weights_at(ages, shape, state, t)
+    ahead, survival = outlook(ages, shape, state, t, t + 1)
+    if is_bonus:
+        at_end = bonus_at_end(contracts, shape)
+        year = bonus_year(ages, shape, at_end, state, later, t)
+        values = YearValues(0.0, level_cover(ages, shape, w, t), 0.0, 0.0, 0.0)
+        expected = survival * bonus_value(ages, shape, at_end, ahead, t + 1)
+    else:
+        year = policy_year(units, number, column, gross, year_places(units, own, state, later, t))
+        values = year_values(ages, shape, its_year, w, t)
+        survival *= 1.0 - its_year["lapse"]
+        expected = survival * expected_reserve(units, number, column, gross, ahead, t + 1)
+    it = Followed(number, column, gross, state, t, year, values.yearly_income)
+    before = progress(own, since, t) if t == since.t else _NOT_BEGUN
+    if until.timing != DAILY:
+        after = progress(own, until, t) if t == last else _WHOLE_YEAR
+        return it, on_a_straight_line(shape, t, year, values, expected, before, after)
+    is_begun = t == since.t and since.timing == DAILY
+    start = moment_of(since) if is_begun else year_start()
+    lines = day_by_day(
+        units, contracts, it, start, moment_of(until) if t == last else year_end(shape, t)
+    )
+    premiums = lines.premiums - (0.0 if is_begun else year.premium * before.paid)
+    return it, Lines(premiums, lines.interest, lines.cost, lines.income, lines.day_count)
+
+
+@formula
+def _outlived(units: Units, shape: Record, state: int, t: int, bonus: float) -> float:
+    """Once the table has nobody alive, a bonus too is about to be paid."""
+    held = held_past_the_table(units, shape, state, t)
+    return held + bonus if t >= table_end(shape, state) else held
 
 
 @kernel
 def roll_forward(
-    units: Units, policies: Policies, opening: Records, closing: Records, flows: Floats
+    units: Units,
+    policies: Policies,
+    contracts: Contracts,
+    opening: Records,
+    closing: Records,
+    flows: Floats,
 ) -> None:
     """Adds each policy's TABULAR_LINES, as money, to `flows` [flow, policy].
 
-    Interest is i·V(t), and a year's interest on each premium and income payment from when it is
-    due. Cost is the claims, and the premiums and income that deaths end, with interest, less the
-    reserve that deaths release. Both accrue evenly over a policy year, as the timings assume, and
-    a short year has interest for its own months. `day_count` is what the timing holds because the
-    periods of premiums and income are not equal shares of the year.
-
-    A policy that is not yet issued at the opening starts from its reserve `at_issue`. `held_above`
-    is the change in what is held above the path that is followed: for the other part of `xxx`, and
-    for a life that has outlived its table.
+    A policy that is not yet issued at the opening starts from its reserve `at_issue`, with no
+    bonus. `xxx` follows the part that is the greater at the opening. `held_above` is the change in
+    what is held above that path: for the other part, and for a life that has outlived its table.
     """
     for index in range(len(policies.shape)):
         number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
-        since: Record = opening[index]
-        until: Record = closing[index]
-        report = int64(policies.report[index])
-        column = _part_to_follow(units, number, report, since)
-        if column != report:
-            flows[_HELD_ABOVE, index] += amount * _above_part(units, number, report, column, until)
-        contract: Record = units.shapes[number]
-        shape = basis_of(units, number, column)
+        since, until, shape = opening[index], closing[index], units.shapes[number]
+        parts = parts_of(units, number, int64(policies.report[index]))
+        column = parts.start
+        if len(parts) > 1:
+            column += _unitary_lead(units, contracts, number, parts, since) > TIE
+            lead = _unitary_lead(units, contracts, number, parts, until)
+            above = (lead if lead > TIE else 0.0) - (lead if column > parts.start else 0.0)
+            flows[_HELD_ABOVE, index] += amount * above
         known, gross = int64(since.state), gross_per_unit(policies, index)
-        income_certain = shape.certain_a1 if shape.is_annuity else 0.0
+        bonus = policies.bonus[index] / policies.sum_assured[index] if since.t >= 0 else 0.0
         ends, end = standing_of(until) == EXPIRED, table_end(shape, known)
         last = int64(shape.n if ends else until.t)
-        outlived = amount * held_past_the_table(units, contract, known, int64(since.t))
+        outlived = amount * _outlived(units, shape, known, int64(since.t), bonus)
         flows[_MATURITIES if ends and since.t >= end else _HELD_ABOVE, index] -= outlived
         if not ends:
-            flows[_HELD_ABOVE, index] += amount * held_past_the_table(units, contract, known, last)
+            flows[_HELD_ABOVE, index] += amount * _outlived(units, shape, known, last, bonus)
         for t in range(max(since.t, 0), min(last + 1, end)):
             state = living_state(shape, known, t)
-            growth = (1.0 + shape.interest) ** year_length(shape, t)
-            certain = _premiums_certain(shape, t)
-            before = progress(contract, since, t) if t == since.t else _NOT_BEGUN
-            after = progress(contract, until, t) if t == last else Progress(1.0, 1.0, 0.0, 1.0, 0.0)
-            later = state_at_year_end(units.ages, shape, state, t)
-            places = year_places(units, contract, state, later, t)
-            year = policy_year(units, number, column, gross, places)
-            if t == 0 and since.t < 0:
-                flows[_AT_ISSUE, index] += amount * year.start
-            w, its_year = weights_at(units.ages, shape, state, t), units.years[shape.first_year + t]
-            values = year_values(units.ages, shape, its_year, w, t)
-            income = values.yearly_income
-            w, survival = outlook(units.ages, shape, state, t, t + 1)
-            survival *= 1.0 - its_year["lapse"]
-            # For one life this is q·V(t + 1).
-            expected = _expected_reserve(units, number, column, gross, w, t + 1)
-            released = year.end - growth * survival * expected
-            earned = (growth - 1.0) * year.start + year.premium * (growth * certain - 1.0)
-            earned -= income * (growth * income_certain - 1.0)
-            lost = year.premium * (certain - values.a1) + values.income - income * income_certain
-            cost = (growth * (values.claims + lost) - released) * (after.run - before.run)
-            uneven = _uneven(after, year.premium, income) - _uneven(before, year.premium, income)
-            paid_out = income * (after.income_paid - before.income_paid)
             if t < last and t + 1 < end:
-                paid_out += units.years[shape.first_year + t + 1]["survival"]
-            elif t < last:
-                flows[_MATURITIES if ends else _HELD_ABOVE, index] -= amount * year.end
-            flows[_DAY_COUNT, index] += amount * uneven
-            flows[_PREMIUMS, index] += amount * year.premium * (after.paid - before.paid)
-            flows[_INTEREST, index] += amount * earned * (after.run - before.run)
-            flows[_COST, index] -= amount * cost
-            flows[_SURVIVAL_PAYMENTS, index] -= amount * paid_out
-
-
-@kernel
-def run_off(
-    units: Units,
-    policies: Policies,
-    policy_times: Records,
-    counts: Floats,
-    floor: float,
-    totals: Floats,
-) -> None:
-    """Adds to `totals` [year, ...] the expected count, sum assured and reserve, year by year.
-
-    `policy_times` is [policy, 2]: where a policy is now, and on this date in its last year.
-    The two differ within the year only if that one is short.
-    """
-    for index in range(len(policies.shape)):
-        number, amount = int64(policies.shape[index]), scaled_sum(policies, index)
-        column = int64(policies.report[index])
-        shape: Record = units.shapes[number]
-        if standing_of(policy_times[index, 0]) != IN_FORCE:
-            continue
-        now, state = int64(policy_times[index, 0]["t"]), int64(policy_times[index, 0]["state"])
-        gross = gross_per_unit(policies, index)
-        totals[0, 2] += amount * held_past_the_table(units, shape, state, now)
-        if now >= table_end(shape, state):
-            totals[0, 0] += counts[index]
-            totals[0, 1] += amount
-            continue
-        state = living_state(shape, state, now)
-        later = state_at_year_end(units.ages, shape, state, now)
-        places = year_places(units, shape, state, later, now)
-        least = max(floor, own_floor(units, number, column))
-        accumulation, gone = 1.0, _NOT_BEGUN
-        ahead, lasting = outlook(units.ages, shape, state, now, now)
-        for t in range(now, shape.n):
-            when: Record = policy_times[index, int64(t > now and t == shape.n - 1)]
-            if when.past_term:
-                break
-            its_year: Record = units.years[shape.first_year + t]
-            w, survival = ahead, lasting
-            ahead, lasting = outlook(units.ages, shape, state, now, t + 1)
-            income, reserve = 0.0, least
-            if shape.is_annuity:
-                income = year_values(units.ages, shape, its_year, w, t).yearly_income
-            if t <= now + 1 or t == shape.n - 1:  # the years between are alike
-                gone = progress(shape, when, t)
-            for part in parts_of(units, number, column):
-                if t == now:
-                    year = policy_year(units, number, part, gross, places)
-                else:
-                    start = _expected_reserve(units, number, part, gross, w, t) - its_year.survival
-                    end = its_year.death + its_year.owed
-                    if lasting > 0.0 or t + 1 == shape.n:
-                        end = _expected_reserve(units, number, part, gross, ahead, t + 1)
-                        end += its_year.owed if t + 1 == shape.n else 0.0
-                    year = Year(start, end, unit_premium(units, number, part, gross, t))
-                reserve = max(between(gone, year, income), reserve)
-            in_force = survival * accumulation
-            accumulation *= 1.0 + shape.interest
-            totals[t - now, 0] += in_force * counts[index]
-            totals[t - now, 1] += in_force * amount
-            totals[t - now, 2] += in_force * amount * reserve
+                stage = units.years[shape.first_year + t + 1]["survival"]
+                flows[_SURVIVAL_PAYMENTS, index] -= amount * stage
+            for is_bonus in range(2 if bonus else 1):
+                followed, size = (OF_THE_BONUS, amount * bonus) if is_bonus else (column, amount)
+                it, lines = _year_lines(
+                    units, contracts, number, followed, gross, state, t, since, until, last
+                )
+                if t == 0 and since.t < 0:
+                    flows[_AT_ISSUE, index] += size * it.year.start
+                if t < last and t + 1 == end:
+                    flows[_MATURITIES if ends else _HELD_ABOVE, index] -= size * it.year.end
+                flows[_DAY_COUNT, index] += size * lines.day_count
+                flows[_PREMIUMS, index] += size * lines.premiums
+                flows[_INTEREST, index] += size * lines.interest
+                flows[_COST, index] -= size * lines.cost
+                flows[_SURVIVAL_PAYMENTS, index] -= size * lines.income

@@ -167,7 +167,9 @@ def _vm20(now: Pricing, store: ShapeStore, column: int) -> bool:
         return False
     paid_back = plan.return_on_death + plan.return_at_maturity + given(plan.maturity, 0.0)
     has_savings = paid_back > 0 or max(plan.stages, plan.cash_values, plan.cash_method) >= 0
-    if has_savings or terms.stages >= 0 or terms.cash_values >= 0 or math.isnan(fee_share):
+    has_savings |= plan.stages_from_end >= 0 or terms.stages >= 0 or terms.cash_values >= 0
+    has_savings |= plan.return_on_surrender >= 0 or terms.return_on_surrender >= 0
+    if has_savings or math.isnan(fee_share):
         return _lacks_an_input(price)
     scratch.terms[0] = terms
     scratch.terms[0]["claims"] = IMMEDIATE

@@ -17,7 +17,8 @@ from seriatim.portfolio.reading.reader import RawBatch
 from seriatim.portfolio.reading.sources import Source
 from seriatim.portfolio.resolving.basis_rules import UNDECIDED, first_rule, overlooked
 from seriatim.portfolio.resolving.checks import Check, row_checks
-from seriatim.portfolio.resolving.draft import Draft, Layers, mask
+from seriatim.portfolio.resolving.contract_checks import check_contracts, is_on_yrt
+from seriatim.portfolio.resolving.draft import Draft, Layers, mask, only
 from seriatim.portfolio.resolving.ledger import Ledger
 from seriatim.portfolio.resolving.looking_up import Lookups, account_for, take_first
 from seriatim.portfolio.resolving.premiums import fill_gross_premiums
@@ -26,7 +27,7 @@ from seriatim.portfolio.resolving.terms import fill_terms
 from seriatim.portfolio.resolving.total_rows import TOTAL_ROW, control_figures, total_rows
 from seriatim.portfolio.schema import PolicyColumns
 from seriatim.settings.columns import DECLARED, OWN_CODES, USUAL
-from seriatim.settings.model import BasisRule, BestEstimate, Settings
+from seriatim.settings.model import TABLE_KEYS, BasisRule, BestEstimate, Settings
 from seriatim.vocabulary import BASIS_SETTINGS, BY_RULE
 
 _SECOND_LIFE = ("issue_age_2", "sex_2", "rating_2", "survivors")
@@ -66,6 +67,7 @@ class Resolver:
         if self.settings.best_estimate:
             self._add_best_estimate_basis(draft, raw, ledger, self.settings.best_estimate)
         ledger.observations["lookups"] = account_for(draft)
+        check_contracts(draft)
         source_file = self._constant("source_file", source.name, count, pl.Enum([source.name]))
         columns = draft.columns | {
             "policy_id": ids,
@@ -105,12 +107,16 @@ class Resolver:
             if table.entries[key].dtype != pl.String:
                 return table.entries[key]
             words = [as_number(key, each) for each in table.meanings(key)]
-            words = [self.cell_tables[word] for word in words] if key == "table" else words
+            words = [self.cell_tables[word] for word in words] if key in TABLE_KEYS else words
             found = pl.Series(key, words or [None], self.columns.dtype(key))
             return found.gather(table.distinct(key)[1])
 
         columns = [
-            {key: column(table, key) for key in table.lookup.gives if key in (*DECLARED, *BY_RULE)}
+            {
+                key: column(table, key)
+                for key in table.lookup.gives
+                if key in (*DECLARED, *BY_RULE, *TABLE_KEYS)
+            }
             for table in self.lookup_tables
         ]
         return Lookups(self.lookup_tables, columns)
@@ -164,19 +170,23 @@ class Resolver:
             draft.columns["best_estimate_rule"] = found
         for key in dict.fromkeys(key for lookup in settings.lookup for key in lookup.gives):
             wanting = np.array([True, *(key not in rule.gives for rule in rules)]).take(numbers)
+            wanting &= mask(is_on_yrt(draft)) if key == "yrt_table" else True
             wanting &= ~take_first(draft, "best_estimate.lookup", [key], wanting)
             if key == "curve" and key not in settings.gives:
                 message = "is missing. Give it in a look-up, or in [best_estimate] for the rest."
                 draft.refuse(wanting, Reason.MISSING_VALUE, key, message)
-        for matched in draft.matched:
-            if matched.table.lookup in settings.lookup and "table" in matched.columns:
-                took = pl.Series(matched.gave & matched.table.bit_of("table") > 0)
-                draft.fill("best_estimate_table", matched.values("table"), took)
-        named = [self._setting("table", rule["table"]) for rule in settings.by_rule]
-        tables = pl.Series(named, dtype=self.columns.dtype("table"))
-        draft.fill("best_estimate_table", tables.gather(numbers) if rules else tables)
-        if None in named:
+        for key in (key for key, name in TABLE_KEYS.items() if name in self.columns.optional):
+            for matched in draft.matched:
+                if matched.table.lookup in settings.lookup and key in matched.columns:
+                    took = pl.Series(matched.gave & matched.table.bit_of(key) > 0)
+                    draft.fill(TABLE_KEYS[key], matched.values(key), took)
+            named = [self._setting("table", rule[key]) for rule in settings.by_rule]
+            tables = pl.Series(named, dtype=self.columns.dtype("table"))
+            draft.fill(TABLE_KEYS[key], tables.gather(numbers) if rules else tables)
+        if draft["best_estimate_table"].has_nulls():
             draft.fill("best_estimate_table", self._finished(draft.columns, "table", draft.count))
+        if "yrt_table" in draft.columns:
+            draft.columns["yrt_table"] = only(draft["yrt_table"], is_on_yrt(draft))
 
     def _finished(self, columns: Mapping[str, pl.Series], name: str, count: int) -> pl.Series:
         """A column with its blanks filled by the run's setting, or by what is usual."""

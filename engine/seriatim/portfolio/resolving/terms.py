@@ -69,9 +69,9 @@ def _unused_second_lives(draft: Draft) -> None:
         draft.forgive(_SECOND_LIFE, draft["status"].fill_null("single") == "single")
         words = (
             "{policy has|policies have} a second life and no `status`, so {it is|each is} valued "
-            "on its first life alone. If the file has no column for it, and the second life's sex "
-            "is blank on single lives, map that header to status too in [columns]. Then in "
-            '[codes.status] give single = "", and its codes as last_survivor or joint_life'
+            "on its first life alone. If the file has no column for it, work it out in "
+            "[formulas] from the second life's header, with joint_life or last_survivor, as in "
+            "status = \"CASE WHEN SEX_2 IS NULL THEN 'single' ELSE 'joint_life' END\""
         )
         draft.warn(draft["status"].is_null() & (draft["issue_age_2"] > 0), words)
 

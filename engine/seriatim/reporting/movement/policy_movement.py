@@ -11,7 +11,7 @@ from seriatim.errors import SeriatimError
 from seriatim.faults import Mask
 from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.fackler import TOLERANCE
-from seriatim.portfolio.schema import TERMS, scale_of
+from seriatim.portfolio.schema import TERMS, policy_counts, scale_of
 from seriatim.reporting.corrections import corrections_since
 from seriatim.reporting.movement.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
 from seriatim.reporting.stored_run import StoredRun
@@ -25,7 +25,7 @@ from seriatim.vocabulary import BY_RULE
 # From the opening reserve to the closing one. `outcome` says which kind an entry or exit is.
 MOVEMENT_LINES = (
     *("entry", "net_premiums", "tabular_interest", "tabular_cost", "survival_payments", "exit"),
-    *("terms", "basis", "exchange", "floors", "day_count", "corrections"),
+    *("terms", "basis", "exchange", "floors", "day_count", "corrections", "bonuses"),
 )
 MOVEMENT_AMOUNTS = ("opening", *MOVEMENT_LINES, "unexplained", "closing")
 SIZES = (
@@ -36,7 +36,7 @@ SIZES = (
     "sum_assured_exchange",  # the part of its change that is due to exchange rates
 )
 # These differ from one date to the next, or follow from the table.
-_MOVE_ANYWAY = ("term", "premium_term", "cash_value", "contract_premium_term")
+_MOVE_ANYWAY = ("term", "premium_term", "cash_value", "contract_premium_term", "bonus")
 _ROUNDING = 1e-12
 _LIKENESS = ("product", "issue_age", "sex", "issue_date", "sum_assured")
 
@@ -100,6 +100,7 @@ def _flows(
     """The tabular lines, what the policies hold in extras, and their reserves `until` then."""
     own, lines, later = rolled_forward(run.pools, _report_only(run), policies, until)
     lines["day_count"][np.abs(lines["day_count"]) <= _ROUNDING * _sizes(policies)[1]] = 0.0
+    lines |= {"bonuses": own.bonus} if until is None else {}
     return lines, _checked(run, own).extras, later.before_floor
 
 
@@ -116,7 +117,7 @@ def _sizes(policies: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
     """The policies that each row stands for, their sum assured and their reserve held."""
     scale = scale_of(policies)
     return (
-        numbers(policies, "policy_count", 1.0, float),
+        policy_counts(policies),
         (policies["sum_assured"] * (1.0 if scale is None else scale)).to_numpy(),
         policies["reserve_held"].to_numpy(),
     )
@@ -201,7 +202,7 @@ def _changes(
     rolled: Floats,
 ) -> dict[str, Floats]:
     """For continuing policies, from their reserves `rolled` to the closing date: to the new
-    exchange rates, then to their new terms, and then to the new basis too."""
+    exchange rates, then to their new bonuses and terms, and then to the new basis too."""
     new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
     rate_change = new_rate / old_rate - 1
     if "currency" in now and "currency" in then:  # another currency is a change of terms
@@ -213,8 +214,12 @@ def _changes(
     if (moved := _has_another_basis(previous, current, then, now)).any():
         policies = _on_old_basis(now.filter(moved), then.filter(moved))
         found = reserves_of(Pools(previous.tables, current.plans), closing, policies)
-        on_old_basis.before_floor[moved], on_old_basis.extras[moved] = found
+        for amounts, its in zip(on_old_basis, found, strict=True):
+            amounts[moved] = its
     on_old_basis = on_old_basis.or_else(on_new_basis)
+    bonus, before = (numbers(each, "bonus", 0.0, float) for each in (now, then))
+    declared = np.divide(bonus - before, bonus, np.zeros(len(bonus)), where=bonus > before)
+    bonuses = declared * on_old_basis.bonus
     count, sum_assured, held = _sizes(now)
     return {
         "policies_after": count,
@@ -222,9 +227,10 @@ def _changes(
         "sum_assured_exchange": _sizes(then)[1] * rate_change,
         "closing": held,
         "exchange": exchange,
-        "terms": on_old_basis.before_floor - rolled - exchange,
+        "bonuses": bonuses,
+        "terms": on_old_basis.before_floor - rolled - exchange - bonuses,
         "floors": on_old_basis.extras,
-        "basis": np.add(*on_new_basis) - np.add(*on_old_basis),
+        "basis": np.add(*on_new_basis[:2]) - np.add(*on_old_basis[:2]),
     }
 
 

@@ -36,6 +36,7 @@ _TITLES = {
     "survival_payments": "Stages and annuity payments",
     "day_count": "Periods of unequal days",
     "corrections": "Corrections since an earlier release",
+    "bonuses": "Bonuses declared",
     "terms": "Changes to policy terms",
     "basis": "Change of basis",
     "exchange": "Change in exchange rates",
@@ -58,8 +59,8 @@ LINES = {
     **{name: _TITLES[name] for name in _CHANGES},
     "closing": "Closing reserve",
 }
-_ONLY_IF_ANY = ("survival_payments", "day_count", "corrections", "exchange")
-_COUNTED = ("corrections", "terms", "basis", "exchange")
+_ONLY_IF_ANY = ("survival_payments", "day_count", "corrections", "bonuses", "exchange")
+_COUNTED = ("corrections", "bonuses", "terms", "basis", "exchange")
 _FROM_THE_OPENING = (CONTINUING, *EXITS)
 
 Line = tuple[str, float | None, float]

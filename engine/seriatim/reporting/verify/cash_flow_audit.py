@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS, CashFlows, added_up
+from seriatim.best_estimate.cash_flows import CashFlows, added_up, amounts_among
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.storage.folder import CASH_FLOWS
 
@@ -33,11 +33,11 @@ class CashFlowAudit:
 
     def problems(self, stored: pl.DataFrame, corrected: Collection[str]) -> Iterator[str]:
         """Of the stored flows, but for any `corrected` one, once every part has been added."""
-        ours = self._total[0]
-        if not ours.drop(CASH_FLOW_COLUMNS).equals(stored.drop(CASH_FLOW_COLUMNS, strict=False)):
+        ours, amounts = self._total[0], amounts_among(self._total[0])
+        if not ours.drop(amounts).equals(stored.drop(amounts, strict=False)):
             yield f"{CASH_FLOWS} does not have its policies' groups and months."
             return
-        checked = (name for name in CASH_FLOW_COLUMNS if name in stored and name not in corrected)
+        checked = (name for name in amounts if name in stored and name not in corrected)
         for name in checked:
             allowed = TOLERANCE * float(ours[name].abs().sum())
             within = (ours[name] - stored[name]).abs() <= allowed

@@ -26,7 +26,13 @@ def check_assumptions(
                 "The valuation basis lacks a table or an interest rate, so this run has the best "
                 "estimate alone. For the reserve held, give both."
             )
+        _check_bonuses_and_treaties(settings, settings.best_estimate, columns)
     for name, scenario in settings.scenarios.items():
+        if not settings.best_estimate and scenario.bonus != 1:
+            warn(
+                f"The scenario {name!r} moves future bonuses, which only [best_estimate] has. The "
+                "reserve held does not depend on them."
+            )
         if not settings.best_estimate and (scenario.lapse != 1 or scenario.inflation):
             warn(
                 f"The scenario {name!r} moves lapses or inflation, which only [best_estimate] "
@@ -39,6 +45,29 @@ def check_assumptions(
                     f"The scenario {name!r} cuts {key} to {percent} of the base. To add that "
                     f"much, write +{percent}."
                 )
+
+
+def _check_bonuses_and_treaties(
+    settings: Settings, best_estimate: BestEstimate, columns: PolicyColumns
+) -> None:
+    places = [each.gives for each in best_estimate.basis] + [x.gives for x in best_estimate.lookup]
+    given = set(best_estimate.gives).union(*places)
+    participates = any(plan.bonus_kind for plan in settings.plans.values())
+    for key in sorted(given & {"bonus_rate", "terminal_bonus"}) if not participates else ():
+        warn(
+            f"The best estimate's {key} is not used, since no plan is participating. Give each "
+            'plan that is a bonus_kind, "compound" or "simple".'
+        )
+    if participates and not given & {"bonus_rate", "terminal_bonus"}:
+        warn(
+            "Some plans are participating, and the best estimate has no future bonus. Give its "
+            "bonus_rate, even if that is 0."
+        )
+    if "yrt_table" in given and "reinsurance" not in columns.optional:
+        warn(
+            "The best estimate's yrt_table is not used, since every treaty is coinsurance. Map "
+            '`reinsurance`, or give reinsurance = "yrt" in a plan or in [defaults].'
+        )
 
 
 def _check_groups(best_estimate: BestEstimate, columns: PolicyColumns, *, has_dates: bool) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from seriatim.errors import SeriatimError
-from seriatim.kernels.projection.cash_flows import FLOWS
+from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS
 from seriatim.methods import METHODS
 from seriatim.mortality.tables import Table
 from seriatim.portfolio.first_pass.survey import ANNUITIES, MONTHS_ALONE
@@ -79,10 +79,13 @@ def optional_columns(
     if _is_dated(settings, filled):
         used.add("contract_term")
         used |= {"report_method"} if settings.values_of("report_method") else set()
+    if any(plan.stages_from_end for plan in settings.plans.values()):
+        used.add("contract_term")
     if settings.best_estimate or settings.scenarios:
         used.add("contract_premium_term")
     if settings.best_estimate:
         used.add("best_estimate_table")
+        used |= {"yrt_table"} if "reinsurance" in used else set()
         if settings.best_estimate.basis:
             used.add("best_estimate_rule")
     return tuple(name for name in OPTIONAL if name in used)
@@ -102,6 +105,11 @@ def conventions_for(
             "a date. Set `valuation_date`, or give each policy a duration or duration_months. To "
             "value every policy at issue, put duration = 0 in [defaults]."
         )
+    if "reinsurance" in optional and "ceded_share" not in optional:
+        raise SeriatimError(
+            "`reinsurance` is given, and nothing says how much is ceded. Map ceded_share, or work "
+            "it out in [formulas]."
+        )
     conventions = Conventions(
         methods=(),
         valuation_date=settings.valuation_date,
@@ -110,6 +118,10 @@ def conventions_for(
         extras=settings.extras,
         optional_columns=optional,
         flows=tuple(FLOWS) if settings.best_estimate else (),
+        ceded_flows=tuple(CEDED_FLOWS)
+        if settings.best_estimate and "ceded_share" in optional
+        else (),
+        has_waivers="policy_status" in optional,
     )
     if not with_methods:
         return conventions

@@ -35,7 +35,7 @@ from seriatim.run.planning.methods_and_columns import (
 )
 from seriatim.run.planning.setup import Setup
 from seriatim.settings.formula_keys import unused_formulas
-from seriatim.settings.model import Settings
+from seriatim.settings.model import TABLE_KEYS, Settings
 from seriatim.warning_log import warn
 
 
@@ -54,7 +54,8 @@ def prepare(
     catalogue = Catalogue(settings, has_sexes=has_sexes)
     layers = Layers(settings, PlanSet.load(settings).with_lookups(lookups))
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
-    named += [rule["table"] for rule in assumptions.settings.by_rule] if assumptions else []
+    by_rule = assumptions.settings.by_rule if assumptions else ()
+    named += [rule[key] for rule in by_rule for key in TABLE_KEYS]
     setting_tables = {text: catalogue.for_setting(text).name for text in named if text}
     cell_tables = dict(_tables_looked_up(lookups, catalogue))
     for source in sources:
@@ -115,12 +116,12 @@ def _tables_looked_up(
     lookups: Sequence[LookupTable], catalogue: Catalogue
 ) -> Iterator[tuple[str, str]]:
     """Each cell that names a mortality table, with that table's name."""
-    for table in (table for table in lookups if "table" in table.lookup.gives):
-        for text in table.meanings("table"):
+    for table, key in ((t, key) for t in lookups for key in t.lookup.gives if key in TABLE_KEYS):
+        for text in table.meanings(key):
             try:
                 yield text, catalogue.for_cell(text).name
             except ValueError as error:
-                place = table.place_of(table.entries["table"].index_of(text) or 0)
+                place = table.place_of(table.entries[key].index_of(text) or 0)
                 raise SeriatimError(f"{table.lookup.label}: {place}: {text!r} {error}") from None
 
 

@@ -75,3 +75,10 @@ def _numbered(keys: NDArray[np.int64]) -> tuple[Ints, Ints]:
         return numbers, firsts[: number_codes(codes, known, firsts, numbers.view(np.uint32))]
     index = KeyIndex.allocate(count, parts)
     return numbers, firsts[: number_keys(index, keys.view(float), numbers, firsts)]
+
+
+def sorted_order(keys: NDArray[Any]) -> tuple[NDArray[np.intp], Ints]:
+    """The places of some keys in sorted order, and each one's rank in that."""
+    order, ranks = np.argsort(keys), np.empty(len(keys), np.int32)
+    ranks[order] = np.arange(len(keys))
+    return order, ranks

@@ -24,7 +24,7 @@ from seriatim.mortality.tables import Rates, Table, as_rates
 from seriatim.plans.plan_set import PlanSet
 from seriatim.settings.plan_keys import Plan
 from seriatim.settings.schedules import Schedule
-from seriatim.vocabulary import ISSUE_YEARS, MAX_AGE, SEXES
+from seriatim.vocabulary import BONUS_KINDS, ISSUE_YEARS, MAX_AGE, SEXES
 
 NO_SCHEDULE = -1
 _NO_DEATHS = Table("no deaths", {"unisex": Rates(0, (0.0,) * (MAX_AGE + 1))}, "")
@@ -140,11 +140,15 @@ class Pools:
 
     def _benefits(self, plan: Plan) -> tuple[object, ...]:
         method = METHODS[plan.cash_values].code if isinstance(plan.cash_values, str) else -1
+        refund = plan.refund_on_surrender
         fields = {
             "maturity": np.nan if plan.maturity is None else plan.maturity,
             "return_on_death": plan.return_on_death,
             "return_at_maturity": plan.return_at_maturity,
             **{key: self._number(getattr(plan, key)) for key in OWN_SCHEDULES},
+            "refund_on_surrender": np.nan if refund is None else refund,
+            "stages_from_end": self._number(plan.stages_from_end),
+            "bonus_kind": BONUS_KINDS.index(plan.bonus_kind) if plan.bonus_kind else -1,
             "cash_method": method,
             "loan": plan.is_loan,
         }

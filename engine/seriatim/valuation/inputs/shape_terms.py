@@ -7,16 +7,20 @@ import numpy as np
 import polars as pl
 
 from seriatim.arrays import constant, numbers
+from seriatim.faults import Mask
 from seriatim.kernels.contract import MONEY_NAMES
 from seriatim.kernels.records import TERM_NAMES, Floats, Policies, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.methods import METHODS
-from seriatim.portfolio.schema import nobody_alive, scale_of
+from seriatim.portfolio.schema import ceded_shares, nobody_alive, scale_of
 from seriatim.settings.columns import DECLARED
+from seriatim.settings.model import TABLE_KEYS
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.keys import Term
 from seriatim.valuation.inputs.pools import NO_SCHEDULE, Pools
-from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE
+from seriatim.vocabulary import FRACTIONALS, ISSUE_YEARS, MAX_AGE, POLICY_STATUSES
+
+_IN_A_KEY = [name for name in MONEY_NAMES[1:] if name != "bonus"]
 
 
 def money(policies: pl.DataFrame, name: str) -> Floats:
@@ -44,7 +48,7 @@ def _columns_among(names: Sequence[str], policies: pl.DataFrame) -> list[str]:
 
 
 def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
-    """Each of TERM_NAMES, and any best estimate's table and generation.
+    """Each of TERM_NAMES, and any best estimate's tables and generations.
 
     An expense for each policy makes a blank one per unit sum 0.
     """
@@ -55,9 +59,11 @@ def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
         if f"{name}_policy" in policies:
             terms[name] = policies[name].fill_null(policies[f"{name}_policy"] * 0)
     terms["generation"] = _generations(policies, pools, "table")
-    if "best_estimate_table" in policies:
-        terms["best_estimate_table"] = policies["best_estimate_table"]
-        terms["best_estimate_generation"] = _generations(policies, pools, "best_estimate_table")
+    for name in (name for name in TABLE_KEYS.values() if name in policies):
+        terms[name] = policies[name]
+        terms[name.replace("table", "generation")] = _generations(policies, pools, name)
+    if (pools.plans.benefits["stages_from_end"] >= 0).any():  # a stored term is cut to its table
+        terms["term"] = policies["contract_term"].fill_null(policies["term"])
     if "policy_status" in policies and "certain_years" in policies:
         certain = dict.fromkeys(("table", "best_estimate_table"), len(pools.tables))
         certain |= dict.fromkeys(("issue_age", "generation", "best_estimate_generation"), 0)
@@ -110,6 +116,7 @@ def mixed_amounts(
     """
     fees = policy_fees(policies, pools) * (np.asarray(terms["pattern"]) >= 0)
     amounts = contract_amounts(policies, fees)
+    amounts.pop("bonus", None)  # it is valued at a date, and is in no path
     sum_assured, fees = amounts.pop("sum_assured"), amounts.pop("policy_fee")
     of_premiums = {name: amounts.pop(name, 0.0) for name in ("gross_premium", "premiums_paid")}
     if "plan" in policies:
@@ -131,7 +138,7 @@ def shape_keys(policies: pl.DataFrame, pools: Pools, methods: Sequence[str]) -> 
     amounts = mixed_amounts(policies, pools, terms, methods)
     hashed = pl.DataFrame(
         {name: x.to_physical() for name in TERM_NAMES if isinstance(x := terms[name], pl.Series)}
-        | {name: amounts.get(name, np.zeros(policies.height)) for name in MONEY_NAMES[1:]}
+        | {name: amounts.get(name, np.zeros(policies.height)) for name in _IN_A_KEY}
     )
     return hashed.hash_rows().reinterpret(signed=True).alias("shape")
 
@@ -145,6 +152,9 @@ def own_amounts(
     """`report` is the method's code, until a Valuer gives each policy its column and its shape."""
     count, scale = policies.height, scale_of(policies)
     usual = METHODS[conventions.report_method or "net_level"].code
+    bonus, yrt_share = numbers(policies, "bonus", 0.0, float), ceded_shares(policies, "yrt")
+    is_waived = numbers(policies, "policy_status", 0, np.int32) == POLICY_STATUSES.index("waived")
+    by_contract = is_waived | (bonus > 0) | (yrt_share > 0) | (conventions.timing == "daily")
     return Policies(
         row=read_only(np.arange(count, dtype=np.int32)),
         shape=constant(count, 0, np.int32),
@@ -155,7 +165,22 @@ def own_amounts(
         policy_fee=policy_fees(policies, pools),
         cash_value=money(policies, "cash_value"),
         flat_extra=read_only(_flat_extras(policies, policy_times)),
+        bonus=bonus,
+        yrt_share=yrt_share,
+        is_waived=read_only(is_waived),
+        by_contract=read_only(by_contract | _has_other_surrender_values(policies, pools)),
     )
+
+
+def _has_other_surrender_values(policies: pl.DataFrame, pools: Pools) -> Mask | bool:
+    plans = pools.plan_set
+    found: Mask | bool = False
+    if any(plan.has_other_surrender_values for plan in plans.in_order):
+        found = plans.each(plans.numbers(policies), lambda plan: plan.has_other_surrender_values)
+    for table in plans.lookups:
+        for key in table.lookup.gives.keys() & {"bonus_cash_values", "return_on_surrender"}:
+            found |= table.entries_giving(policies, key) >= 0
+    return found
 
 
 def _flat_extras(policies: pl.DataFrame, policy_times: Records | None) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from seriatim.kernels.records import CONTRACT_TERMS, Floats, Ints, Policies, Records
 from seriatim.kernels.support.compiling import read_only
 from seriatim.valuation.conventions import Conventions
-from seriatim.valuation.inputs.keys import distinct_terms
+from seriatim.valuation.inputs.keys import distinct_terms, sorted_order
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import mixed_amounts, own_amounts, shape_terms
 from seriatim.vocabulary import MAX_AGE
@@ -47,9 +47,8 @@ class ShapedPolicies:
         processor's cache, and need not be kept."""
         contracts = {name: self.terms[name] for name in CONTRACT_TERMS}
         ages = self.terms["issue_age"]
-        order = np.argsort(distinct_terms(contracts, len(ages)).number_of * (MAX_AGE + 1.0) + ages)
-        ranks = np.empty(len(order), np.int32)
-        ranks[order] = np.arange(len(order))
+        contract_of = distinct_terms(contracts, len(ages)).number_of
+        order, ranks = sorted_order(contract_of * (MAX_AGE + 1.0) + ages)
         terms, shape_of = (
             {n: x.take(order) for n, x in self.terms.items()},
             ranks.take(self.shape_of),

@@ -16,6 +16,8 @@ from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import money, policy_fees
 
+_SHORT_MONTHS = 36
+
 
 def outlived_survivors(chunk: Chunk) -> Mask:
     """The policies in force whose `survivors` name a life that is past the end of its table."""
@@ -44,6 +46,18 @@ def premium_multiples(
         multiples: Floats = np.clip(net, gross - policy_fees(valued, pools), gross) / net
     multiples[np.isinf(multiples)] = np.nan
     return multiples
+
+
+def short_cover_warnings(valued: pl.DataFrame, rules: Conventions) -> Iterator[tuple[str, Mask]]:
+    """A loan's cover falls within the year, which only the daily timing allows for."""
+    if rules.is_dated and rules.timing != "daily" and "loan_rate" in valued:
+        is_short = valued["loan_rate"].is_not_null() & (valued["term_months"] <= _SHORT_MONTHS)
+        yield (
+            f"{{loan has|loans have}} decreasing cover for {_SHORT_MONTHS} months or less, on "
+            f"which the {rules.timing} timing can be far from the true reserve. A best estimate "
+            'also leaves out the rest of the current month. Set `timing` to "daily"',
+            (is_short & (valued["standing"] == "in_force")).fill_null(False).to_numpy(),
+        )
 
 
 def first_year_warnings(

@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seriatim.arrays import numbers
 from seriatim.kernels.records import Floats, Ints
+from seriatim.kernels.results.by_contract import value_by_contract
 from seriatim.kernels.results.policy_year import EXPIRED, NOT_YET_ISSUED
 from seriatim.kernels.results.reserve_held import ReserveSteps, Rules, value_at_date
 from seriatim.kernels.results.scaling import scale_premiums
+from seriatim.portfolio.schema import ceded_shares
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
 from seriatim.valuation.inputs.shaped_policies import ShapedPolicies
@@ -18,21 +19,38 @@ RESERVE_STEPS = ReserveSteps._fields
 _STANDINGS = pl.Series("standing", STANDINGS, pl.Enum(STANDINGS))
 
 
-def _rules(conventions: Conventions) -> Rules:
+def _value_at_date(
+    chunk: Chunk,
+    conventions: Conventions,
+    at: int,
+    standings: NDArray[np.uint8],
+    reserves: Floats,
+    steps: Floats,
+) -> None:
     applies = {name: name in conventions.extras for name in EXTRA_AMOUNTS}
-    return Rules(floor=conventions.lowest_reserve, **applies)
+    rules, (units, own, times) = Rules(floor=conventions.lowest_reserve, **applies), chunk.arrays
+    if not own.by_contract.all():
+        value_at_date(units, own, times, rules, at, standings, reserves, steps)
+    if own.by_contract.any():
+        value_by_contract(units, own, times, chunk.contracts, rules, at, standings, reserves, steps)
 
 
 def steps_at_date(chunk: Chunk, conventions: Conventions) -> dict[str, Floats]:
     """All of the report method's steps to `reserve_held`, and no other method's reserve."""
     steps, standings = np.empty((len(RESERVE_STEPS), len(chunk))), np.empty(len(chunk), np.uint8)
-    value_at_date(*chunk.arrays, _rules(conventions), 0, standings, steps[:0], steps)
+    _value_at_date(chunk, conventions, 0, standings, steps[:0], steps)
     return dict(zip(RESERVE_STEPS, steps, strict=True))
+
+
+def reserves_held(chunk: Chunk, conventions: Conventions) -> Floats:
+    steps = np.empty((RESERVE_STEPS.index("reserve_held") + 1, len(chunk)))
+    _value_at_date(chunk, conventions, 0, np.empty(len(chunk), np.uint8), steps[:0], steps)
+    return np.asarray(steps[-1])
 
 
 def first_method_at_date(chunk: Chunk, conventions: Conventions) -> Floats:
     reserves, standings = np.empty((1, len(chunk))), np.empty(len(chunk), np.uint8)
-    value_at_date(*chunk.arrays, _rules(conventions), 0, standings, reserves, reserves[:0])
+    _value_at_date(chunk, conventions, 0, standings, reserves, reserves[:0])
     return reserves.ravel()
 
 
@@ -66,7 +84,11 @@ class Results:
         self._standings = np.empty(dated, np.uint8)
         self._durations = np.empty(dated, np.int32)
         self._reserves = np.empty((methods, dated))
-        stored = 1 + max(at for at, name in enumerate(RESERVE_STEPS) if name in conventions.steps)
+        needed = (
+            *conventions.steps,
+            *["yrt_reserve"] * ("reinsurance" in conventions.optional_columns),
+        )
+        stored = 1 + max(at for at, name in enumerate(RESERVE_STEPS) if name in needed)
         self._steps = np.empty((stored, dated))
 
     def add(self, chunk: Chunk) -> None:
@@ -76,9 +98,7 @@ class Results:
         if rules.report_method:
             assert chunk.policy_times is not None
             self._durations[at : self._count] = chunk.policy_times["t"]
-            value_at_date(
-                *chunk.arrays, _rules(rules), at, self._standings, self._reserves, self._steps
-            )
+            _value_at_date(chunk, rules, at, self._standings, self._reserves, self._steps)
 
     def beside(self, policies: pl.DataFrame) -> pl.DataFrame:
         """The policies that were added, with their terms as cut to the table and every result."""
@@ -98,7 +118,8 @@ class Results:
                 columns.append(pl.Series(f"reserve_{method}", reserves[filled], nan_to_null=nulls))
             steps = dict(zip(RESERVE_STEPS, self._steps[:, filled], strict=False))
             if "ceded_share" in policies:
-                ceded = steps["reserve_held"] * numbers(policies, "ceded_share", 0.0, float)
+                ceded = steps["reserve_held"] * ceded_shares(policies, "coinsurance")
+                ceded += steps.get("yrt_reserve", 0.0)
                 steps |= {"reserve_ceded": ceded, "reserve_net": steps["reserve_held"] - ceded}
             columns += [pl.Series(name, steps[name]) for name in rules.steps]
         kept = {cells.name: cells for cells in policies if cells.name != "duration"}

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from seriatim.arrays import numbers
 from seriatim.kernels.records import DURATIONS, Floats, Records
-from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward, run_off
+from seriatim.kernels.results.daily import value_rest_of_year
+from seriatim.kernels.results.roll_forward import TABULAR_LINES, roll_forward
+from seriatim.kernels.results.run_off import run_off
 from seriatim.kernels.support.compiling import read_only
+from seriatim.portfolio.schema import policy_counts
 from seriatim.portfolio.timeline import policy_times_of, timeline_of
 from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.conventions import Conventions
@@ -23,6 +25,7 @@ from seriatim.valuation.valuer import UnfitError, Valuer
 class Reserves(NamedTuple):
     before_floor: Floats  # NaN for a policy that cannot be valued so
     extras: Floats  # what floors and extra amounts add
+    bonus: Floats  # the part of the first that is for a bonus
 
     def or_else(self, other: "Reserves") -> "Reserves":
         return Reserves._make(np.where(np.isnan(self.before_floor), other, self))
@@ -30,11 +33,12 @@ class Reserves(NamedTuple):
     def add(self, chunk: Chunk, rules: Conventions) -> None:
         steps = steps_at_date(chunk, rules)
         self.before_floor[chunk.rows] = steps["before_floor"]
+        self.bonus[chunk.rows] = steps["bonus_reserve"]
         self.extras[chunk.rows] = steps["reserve_held"] - steps["before_floor"]
 
     @classmethod
     def none(cls, count: int) -> "Reserves":
-        return cls(np.full(count, np.nan), np.zeros(count))
+        return cls(np.full(count, np.nan), *np.zeros((2, count)))
 
 
 def _chunks(pools: Pools, rules: Conventions, policies: pl.DataFrame) -> Iterator[Chunk]:
@@ -65,7 +69,9 @@ def rolled_forward(
         else:
             period = times, until.take(chunk.rows)
             later.add(replace(chunk, policy_times=period[1]), rules)
-        roll_forward(units, own, *period, found := np.zeros((len(lines), len(chunk))))
+        roll_forward(
+            units, own, chunk.contracts, *period, found := np.zeros((len(lines), len(chunk)))
+        )
         lines[:, chunk.rows] = found
     return now, dict(zip(TABULAR_LINES, lines, strict=True)), later
 
@@ -84,12 +90,20 @@ def _run_off_times(policies: pl.DataFrame, rules: Conventions) -> Records:
 def run_off_of(pools: Pools, rules: Conventions, policies: pl.DataFrame) -> tuple[Floats, Floats]:
     """The policies' count, sum assured and reserve in each later year, and each one's reserve now
     under the first of the methods."""
-    times, counts = _run_off_times(policies, rules), numbers(policies, "policy_count", 1.0, float)
+    times, counts = _run_off_times(policies, rules), policy_counts(policies)
     projected, reserves = np.zeros((DURATIONS, 3)), np.full(policies.height, np.nan)
     for chunk in _chunks(pools, rules, policies):
-        units, own, rows = chunk.units, chunk.policies, chunk.rows
-        run_off(units, own, times.take(rows, axis=0), counts[rows], rules.lowest_reserve, projected)
+        arrays, rows = (chunk.units, chunk.policies, chunk.contracts), chunk.rows
+        run_off(*arrays, times.take(rows, axis=0), counts[rows], rules.lowest_reserve, projected)
         reserves[rows] = first_method_at_date(chunk, rules)
     if np.isnan(reserves).any():
         raise UnfitError("a policy cannot be valued again. Check the run with `seriatim verify`.")
     return projected, reserves
+
+
+def rest_of_the_year(chunk: Chunk) -> dict[str, float]:
+    """Under the daily timing, the values of what one policy has still to come in its current year.
+    The claims and income are money, and the `instalments` are of a year's premium of 1."""
+    value_rest_of_year(*chunk.arrays, chunk.contracts, found := np.zeros(3))
+    found[:2] *= chunk.policies.sum_assured[0] * chunk.policies.scale[0]
+    return dict(zip(("claims", "income", "instalments"), found.tolist(), strict=True))
