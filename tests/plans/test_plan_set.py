@@ -402,7 +402,7 @@ def test_a_run_holds_its_plans_and_notices_a_change_to_them():
     run = value(book(plan="R", product=None, risk_class="NS"), config=config, out="run")
     assert [file["name"] for file in run.summary["plan_files"]] == ["own/t.csv", "own/r.csv"]
     shutil.rmtree("own")
-    assert (run.summary["format_version"], verify(Path("run")).problems) == (2, [])
+    assert (run.summary["format_version"], verify(Path("run")).problems) == (3, [])
     plans = json.loads(Path("run/plans.json").read_text())
     plans["plans"]["R"]["death"] = [2.0]
     write("run/plans.json", json.dumps(plans))

@@ -8,7 +8,7 @@ import polars as pl
 
 from seriatim.best_estimate.cash_flows import by_year, net_outgo
 from seriatim.kernels.projection.cash_flows import FLOWS
-from seriatim.reporting.exhibits.exhibit import Exhibit, summed
+from seriatim.reporting.exhibits.exhibit import FIRST_YEAR, LAST_YEAR, Exhibit, summed
 from seriatim.reporting.exhibits.summaries import group_keys, sums_by
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.model import Scenario
@@ -17,7 +17,10 @@ from seriatim.settings.model import Scenario
 def best_estimate_exhibits(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
     if run.assumptions:
         yield _parts(run.conventions.flows, run.manifest["totals"], run.assumptions.settings.margin)
-        yield from _by_group(run, by or ["plan" if run.plans.plans else "product"])
+        by = by or ["plan" if run.plans.plans else "product"]
+        yield from _by_group(run, by)
+        if run.conventions.ceded_flows:
+            yield _net_of_reinsurance(run, by)
         yield _cash_flows(run)
     if run.scenarios:
         yield _scenarios(run)
@@ -76,12 +79,28 @@ def _by_group(run: StoredRun, by: Sequence[str]) -> Iterator[Exhibit]:
     yield exhibit("zero_floor", "What a zero floor would add", note, rows)
 
 
+def _net_of_reinsurance(run: StoredRun, by: Sequence[str]) -> Exhibit:
+    columns = {
+        "gross": "best_estimate",
+        **{flow: f"pv_{flow}" for flow in run.conventions.ceded_flows},
+    }
+    columns |= {"ceded": "best_estimate_ceded", "net": "best_estimate_net"}
+    keys, amounts = group_keys(run, by), {name: pl.col(column) for name, column in columns.items()}
+    rows = sums_by(run, keys, amounts, in_force=False).drop(FIRST_YEAR, LAST_YEAR)
+    title, names = "The best estimate net of reinsurance", tuple(rows.columns[: len(keys)])
+    note = "What is ceded is the present value of the recoveries, less the reinsurance premiums."
+    total = summed(rows, "Total", list(columns))
+    return Exhibit("best_estimate_reinsurance", title, note, rows, total, keys=names)
+
+
 def _cash_flows(run: StoredRun) -> Exhibit:
-    flows = run.conventions.flows
-    rows = by_year(run.frame("cash_flows").collect(), *flows)
-    rows = rows.with_columns(net_outgo=net_outgo({name: rows[name] for name in flows}))
+    flows, ceded = run.conventions.flows, run.conventions.ceded_flows
+    rows = by_year(run.frame("cash_flows").collect(), *flows, *ceded)
+    outgo = net_outgo({name: rows[name] for name in flows}).alias("net_outgo")
+    rows = rows.select(pl.exclude(ceded), outgo, *ceded)
     note = "Undiscounted, by year from the valuation date, with the policies in force at its start."
-    total = summed(rows, "Total", (*flows, "net_outgo"))
+    note += " Net outgo is before reinsurance." * bool(ceded)
+    total = summed(rows, "Total", (*flows, "net_outgo", *ceded))
     return Exhibit("cash_flows", "Expected cash flows", note, rows, total)
 
 

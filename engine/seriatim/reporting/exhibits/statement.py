@@ -27,7 +27,16 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     names, amounts = ("reserve", *run.conventions.extra_amounts), row_amounts(run)
     has_ceded = "ceded_share" in run.columns.optional
     share = run.columns.stored("ceded_share").fill_null(0) if has_ceded else pl.lit(0.0)
-    sums = {n: amounts[n] for n in names} | {f"ceded {n}": amounts[n] * share for n in names}
+    on_yrt = (
+        run.columns.stored("reinsurance") == "yrt"
+        if "reinsurance" in run.columns.optional
+        else None
+    )
+    ceded = {name: amounts[name] * share for name in names}
+    if on_yrt is not None:  # what is ceded under YRT is all a basic reserve
+        under_yrt = dict.fromkeys(names, pl.lit(0.0)) | {"reserve": pl.col("reserve_ceded")}
+        ceded = {n: pl.when(on_yrt).then(under_yrt[n]).otherwise(ceded[n]) for n in names}
+    sums = {n: amounts[n] for n in names} | {f"ceded {n}": ceded[n] for n in names}
     standards = sums_by(run, {"business": business, **standard_keys(run)}, sums)
     basic = standards.select(
         "business", *_STANDARD, FIRST_YEAR, LAST_YEAR, gross="reserve", ceded="ceded reserve"

@@ -96,6 +96,8 @@ def row_amounts(run: StoredRun) -> dict[str, pl.Expr]:
         reserve = pl.when(is_its_method).then(f"reserve_{method}").otherwise(reserve)
     one_each = pl.col("policy_id").is_not_null().cast(pl.Int64)
     count = columns.stored("policy_count") if "policy_count" in columns.optional else one_each
+    if "rider" in columns.optional:
+        count *= (columns.stored("rider") != "yes").cast(pl.Int64)
     return {
         "policies": count,
         "sum_assured": columns.scaled("sum_assured"),
@@ -156,7 +158,7 @@ def summarise(run: StoredRun, by: Sequence[str]) -> Summaries:
     sums = _breakdowns(run, by)
     run_offs, by_method, largest = zip(*run.on_parts(partial(_valued_again, run)), strict=True)
     projected = np.sum(run_offs, axis=0)
-    years = projected[: np.count_nonzero(projected[:, 0]) + 1]
+    years = projected[: np.count_nonzero(projected[:, 1]) + 1]
     run_off = pl.DataFrame(years, ["policies", "sum_assured", "reserve"], orient="row")
     in_order = pl.concat(largest).sort("reserve_held", "policy_id", descending=[True, False])
     return Summaries(

@@ -21,10 +21,12 @@ from seriatim.reporting.explain.united_states import us_details
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.folder import PATH_KINDS, scan
 from seriatim.valuation.chunk import Chunk
+from seriatim.valuation.conventions import REINSURANCE
 from seriatim.valuation.outputs.paths import path_frame
 from seriatim.valuation.outputs.printed_columns import printed_columns
 from seriatim.valuation.outputs.reserve_warnings import outlived_survivors
 from seriatim.valuation.outputs.results import steps_at_date
+from seriatim.valuation.outputs.through_time import rest_of_the_year
 from seriatim.valuation.valuer import Valuer
 from seriatim.vocabulary import BASIS_SETTINGS, TIMINGS
 
@@ -40,8 +42,10 @@ def explain(
     with run.reading():
         part, stored = _find(run, policy_id)
         calculator, chunks = run.calculator(), list[Chunk]()
-        again = calculator.calculate(run.resolved(stored), also=[chunks.append])
-        policy, scale = again.policies.row(0, named=True), scale_of(again.policies)
+        resolved = run.resolved(stored)  # a rider counts as 1 here, so that its decrements show
+        again = calculator.calculate(resolved.drop("rider", strict=False), also=[chunks.append])
+        policy = resolved.row(0, named=True) | again.policies.row(0, named=True)
+        scale = scale_of(again.policies)
         kept = stored.select(run.manifest["kept_columns"]).to_dicts()
         names = run.columns.among((*TERMS, *CONVENTIONS))
         terms = {run.columns.stored_names.get(name, name): policy[name] for name in names}
@@ -75,7 +79,7 @@ def explain(
             pairs.append((ours, scan(files).filter(policy_id=policy["policy_id"]).collect()))
     sum_assured = policy["sum_assured"] * found["scale"]
     matches = all(_agree(*pair, sum_assured) for pair in pairs)
-    since = {} if matches else corrections_since(run, run.resolved(stored), in_a_scenario=True)
+    since = {} if matches else corrections_since(run, resolved, in_a_scenario=True)
     corrected = [f"Corrected in Seriatim {each.version}: {each.reason}" for each in since]
     return found | {"matches_stored": matches, "corrections": corrected}
 
@@ -244,5 +248,7 @@ def _at_date(run: StoredRun, chunk: Chunk, policy: dict[str, Any]) -> dict[str, 
         "f": float(when["f"]),
         "s": float(when["s"]),
         "reserve": policy[f"reserve_{method}"],
+        **{name: policy[name] for name in REINSURANCE if name in rules.steps},
+        "rest_of_year": rest_of_the_year(chunk) if TIMINGS[when["timing"]] == "daily" else None,
         **{name: _finite(float(step[0])) for name, step in steps_at_date(chunk, rules).items()},
     }

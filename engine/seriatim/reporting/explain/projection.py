@@ -16,14 +16,18 @@ def explain_projection(
     traced = {key: each.traced(results) for key, each in run.assumptions.choices.items()}
     table, (named, origin) = policy["best_estimate_table"], traced["table"]
     traced["table"] = table, origin if named else "the policy's valuation table"
+    traced["yrt_table"] = policy.get("yrt_table"), traced["yrt_table"][1]
+    for key in ("yrt_table", "bonus_rate", "terminal_bonus"):  # most policies have no use for these
+        if traced[key][1] == "default" or not traced[key][0]:
+            del traced[key]
     start = int(run.conventions.policy_times(results)["next_month"][0])
-    names = run.conventions.flows
+    names = (*run.conventions.flows, *run.conventions.ceded_flows)
     months = flows.frame().select("month", "in_force", *names)
     discounted = {name: pl.Series(x[: months.height]) for name, x in flows.discounted().items()}
     months = months.with_columns(
         policy_month=pl.col("month") + start,
         discount=pl.Series(run.assumptions.discounts(flows.discountings[0])[0][: months.height]),
-        present_value=net_outgo(discounted),
+        present_value=net_outgo({name: discounted[name] for name in run.conventions.flows}),
     )
     return {
         "assumptions": [

@@ -8,7 +8,7 @@ from seriatim.reporting.layouts.projection import projection_blocks
 from seriatim.reporting.layouts.summary import scenario_blocks
 from seriatim.reporting.layouts.united_states import us_blocks
 from seriatim.settings.schedules import value_in_words
-from seriatim.vocabulary import BASIS_SETTINGS, EXTRA_AMOUNTS
+from seriatim.vocabulary import BASIS_SETTINGS, USUAL_EXTRAS
 
 _MEANINGS = {
     "B(0)": "the value of the benefits",
@@ -25,7 +25,9 @@ _FORMULAS = {
     "interpolated": "(1 − s)·V(t) + s·V(t+1) + (π/m)·(1 − f)",
     "mean": "½·(V(t) + π + V(t+1))",
     "terminal": "V(t)",
+    "daily": "claims + income − premiums to come in this year, and the value of V(t+1)",
 }
+_CEDED = ("its ceded share", "under YRT: the rest of the year's cover on the amount at risk")
 
 
 def explanation_blocks(found: dict[str, Any]) -> Iterator[Block]:
@@ -58,7 +60,7 @@ def _terms(found: dict[str, Any]) -> Iterator[Block]:
     source = found["source"]
     yield Text(f"Policy {found['policy_id']}, from {source['file']}, row {source['row']}")
     yield Heading("Terms")
-    amounts = ("sum_assured", "gross_premium", "cash_value")
+    amounts = ("sum_assured", "gross_premium", "cash_value", "bonus")
     terms = {name: term for name, term in found["terms"].items() if term is not None}
     yield Table((name, money(term) if name in amounts else term) for name, term in terms.items())
     if found["scale"] != 1:
@@ -151,23 +153,43 @@ def _at_date(at: dict[str, Any], plan: Collection[str]) -> Iterator[Block]:
     )
     if at["past_the_table"]:
         yield Text("  A life has outlived the table, and holds what is about to be paid for it.")
-    if left_out := [name for name in EXTRA_AMOUNTS if name not in at["extras"]]:
+    if left_out := [name for name in USUAL_EXTRAS if name not in at["extras"]]:
         yield Text(f"  `extras` leaves out {', '.join(left_out)}.")
     cost, cash_value = money(at["unexpired_cost"]), money(at["cash_value"])
+    is_held, rest = "waiver_reserve" in at["extras"], at["rest_of_year"]
+    if rest:
+        at = at | rest | {"premiums": rest["instalments"] * at["premium"]}
+
+    def if_any(*step: str) -> list[tuple[str, ...]]:
+        return [step] * bool(at.get(step[1]))
+
     steps = (
-        ("V(t)", "start", "after any stage paid at t" if "stages" in plan else ""),
+        (
+            "V(t)",
+            "start",
+            "after any stage paid at t" if {"stages", "stages_from_end"} & {*plan} else "",
+        ),
         ("V(t+1)", "end", ""),
         ("π", "premium", "this policy year's premium"),
         ("before the floor", "before_floor", _FORMULAS[at["timing"]]),
-        ("  unearned premium", "unearned_premium", "included above"),
-        *[("  accrued income", "accrued_income", "also included")] * bool(at["accrued_income"]),
-        ("  net deferred premium", "net_deferred_premium", "not deducted"),
+        *if_any("  claims to come", "claims", "their value on the day"),
+        *if_any("  income to come", "income", "likewise"),
+        *if_any("  premiums to come", "premiums", "deducted"),
+        *if_any("  bonus reserve", "bonus_reserve", "added, for the bonus declared so far"),
+        *[("  unearned premium", "unearned_premium", "included above")] * (not rest),
+        *if_any("  accrued income", "accrued_income", "also included"),
+        *[("  net deferred premium", "net_deferred_premium", "not deducted")] * (not rest),
         (f"reserve_{at['method']}", "reserve", f"floor: {at['floor']}"),
-        ("+ tabular cost excess", "tabular_cost_excess", f"the unexpired cost is {cost}"),
+        *[("+ tabular cost excess", "tabular_cost_excess", f"the unexpired cost is {cost}")]
+        * (not rest or "tabular_cost_excess" in at["extras"]),
         ("+ deficiency reserve", "deficiency_reserve", "for premiums above the gross premium"),
         ("+ cash value excess", "cash_value_excess", f"up to the cash value {cash_value}"),
-        *[("+ extra premium reserve", "extra_premium_reserve", "of the flat extra")]
-        * bool(at["extra_premium_reserve"]),
+        *if_any("+ extra premium reserve", "extra_premium_reserve", "of the flat extra"),
+        *if_any("+ waiver reserve", "waiver_reserve", "up to the reserve with no premiums")
+        * is_held,
         ("= reserve_held", "reserve_held", ""),
+        *if_any("  waiver reserve", "waiver_reserve", "not held: `extras` lacks it")
+        * (not is_held),
+        *if_any("  ceded", "reserve_ceded", _CEDED[bool(at["yrt_reserve"])]),
     )
     yield Table((label, money(at[key]), note) for label, key, note in steps)

@@ -45,6 +45,21 @@ def projection_blocks(found: dict[str, Any]) -> Iterator[Block]:
     if found["margin_scenarios"]:
         scenarios = "; ".join(found["margin_scenarios"])
         lines.append(("  margin", money(found["margin"]), f"the most added by: {scenarios}"))
+    if found.get("pv_recoveries") or found.get("pv_reinsurance_premiums"):
+        lines += [
+            ("  pv_recoveries", money(found["pv_recoveries"]), "from the reinsurer"),
+            (
+                "  pv_reinsurance_premiums",
+                money(found["pv_reinsurance_premiums"]),
+                "to the reinsurer",
+            ),
+            (
+                "− best_estimate_ceded",
+                money(found["best_estimate_ceded"]),
+                "the first less the second",
+            ),
+            ("= best_estimate_net", money(found["best_estimate_net"]), ""),
+        ]
     yield Table(lines)
 
 

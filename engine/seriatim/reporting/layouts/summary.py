@@ -44,6 +44,9 @@ def _totals(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Best estimate", money(totals["best_estimate"])
         if summary["settings"]["best_estimate"]["margin"]:
             yield "Margin", money(totals["margin"])
+    if "best_estimate_ceded" in totals:
+        yield "Best estimate ceded", money(totals["best_estimate_ceded"])
+        yield "Best estimate net", money(totals["best_estimate_net"])
     for label, key in (("Skipped", "skipped_by_reason"), ("Rejected", "rejects_by_reason")):
         yield from ((label, f"{n:,} {reason}") for reason, n in summary.get(key, {}).items())
     for method, count in summary["nulls_by_method"].items():

@@ -73,6 +73,8 @@ def build_report(
             subtitle += " An annuity's sum assured is its yearly income."
     if run.assumptions:
         figures["Best estimate"] = totals["best_estimate"]
+        if rules.ceded_flows:
+            figures["Best estimate net of reinsurance"] = totals["best_estimate_net"]
         figures |= {"Margin": totals["margin"]} if run.assumptions.settings.margin else {}
     exhibits += control_exhibits(run)
     titled = {name: each for one in (previous, run) if one for name, each in _table_titles(one)}
@@ -161,6 +163,8 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
         note += (
             f" The basic reserve allows for unearned premiums of {totals['unearned_premium']:,.0f}."
         )
+    if totals.get("bonus_reserve"):
+        note += f" The basic reserve includes {totals['bonus_reserve']:,.0f} for declared bonuses."
     if totals["net_deferred_premium"]:
         note += f" Net deferred premiums of {totals['net_deferred_premium']:,.0f} are not deducted."
     total = summed(rows, "Reserve held", amounts)
@@ -169,7 +173,10 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
 
 def _reinsurance(by_product: pl.DataFrame) -> Exhibit:
     rows = by_product.with_columns(in_words("product"))
-    note = "The reserve held, and each policy's quota share of it."
+    note = (
+        "Under coinsurance a policy cedes its share of the reserve held. Under YRT it cedes the "
+        "value of the rest of the year's cover on the amount at risk."
+    )
     total = summed(rows, "Total", rows.columns[1:])
     return Exhibit("reinsurance", "Gross, ceded and net", note, rows, total)
 

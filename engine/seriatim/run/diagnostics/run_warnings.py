@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from seriatim.documents import money
+from seriatim.kernels.support.sums import total
 from seriatim.portfolio import policy_warnings
 from seriatim.run.diagnostics.amounts_at_stake import (
     Stake,
@@ -40,6 +42,15 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     premiums = added(found["premiums"] for found in observations)
     yield from _instalments_or_years(setup, premiums, stakes)
     yield from _idle_rules(setup, observations)
+    if "extras" not in setup.settings.origins and (stake := stakes.get(policy_warnings.WAIVED)):
+        unheld = total(tally.partial_sums.get("waiver_reserve", ()) for tally in tallies)
+        yield policy_warning(
+            "{policy has its|policies have their} premiums waived, and the reserve held still "
+            "takes credit for those premiums. That leaves out a waiver_reserve of "
+            f"{money(unheld)}. To hold it, name it in `extras` with the others. If it is held "
+            "elsewhere, give `extras` without it",
+            stake,
+        )
     if setup.settings.best_estimate and (stake := stakes.get(policy_warnings.FOREIGN)):
         rates = (each for found in observations for each in found["rates_by_origin"])
         for words in shared_by_currencies(rates):

@@ -34,7 +34,11 @@ from seriatim.valuation.chunk import Chunk
 from seriatim.valuation.inputs.pools import Pools
 from seriatim.valuation.inputs.shape_terms import shape_keys
 from seriatim.valuation.outputs.paths import path_frame
-from seriatim.valuation.outputs.reserve_warnings import first_year_warnings, premium_multiples
+from seriatim.valuation.outputs.reserve_warnings import (
+    first_year_warnings,
+    premium_multiples,
+    short_cover_warnings,
+)
 from seriatim.vocabulary import EXPENSES
 
 _MAY_BE_NULL = (
@@ -110,6 +114,7 @@ class _ValuationJob:
         on_tables, sexes = lives_by_sex(results, self._unisex)
         groups = ledger.warnings_left() | policy_warnings(results, self.setup.plans) | on_tables
         groups |= dict(first_year_warnings(results, self.setup.conventions, self.setup.plans))
+        groups |= dict(short_cover_warnings(results, self.setup.conventions))
         for words, rows in found.warnings.items():
             groups[words] = rows | groups.get(words, False)
         if (multiples := premium_multiples(results, self._pools, found.net_premiums)) is not None:
