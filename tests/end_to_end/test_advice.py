@@ -77,6 +77,36 @@ def test_the_lines_that_an_ignored_header_is_given(kind, theirs, ours):
 
 
 @pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (ANNUITY | {"Monthly Income": 125}, ANNUITY | {"annuity_income": 1500}),
+        ({"Ceded Amount": 250}, {"ceded_share": 0.25}),
+        ({"Retained Sum": 250}, {"ceded_share": 0.75}),
+        ({"Retained Sum": 5000}, {"ceded_share": 0}),
+        ({"Table Rating": 4}, {"rating": 2}),
+        ({"Extra Mortality": 0.5}, {"rating": 1.5}),
+        ({"gross_premium": None, "Annual Premium (000)": 0.01}, {"gross_premium": 10}),
+        ({"Cash Value (millions)": 0.0005}, {"cash_value": 500}),
+    ],
+)
+def test_the_formula_that_an_ignored_header_is_given(kind, theirs, ours):
+    path = saved(kind, policies(theirs).write_csv())
+    (line,) = re.findall(
+        r"add (\w+ = '.+?') to \[formulas]", all_that_is_said(lambda: valued(path))
+    )
+    run = valued(path, f"[formulas]\n{line}")
+    assert_right(run, ours)
+    assert not any("[formulas]" in warning for warning in run.summary["warnings"])
+
+
+def test_the_formula_for_a_header_that_is_mapped_in_another_unit(kind):
+    path = saved(kind, policies({"sum_assured": None, "Face (millions)": 2}).write_csv())
+    said = all_that_is_said(lambda: valued(path, 'columns.sum_assured = "Face (millions)"'))
+    (line,) = re.findall(r"add (\w+ = '.+?') to \[formulas]", said)
+    assert_right(valued(path, f"[formulas]\n{line}"), {"sum_assured": 2_000_000})
+
+
+@pytest.mark.parametrize(
     ("theirs", "advice", "followed", "ours"),
     [
         (

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 
 from seriatim.portfolio.headers.header_words import ideas_in
+from seriatim.portfolio.headers.likely_formulas import conversions, formula_line
 from seriatim.portfolio.headers.likely_units import own_unit, possible_units, unit_in_words
 from seriatim.portfolio.headers.mapping import Layout
 from seriatim.portfolio.headers.meanings import described, meanings_of, rivals_for
@@ -53,15 +54,27 @@ def header_warnings(
     for column, header in _in_another_unit(layout).items():
         units = possible_units(header, column, samples[header])
         if column not in (*settings.units, *settings.codes) and units != [own_unit(column)]:
-            yield f"column {header!r} is read as {described(column)}. {_unit_advice(column, units)}"
+            advice = _unit_advice(column, units)
+            if not units:
+                formulas = _formula_advice(header, column, samples[header], layout)
+                advice = f"Its header suggests another unit. {formulas} A formula takes the place "
+                advice += "of its line in [columns]."
+            yield f"column {header!r} is read as {described(column)}. {advice}"
     header = "" if "issue_age" in layout.formulas else layout.headers.get("issue_age", "")
     if ideas_in(header) & {"now", "maturity"}:
         yield f"column {header!r} is read as {described('issue_age')}. Check that it is."
 
 
+def _formula_advice(header: str, column: str, values: Sequence[str], layout: Layout) -> str:
+    others = {ours: h for ours, h in layout.headers.items() if ours not in layout.formulas}
+    advice = " ".join(
+        f"If {each.condition}, add {formula_line(column, each.formula)} to [formulas]."
+        for each in conversions(header, column, values, others)
+    )
+    return advice or "If so, convert it in [formulas]."
+
+
 def _unit_advice(column: str, units: Sequence[str]) -> str:
-    if not units:
-        return "Its header suggests a unit that cannot be read. If so, convert it in [formulas]."
     return " ".join(
         f'If its numbers are {unit_in_words(column, unit)}, add {column} = "{unit}" to [units].'
         for unit in dict.fromkeys((*units, own_unit(column)))
@@ -94,7 +107,8 @@ def _if_unread(
                     "Check which is meant."
                 )
         elif not units:
-            advice.append(f"It looks like {described(column)} in a unit that cannot be read.")
+            advice.append(f"It looks like {described(column)} in another unit.")
+            advice.append(_formula_advice(header, column, values, layout))
         else:
             line = f"{column} = {json.dumps(header, ensure_ascii=False)} to [columns]"
             advice.append(f"If it is {described(column)}, add {line}.")

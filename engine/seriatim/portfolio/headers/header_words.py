@@ -69,6 +69,8 @@ _IDEAS = {
     "": "at of in cd code kode type gross val value flag ind indicator factor tbl table",
 }
 _IDEA_OF = {word: idea for idea, words in _IDEAS.items() for word in words.split()}
+# Before these, "per" is not short for a period.
+_PHRASES = {"month|bulan": "monthly months", "(?:1[., ]?)?000|mille|k": "000 rate"}
 _WHOLE_HEADERS = {
     "up": "sum_assured",
     "ppt": "premium_term",
@@ -132,7 +134,7 @@ _PATTERNS = (
     ("period", "term"),
     ("benefit years", "term"),
     ("premium paid", "premiums_paid"),
-    ("income modal", "annuity_income"),
+    ("income modal|thousands|millions", "annuity_income"),
     ("modal", "modal_premium"),
     ("premium", "gross_premium"),
     ("cash", "cash_value"),
@@ -162,6 +164,8 @@ def _run_together(word: str) -> list[str] | None:
 def ideas_in(header: str) -> frozenset[str | None]:
     """None stands for any word that is not known."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:80]).casefold()
+    for phrase, meaning in _PHRASES.items():
+        spaced = re.sub(rf"(?<![a-z])per[ _]?(?:{phrase})(?![a-z0-9])", f" {meaning} ", spaced)
     words = [part for w in re.findall(r"[^\W\d_]+|\d+", spaced) for part in _run_together(w) or [w]]
     in_months = {"months"} if len(words) > 1 and words[-1] == "m" else set()
     # As a first word, UP is uang pertanggungan: the sum assured.

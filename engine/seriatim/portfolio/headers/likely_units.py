@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from seriatim.portfolio.headers.header_words import ideas_in
-from seriatim.settings.columns import FRACTIONS, FREQUENCY_COLUMNS, RATINGS, UNITS
+from seriatim.settings.columns import FRACTIONS, FREQUENCY_COLUMNS, MONEY, RATINGS, UNITS
 from seriatim.settings.values import YEARLY_RATES
 from seriatim.vocabulary import MAX_RATING, fold
 
@@ -23,6 +23,16 @@ UNIT_MEANS = {
     "money": "money",
     "thousands": "thousands",
 }
+# A header may say that one of these is in thousands or millions.
+SCALED_MONEY = tuple(name for name in MONEY if name not in ("policy_count", "flat_extra"))
+
+
+def scale_of(header: str) -> int:
+    """What one unit of a column of money stands for."""
+    ideas = ideas_in(header)
+    if "millions" in ideas or re.search(r"000[.,' ]?000", header):
+        return 1_000_000
+    return 1000 if "thousands" in ideas else 1
 
 
 def own_unit(column: str) -> str:
@@ -42,12 +52,14 @@ def bare_numbers(values: Sequence[str]) -> set[float]:
 
 
 def possible_units(header: str, column: str, values: Sequence[str] = ()) -> list[str]:
-    """Those of [units] that fit, our own included. With none, the header cannot be read as that
-    column, and with several the user must choose. `values` are some of its distinct cells."""
+    """Those of [units] that fit, our own included. With none, the header needs a formula to
+    be that column, and with several the user must choose. `values` are some of its cells."""
     ideas, numbers, own = ideas_in(header), bare_numbers(values), own_unit(column)
     largest = max(numbers, default=0)
-    if column == "annuity_income":
-        return [] if ideas & {"months", "modal"} else [own]
+    if column == "annuity_income" and ideas & {"months", "modal"}:
+        return []
+    if column in SCALED_MONEY and (scale := scale_of(header)) > 1:
+        return ["thousands"] if scale == 1000 and column in UNITS else []
     if column not in UNITS:
         return [own]
     if column in FREQUENCY_COLUMNS:
@@ -55,7 +67,7 @@ def possible_units(header: str, column: str, values: Sequence[str] = ()) -> list
     if column in RATINGS:
         return _of_a_rating(header, numbers)
     if "thousands" in UNITS[column]:
-        return [] if "millions" in ideas else ["thousands" if "thousands" in ideas else own]
+        return [own]
     if "percent" not in UNITS[column]:
         return _of_a_length(header, column, numbers)
     has_thousands = any(re.search(r"\d[.,]\d{3}[.,]\d", value) for value in values)
