@@ -1,6 +1,5 @@
 """The draft of the settings that `seriatim init` writes."""
 
-import re
 import tomllib
 from pathlib import Path
 
@@ -8,19 +7,11 @@ import polars as pl
 import pytest
 
 import seriatim
+from onboarding.drafts import confirmed, draft
 from seriatim.settings.loading import load_settings
 from support import CLOSE, FAULTS, ROOT, command, command_json, the_warning, write
 
 SAMPLES = ROOT / "sample_portfolios"
-
-
-def draft(extract):
-    command("init", extract, "--out", "draft.toml")
-    return Path("draft.toml").read_text("utf-8")
-
-
-def confirmed(text):
-    return re.sub(r"(?m)^# ", "", text)
 
 
 @pytest.mark.parametrize("name", ["us-2026", "indonesia-2026"])
@@ -112,8 +103,14 @@ def test_a_paid_up_sum_is_no_premium_and_zeros_that_mean_blank_are_drafted():
         "paid_up_sum"
     ]
     assert guessed["columns"]["modal_premium"] == "PREMI_MODAL"
-    for name in ("term", "term_months", "premium_term"):
-        assert guessed["codes"][name]["blank"] == ["0"]
+    assert guessed["formulas"] == {
+        "birth_date_2": """NULLIF("TGL_LAHIR_2", '00/00/0000')""",
+        "term": 'NULLIF("MASA_ASS", 0)',
+        "term_months": 'NULLIF("MASA_ASS_BLN", 0)',
+        "premium_term": 'NULLIF("MASA_BAYAR", 0)',
+        "annuity_income": '12 * "ANUITAS_BLN"',
+    }
+    assert not guessed["formulas"].keys() & guessed["columns"].keys()
 
 
 @pytest.mark.parametrize(("header", "cells"), [("Pay Mode", (1, 12)), ("Policy Term", (60, 84))])

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from seriatim.onboarding.profile import Column
 from seriatim.portfolio.headers.header_words import ideas_in
+from seriatim.portfolio.headers.likely_formulas import Conversion, conversions
 from seriatim.portfolio.headers.likely_units import possible_units
 from seriatim.portfolio.headers.meanings import exact_column, meanings_of, rivals_for
+from seriatim.vocabulary import BASIS_SETTINGS
 
 _SAMPLED = 50  # of a column's commonest values
 
@@ -39,14 +41,37 @@ class Guesses:
                 self.chosen[name] = column
             for header in headers if ways > 1 else ():
                 self.choices.setdefault(header, []).append(name)
+        # The columns that only a formula can give, and the headers that those formulas convert.
+        self.converted: dict[str, list[Conversion]] = {}
+        self.sources: dict[str, str] = {}
+        self._find_conversions()
+
+    def _find_conversions(self) -> None:
+        """The sums come first, since an amount ceded is a share of one."""
+        known = {name: column.header for name, column in self.chosen.items()}
+        wanted = [(name, header) for header, names in self.meanings.items() for name in names]
+        for name, header in sorted(wanted, key=lambda pair: pair[0] == "ceded_share"):
+            if name in self.rivals or name in BASIS_SETTINGS:
+                continue
+            if found := conversions(header, name, self._samples[header], known):
+                self.converted.setdefault(name, []).extend(found)
+                self.sources[header] = name
+                known.setdefault(name, header)
+        for header, name in self.sources.items():
+            found = self.converted[name]
+            is_of_a_doubt = name == "ceded_share" and known["sum_assured"] in self.choices
+            if len(found) * len(self.meanings[header]) > 1 or is_of_a_doubt:
+                found[:] = [each._replace(is_likely=False) for each in found]
+            if not found[0].is_likely:
+                self.choices.setdefault(header, []).append(name)
 
     def units(self, column: Column, name: str) -> list[str]:
         return possible_units(column.header, name, self._samples[column.header])
 
     def why_not(self, column: Column, name: str) -> str:
         """For a header that is like a column, and is neither offered nor in doubt."""
-        if not self.units(column, name):
-            return "its numbers seem to be in a unit that cannot be read"
+        if name not in self.rivals and not self.units(column, name):
+            return "its numbers seem to be in another unit. If so, convert it in [formulas]"
         if name not in self.rivals:
             return "other columns give that"
         is_named = exact_column(self.rivals[name][0]) == name
@@ -55,8 +80,15 @@ class Guesses:
     @property
     def is_of_annuities(self) -> bool:
         """Whether the file gives an income, and nothing that any other product would need."""
-        others = self.rivals.keys() & {"product", "plan", "sum_assured"}
-        return "annuity_income" in self.chosen and not others
+        others = {*self.rivals, *self.converted} & {"product", "plan", "sum_assured"}
+        return "annuity_income" in (*self.chosen, *self.converted) and not others
+
+    @property
+    def has_monthly_premiums(self) -> bool:
+        """Whether only the header of its instalments says how often they are paid."""
+        header = self.chosen.get("modal_premium", Column("")).header
+        says_so = "months" in ideas_in(header) or "monthly" in header.casefold()
+        return says_so and "premium_frequency" not in self.rivals
 
     @property
     def has_reversions(self) -> bool:
@@ -69,5 +101,6 @@ class Guesses:
     def likely(self) -> dict[str, str | None]:
         """Each header's meaning, where it has just one and is not in doubt."""
         offered = {column.header: name for name, column in self.chosen.items()}
+        offered |= {h: name for h, name in self.sources.items() if h not in self.choices}
         offered |= dict.fromkeys(self.rivals.get("policy_id", ()), "policy_id")
         return {column.header: offered.get(column.header) for column in self.columns}

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from seriatim.errors import SeriatimError
-from seriatim.files.grid import only_grid, read_grids
+from seriatim.files.grid import Grid, only_grid, read_grids
 from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.portfolio.cells import as_text
 from seriatim.portfolio.headers.meanings import guess
@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 16_384
 Blocks = Iterator[list[pl.Series]]
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     header: str
     values: Counter[str] = field(default_factory=Counter)
@@ -46,6 +46,14 @@ def profile(path: Path, settings: Settings) -> tuple[list[Column], int]:
     headers, blocks = _parquet(file.path) if file.is_parquet else _text(file, settings)
     if not any(headers):
         raise SeriatimError(f"{path} has no headers. Give it a row of them.")
+    return _counted(headers, blocks)
+
+
+def profile_grid(grid: Grid, headers: Sequence[str]) -> tuple[list[Column], int]:
+    return _counted(headers, _blocks(grid))
+
+
+def _counted(headers: Sequence[str], blocks: Blocks) -> tuple[list[Column], int]:
     columns, rows = [Column(header) for header in headers], 0
     for block in blocks:
         rows += len(block[0])
@@ -73,6 +81,10 @@ def _text(file: InputFile, settings: Settings) -> tuple[list[str], Blocks]:
 
     sheet = file.sheet or settings.sheet
     grid = only_grid(read_grids(file.path, recognise, settings.encoding, sheet, insist=True))
+    return grid.header, _blocks(grid)
+
+
+def _blocks(grid: Grid) -> Blocks:
     if grid.unknown_code_page and not "".join(grid.header).isascii():
         raise grid.code_page_error("header")
 
@@ -80,5 +92,4 @@ def _text(file: InputFile, settings: Settings) -> tuple[list[str], Blocks]:
     cells = [pl.col(str(at)) for at in places]
     filled = pl.sum_horizontal(cell.is_not_null() for cell in cells)
     is_total = (filled <= grid.width / 2) & pl.coalesce(cells).str.contains(TOTAL_WORD)
-    blocks = (block.remove(is_total).select(cells).get_columns() for block in grid.blocks(places))
-    return grid.header, blocks
+    return (block.remove(is_total).select(cells).get_columns() for block in grid.blocks(places))
