@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,13 +16,14 @@ import pytest
 import seriatim
 from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS
 from seriatim.faults import Reason
+from seriatim.formulas.syntax import FUNCTIONS
 from seriatim.kernels.projection.cash_flows import FLOWS
 from seriatim.methods import METHODS
 from seriatim.settings.assumption_keys import ASSUMPTION_KEYS, RUN_KEYS, SHOCKS
 from seriatim.settings.columns import ANNUITY_TERMS, COLUMNS
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import SCALARS
-from seriatim.settings.plan_keys import PLAN_KEYS
+from seriatim.settings.plan_keys import PLAN_KEYS, SCHEDULE_KEYS
 from support import MIXED, ROOT, command, free_port, value, write
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -72,6 +74,21 @@ def test_the_readme_shows_real_output():
     assert [line for line in shown if line not in printed] == []
 
 
+def test_the_recipes_are_those_of_the_sample_and_show_its_real_lines():
+    page, folder = ROOT / "docs/formulas-and-tables.md", ROOT / "sample_portfolios/own-tables"
+    *recipes, next_year = examples(page, "toml")
+    settings = (folder / "2026.toml").read_text()
+    bodies = [section.partition("\n")[2] for section in "\n".join(recipes).split("\n\n")]
+    assert [body for body in bodies if body not in settings] == []
+    assert tomllib.loads(next_year) == tomllib.loads((folder / "2027.toml").read_text())
+    run = value(folder / "extract.csv", config=folder / "2026.toml")
+    explained = str(seriatim.explain(run, "E-2")).replace(f"{folder}{os.sep}", "")
+    real = "\n".join([explained, *(file.read_text() for file in folder.glob("*.csv"))])
+    lines = [line.split() for line in real.splitlines()]
+    shown = "".join(examples(page, "text")).splitlines()
+    assert [line for line in shown if line.split() not in lines] == []
+
+
 def test_the_sql_join_turns_factors_into_paths():
     (query,) = examples(ROOT / "docs/run-folder.md", "sql")
     value(MIXED, out="run", paths="factors")
@@ -93,6 +110,7 @@ def test_the_reference_pages_name_everything():
         "settings.md": SCALARS,
         "portfolios.md": [*(name for name in COLUMNS if name not in SCALARS), *Reason],
         "methods.md": METHODS,
+        "formulas-and-tables.md": [*FUNCTIONS, *SCHEDULE_KEYS],
         "library.md": [name for name in dir(seriatim.Run) if not name.startswith(("_", "plot"))],
         "plans.md": [*PLAN_KEYS, *ANNUITY_TERMS],
         "best-estimate.md": [
