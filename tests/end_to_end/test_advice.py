@@ -21,6 +21,7 @@ PLAIN = {"product": "endowment", "term": 20, "issue_date": "2020-03-04", "gross_
 ANNUITY = {"product": "annuity", "issue_age": 65}
 ANNUITY |= dict.fromkeys(("term", "gross_premium"))
 SECOND_LIFE = {"issue_age_2": 30, "sex_2": "female"}
+BY_THE_SECOND_LIFE = "status = \"CASE WHEN SEX_2 IS NULL THEN 'single' ELSE 'joint_life' END\""
 
 
 def policies(*changes):
@@ -158,9 +159,8 @@ def test_the_formula_for_a_header_that_is_mapped_in_another_unit(kind):
         ),
         (
             SECOND_LIFE,
-            "map that header to status too in [columns]",
-            'columns.status = "sex_2"\ncolumns.sex_2 = "sex_2"\n'
-            'codes.status = { single = "", joint_life = "female" }',
+            BY_THE_SECOND_LIFE,
+            f"formulas.{BY_THE_SECOND_LIFE}",
             SECOND_LIFE | {"status": "joint_life"},
         ),
         (

@@ -140,8 +140,8 @@ def edit_manifest(change):
 
 def test_a_newer_format_is_refused():
     shutil.copytree(DATA / "format_1/full", RUN)
-    edit_manifest(lambda manifest: manifest.update(format_version=3))
-    with pytest.raises(SeriatimError, match=r"format_version 3.*Upgrade"):
+    edit_manifest(lambda manifest: manifest.update(format_version=4))
+    with pytest.raises(SeriatimError, match=r"format_version 4.*Upgrade"):
         seriatim.read_run(RUN)
     assert "Upgrade" in command("verify", RUN, status=1).stderr
 
