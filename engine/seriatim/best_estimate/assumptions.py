@@ -5,28 +5,15 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from seriatim.best_estimate.choices import Choices
 from seriatim.best_estimate.curve_files import read_curve
 from seriatim.best_estimate.curves import Curve
-from seriatim.kernels.projection.arrays import MONTHS, RATES
-from seriatim.kernels.records import Floats
+from seriatim.best_estimate.discounting import Discounting, discount_table
+from seriatim.kernels.projection.arrays import RATES
 from seriatim.lookups.lookup_table import LookupTable
 from seriatim.settings.model import BasisRule, BestEstimate, Settings
-from seriatim.vocabulary import CLAIMS_AT
-
-_SHARE_OF_THE_MONTH = dict(zip(CLAIMS_AT, (0.5, 0.0, 1.0), strict=True))
-
-
-class Discounting(NamedTuple):
-    """The assumptions that go by the months from the valuation date, and not by policy year."""
-
-    curve: str | float
-    claims_at: str
-    inflation: float
 
 
 @dataclass(frozen=True)
@@ -55,7 +42,10 @@ class Assumptions:
         lookups = tuple(table.lookup for table in _own(tables))
         return cls(
             BestEstimate(**{**settings, "basis": rules, "lookup": lookups}),
-            {file: Curve(**curve) for file, curve in curves.items()},
+            {
+                file: Curve(tuple(curve["months"]), tuple(curve["log_discounts"]))
+                for file, curve in curves.items()
+            },
             _own(tables),
         )
 
@@ -65,8 +55,9 @@ class Assumptions:
             if not self.choices[key].schedules()[0].all():
                 raise ValueError(key)
         for rule in self.settings.by_rule:
-            self.discounts(Discounting(rule["curve"] or 0.0, rule["claims_at"], 0.0))
-            price_level(rule["inflation"], 1)
+            discount_table(
+                [[self.discounting(rule["curve"] or 0.0, rule["claims_at"], rule["inflation"])]]
+            )
 
     def curves_digest(self) -> str:
         return hashlib.sha256(json.dumps(self.curves_to_json()).encode()).hexdigest()
@@ -75,19 +66,10 @@ class Assumptions:
     def choices(self) -> dict[str, Choices]:
         return {key: Choices(key, self.settings, self.lookups) for key in self.settings.by_rule[0]}
 
-    def discounts(self, basis: Discounting, shift: float = 0.0) -> tuple[Floats, Floats]:
-        """v at the start of each month, and at its claims: v(k), √(v(k)·v(k+1)) or v(k+1)."""
-        given = basis.curve
-        curve = self.curves[given] if isinstance(given, str) else Curve.flat(given)
-        log_v, share = curve.log_v(MONTHS + 1, shift), _SHARE_OF_THE_MONTH[basis.claims_at]
-        with np.errstate(over="ignore"):  # only centuries after any flow
-            return np.exp(log_v[:-1]), np.exp((1 - share) * log_v[:-1] + share * log_v[1:])
+    def discounting(self, curve: str | float, claims_at: str, inflation: float) -> Discounting:
+        found = self.curves[curve] if isinstance(curve, str) else Curve.flat(curve)
+        return Discounting(found, claims_at, inflation)
 
 
 def _own(tables: Sequence[LookupTable]) -> list[LookupTable]:
     return [table for table in tables if table.lookup.section == "best_estimate.lookup"]
-
-
-def price_level(inflation: float | Floats, count: int) -> Floats:
-    """(1 + inflation)^(k/12), for so many months from the valuation date."""
-    return np.asarray((1 + inflation) ** (np.arange(count) / 12))

@@ -12,14 +12,13 @@ import numpy as np
 import polars as pl
 
 from seriatim.arrays import numbers
-from seriatim.best_estimate.assumptions import Assumptions, Discounting, price_level
+from seriatim.best_estimate.assumptions import Assumptions
+from seriatim.best_estimate.discounting import Discounting, discount_table
 from seriatim.errors import SeriatimError
 from seriatim.kernels.projection.arrays import (
     COINSURANCE,
     GROUP,
     ITEM,
-    ITEM_BASIS,
-    MONTHS,
     NOT_CEDED,
     RATE_SCHEDULE,
     RATES,
@@ -28,10 +27,10 @@ from seriatim.kernels.projection.arrays import (
 )
 from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS, ITEMS, ceded_as
 from seriatim.kernels.records import Floats, Ints, Records
-from seriatim.memory import aligned_empty
 from seriatim.settings.model import TABLE_KEYS, Scenario
 from seriatim.valuation.inputs.keys import Term, distinct_terms
 
+_BY_THE_CALENDAR = ("curve", "claims_at", "inflation")
 _MOST_DISCOUNTINGS = 500  # from look-ups. Each takes up to 120 kB for each scenario.
 
 
@@ -44,7 +43,7 @@ class Bases(NamedTuple):
 
 
 class BasisArrays:
-    """One thread's. The scenarios with the same deaths, lapses and bonuses must come together."""
+    """The scenarios with the same deaths, lapses and bonuses must come together."""
 
     def __init__(self, assumptions: Assumptions, scenarios: Sequence[Scenario]) -> None:
         self._assumptions, self._scenarios = assumptions, scenarios
@@ -82,43 +81,25 @@ class BasisArrays:
         schedules = np.empty((len(rules), len(RATES)), RATE_SCHEDULE)
         for at, rate in enumerate(RATES):
             schedules[:, at] = self._schedules[at].take(chosen[rate] if rate else 0)
-        stacked = np.array([chosen[key] for key in Discounting._fields]).T
+        stacked = np.array([chosen[key] for key in _BY_THE_CALENDAR]).T
         distinct, discounting_of = np.unique(stacked, axis=0, return_inverse=True)
-        if len(distinct) > _MOST_DISCOUNTINGS and found.keys() & Discounting._fields:
+        if len(distinct) > _MOST_DISCOUNTINGS and found.keys() & _BY_THE_CALENDAR:
             raise SeriatimError(
                 f"The look-ups give more than the limit of {_MOST_DISCOUNTINGS} different "
                 "combinations of curve, claims_at and inflation. Use fewer values."
             )
-        fields = [choices[key].values for key in Discounting._fields]
-        discountings = [Discounting(*map(list.__getitem__, fields, each)) for each in distinct]
-        if self._last is None or self._last[0] != discountings:
-            self._last = discountings, *self._discounts(discountings)
-        assumed = Assumed(
-            self._groups,
-            self._items,
-            self._rates,
-            schedules,
-            discounting_of.astype(np.int32),
-            *self._last[1:],
-        )
+        discountings = [
+            self._assumptions.discounting(
+                *(choices[key].values[at] for key, at in zip(_BY_THE_CALENDAR, each, strict=True))
+            )
+            for each in distinct
+        ]
+        if (last := self._last) is None or last[0] != discountings:
+            ways = [[way.under(scenario) for scenario in self._scenarios] for way in discountings]
+            last = self._last = discountings, *discount_table(ways)
+        numbered = discounting_of.astype(np.int32)
+        assumed = Assumed(self._groups, self._items, self._rates, schedules, numbered, *last[1:])
         return Bases(assumed, basis_of, discountings)
-
-    def _discounts(self, discountings: Sequence[Discounting]) -> tuple[Records, Floats]:
-        """Items that are discounted alike share their factors."""
-        valued = np.empty((len(discountings), len(ITEMS), len(self._scenarios)), ITEM_BASIS)
-        rows: dict[tuple[object, ...], int] = {}
-        discounts: list[Floats] = []
-        for number, at, place in np.ndindex(valued.shape):
-            basis, item, scenario = discountings[number], ITEMS[at], self._scenarios[place]
-            inflation = (basis.inflation + scenario.inflation) * item.inflated
-            key = (basis.curve, scenario.interest, item.is_at_claims and basis.claims_at, inflation)
-            if rows.setdefault(key, len(rows)) == len(discounts):
-                v = self._assumptions.discounts(basis, scenario.interest)[item.is_at_claims]
-                discounts.append(v * price_level(inflation, MONTHS))
-            is_expense = (item.rate or "").startswith("expense_")
-            valued[number, at, place] = scenario.expenses if is_expense else 1.0, rows[key]
-        table = aligned_empty((len(discounts), MONTHS))
-        return valued, np.stack(discounts, out=table) if discounts else table
 
 
 def _items() -> Records:

@@ -1,14 +1,14 @@
 """The expected cash flows by month and group, from what the kernels add up."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
-from seriatim.best_estimate.assumptions import Assumptions, price_level
 from seriatim.best_estimate.bases import Bases
+from seriatim.best_estimate.discounting import Discounting
 from seriatim.errors import SeriatimError
-from seriatim.kernels.projection.arrays import MONTHS, POLICY_MONTHS
+from seriatim.kernels.projection.arrays import POLICY_MONTHS
 from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS, ITEMS, ceded_as
 from seriatim.kernels.records import Floats
 from seriatim.kernels.support.simd import WIDTH
@@ -40,14 +40,13 @@ class CashFlows:
     def __init__(
         self,
         groups: pl.DataFrame,
-        assumptions: Assumptions,
         bases: Bases,
         ahead: int,
         *,
         is_ceded: bool,
     ) -> None:
         """No policy is issued more than `ahead` months from now."""
-        self._assumptions, self.discountings = assumptions, bases.discountings
+        self.discountings = bases.discountings
         discounting = bases.assumed.discounting.take(bases.basis_of)
         hashes = (groups.hash_rows().to_numpy() >> 11).astype(float) if groups.width else 0.0
         terms, self.subtotal_of, firsts = distinct_terms(
@@ -73,11 +72,14 @@ class CashFlows:
         sums = np.bincount(self.subtotal_of, amounts, len(self.sums))
         self._unexpired[flow] = np.asarray(sums, float)
 
+    def _by_subtotal(self, by_month: Callable[[Discounting], Floats]) -> Floats:
+        rows = [by_month(way)[: self.months_used] for way in self.discountings]
+        return np.reshape(rows, (len(rows), self.months_used))[self._discounting_of]
+
     def _parts(self) -> Iterator[tuple[str, bool, Floats]]:
         """The flow that each part belongs to, whether it is paid with the claims, and its amounts
         [subtotal, month], with inflation and in the reporting currency."""
-        inflation = np.array([each.inflation for each in self.discountings], float)
-        prices = price_level(inflation[self._discounting_of, None], self.months_used)
+        prices = self._by_subtotal(lambda way: way.prices(self.months_used))
         sums = self.sums[:, :, : self.months_used]
         for at, item in enumerate(ITEMS):
             if item.flow not in CEDED_FLOWS:
@@ -112,13 +114,11 @@ class CashFlows:
         """Each flow by month, discounted. It uses none of the present values."""
         names = (*FLOWS, *(CEDED_FLOWS if self._is_ceded else ()))
         found = {name: np.zeros(self.months_used) for name in names}
-        factors = [self._assumptions.discounts(each) for each in self.discountings]
-        discounts = np.array(factors).reshape(-1, 2, MONTHS)[:, :, : self.months_used]
+        at_start = self._by_subtotal(lambda way: way.factors(False))
+        at_claims = self._by_subtotal(lambda way: way.factors(True))
         for flow, is_at_claims, amounts in self._parts():
             if flow in found:
-                found[flow] += (amounts * discounts[self._discounting_of, int(is_at_claims)]).sum(
-                    axis=0
-                )
+                found[flow] += (amounts * (at_claims if is_at_claims else at_start)).sum(axis=0)
         return found
 
 

@@ -30,11 +30,11 @@ def projection_faults(
     settings: BestEstimate,
 ) -> Iterator[Fault]:
     terms, starts = shaped.terms, start_months(shaped, settings)
-    if (refusals := _refusals(terms, pools, "best_estimate")).any():
+    if (refusals := table_refusals(terms, pools, "best_estimate")).any():
         on_its_tables = policies.with_columns(table="best_estimate_table")
         yield from faults_of(refusals.take(shaped.shape_of), on_its_tables, pools, conventions)
     if "yrt_table" in terms:
-        refusals = (_refusals(terms, pools, "yrt") * (terms["yrt_table"] >= 0)).take(
+        refusals = (table_refusals(terms, pools, "yrt") * (terms["yrt_table"] >= 0)).take(
             shaped.shape_of
         )
         for fault in faults_of(
@@ -60,7 +60,7 @@ def projection_faults(
         yield Fault(by_method(policies, pools), Reason.MISSING_VALUE, "plan", message)
 
 
-def _refusals(terms: Mapping[str, Floats], pools: Pools, use: str) -> NDArray[np.int8]:
+def table_refusals(terms: Mapping[str, Floats], pools: Pools, use: str) -> NDArray[np.int8]:
     """Why a table cannot serve each shape, in the valuation's own codes."""
     refusals, years = np.full(len(terms["term"]), records.SOUND, np.int8), terms["term"]
     lives = {suffix: rate_series(terms, pools, suffix, use) for suffix in ("", "_2")}

@@ -1,8 +1,7 @@
 """Projects a frame of policies, on the base assumptions and under each scenario."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.bases import BasisArrays
 from seriatim.best_estimate.cash_flows import CashFlows, group_columns
 from seriatim.best_estimate.inputs import amounts_of, cohorts_of, projected_shapes, start_months
+from seriatim.best_estimate.unit_values import EVERY_FLOW, UnitValues
 from seriatim.faults import Mask
-from seriatim.kernels.projection.arrays import COUNT, NOTES, Columns
+from seriatim.kernels.projection.arrays import Columns
 from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS, ceded_as
-from seriatim.kernels.projection.present_values import Results, add_scaled, project
 from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import PolicyColumns, ceded_shares
 from seriatim.settings.model import Scenario
@@ -40,7 +39,6 @@ _PAST_THE_TABLE = (
     "{policy is|policies are} in force past the last age of the best estimate's table, and "
     "{is|are} taken to die in the first month"
 )
-_EVERY_FLOW = (*FLOWS, *CEDED_FLOWS)
 _WARNINGS = {_UNPAID: "lapses_unpaid", _UNUSED: "lapses_unused", _PAST_THE_TABLE: "past_the_table"}
 
 
@@ -82,11 +80,11 @@ class Projector:
         scenarios: Mapping[str, Scenario],
         columns: PolicyColumns,
     ) -> None:
-        self._pools, self._assumptions, self._policy_columns = pools, assumptions, columns
+        self._pools, self._policy_columns = pools, columns
         self.settings, self._is_ceded = assumptions.settings, bool(conventions.ceded_flows)
         self._is_daily = conventions.timing == "daily"
         in_order = sorted({Scenario(), *scenarios.values()}, key=_sharing_order)
-        self._arrays, self._scenario_count = BasisArrays(assumptions, in_order), len(in_order)
+        self._arrays = BasisArrays(assumptions, in_order)
         self._places = {name: in_order.index(each) for name, each in scenarios.items()}
         self._columns = Columns.allocate()
 
@@ -99,61 +97,32 @@ class Projector:
         with_net_premiums: bool,
     ) -> Projection:
         """For policies that have none of the `projection_faults`."""
-        settings, pools, count = self.settings, self._pools, policies.height
+        settings, pools = self.settings, self._pools
         starts, amounts = start_months(shaped, settings), amounts_of(policies, shaped)
         groups = group_columns(policies, settings.cash_flows_by, self._policy_columns)
-        bases = self._arrays.of(policies)
-        flows = CashFlows(
-            groups, self._assumptions, bases, -int(starts.min(initial=0)), is_ceded=self._is_ceded
-        )
+        bases, ahead = self._arrays.of(policies), -int(starts.min(initial=0))
+        flows = CashFlows(groups, bases, ahead, is_ceded=self._is_ceded)
         shapes = projected_shapes(policies, shaped, pools, cash_values, bases.basis_of, starts)
         share = numbers(policies, "ceded_share", 0.0, float) if self._is_ceded else None
         cohorts, cohort_of = cohorts_of(
             shapes, starts, flows.subtotal_of, amounts, share, cash_values.paths()
         )
-        money = [amount for kind, amount in amounts.items() if kind != COUNT]
-        rows, distinct = len(money), len(cohorts.starts)
-        found = Results(
-            net_outgo=np.zeros((self._scenario_count, rows, distinct)),
-            by_flow=np.zeros((len(_EVERY_FLOW), rows, distinct)),
-            occurs=np.zeros((len(_EVERY_FLOW), rows), np.bool_),
-            cash=flows.sums,
-            current_month=np.zeros(((self._scenario_count + 1) * self._is_daily, rows, distinct)),
-            notes=np.empty(distinct, NOTES),
-            net_premiums=np.empty((rows * with_net_premiums, distinct)),
+        units = UnitValues(pools, cohorts, cohort_of, amounts)
+        flows.months_used = units.project(
+            bases.assumed,
+            self._columns,
+            flows.sums,
+            is_daily=self._is_daily,
+            with_net_premiums=with_net_premiums,
         )
-        flows.months_used = project(
-            pools.rates, pools.plans, cohorts, bases.assumed, self._columns, found
-        )
-
-        def scaled(units: Floats, occurs: Iterable[bool]) -> Floats:
-            values = np.zeros(count)
-            for unit, amount in compress(zip(units, money, strict=True), occurs):
-                add_scaled(unit, cohort_of, amount, values)
-            return values
-
-        wanted = _EVERY_FLOW if self._is_ceded else FLOWS
-        by_flow = dict(zip(wanted, map(scaled, found.by_flow, found.occurs), strict=False))
-        estimates = [scaled(units, map(any, found.occurs.T)) for units in found.net_outgo]
+        wanted, found = EVERY_FLOW if self._is_ceded else FLOWS, units.found
+        by_flow = dict(zip(wanted, map(units.scaled, found.by_flow, found.occurs), strict=False))
+        estimates = units.net_outgo()
         if self._is_daily:
-            assert shaped.policy_times is not None
-            to_run, occurs = (
-                shaped.policy_times["month_to_run"],
-                np.any(found.current_month, axis=2).tolist(),
-            )
-            *claims, at_risk = (to_run * each for each in map(scaled, found.current_month, occurs))
-            estimates = list(map(np.add, estimates, claims))
-            unexpired = dict.fromkeys(_EVERY_FLOW, 0.0) | {
-                "death": claims[0],
-                "recoveries": at_risk,
-            }
-            by_flow = {flow: value + unexpired[flow] for flow, value in by_flow.items()}
-            flows.add_unexpired("death", claims[0])
-            if self._is_ceded:
-                flows.add_unexpired("recoveries", _ceded(policies, unexpired)["recoveries"])
+            self._add_unexpired_cover(policies, shaped, units, by_flow, estimates, flows)
         values = {f"pv_{flow}": by_flow[flow] for flow in FLOWS} | {"best_estimate": estimates[0]}
         by_scenario = {name: estimates[place] for name, place in self._places.items()}
-        values["margin"] = margin = np.zeros(count)
+        values["margin"] = margin = np.zeros(policies.height)
         for name in settings.margin:
             np.maximum(margin, by_scenario[name] - values["best_estimate"], out=margin)
         if self._is_ceded:
@@ -167,6 +136,28 @@ class Projector:
         if _UNPAID in warnings:
             has_value = values["pv_survival"] > 0
             warnings[_UNPAID] &= has_value | (numbers(policies, "cash_value", 0.0, float) > 0)
-        net_premiums = scaled(found.net_premiums, [True] * rows) if with_net_premiums else None
+        net_premiums = units.scaled(found.net_premiums) if with_net_premiums else None
         columns = list(map(pl.Series, values, values.values()))
         return Projection(columns, by_scenario, flows, warnings, net_premiums)
+
+    def _add_unexpired_cover(
+        self,
+        policies: pl.DataFrame,
+        shaped: ShapedPolicies,
+        units: UnitValues,
+        by_flow: dict[str, Floats],
+        estimates: list[Floats],
+        flows: CashFlows,
+    ) -> None:
+        """The current month's expected death claims, times the share of its days still to run."""
+        assert shaped.policy_times is not None
+        to_run = shaped.policy_times["month_to_run"]
+        claims = [to_run * units.current_month(place) for place in range(len(estimates))]
+        for estimate, its_claims in zip(estimates, claims, strict=True):
+            estimate += its_claims
+        by_flow["death"] += claims[0]
+        flows.add_unexpired("death", claims[0])
+        if self._is_ceded:
+            whole = {"death": claims[0], "recoveries": to_run * units.current_month(len(estimates))}
+            by_flow["recoveries"] += whole["recoveries"]
+            flows.add_unexpired("recoveries", _ceded(policies, whole)["recoveries"])

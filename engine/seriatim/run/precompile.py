@@ -68,7 +68,7 @@ def _examples() -> list[tuple[Any, ...]]:
     cohorts = Cohorts(_empty(PROJECTED), ints, ints, ints, table, table, ints, floats)
     schedules, item_bases = _empty(RATE_SCHEDULE, 2), _empty(ITEM_BASIS, 3)
     assumed = Assumed(_empty(GROUP), _empty(ITEM), table, schedules, ints, item_bases, table)
-    results = Results(cube, cube, _empty(bool, 2), cube, cube, _empty(NOTES), table)
+    results = Results(cube, cube, _empty(bool, 2), cube, cube, _empty(NOTES), table, 0, table)
     return [
         (find_shapes, store, Keys(table, _empty(np.uint64), ints, ints, table, ints), 0, ints),
         (value_by_contract, *chunk, times, contracts, rules, 0, _empty(np.uint8), table, table),

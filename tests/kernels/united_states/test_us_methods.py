@@ -12,7 +12,7 @@ from pytest import approx
 import seriatim
 import twin_us
 from seriatim import SeriatimError, explain, verify
-from seriatim.reporting.movement.totals import movement
+from seriatim.reporting.movement.between_runs import movement
 from seriatim.reporting.report.content import build_report
 from seriatim.reporting.stored_run import StoredRun
 from strategies import book_of_plans, contracts, days
@@ -120,7 +120,7 @@ def test_nothing_in_their_movement_is_unexplained(case, opening, closing, timing
     for out, day in (("before", opening), ("after", closing)):
         valued(row, plan, report_method=method, valuation_date=day, timing=timing, out=out)
     moved = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
-    lines = dict(moved.analysis.select("line", "amount").rows())
+    lines = dict(moved.reserve.analysis.select("line", "amount").rows())
     assert lines["Unexplained"] == approx(0, abs=within(row, *lines.values()))
     assert lines["Changes to policy terms"] == lines["Change of basis"] == 0
 

@@ -11,7 +11,8 @@ from pytest import approx
 
 import seriatim
 import twin
-from seriatim.reporting.movement.totals import LINES, movement
+from seriatim.reporting.movement.between_runs import movement
+from seriatim.reporting.movement.totals import LINES
 from seriatim.reporting.stored_run import StoredRun
 from strategies import METHODS, book_of_plans, books, contracts, days, frame
 from support import BASIS, POLICY, book, command, first, value
@@ -23,7 +24,7 @@ def moved(before, after, opening="2025-12-31", closing="2026-12-31", later=(), *
     seriatim.value(after, out="after", valuation_date=closing, **common | dict(later))
     lines = movement(
         StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch")
-    ).short_form
+    ).reserve.short_form
     amounts = dict(lines.select("line", "amount").rows())
     return {line: amounts.get(title, 0.0) for line, title in LINES.items()}
 
@@ -152,6 +153,6 @@ def test_a_stored_reserve_that_the_terms_do_not_give_is_unexplained():
     pl.read_parquet(part).with_columns(pl.col("reserve_held") + 5).write_parquet(part)
     lines = movement(
         StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch")
-    ).short_form
+    ).reserve.short_form
     assert lines.filter(line="Unexplained")["amount"][0] == approx(5)
     assert "differ from the stored" in command("explain", "after", "P1", status=1).stderr

@@ -28,7 +28,14 @@ from seriatim.kernels.projection.arrays import (
     Extent,
     rate_in,
 )
-from seriatim.kernels.projection.cash_flows import AT_RISK, BEGUN, DEATH_BENEFIT, LIVING
+from seriatim.kernels.projection.cash_flows import (
+    AT_RISK,
+    BEGUN,
+    DEATH_BENEFIT,
+    DEATHS,
+    LAPSES,
+    LIVING,
+)
 from seriatim.kernels.projection.decrements import (
     alive_in,
     extent_of,
@@ -68,12 +75,16 @@ class Results(NamedTuple):
     net_outgo: Floats  # [scenario, row, cohort]: the best estimate. The others are for the base.
     by_flow: Floats  # [flow, row, cohort]
     occurs: NDArray[np.bool_]  # [flow, row]: whether any cohort has such a value
-    cash: Floats  # [subtotal, item, month], before inflation. With reinsurance, ceded items follow.
+    cash: Floats  # [subtotal, item, month], before inflation, or empty. Any ceded items follow.
     # [scenario, row, cohort]: the claims of the whole month before d₀. After the last scenario
     # comes the base's amount at risk. It is empty but under the daily timing.
     current_month: Floats
     notes: Records
     net_premiums: Floats  # [row, cohort], or empty
+    # For the analysis of change, over the first so many months: [2 + row, cohort], or empty. It has
+    # the chances of death and of lapse, and then the last month's claims of those who outlast it.
+    horizon: int
+    period: Floats
 
 
 @formula
@@ -131,6 +142,33 @@ def _add_current_month(
             out.current_month[last, column.row, cohort] += dying * columns.rated[number, d]
 
 
+@routine
+def _add_period(
+    shape: Shape,
+    assumed: Assumed,
+    columns: Columns,
+    out: Results,
+    count: int,
+    life: int,
+    cohort: int,
+    start: int,
+    weight: float,
+) -> None:
+    """One life's part of a cohort's `period`. A dead annuitant can neither die nor lapse."""
+    now, end, last = max(start, 0), start + out.horizon, shape.extent.last
+    share = weight / columns.exposures[LIVING, now] * (shape.contract.terms.policy_status != _DIED)
+    for d in range(now, min(end, last + 1, shape.contract.months)):
+        out.period[0, cohort] += share * columns.exposures[DEATHS, d]
+        out.period[1, cohort] += share * columns.exposures[LAPSES, d]
+    if 0 < end <= last and columns.dying[life, (end - 1) // 12] < 1.0:
+        dying = share * columns.exposures[LIVING, end] * columns.dying[life, (end - 1) // 12]
+        for number in range(count):
+            column: Record = columns.described[number]
+            is_claim = assumed.items[column.item_number]["payment"] == DEATH_BENEFIT
+            if is_claim and column.first < end <= column.end:
+                out.period[2 + column.row, cohort] += dying * columns.rated[number, end - 1]
+
+
 @formula
 def _value_cohort(
     shape: Shape,
@@ -160,7 +198,7 @@ def _value_cohort(
         share = weight / columns.exposures[BEGUN, now] if item.exposure == BEGUN else per_policy
         first = now + max(column.first - now, 0) // PAIR * PAIR
         at, k, months = number * POLICY_MONTHS + first, first - start, column.end - first
-        if scenarios.start == 0:
+        if scenarios.start == 0 and len(out.cash):
             place = (subtotal * out.cash.shape[1] + column.item_number) * out.cash.shape[2] + k
             amount = share * cohorts.amounts[column.row, cohort]
             _add_cash(columns.flows, at, amount, out.cash, place, months)
@@ -209,6 +247,9 @@ def _project_life(
             write_exposures(contract, basis, columns, extent, life, since)
             write_flows(shape, assumed, columns, count)
         _value_cohort(shape, cohorts, assumed, columns, out, count, scenarios, cohort, weight)
+        if len(out.period):
+            start = int64(cohorts.starts[cohort])
+            _add_period(shape, assumed, columns, out, count, life, cohort, start, weight)
         # A life that is taken to die in the first month has no cover to add.
         if len(out.current_month) and now and columns.dying[life, (now - 1) // 12] < 1.0:
             dying = weight * columns.dying[life, (now - 1) // 12]

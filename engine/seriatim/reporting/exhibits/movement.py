@@ -2,8 +2,10 @@
 
 import polars as pl
 
+from seriatim.reporting.exhibits.best_estimate_analysis import analysis_exhibits
 from seriatim.reporting.exhibits.exhibit import Exhibit
-from seriatim.reporting.movement.totals import Movement
+from seriatim.reporting.movement.between_runs import Movement
+from seriatim.reporting.movement.totals import ReserveMovement
 
 _CHECKS_THE_ENGINE = (
     "Unexplained checks the engine, and not the data: a mistyped policy moves another line."
@@ -11,6 +13,13 @@ _CHECKS_THE_ENGINE = (
 
 
 def movement_exhibits(moved: Movement, period: str) -> list[Exhibit]:
+    return [
+        *(_of_the_reserve(moved.reserve, period) if moved.reserve else ()),
+        *(analysis_exhibits(moved.best_estimate, period) if moved.best_estimate else ()),
+    ]
+
+
+def _of_the_reserve(moved: ReserveMovement, period: str) -> list[Exhibit]:
     notes = {
         "analysis": f"{period} Premiums, interest and cost are on the opening basis, and for new "
         "business on the closing one. A maturity releases its final reserve, and any other exit "

@@ -26,7 +26,7 @@ def explain_projection(
     discounted = {name: pl.Series(x[: months.height]) for name, x in flows.discounted().items()}
     months = months.with_columns(
         policy_month=pl.col("month") + start,
-        discount=pl.Series(run.assumptions.discounts(flows.discountings[0])[0][: months.height]),
+        discount=pl.Series(flows.discountings[0].factors(False)[: months.height]),
         present_value=net_outgo({name: discounted[name] for name in run.conventions.flows}),
     )
     return {

@@ -1,12 +1,14 @@
 """Matches two runs' policies by id, in bounded memory, and says what became of each."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
+from seriatim.arrays import numbers
+from seriatim.kernels.records import Floats
 from seriatim.portfolio.schema import CONVENTIONS, TERMS
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.run.executing.cores import on_every_core
@@ -15,7 +17,7 @@ from seriatim.vocabulary import BASIS_SETTINGS
 
 POLICIES_AT_ONCE = 125_000  # for each core
 _PARTS_AT_ONCE = 2
-_RESULTS = ("standing", "duration", "reserve_held")
+_RESULTS = ("standing", "duration", "reserve_held", "best_estimate")
 
 # Each policy that is in force at either date has exactly one of these outcomes.
 ENTRIES = {
@@ -46,7 +48,7 @@ _BY_STATUS = {
 class Side:
     """One run's rows, for some of the ids."""
 
-    policies: pl.DataFrame  # resolved, with `standing`, `duration` and `reserve_held`
+    policies: pl.DataFrame  # resolved, with those of _RESULTS that the run has
     others: pl.DataFrame  # `policy_id` and `reason`: "rejected", or why it was skipped
 
     def rows_of(self, ids: pl.Series) -> pl.Series:
@@ -69,10 +71,16 @@ def group_count(*runs: StoredRun) -> int:
     return math.ceil(max(run.manifest["counts"]["valued"] for run in runs) / POLICIES_AT_ONCE) or 1
 
 
-def grouped(run: StoredRun, groups: int, scratch: Path) -> Callable[[int], Side]:
-    """Sorts a run's policies into files by group, and returns what reads one group back."""
+def grouped(
+    run: StoredRun, groups: int, scratch: Path, labels: Sequence[pl.Expr] = ()
+) -> Callable[[int], Side]:
+    """Sorts a run's policies into files by a hash of their ids, and returns what reads one group
+    back. It has the `labels` as further columns."""
     terms = run.columns.among(("policy_id", *TERMS, *BASIS_SETTINGS, *CONVENTIONS))
-    names = [*(run.columns.stored_names.get(name, name) for name in terms), *_RESULTS]
+    names = [
+        *(run.columns.stored_names.get(name, name) for name in terms),
+        *(name for name in _RESULTS if name in run.conventions.result_columns),
+    ]
     names += run.columns.of_lookups
     its_group, parts = pl.col("policy_id").hash() % groups, run.parts("policies")
     rejects = run.frame("rejects").select("policy_id", reason=pl.lit("rejected"))
@@ -80,7 +88,9 @@ def grouped(run: StoredRun, groups: int, scratch: Path) -> Callable[[int], Side]
     others = pl.concat([rejects, skipped]).cast(pl.String)
 
     def resolved(some: list[Path]) -> pl.DataFrame:
-        return run.resolved(scan(some).select(names).cast({"policy_id": pl.String}).collect())
+        return run.resolved(
+            scan(some).select(*names, *labels).cast({"policy_id": pl.String}).collect()
+        )
 
     if groups == 1:
         return lambda _: Side(resolved(parts), others.collect())
@@ -124,6 +134,31 @@ def exit_outcomes(old: pl.DataFrame, reasons: pl.Series, term_ended: pl.Series) 
     )
     facts = old.with_columns(reason=reasons, ended=term_ended)
     return facts.select(outcome.alias("outcome")).to_series()
+
+
+def days_between(previous: StoredRun, current: StoredRun) -> int:
+    opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
+    return (closed - opened).days if opened and closed else 0
+
+
+def issued_since(previous: StoredRun, current: StoredRun, new: pl.DataFrame) -> pl.Series:
+    """Which closing policies were issued after the opening: by their dates, or else their years."""
+    years = max(1, round(days_between(previous, current) / 365.25))
+    found = new["duration"].fill_null(-1) < years
+    if (opened := previous.conventions.valuation_date) and current.conventions.valuation_date:
+        found = (new["issue_date"] > opened).fill_null(found)
+    return found
+
+
+def exchange_change(then: pl.DataFrame, now: pl.DataFrame) -> Floats:
+    """Each continuing policy's closing rate over its opening one, less 1. Another currency is a
+    change of terms, and has none."""
+    new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
+    change: Floats = new_rate / old_rate - 1
+    if "currency" in now and "currency" in then:
+        was, is_now = (each["currency"].str.to_uppercase() for each in (then, now))
+        change *= was.eq_missing(is_now).to_numpy()
+    return change
 
 
 def entry_outcomes(new: pl.DataFrame, before: Side, issued_since: pl.Series) -> pl.Series:

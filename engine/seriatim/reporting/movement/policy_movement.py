@@ -13,7 +13,15 @@ from seriatim.kernels.records import Floats, Records
 from seriatim.kernels.results.fackler import TOLERANCE
 from seriatim.portfolio.schema import TERMS, policy_counts, scale_of
 from seriatim.reporting.corrections import corrections_since
-from seriatim.reporting.movement.matching import CONTINUING, Side, entry_outcomes, exit_outcomes
+from seriatim.reporting.movement.matching import (
+    CONTINUING,
+    Side,
+    days_between,
+    entry_outcomes,
+    exchange_change,
+    exit_outcomes,
+    issued_since,
+)
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.settings.columns import USUAL
 from seriatim.valuation.conventions import Conventions
@@ -108,11 +116,6 @@ def _report_only(run: StoredRun) -> Conventions:
     return replace(run.conventions, methods=run.report_methods)
 
 
-def _days_between(previous: StoredRun, current: StoredRun) -> int:
-    opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
-    return (closed - opened).days if opened and closed else 0
-
-
 def _sizes(policies: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
     """The policies that each row stands for, their sum assured and their reserve held."""
     scale = scale_of(policies)
@@ -142,12 +145,8 @@ def _entrants(
 ) -> pl.DataFrame:
     """New business starts from its reserve at issue, and has its flows on the closing basis. Any
     other entrant comes in at its closing reserve."""
-    until = current.conventions.policy_times(new)
-    years = max(1, round(_days_between(previous, current) / 365.25))
-    issued_since = pl.Series(until["t"] < years)
-    if (opened := previous.conventions.valuation_date) and current.conventions.valuation_date:
-        issued_since = (new["issue_date"] > opened).fill_null(issued_since)
-    outcomes, (amounts, changed) = entry_outcomes(new, before, issued_since), _nothing(new.height)
+    outcomes = entry_outcomes(new, before, issued_since(previous, current, new))
+    amounts, changed = _nothing(new.height)
     amounts["policies_after"], amounts["sum_assured_after"], amounts["closing"] = _sizes(new)
     issued = (outcomes == "issued").to_numpy()
     amounts["entry"][~issued] = amounts["closing"][~issued]
@@ -166,7 +165,7 @@ def _from_the_opening(
     other exit releases its opening reserve. `link` is each old policy's row among the new ones."""
     closing = replace(_report_only(previous), valuation_date=current.conventions.valuation_date)
     durations = after.policies.select("^duration(_months)?$").select(pl.all().gather(link))
-    until = closing.policy_times(_moved_on(old, durations, _days_between(previous, current)))
+    until = closing.policy_times(_moved_on(old, durations, days_between(previous, current)))
     reasons = after.reasons(old["policy_id"], link)
     outcomes = exit_outcomes(old, reasons, pl.Series(until["past_term"]))
     amounts, changed = _nothing(old.height)
@@ -203,11 +202,7 @@ def _changes(
 ) -> dict[str, Floats]:
     """For continuing policies, from their reserves `rolled` to the closing date: to the new
     exchange rates, then to their new bonuses and terms, and then to the new basis too."""
-    new_rate, old_rate = (numbers(each, "exchange_rate", 1.0, float) for each in (now, then))
-    rate_change = new_rate / old_rate - 1
-    if "currency" in now and "currency" in then:  # another currency is a change of terms
-        was, is_now = (each["currency"].str.to_uppercase() for each in (then, now))
-        rate_change *= was.eq_missing(is_now).to_numpy()
+    rate_change = exchange_change(then, now)
     exchange = rolled * rate_change
     on_new_basis = _checked(current, reserves_of(current.pools, _report_only(current), now))
     on_old_basis = Reserves.none(now.height)

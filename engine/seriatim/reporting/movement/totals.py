@@ -1,32 +1,24 @@
-"""The movement between two runs, added up: the reserve, the counts and the largest changes."""
+"""The movement in the reserve, added up: its lines, the counts and the largest changes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from seriatim.errors import SeriatimError
-from seriatim.reporting.movement.data_warnings import data_warnings
 from seriatim.reporting.movement.matching import (
     CONTINUING,
     ENTRIES,
     EXITS,
     OUTCOMES,
-    group_count,
-    grouped,
 )
 from seriatim.reporting.movement.policy_movement import (
     MOVEMENT_AMOUNTS,
     MOVEMENT_LINES,
     SIZES,
-    policy_movements,
 )
 from seriatim.reporting.stored_run import StoredRun
-from seriatim.run.executing.cores import on_every_core
-from seriatim.storage.folder import scan
 
 LARGEST_CHANGES = 20
 _TITLES = {
@@ -67,45 +59,30 @@ Line = tuple[str, float | None, float]
 
 
 @dataclass(frozen=True)
-class Movement:
-    """`by_policy` is read from files in the scratch folder."""
-
-    by_policy: pl.LazyFrame
+class ReserveMovement:
     analysis: pl.DataFrame
     short_form: pl.DataFrame
     counts: pl.DataFrame
     largest: pl.DataFrame
-    warnings: list[str]
 
 
-def movement(previous: StoredRun, current: StoredRun, scratch: Path) -> Movement:
-    opened, closed = previous.conventions.valuation_date, current.conventions.valuation_date
-    if opened and closed and opened > closed:
-        raise SeriatimError(
-            f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
-        )
-    scratch.mkdir(parents=True, exist_ok=True)
-    groups = group_count(previous, current)
-    before = grouped(previous, groups, scratch / "previous")
-    after = grouped(current, groups, scratch / "current")
-    files = [scratch / f"moved-{group}.parquet" for group in range(groups)]
+def summarised(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Some policies' sums by outcome, and their largest changes."""
+    largest = rows.top_k(LARGEST_CHANGES, by=(_CHANGE.abs(), "policy_id"))
+    return rows.group_by("outcome").agg(_sums()), largest
 
-    def move(group: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-        rows = policy_movements(previous, current, before(group), after(group))
-        rows.write_parquet(files[group], compression="lz4", statistics=False)
-        largest = rows.top_k(LARGEST_CHANGES, by=(_CHANGE.abs(), "policy_id"))
-        return rows.group_by("outcome").agg(_sums()), largest
 
-    sums, largest = zip(*on_every_core(move, range(groups)), strict=True)
-    weighted = any("policy_count" in run.columns.optional for run in (previous, current))
+def added_up(
+    parts: Sequence[tuple[pl.DataFrame, pl.DataFrame]], runs: Sequence[StoredRun]
+) -> ReserveMovement:
+    sums, largest = zip(*parts, strict=True)
+    weighted = any("policy_count" in run.columns.optional for run in runs)
     totals = _Totals(pl.concat(sums), pl.Float64() if weighted else pl.Int64())
-    return Movement(
-        scan(files).drop("likeness"),
+    return ReserveMovement(
         totals.frame(_analysis(totals), "amount"),
         totals.frame(_short_form(totals), "amount"),
         totals.frame(_counts(totals), "sum_assured"),
         _largest(pl.concat(largest)),
-        list(data_warnings(previous, current, scan(files))),
     )
 
 

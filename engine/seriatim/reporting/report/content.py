@@ -23,7 +23,7 @@ from seriatim.reporting.exhibits.exhibit import (
 from seriatim.reporting.exhibits.movement import movement_exhibits
 from seriatim.reporting.exhibits.statement import statement
 from seriatim.reporting.exhibits.summaries import LARGEST, Summaries, summarise
-from seriatim.reporting.movement.totals import Movement, movement
+from seriatim.reporting.movement.between_runs import Movement, movement
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.wording import IDS_SHOWN, at_stake, counted, n_rows
 
@@ -62,7 +62,7 @@ def build_report(
         sums = summarise(run, by)
         if previous:
             with previous.reading(run):
-                moved = movement(previous, run, scratch)
+                moved = movement(previous, run, scratch, by)
         figures, opening = _reserves(run, previous, sums, moved)
         exhibits = [*opening, *exhibits, *_breakdowns(run, sums, by)]
         is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
@@ -85,7 +85,7 @@ def build_report(
         figures,
         [*_warnings(run, previous), *(moved.warnings if moved else ())],
         {exhibit.name: replace(exhibit, table_titles=titled) for exhibit in exhibits},
-        {"policy_movements": moved.by_policy} if moved else {},
+        {"policy_movements": moved.by_policy} if moved and moved.by_policy is not None else {},
     )
 
 

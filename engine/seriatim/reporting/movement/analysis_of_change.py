@@ -1,0 +1,158 @@
+"""Why each policy's best estimate moved. No amount is found as a difference but `unexplained`."""
+
+import calendar
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from seriatim.arrays import numbers
+from seriatim.best_estimate.through_time import ASSUMPTION_STEPS, Between, Rolled, Valuation
+from seriatim.faults import Mask
+from seriatim.kernels.records import Floats
+from seriatim.portfolio.schema import nobody_alive, policy_counts, scale_of
+from seriatim.reporting.corrections import corrections_since, excused
+from seriatim.reporting.movement.matching import (
+    CONTINUING,
+    Side,
+    entry_outcomes,
+    exchange_change,
+    exit_outcomes,
+    issued_since,
+)
+from seriatim.reporting.stored_run import StoredRun
+
+# From the opening figure to the closing one. The corrections are of an earlier release's figures.
+STEPS = (
+    *("opening", "corrections", "expected_cash_flows", "unwind", "expected_exits"),
+    *("deaths", "lapses", "other_exits", "changes_to_terms", *ASSUMPTION_STEPS, "exchange"),
+    *("new_business", "other_entries", "unexplained", "closing"),
+)
+DECREMENTS = {"deaths": "died", "lapses": "lapsed"}  # each with its outcome
+EXPERIENCE = tuple(
+    f"{what} {decrement} {size}"
+    for decrement in DECREMENTS
+    for size in ("policies", "sum_assured")
+    for what in ("actual", "expected")
+)
+_ROUNDING = 1e-13
+
+
+def months_between(opened: date | None, closed: date | None) -> int | None:
+    """Dates are whole months apart if both are month ends, or neither is and their days agree."""
+    if opened is None or closed is None:
+        return None
+    is_end = [day.day == calendar.monthrange(day.year, day.month)[1] for day in (opened, closed)]
+    if all(is_end) or (opened.day == closed.day and not any(is_end)):
+        return 12 * (closed.year - opened.year) + closed.month - opened.month
+    return None
+
+
+class AnalysisOfChange:
+    """Of two runs that both have a best estimate. It serves any thread."""
+
+    def __init__(self, previous: StoredRun, current: StoredRun, months: int) -> None:
+        def valuation(run: StoredRun) -> Valuation:
+            assert run.assumptions
+            rules = replace(run.conventions, methods=run.report_methods)
+            return Valuation(run.tables, run.plans, rules, run.assumptions)
+
+        self._previous, self._current = previous, current
+        self._between = Between(valuation(previous), valuation(current), months)
+
+    def by_policy(self, before: Side, after: Side) -> pl.DataFrame:
+        """A row for each policy that is in force, or has a best estimate, at either date: its
+        `outcome`, its groups, its STEPS and its EXPERIENCE."""
+        counts = [
+            (s.policies["standing"] == "in_force") | (s.policies["best_estimate"] != 0)
+            for s in (before, after)
+        ]
+        old = before.policies.filter(counts[0])
+        link = after.rows_of(old["policy_id"])
+        new = after.policies.filter(counts[1].clone().scatter(link.drop_nulls(), False))
+        stays = counts[1].gather(link).fill_null(False)
+        parts = [self._from_the_opening(old, after, link, stays), self._entrants(new, before)]
+        rows = pl.concat(parts, how="diagonal_relaxed")
+        rows = rows.with_columns(pl.col(*STEPS[:-2], "closing", *EXPERIENCE).fill_null(0.0))
+        return rows.with_columns(unexplained=pl.col("closing") - pl.sum_horizontal(STEPS[:-2]))
+
+    def _entrants(self, new: pl.DataFrame, before: Side) -> pl.DataFrame:
+        outcome = entry_outcomes(new, before, issued_since(self._previous, self._current, new))
+        closing, is_new = pl.col("best_estimate"), pl.lit(outcome == "issued")
+        return new.select(
+            "policy_id",
+            outcome,
+            "^group .*$",
+            new_business=pl.when(is_new).then(closing),
+            other_entries=pl.when(~is_new).then(closing),
+            closing=closing,
+        )
+
+    def _from_the_opening(
+        self, old: pl.DataFrame, after: Side, link: pl.Series, stays: pl.Series
+    ) -> pl.DataFrame:
+        """`link` is each old policy's row among the new ones. Its group is its closing one."""
+        rolled, rules = self._between.rolled_forward(old), self._previous.conventions
+        steps = _over_the_period(rolled, old, _is_corrected(self._previous, old))
+        at_closing = replace(rules, valuation_date=self._current.conventions.valuation_date)
+        reasons = after.reasons(old["policy_id"], link).set(stays, "in_force")
+        outcome = exit_outcomes(old, reasons, pl.Series(at_closing.policy_times(old)["past_term"]))
+        left = {step: (outcome == cause).to_numpy() for step, cause in DECREMENTS.items()}
+        left["other_exits"] = (outcome != CONTINUING).to_numpy() & ~left["deaths"] & ~left["lapses"]
+        steps |= {step: np.where(rows, -rolled.if_in_force, 0.0) for step, rows in left.items()}
+
+        rows = np.flatnonzero(stays)
+        then, now = old[rows], after.policies[link.filter(stays)]
+        for step, amounts in self._changes(then, now, rolled.if_in_force[rows]).items():
+            steps.setdefault(step, np.zeros(old.height))[rows] += amounts
+        sum_assured = old["sum_assured"] * (1.0 if (scale := scale_of(old)) is None else scale)
+        sizes = {"policies": policy_counts(old), "sum_assured": sum_assured.to_numpy()}
+        least = _ROUNDING * (sizes["sum_assured"] + np.abs(steps["opening"]))
+        for step in steps.keys() - {"opening", "closing"}:
+            steps[step][np.abs(steps[step]) <= least] = 0.0
+
+        if "policy_status" in now:  # an annuitant may die and leave certain income
+            was_alive = ~nobody_alive(then) if "policy_status" in then else True
+            left["deaths"] = left["deaths"].copy()
+            left["deaths"][rows] = (nobody_alive(now) & was_alive).to_numpy()
+        for size, amounts in sizes.items():
+            for decrement in DECREMENTS:
+                steps[f"actual {decrement} {size}"] = amounts * left[decrement]
+                steps[f"expected {decrement} {size}"] = amounts * getattr(rolled, decrement)
+        groups = [
+            after.policies[name].gather(link).zip_with(link.is_not_null(), old[name])
+            for name in old.columns
+            if name.startswith("group ")
+        ]
+        return pl.DataFrame(
+            [old["policy_id"], outcome, *groups, *map(pl.Series, steps, steps.values())]
+        )
+
+    def _changes(self, then: pl.DataFrame, now: pl.DataFrame, rolled: Floats) -> dict[str, Floats]:
+        """For continuing policies. Every step before `exchange` is at the opening rates."""
+        change, steps, before = exchange_change(then, now), {}, rolled
+        values = self._between.on_each_basis(then, now)
+        for step, value in zip(("changes_to_terms", *ASSUMPTION_STEPS), values, strict=True):
+            steps[step], before = value / (1 + change) - before, value / (1 + change)
+        closing, is_corrected = now["best_estimate"].to_numpy(), _is_corrected(self._current, now)
+        corrections = np.where(is_corrected, closing - value, 0.0)
+        return steps | {"exchange": before * change, "corrections": corrections, "closing": closing}
+
+
+def _is_corrected(run: StoredRun, policies: pl.DataFrame) -> Mask:
+    return excused(corrections_since(run, policies), "best_estimate", policies.height)
+
+
+def _over_the_period(rolled: Rolled, old: pl.DataFrame, is_corrected: Mask) -> dict[str, Floats]:
+    """The unwind is interest on the opening figure, less that on each flow from when it is paid."""
+    stored = numbers(old, "best_estimate", 0.0, float)
+    opening = np.where(is_corrected, rolled.opening, stored)
+    on_flows = rolled.cash_flows_value / rolled.discount - rolled.cash_flows
+    return {
+        "opening": stored,
+        "corrections": opening - stored,
+        "expected_cash_flows": rolled.unexpired_cover - rolled.cash_flows,
+        "unwind": opening * (1 / rolled.discount - 1) - on_flows,
+        "expected_exits": rolled.if_in_force - rolled.expected,
+    }
