@@ -7,9 +7,10 @@ needs. Errors are raised as ValueError, with the remedy.
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 from sqlglot import exp
@@ -43,18 +44,27 @@ _TYPES = {
 }
 _DATE_PARTS = ("YEAR", "QUARTER", "MONTH", "DAY")
 _IN_WORDS = {NUMBER: "a number", DATE: "a date", TRUTH: "a test such as A = 'Y'"}
+_FOR_DATES = "If a header in it holds dates, say so, as in CAST(A AS DATE)."
+_TO_A_SHARE = {exp.Div: 100, exp.Mul: 0.01}
 
 
 def checked(text: str, column: Kind | None) -> Formula:
     """`column` is what the formula's column holds, if that is a number or a date."""
-    tree, checker = parsed(text), _Checker()
-    own = checker.kind_of(tree)
+    tree, trial = parsed(text), _Checker(None)
+    own = trial.kind_of(tree)
     kind = NUMBER_OR_WORD if (column, own) == (NUMBER, TEXT) else column or own or TEXT
+    trial.step(tree, kind)
+    checker = _Checker(trial.uses)
     root = checker.step(tree, kind)
     quoted = frozenset(each.name for each in tree.find_all(exp.Literal) if each.is_string)
-    divided = (each.this for each in tree.find_all(exp.Div) if each.expression.sql() == "100")
-    percentages = frozenset(header.name for part in divided for header in part.find_all(exp.Column))
-    return Formula(text, root, tuple(checker.inputs), quoted, percentages)
+    return Formula(text, root, tuple(checker.inputs), quoted, frozenset(_divided_by_100(tree)))
+
+
+def _divided_by_100(tree: Tree) -> Iterator[str]:
+    for number in tree.find_all(exp.Literal):
+        factor = _TO_A_SHARE.get(type(number.parent))
+        if factor and number.is_number and float(number.name) == factor:
+            yield from (header.name for header in number.parent.find_all(exp.Column))
 
 
 def _refused(tree: Tree, problem: str) -> ValueError:
@@ -81,14 +91,25 @@ def _iso_date(text: str) -> date | None:
 def _results(tree: Tree) -> list[Tree]:
     """The parts of which one becomes the value, where the tree only chooses among them."""
     if isinstance(tree, exp.Case):
-        results = (*(branch.args.get("true") for branch in tree.args["ifs"]), tree.args["default"])
-        return [each for each in results if each is not None]
+        results = [branch.args.get("true") for branch in tree.args["ifs"]]
+        return [each for each in (*results, tree.args.get("default")) if each is not None]
     return _operands(tree, "this", "expressions") if isinstance(tree, _CHOICES) else []
 
 
+def _bare_headers(tree: Tree) -> Iterator[str]:
+    """Those whose cell can become the tree's value as it stands."""
+    if isinstance(tree, exp.Column):
+        yield fold(tree.name)
+    for part in [tree.this] if isinstance(tree, exp.Paren | exp.Nullif) else _results(tree):
+        yield from _bare_headers(part)
+
+
 class _Checker:
-    def __init__(self) -> None:
+    def __init__(self, shown: Collection[tuple[str, Kind]] | None) -> None:
+        """`shown` is the `uses` of a trial on the whole formula, and None in that trial."""
         self.inputs: dict[tuple[str, Kind], None] = {}
+        self.uses: set[tuple[str, Kind]] = set()  # each header, folded, as each kind it is read as
+        self._shown = shown
         self._kinds: dict[int, Kind | None] = {}
         self._steps: dict[tuple[int, Kind], Step] = {}
 
@@ -106,8 +127,6 @@ class _Checker:
         if isinstance(tree, exp.Nullif):
             compared = self.kind_of(tree.expression)
             return self.kind_of(tree.this) or (None if compared == TEXT else compared)
-        if isinstance(tree, exp.Case):
-            tree.args.setdefault("default", None)
         if results := _results(tree):
             kinds = set(map(self.kind_of, results))
             return next((kind for kind in (TEXT, DATE, NUMBER, TRUTH) if kind in kinds), None)
@@ -140,7 +159,8 @@ class _Checker:
             if found.kind != kind:
                 is_text = TEXT in (found.kind, kind) or kind == NUMBER_OR_WORD
                 if kind == TRUTH or not (is_text or (found.kind, kind) == (TRUTH, NUMBER)):
-                    raise _refused(tree, f"stands where {_IN_WORDS[kind]} is needed. Correct it.")
+                    advice = _FOR_DATES if kind == DATE else "Correct it."
+                    raise _refused(tree, f"stands where {_IN_WORDS[kind]} is needed. {advice}")
                 self.inputs |= {(header, kind): None for header in _within(found, kind)}
                 found = Step("convert", kind, (found,))
             self._steps[key] = found
@@ -154,12 +174,16 @@ class _Checker:
                 raise _refused(tree, f"is not a header. {IN_QUOTES}")
             kind = TEXT if kind == TRUTH else kind
             self.inputs[tree.name, kind] = None
+            self.uses.add((fold(tree.name), kind))
             return Step("header", kind, value=tree.name)
         if isinstance(tree, exp.Literal | exp.Null | exp.Boolean):
             return _constant(tree, kind)
         if isinstance(tree, exp.Least | exp.Greatest):
-            kind = self._compared(tree, _results(tree), kind if kind in (NUMBER, DATE) else None)
+            wanted = {NUMBER: NUMBER, NUMBER_OR_WORD: NUMBER, DATE: DATE}.get(kind)
+            kind = self._compared(tree, _results(tree), wanted)
         if isinstance(tree, _CHOICES):
+            if any(a.is_number and b.is_number for a, b in pairwise(_results(tree))):
+                raise _refused(tree, "has two numbers in a row. Write a number with no comma.")
             return Step(tree.key, kind, tuple(self.step(each, kind) for each in _results(tree)))
         if isinstance(tree, exp.Case | exp.Nullif):
             return self._case(tree, kind)
@@ -183,25 +207,32 @@ class _Checker:
         return Step("case", kind, (*steps, self.step(otherwise, kind) if otherwise else blank))
 
     def _compared(self, tree: Tree, parts: Sequence[Tree], wanted: Kind | None = None) -> Kind:
-        """The kind in which some parts are compared. The order of text is seldom what is meant, so
-        headers are put in order only where the formula says what they hold."""
+        """The kind in which some parts are compared. Headers are compared as what the rest of the
+        formula shows them to hold. The order of text is seldom what is meant, so it is not assumed.
+        """
         kinds = {*map(self.kind_of, parts)}
         if found := next((kind for kind in (DATE, NUMBER, wanted, TRUTH) if kind in kinds), None):
             return found
-        if wanted or not isinstance(tree, (*_ORDERINGS, exp.Between, exp.Least, exp.Greatest)):
-            return wanted or TEXT
+        if wanted:
+            return wanted
+        names = {name for part in parts for name in _bare_headers(part)}
+        used = {kind for name, kind in self._shown or () if name in names} & {NUMBER, DATE}
+        if TEXT not in kinds and len(used) == 1:
+            return used.pop()
+        if not isinstance(tree, (*_ORDERINGS, exp.Between, exp.Least, exp.Greatest)):
+            return TEXT
+        if any(part.is_string and re.fullmatch(r"[-+.0-9]+%", part.name) for part in parts):
+            return NUMBER
         if any(p.is_string and re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", p.name) for p in parts):
             raise _refused(tree, "has a date that is not year-month-day. Write '2026-12-31'.")
-        names = {fold(part.name) for part in parts if isinstance(part, exp.Column)}
-        used = {kind for header, kind in self.inputs if fold(header) in names} & {NUMBER, DATE}
-        if TEXT not in kinds and len(used) != 1:
+        if TEXT not in kinds and self._shown is not None:
             first = parts[0].sql()[:40]
             raise _refused(
                 tree,
                 f"could compare numbers, dates or text. Say which: write CAST({first} AS NUMERIC), "
                 "or AS DATE or AS TEXT.",
             )
-        return TEXT if TEXT in kinds else used.pop()
+        return TEXT
 
     def _comparison(self, tree: Tree, operation: str, *parts: Tree) -> Step:
         _check_not_blank(tree, parts)
@@ -264,11 +295,9 @@ class _Checker:
             return call("extract", NUMBER, [tree.expression], DATE, fixed=(tree.name.lower(),))
         if isinstance(tree, exp.Cast):
             return self._cast(tree)
-        advice = IN_QUOTES if isinstance(tree, exp.Alias) else ONE_ROW
-        raise _refused(tree, f"is not something that a formula may use. {advice}")
+        raise _refused(tree, f"is not something that a formula may use. {ONE_ROW} {IN_QUOTES}")
 
     def _cast(self, tree: Tree) -> Step:
-        """Databases differ in how they cut a number to a size, so no cast does that."""
         value, to = _operands(tree, "this", "to")
         if (kind := self.kind_of(tree)) is None or to.expressions:
             raise _refused(tree, "has a type that is not NUMERIC, INTEGER, TEXT or DATE. Use one.")
@@ -280,6 +309,11 @@ def _within(step: Step, kind: Kind) -> list[str]:
     """The headers whose text a step takes apart or tidies, to be read as a number or a date. They
     may show how the file writes those."""
     while step.operation in ("trim", "upper", "lower", "substring", "left", "right", "replace"):
+        if kind in (NUMBER, NUMBER_OR_WORD) and step.value and step.value[1] in (".", ","):
+            raise ValueError(
+                "changes a number's decimal mark. Remove that REPLACE, since a number is read as "
+                "the file writes it."
+            )
         step = step.operands[0]
     return [step.value] if step.operation == "header" and kind in (NUMBER, DATE) else []
 

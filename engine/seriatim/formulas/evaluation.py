@@ -25,6 +25,7 @@ DTYPES: dict[Kind, pl.DataType] = {
 }
 _NOT_FINITE = "gives a result that is not a finite number, as from a division by 0"
 _FAILURES = {"whole": "casts a number that is not whole to an integer, without ROUND or FLOOR"}
+_LONGEST_REPLACED = 1000
 _MOST_DAYS = 2_932_896  # from 1970 to the end of 9999
 
 
@@ -102,7 +103,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "left": _across(lambda text, count: text.str.head(count.clip(-1e9, 1e9).cast(pl.Int64))),
     "right": _across(lambda text, count: text.str.tail(count.clip(-1e9, 1e9).cast(pl.Int64))),
     "substring": _substring,
-    "replace": lambda text, old, new: text.str.replace_all(old, new, literal=True) if old else text,
 }
 _COMPARISONS = ("eq", "neq", "lt", "lte", "gt", "gte")
 
@@ -160,6 +160,8 @@ class Evaluation:
                 return self._joined(operands, deciding=step.operation == "or")
             case "convert":
                 found = self._converted(self._spread(operands[0].cells), step)
+            case "replace":
+                found = self._replaced(self._spread(operands[0].cells), *step.value)
             case _:
                 found = self._function(step, [each.cells for each in operands])
         inherited = [problem for each in operands for problem in each.problems]
@@ -196,6 +198,16 @@ class Evaluation:
             return Values(cells.cast(DTYPES[step.kind]))
         text = (cells + 0.0).cast(pl.String).str.strip_suffix(".0")
         return Values(NUMBER_MARK + text if step.kind == Kind.NUMBER_OR_WORD else text)
+
+    def _replaced(self, text: pl.Series, old: str, new: str) -> Values:
+        """Each REPLACE could multiply the length of the one within it."""
+        problems = []
+        if old and len(new) > len(old):
+            added = text.str.count_matches(old, literal=True).cast(pl.Int64) * (len(new) - len(old))
+            too_long = self._true((added > 0) & (text.str.len_chars() + added > _LONGEST_REPLACED))
+            words = f"makes text of more than the limit of {_LONGEST_REPLACED:,} characters"
+            text, problems = text.set(too_long, ""), [(Problem(None, words), too_long)]
+        return Values(text.str.replace_all(old, new, literal=True) if old else text, problems)
 
     def _function(self, step: Step, operands: list[pl.Series]) -> Values:
         """Polars divides by one value through its reciprocal, which is not exact. So only

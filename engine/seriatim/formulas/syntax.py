@@ -21,7 +21,8 @@ FUNCTIONS = (
     *("LENGTH", "LN", "LOWER", "MOD", "NULLIF", "POWER", "REPLACE", "RIGHT", "ROUND", "SQRT"),
     *("SUBSTR", "TRIM", "UPPER"),
 )
-_OTHER_NAMES = ("CEILING", "IFNULL", "POW", "SUBSTRING", "DECIMAL", "NUMERIC", "VARCHAR")
+_OTHER_NAMES = ("CEILING", "IFNULL", "POW", "SUBSTRING")
+_SIZED_TYPES = ("DECIMAL", "NUMERIC", "VARCHAR", "CHAR")
 _BEFORE_A_BRACKET = ("AND", "OR", "NOT", "IN", "BETWEEN", "CASE", "WHEN", "THEN", "ELSE", "FROM")
 _OF_MANY_ROWS = ("SUM", "AVG", "COUNT", "MIN", "MAX", "OVER", "LAG", "LEAD", "ROW_NUMBER", "RANK")
 _OF_QUERIES = ("SELECT", "WITH", "UNION", "VALUES", "JOIN", "WHERE", ";")
@@ -40,13 +41,14 @@ def parsed(text: str) -> exp.Expression:
     except SqlglotError:
         raise ValueError("has a quote or a comment that is not closed. Close it.") from None
     _check_words(tokens)
+    _check_percentages(tokens)
     _check_nesting(tokens)
     too_deep = f"has more than the limit of {MAX_DEPTH} operations in a row. Use IN, or a look-up."
     try:
-        tree = sqlglot.parse_one(text)
-    except RecursionError:
-        raise ValueError(too_deep) from None
-    except SqlglotError as error:
+        tree = sqlglot.parse_one(text, into=exp.Condition)
+    except (SqlglotError, RecursionError) as error:
+        if RecursionError in (type(error), type(error.__cause__)):
+            raise ValueError(too_deep) from None
         (first, *_) = error.errors if isinstance(error, ParseError) and error.errors else [{}]
         place = f" at {first['highlight']!r} on line {first['line']}" if first.get("line") else ""
         raise ValueError(
@@ -84,11 +86,25 @@ def _check_words(tokens: list[Token]) -> None:
             if word not in (*_SIGNS, ".", "::"):
                 advice = "Use POWER(a, b)." if word in ("^", "**") else IN_QUOTES
                 raise ValueError(f"has {_at(token)}, which is not an operator. {advice}")
+        elif is_called and word in _SIZED_TYPES:  # databases differ in how they cut to a size
+            raise ValueError(f"gives a size to {_at(token)}. Use NUMERIC, INTEGER, TEXT or DATE.")
         elif is_called and word not in (*FUNCTIONS, *_OTHER_NAMES, *_BEFORE_A_BRACKET):
             raise ValueError(
                 f"has {_at(token)}, which is not a function that a formula may use."
                 f"{suggestion(word, FUNCTIONS)} They are CASE, {', '.join(FUNCTIONS)}."
             )
+
+
+def _check_percentages(tokens: list[Token]) -> None:
+    """SQL would read `A * 5% - B` as the remainder of a division by -B."""
+    for number, sign, following in zip(tokens, tokens[1:], [*tokens[2:], None], strict=False):
+        if (number.token_type, sign.token_type) == (TokenType.NUMBER, TokenType.MOD):
+            is_signed = following is None or following.text in ("+", "-")
+            if is_signed or sign.start == number.end + 1:
+                raise ValueError(
+                    f"has a % after {_at(number)}. Write a percentage as a share, like 0.05, and "
+                    "a remainder as MOD(a, b)."
+                )
 
 
 def _check_nesting(tokens: list[Token]) -> None:

@@ -1,6 +1,6 @@
 """Works out a batch's [formulas] from the file's own cells, and words what goes wrong."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -14,6 +14,7 @@ from seriatim.formulas.evaluation import Evaluation, Problem, Values
 from seriatim.formulas.tree import Formula, Kind, label_of
 from seriatim.portfolio.cells import CellParser, Dialect, as_text, cells_in_words
 from seriatim.portfolio.schema import PolicyColumns
+from seriatim.settings.columns import RATINGS
 
 
 class FormulaColumns:
@@ -34,11 +35,22 @@ class FormulaColumns:
         quoted = {text.casefold() for text in formula.quoted if text}
         self._blanks = tuple(word for word in BLANKS if word not in quoted)
         found = Evaluation(self, self._count).whole_column(formula.root)
+        problems = [*found.problems, *(self._extras(formula, found) if name in RATINGS else ())]
         if formula.rejects:
-            self.faults += [self._fault(name, formula, *each) for each in found.problems]
+            self.faults += [self._fault(name, formula, *each) for each in problems]
         in_percent = self._units.get(name, "").endswith("percent")
         self._warn_of_percentages(name, formula.headers if in_percent else formula.divided_by_100)
         return found.cells
+
+    def _extras(self, formula: Formula, rating: Values) -> Iterator[tuple[Problem, pl.Series]]:
+        """A rating of +50% is 1.5, but as a formula's number it is 0.5."""
+        for header in formula.headers if formula.root.kind == Kind.NUMBER else ():
+            if header in self._percentages:
+                signed = as_text(self._cells[header]).str.contains(rf"^[\s{NUMBER_MARK}]*\+")
+                is_unchanged = rating.cells == self.of(header, Kind.NUMBER).cells
+                if (rows := self._percentages[header] & signed & is_unchanged).any():
+                    words = f"takes an extra for the whole rating, and needs 1 + {header}"
+                    yield Problem(None, words), rows.fill_null(False)
 
     def _fault(self, name: str, formula: Formula, problem: Problem, rows: pl.Series) -> Fault:
         label = label_of(name)
@@ -61,14 +73,17 @@ class FormulaColumns:
             self.warnings.append((words, self._percentages[header].to_numpy()))
 
     def of(self, header: str, kind: Kind) -> Values:
-        key = (header, kind, self._blanks if kind == Kind.TEXT else ())
+        key = (header, kind, () if kind in (Kind.NUMBER, Kind.DATE) else self._blanks)
         if key not in self._known:
             cells = self._cells[header]
             if kind == Kind.TEXT:
                 self._known[key] = self._text(header, as_text(cells))
             elif kind == Kind.NUMBER_OR_WORD:
-                text = as_text(cells)
-                self._known[key] = Values(NUMBER_MARK + text if cells.dtype.is_numeric() else text)
+                text, tidied = as_text(cells), self.of(header, Kind.TEXT)
+                text = NUMBER_MARK + text if cells.dtype.is_numeric() else text
+                self._known[key] = replace(
+                    tidied, cells=text.zip_with(tidied.cells.is_not_null(), tidied.cells)
+                )
             else:
                 self._known[key] = self._typed(header, cells, kind)
         return self._known[key]
