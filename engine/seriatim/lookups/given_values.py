@@ -12,8 +12,9 @@ from seriatim.files.numbers import read_numbers
 from seriatim.files.workbooks.number_formats import NUMBER_MARK
 from seriatim.kernels.records import Floats
 from seriatim.lookups.lookup_table import parser_of
+from seriatim.lookups.match_keys import as_key
 from seriatim.lookups.table_cells import Places, TableCells
-from seriatim.settings.columns import DATES
+from seriatim.settings.columns import DATES, WHOLE_NUMBERS
 from seriatim.settings.lookup_keys import DIVISORS, Measure, measure_of
 from seriatim.settings.model import Lookup, Settings
 from seriatim.settings.schedules import PaymentsParser, ScheduleParser
@@ -31,8 +32,9 @@ def read_given(cells: TableCells, lookup: Lookup, key: str, settings: Settings) 
     own = settings.codes.get(key, {})
 
     def word(cell: str) -> str | None:
-        cell = cell.removeprefix(NUMBER_MARK) if key != "curve" else _curve(cell, cells, lookup)
-        meaning = own.get(cell.casefold(), cell)
+        bare = cell.removeprefix(NUMBER_MARK) if key != "curve" else _curve(cell, cells, lookup)
+        usual = as_key(pl.Series([cell]), cells.mark)[0] if key in WHOLE_NUMBERS else bare
+        meaning = own.get(bare.casefold(), usual)
         if meaning is None:
             return None
         found = parse(meaning)
@@ -82,16 +84,14 @@ def _numbers(cells: TableCells, lookup: Lookup, key: str, parse: Any) -> Floats:
     if unit:
         numbers = np.where(is_scaled, numbers, _divided(numbers, DIVISORS[unit]))
         is_scaled = is_given
-    is_signed = (
-        cells.text(places).str.contains(rf"^{NUMBER_MARK}?[-+−]").fill_null(False).to_numpy()
-    )
+    is_signed = cells.signed(places).to_numpy() | (numbers < 0)
     advice = " If the table is in percent or per 1,000, give its `unit`."
 
     def parsed(at: Any) -> float:
-        number = float(numbers[at])
-        written = _in_percent(number) if is_scaled[at] else repr(number)
+        number = float(numbers[at]) + 0.0
+        written = _in_percent(number) if is_scaled[at] else number
         try:
-            return float(parse("+" * bool(is_signed[at] and written[0] != "-") + written))
+            return float(parse(f"+{written}" if is_signed[at] and number >= 0 else written))
         except ValueError as error:
             lacks_unit = measure_of(key) == Measure.RATE and not is_scaled[at] and number > 0
             raise cells.error(int(at), places, f"{error}{advice * lacks_unit}") from None

@@ -1,6 +1,7 @@
 """A look-up's table once it has been read, as a run uses it and stores it."""
 
 import hashlib
+from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +21,7 @@ from seriatim.settings.values import Parser
 ROW, ROWS = "row", "rows"
 
 
-def match_columns(name: str, headers: tuple[str, ...]) -> tuple[str, ...]:
+def match_columns(name: str, headers: Sized) -> tuple[str, ...]:
     """The names under which a table keeps one column of its `match`, or the two of a range."""
     return (f"match {name}",) if len(headers) == 1 else (f"from {name}", f"to {name}")
 

@@ -14,7 +14,7 @@ _LEADING_ZEROS = r"^0+([0-9]+)$"
 def as_key(text: pl.Series, mark: str | None) -> pl.Series:
     """Letters match in either case, a blank is "", and 1.0 and 1,0 are both 1."""
     text = text.fill_null("").str.strip_chars()
-    keys = text.str.strip_prefix(NUMBER_MARK).str.to_lowercase()
+    keys = text.str.strip_prefix(NUMBER_MARK).str.to_lowercase().str.normalize("NFC")
     rows = text.str.contains(rf"^{NUMBER_MARK}?[-+]?[0-9]*[.,][0-9.,]*$").arg_true()
     if len(rows):
         some = text.gather(rows)

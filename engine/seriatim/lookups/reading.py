@@ -15,10 +15,21 @@ from seriatim.lookups.match_keys import as_key
 from seriatim.lookups.row_index import Numbers, OverlapError, TooTangledError
 from seriatim.lookups.table_cells import MAX_CELLS, Places, TableCells
 from seriatim.settings import values
-from seriatim.settings.columns import CODES, DATES, MONEY, NUMBERS, TERM_PARSERS, WHOLE_NUMBERS
+from seriatim.settings.columns import (
+    CODES,
+    DATES,
+    MONEY,
+    NUMBERS,
+    RATES,
+    RATINGS,
+    TERM_PARSERS,
+    WHOLE_NUMBERS,
+)
 from seriatim.settings.lookup_keys import RESOLVED_KEYS, Measure, measure_of
 from seriatim.settings.model import Lookup, Settings
 from seriatim.settings.schedules import LAST_YEAR, PaymentsParser, ScheduleParser
+from seriatim.vocabulary import MAX_RATING, fold
+from seriatim.warning_log import warn
 
 
 def read_lookup(lookup: Lookup, settings: Settings) -> LookupTable:
@@ -31,12 +42,25 @@ def read_lookup(lookup: Lookup, settings: Settings) -> LookupTable:
         _check_one_row_each(table)
     except SeriatimError as error:
         raise SeriatimError(f"{lookup.label}: {error}") from None
+    _warn_of_units(lookup, settings)
     return table
 
 
+def _warn_of_units(lookup: Lookup, settings: Settings) -> None:
+    """A rate in the wrong unit is out of range, but an amount or a term seldom is."""
+    for name in {**lookup.match, **lookup.gives}:
+        if name in settings.units and name in RESOLVED_KEYS and name not in RATES:
+            warn(
+                f"{lookup.label} reads {name} as the results show it, since [units] is only for "
+                f"the portfolio. Check that its table does not go by {settings.units[name]}."
+            )
+
+
 def _is_of_dates(name: str, settings: Settings) -> bool:
-    formula = settings.formulas.get(name)
-    return name in DATES or (formula is not None and formula.root.kind == Kind.DATE)
+    dated = (
+        fold(own) for own, formula in settings.formulas.items() if formula.root.kind == Kind.DATE
+    )
+    return name in DATES or fold(name) in dated
 
 
 def _columns_of_numbers(
@@ -54,19 +78,25 @@ def _columns_of_numbers(
 
 def _match(cells: TableCells, settings: Settings) -> Iterator[pl.Series]:
     for name, places in cells.match.items():
-        names, is_of_dates = (
-            match_columns(name, tuple(map(str, places))),
-            _is_of_dates(name, settings),
-        )
+        names, is_of_dates = match_columns(name, places), _is_of_dates(name, settings)
         if len(places) == 1:
-            is_text = not is_of_dates
-            keys = _keys(cells, name, settings) if is_text else cells.dates(places).cast(pl.String)
-            yield as_key(keys, cells.mark).alias(names[0])
+            keys = cells.dates(places) if is_of_dates else _keys(cells, name, settings)
+            yield as_key(keys.cast(pl.String), cells.mark).alias(names[0])
             continue
-        ends = cells.dates(places) if is_of_dates else cells.numbers(places)[0]
+        ends = cells.dates(places) if is_of_dates else _numbers(cells, name)
         lowest, highest = ends[: cells.count], ends[cells.count :]
         cells.refuse(lowest > highest, places, "is above the other end of its range. Correct one.")
+        if name in RATES and name in RESOLVED_KEYS:
+            problem = f"is above any {name}. If it is a percentage, give it a % sign."
+            cells.refuse(lowest > (MAX_RATING if name in RATINGS else 1), places, problem)
         yield from (lowest.alias(names[0]), highest.alias(names[1]))
+
+
+def _numbers(cells: TableCells, name: str) -> pl.Series:
+    """A rating such as +50% is what is added to standard."""
+    advice = " To match dates, make the policy's with a formula: CAST(HEADER AS DATE)."
+    numbers, percent = cells.numbers(places := cells.match[name], advice * (name not in NUMBERS))
+    return numbers + (percent & cells.signed(places)) if name in RATINGS else numbers
 
 
 def _keys(cells: TableCells, name: str, settings: Settings) -> pl.Series:
@@ -76,7 +106,7 @@ def _keys(cells: TableCells, name: str, settings: Settings) -> pl.Series:
         return text
     own = {**settings.codes.get(name.removesuffix("_2"), {}), **settings.codes.get(name, {})}
     if name not in (*CODES, *WHOLE_NUMBERS) and not own:
-        return NUMBER_MARK + cells.numbers(places)[0].cast(pl.String) if name in NUMBERS else text
+        return NUMBER_MARK + _numbers(cells, name).cast(pl.String) if name in NUMBERS else text
     if name.startswith("sex"):  # P is perempuan (female) beside L, and pria (male) beside W
         letters = set(text.drop_nulls().str.to_lowercase())
         if ("l" in letters) != ("w" in letters):
@@ -150,6 +180,7 @@ def _long(
         earlier = cells.rows[slots.index_of(slots[at]) or 0]
         problem = f"is also on row {earlier}. Remove one, or add to `match` what tells them apart."
         raise cells.error(at, cells.year, problem)
+    _warn_of_merged_cells(cells, lookup, firsts[year_at[firsts] > year_at[(firsts - 1).clip(0)]])
     its_rows = rows.select(ROW, entry=entry_of).group_by("entry", maintain_order=True).agg(ROW)
     entries = rows[firsts].insert_column(1, its_rows[ROW].alias(ROWS))
     for key, places in cells.gives.items():
@@ -161,6 +192,18 @@ def _long(
         by_year[entry_of, year_at] = found.to_numpy()
         entries = entries.with_columns(_schedules(cells, by_year, firsts, key, parse).alias(key))
     return entries
+
+
+def _warn_of_merged_cells(cells: TableCells, lookup: Lookup, starts: Numbers) -> None:
+    """`starts` are the rows that begin a schedule at a later year than the row above has."""
+    for places in (places for places in cells.match.values() if len(places) == 1):
+        is_blank = cells.text(places).is_null().to_numpy()
+        for at in starts[is_blank[starts] & ~is_blank[starts - 1]][:1]:
+            warn(
+                f"{lookup.label}: {cells.grid.place}, {cells.place(int(at), places)} is blank, so "
+                "its row is only for a policy with a blank there. If the cell is merged with the "
+                "one above, or means the same, fill it in."
+            )
 
 
 def _schedules(
@@ -182,12 +225,11 @@ def _check_one_row_each(table: LookupTable) -> None:
         _ = table.index
     except OverlapError as overlap:
         one, other = (table.entries[ROW][at] for at in overlap.args)
-        ranges = any(len(headers) > 1 for headers in table.lookup.match.values())
+        has_range = any(len(headers) > 1 for headers in table.lookup.match.values())
+        ends = " A range includes both its ends." * has_range
         raise SeriatimError(
             f"{table.place}: rows {one} and {other} could both match one policy. Remove one, or "
-            "add to `match` the column that tells them apart."
-            + " A range includes both its ends."
-            * ranges
+            f"add to `match` the column that tells them apart.{ends}"
         ) from None
     except TooTangledError:
         raise SeriatimError(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +36,7 @@ class TableCells:
     def __init__(self, lookup: Lookup, settings: Settings) -> None:
         self._settings, self.mark = settings, settings.decimal
         self.grid = grid = _grid_of(lookup, settings)
-
-        def places(name: str, headers: Sequence[str]) -> list[int]:
-            return [place_of_column(grid, grid.width, name, header) for header in headers]
-
+        places = partial(_places, grid)
         self.match = {name: places(name, headers) for name, headers in lookup.match.items()}
         self.gives = {key: _run_of(grid, key, places(key, h)) for key, h in lookup.gives.items()}
         self.year = places("year", [lookup.year] if lookup.year else [])
@@ -57,12 +55,12 @@ class TableCells:
             self.refuse(cells.is_in(FAULTS), column, problem)
             if grid.unknown_code_page:
                 for at in cells.str.contains(r"[^\x00-\x7f]").arg_true():
-                    raise grid.code_page_error(self._place(at, column))
+                    raise grid.code_page_error(self.place(at, column))
 
     def text(self, places: Places) -> pl.Series:
         return pl.concat([self._cells[str(at)] for at in places], rechunk=True)
 
-    def _place(self, at: int, places: Places) -> str:
+    def place(self, at: int, places: Places) -> str:
         column, row = divmod(at, self.count)
         header = self.grid.header[places[column]] or self.grid.letter(places[column])
         return f"row {self.rows[row]}, column {header!r}"
@@ -70,7 +68,7 @@ class TableCells:
     def error(self, at: int, places: Places, problem: str) -> SeriatimError:
         cell = self.text(places)[at]
         shown = "the cell" if cell is None else repr(cell.removeprefix(NUMBER_MARK)[:80])
-        return SeriatimError(f"{self.grid.place}, {self._place(at, places)}: {shown} {problem}")
+        return SeriatimError(f"{self.grid.place}, {self.place(at, places)}: {shown} {problem}")
 
     def refuse(self, cells: Any, places: Places, problem: str) -> None:
         """Raises an error for the first of some cells, if there is any."""
@@ -97,14 +95,17 @@ class TableCells:
                 header = self.grid.header[places[column]]
                 raise SeriatimError(f"{self.grid.place}, {doubt_message(header, marks)}")
 
-    def numbers(self, places: Places) -> tuple[pl.Series, pl.Series]:
+    def numbers(self, places: Places, advice: str = "") -> tuple[pl.Series, pl.Series]:
         """The numbers, and which had a % sign. Only an empty cell is blank: a dash may mean 0."""
         text = self.text(places)
         numbers, percent, _ = read_numbers(text, self.mark, percentages=True)
-        problem = "is not a number. Write digits, with the table's usual decimal mark."
+        problem = f"is not a number. Write digits, with the table's usual decimal mark.{advice}"
         self.refuse(text.is_not_null() & ~numbers.is_finite().fill_null(False), places, problem)
         assert percent is not None
         return numbers, percent
+
+    def signed(self, places: Places) -> pl.Series:
+        return self.text(places).str.contains(rf"^{NUMBER_MARK}?[-+−－]").fill_null(False)
 
     def each_distinct(self, places: Places, read: Callable[[str], Any], dtype: Any) -> pl.Series:
         """Reads each different cell once, by a function that raises ValueError with the remedy."""
@@ -151,8 +152,23 @@ def _grid_of(lookup: Lookup, settings: Settings) -> Grid:
     return grid
 
 
+def _places(grid: Grid, name: str, headers: Sequence[str]) -> list[int]:
+    """A file whose columns are named by letter may have no header, and must not lose a row."""
+    found = [place_of_column(grid, grid.width, name, header) for header in headers]
+    if (
+        len(found) == 1
+        and fold(above := grid.header[found[0]]) != fold(headers[0])
+        and re.fullmatch(r"[-+]?[0-9][0-9.,%]*", above)
+    ):
+        raise SeriatimError(
+            f"{grid.place}, row {grid.header_row} is taken for the header, and has the number "
+            f"{above!r} for `{name}`. Add a row of headers, or name this one's."
+        )
+    return found
+
+
 def _run_of(grid: Grid, key: str, ends: list[int]) -> list[int]:
-    """The columns from one to another. If their headers are numbered, it must be from 1 up."""
+    """The columns from one to another. A header that has numbers must have its policy year."""
     run = list(range(ends[0], ends[-1] + 1))
     first, last = grid.header[ends[0]], grid.header[ends[-1]]
     if not 0 < len(run) <= LAST_YEAR:
@@ -160,9 +176,9 @@ def _run_of(grid: Grid, key: str, ends: list[int]) -> list[int]:
             f"{grid.place}: {key} runs from {first!r} to {last!r}, which is backwards or more than "
             f"{LAST_YEAR} columns. Give the column for policy year 1, and then the last."
         )
-    numbers = [re.findall(r"[0-9]{1,9}", grid.header[at]) for at in run]
-    for year, (at, found) in enumerate(zip(run, numbers, strict=True), 1):
-        if len(run) > 1 and all(numbers) and year not in map(int, found):
+    for year, at in enumerate(run, 1):
+        numbers = re.findall(r"[0-9]{1,9}", grid.header[at])
+        if len(run) > 1 and numbers and year not in map(int, numbers):
             raise SeriatimError(
                 f"{grid.place}: the column {grid.header[at]!r} would give {key} for policy year "
                 f"{year}. A run has one column for each year from 1. For other steps, list the "
