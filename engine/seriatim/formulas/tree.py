@@ -1,6 +1,6 @@
 """A formula once it has been checked: a tree in which each step has a known type."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Any
 
@@ -42,14 +42,3 @@ class Formula:
 def label_of(name: str) -> str:
     """What messages call a formula. It also stands in place of a header for its column."""
     return f"[formulas] {name}"
-
-
-def as_number(given: Formula | str) -> Formula:
-    """A header or a formula, with any text read as a number. It is blank where that fails."""
-    if isinstance(given, str):
-        root = Step("header", Kind.NUMBER, value=given)
-        return Formula(given, root, ((given, Kind.NUMBER),), rejects=False)
-    if given.root.kind not in (Kind.NUMBER, Kind.DATE):
-        inputs = (*given.inputs, *((header, Kind.NUMBER) for header in given.headers))
-        given = replace(given, root=Step("convert", Kind.NUMBER, (given.root,)), inputs=inputs)
-    return replace(given, rejects=False)

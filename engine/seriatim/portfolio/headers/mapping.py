@@ -1,11 +1,11 @@
 """Maps a file's headers to the portfolio's columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from seriatim.errors import SeriatimError, suggestion
-from seriatim.formulas.tree import Formula, Kind, as_number, label_of
-from seriatim.settings.columns import COLUMNS, ONLY_IF_MAPPED, PLAN_COLUMNS, TERM_PARSERS
+from seriatim.formulas.tree import Formula, Kind, Step, label_of
+from seriatim.settings.columns import COLUMNS, ONLY_IF_MAPPED, OWN_CODES, PLAN_COLUMNS, TERM_PARSERS
 from seriatim.settings.lookup_keys import RESOLVED_KEYS
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import fold
@@ -80,6 +80,9 @@ def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layo
     matched |= {ours: label_of(ours) for ours in settings.formulas if ours in COLUMNS}
     taken = (*matched.values(), *id_parts)
     free = [header for header in headers if header not in taken and fold(header) not in ignored]
+    if instalment := settings.formulas.get("modal_premium"):  # a year's premium would overrule it
+        used_up = {fold("gross_premium")}.intersection(map(fold, instalment.headers))
+        free = [header for header in free if fold(header) not in used_up]
     for ours in COLUMNS:
         if ours not in matched and _is_read_by_name(ours, settings, matched):
             matched |= {ours: header} if (header := find(ours, free)) is not None else {}
@@ -101,12 +104,19 @@ def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layo
                 f"{name} has no column {wanted!r}, which {_tester_of(wanted, settings)} names."
                 f"{suggestion(wanted, (*headers, *matched))} Its columns are {list(headers)}."
             )
+    for lookup in settings.lookups:
+        for ours in sorted(RESOLVED_KEYS.intersection(lookup.match) - {*matched, *OWN_CODES}):
+            if not _is_derived(ours, settings, matched):
+                raise SeriatimError(
+                    f"{lookup.label} matches {ours}, and {name}'s column of that name is not read "
+                    "for it. Map it in [columns]."
+                )
     labels = {*matched.values(), *kept.values(), *tested.values()}
     formulas = {n: formula for n, formula in settings.formulas.items() if label_of(n) in labels}
     by_label = {label_of(n): formula for n, formula in formulas.items()}
     for wanted in (n for each in settings.lookups for n, h in each.match.items() if len(h) > 1):
         if wanted in tested and wanted not in RESOLVED_KEYS:
-            formulas[in_a_range(wanted)] = as_number(by_label.get(tested[wanted], tested[wanted]))
+            formulas[in_a_range(wanted)] = _as_number(tested[wanted], by_label.get(tested[wanted]))
             tested[in_a_range(wanted)] = label_of(in_a_range(wanted))
     inputs: dict[str, str] = {}
     for key, formula in {**settings.formulas, **formulas}.items():
@@ -118,6 +128,25 @@ def match_headers(name: str, headers: Sequence[str], settings: Settings) -> Layo
     used = (*matched.values(), *id_parts, *tested.values(), *inputs.values())
     unread = [header for header in headers if header and header not in used]
     return Layout(matched, id_parts, kept, tested, unread, formulas, inputs)
+
+
+def _as_number(header: str, formula: Formula | None) -> Formula:
+    """A header or its formula, with any text read as a number. It is blank where that fails."""
+    if formula is None:
+        root = Step("header", Kind.NUMBER, value=header)
+        return Formula(header, root, ((header, Kind.NUMBER),), rejects=False)
+    if formula.root.kind == Kind.TEXT:
+        from seriatim.formulas.checking import checked  # sqlglot is slow to import
+
+        try:
+            formula = checked(formula.text, Kind.NUMBER)
+        except ValueError as error:
+            raise SeriatimError(f"{header} is matched on a range, and {error}") from None
+    if formula.root.kind not in (Kind.NUMBER, Kind.DATE):
+        inputs = (*formula.inputs, *((each, Kind.NUMBER) for each in formula.headers))
+        root = Step("convert", Kind.NUMBER, (formula.root,))
+        formula = replace(formula, root=root, inputs=inputs)
+    return replace(formula, rejects=False)
 
 
 def _tester_of(column: str, settings: Settings) -> str:

@@ -10,10 +10,10 @@ from seriatim.faults import Mask, Reason
 from seriatim.lookups.lookup_table import LookupTable
 from seriatim.portfolio.headers.mapping import in_a_range
 from seriatim.portfolio.resolving.basis_rules import passes
-from seriatim.portfolio.resolving.draft import Draft
+from seriatim.portfolio.resolving.draft import Draft, mask
 from seriatim.portfolio.resolving.lookup_rows import Matched
 from seriatim.portfolio.resolving.terms import fill_terms
-from seriatim.settings.columns import FREQUENCY_COLUMNS, TO_AN_AGE, USUAL
+from seriatim.settings.columns import FREQUENCY_COLUMNS, OWN_CODES, TO_AN_AGE, USUAL
 from seriatim.settings.lookup_keys import RESOLVED_KEYS
 from seriatim.settings.plan_keys import SCHEDULE_KEYS
 
@@ -37,12 +37,20 @@ class Lookups:
                 if not all(_is_settled(draft, name) for name in table.lookup.tested):
                     fill_terms(so_far := draft.trial())
                 draft.matched.append(_matched(table, columns, so_far, tested))
-        for keys in (_PATTERNS, *((key,) for key in SCHEDULE_KEYS if key not in _PATTERNS)):
-            served = take_first(draft, "lookup", keys, np.ones(draft.count, np.bool_))
-            if keys == ("death",) and draft.plans.plans:
-                message = "follows a loan, and a look-up gives its cover too. Leave it out of that."
-                loans = served & draft.its_plan(lambda plan: plan.is_loan)
-                draft.refuse(loans, Reason.CONFLICTING_VALUES, "plan", message)
+        if not draft.plans.lookups:
+            return
+        everyone, others = np.ones(draft.count, np.bool_), SCHEDULE_KEYS.keys() - _PATTERNS
+        take_first(draft, "lookup", _PATTERNS, everyone)
+        served = {key: take_first(draft, "lookup", [key], everyone) for key in others}
+        message = "follows a loan, and a look-up gives its cover too. Leave it out of that."
+        loans = served["death"] & draft.its_plan(lambda plan: plan.is_loan)
+        draft.refuse(loans, Reason.CONFLICTING_VALUES, "plan", message)
+        has_values = served["cash_values"] | draft.its_plan(lambda plan: bool(plan.cash_values))
+        words = (
+            "{policy gets|policies get} a cash_value_share from a look-up, and {has|have} no "
+            "cash_values for it to multiply. Give those too, or give the look-up a `where`"
+        )
+        draft.warn(served["cash_value_share"] & ~has_values, words)
 
     def match_bases(self, draft: Draft, tested: Mapping[str, pl.Series]) -> None:
         """The others go by the terms as they are valued, as the rules do."""
@@ -67,6 +75,9 @@ def account_for(draft: Draft) -> dict[str, int]:
     for matched in draft.matched:
         lookup = matched.table.lookup
         draft.columns |= {column.name: column for column in matched.stored_columns()}
+        if lookup.gives.keys() <= {*_PATTERNS, "gross_premium", "modal_premium"}:
+            matched.lacking &= ~mask(draft["premium_term"] == 0)  # its status ends its premiums
+        draft.faults += matched.unreadable()
         if lookup.optional:
             draft.warn(matched.lacking, matched.warning)
         elif (rows := matched.lacking & ~draft.faulty(lookup.tested)).any():
@@ -93,6 +104,8 @@ def _matched(
     tested: Mapping[str, pl.Series],
 ) -> Matched:
     def sought(name: str, is_range: bool) -> pl.Series:
+        if name in OWN_CODES and name in tested and name not in draft.columns:
+            return tested[name]  # the run has no other use for the file's column
         if name in RESOLVED_KEYS:
             return draft[name].fill_null(USUAL[name]) if name in USUAL else draft[name]
         if name not in tested:
@@ -100,5 +113,6 @@ def _matched(
         return tested[in_a_range(name) if is_range else name]
 
     values = {name: sought(name, len(headers) > 1) for name, headers in table.lookup.match.items()}
+    written = {name: tested[name] for name in values if in_a_range(name) in tested}
     applies = passes(draft, table.lookup.where, tested)
-    return Matched.find(table, columns, values, applies, draft.decimal)
+    return Matched.find(table, columns, values, written, applies, draft.decimal)

@@ -8,10 +8,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seriatim.faults import Cited, Fault, Mask, Reason
+from seriatim.files.numbers import without_blanks
 from seriatim.lookups.lookup_table import ROW, LookupTable
 from seriatim.lookups.match_keys import RangeKeys
 from seriatim.lookups.row_index import Numbers
-from seriatim.portfolio.cells import cells_in_words, distinct
+from seriatim.portfolio.cells import as_text, cells_in_words, distinct
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Matched:
     entries: Numbers  # or -1
     gave: NDArray[np.int32]  # a bit for each setting that a policy has taken
     lacking: Mask  # the policies that needed a setting, and have no row
+    written: Mapping[str, pl.Series]  # the file's own cells, where `sought` has them as numbers
 
     @classmethod
     def find(
@@ -32,6 +34,7 @@ class Matched:
         table: LookupTable,
         columns: Mapping[str, pl.Series],
         sought: Mapping[str, pl.Series],
+        written: Mapping[str, pl.Series],
         applies: Mask,
         mark: str | None,
     ) -> "Matched":
@@ -48,7 +51,7 @@ class Matched:
                 )
         entries = table.index.find(numbers, count)
         nothing = np.zeros(count, np.int32), np.zeros(count, np.bool_)
-        return cls(table, columns, sought, applies, entries, *nothing)
+        return cls(table, columns, sought, applies, entries, *nothing, written)
 
     def afresh(self) -> "Matched":
         """A copy, whose account can change while this one's stays."""
@@ -70,6 +73,15 @@ class Matched:
         rows = self.table.entries[ROW].to_numpy().take(self.entries)
         for name, numbers in zip(self.table.lookup.stored_columns, (rows, self.gave), strict=False):
             yield pl.Series(name, numbers).scatter(unused, None)
+
+    def unreadable(self) -> Iterator[Fault]:
+        """A cell that is not a number is in no range. It is not a blank, to be gone on without."""
+        label = self.table.lookup.label
+        for name, cells in self.written.items() if self.lacking.any() else ():
+            failed = self.sought[name].is_null() & without_blanks(as_text(cells)).is_not_null()
+            if (rows := self.lacking & failed.to_numpy()).any():
+                message = f"is not a number, and {label} matches it on a range. Correct it."
+                yield Fault(rows, Reason.INVALID_VALUE, name, message, Cited(name, cells, label))
 
     def fault(self, rows: Mask) -> Fault:
         lookup = self.table.lookup
