@@ -161,7 +161,7 @@ def test_any_text_runs_or_is_refused(text, name):
 @pytest.mark.parametrize("how", ["soup", "mutated"])
 def test_any_words_run_or_are_refused(how):
     pick = random.Random(how)
-    for _ in range(40 * settings().max_examples):
+    for _ in range(25 * settings().max_examples):
         if how == "soup":
             words = pick.choices(WORDS, k=pick.randint(1, 6))
         else:

@@ -109,6 +109,7 @@ def test_random_expressions_agree_with_duckdb(text):
     [
         ("A / 2", [7, None], [3.5, None]),
         ("A = '007'", ["007", "7", " 007 "], [True, False, True]),
+        ("A IN ('é', 'u\u0308')", ["e\u0301", "ü", "e"], [True, True, False]),
         ("A = 7", ["007", "7.0", "x", ""], [True, True, REJECTED, None]),
         ("A = '7'", [7.0, 7.5], [True, False]),
         ("A || ''", [7.0, 7.5], ["7", "7.5"]),

@@ -7,6 +7,7 @@ needs. Errors are raised as ValueError, with the remedy.
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
@@ -50,7 +51,7 @@ _TO_A_SHARE = {exp.Div: 100, exp.Mul: 0.01}
 
 def checked(text: str, column: Kind | None) -> Formula:
     """`column` is what the formula's column holds, if that is a number or a date."""
-    tree, trial = parsed(text), _Checker(None)
+    tree, trial = parsed(unicodedata.normalize("NFC", text)), _Checker(None)
     own = trial.kind_of(tree)
     kind = NUMBER_OR_WORD if (column, own) == (NUMBER, TEXT) else column or own or TEXT
     trial.step(tree, kind)

@@ -1,6 +1,7 @@
 """Reads a TOML settings file, merged with those that it `extends`."""
 
 import json
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,7 +27,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], list[Path]]:
         if not isinstance(name, str) or not name.strip():
             raise SeriatimError(f"{chain[-1]}: `extends` must be one file's name, in quotes.")
         base = chain[-1].parent / name.strip()
-        if not base.is_file():
+        if not os.path.isfile(base):  # noqa: PTH113 (Path raises an error for a long name)
             raise SeriatimError(
                 f"{chain[-1]}: `extends` names {base}, which is not a file. A path is relative to "
                 "the file that gives it."

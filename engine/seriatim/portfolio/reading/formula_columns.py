@@ -92,7 +92,7 @@ class FormulaColumns:
         """Most columns need no tidying, which their few distinct cells show."""
 
         def tidy(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-            cell = pl.first().str.strip_prefix(NUMBER_MARK).str.strip_chars()
+            cell = pl.first().str.strip_prefix(NUMBER_MARK).str.strip_chars().str.normalize("NFC")
             kept = pl.when(~cell.str.to_lowercase().is_in(self._blanks)).then(cell)
             found = cells.to_frame().select(kept=kept, error=cell.is_in(FAULTS).fill_null(False))
             return found["kept"], found["error"]

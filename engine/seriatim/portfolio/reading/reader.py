@@ -20,6 +20,7 @@ from seriatim.files.blocks import RAGGED, ROW
 from seriatim.files.workbooks.number_formats import NUMBER_MARK, without_percent
 from seriatim.formulas.tree import label_of
 from seriatim.portfolio.cells import policy_ids
+from seriatim.portfolio.headers.mapping import Layout
 from seriatim.portfolio.reading.arrow_types import to_series
 from seriatim.portfolio.reading.conversion import as_written
 from seriatim.portfolio.reading.formula_columns import FormulaColumns
@@ -42,6 +43,15 @@ class RawBatch:
     inputs: dict[str, pl.Series]  # the cells that formulas read, by header
     faults: Sequence[Fault] = ()  # the formulas'
     warnings: Sequence[tuple[str, Mask]] = ()
+
+    def before_formulas(self, layout: Layout) -> pl.DataFrame:
+        """Its cells, with each formula's first header in place of its result."""
+        blank = pl.lit(None, pl.String)
+        return self.cells.with_columns(
+            (self.inputs[layout.inputs[each.headers[0]]] if each.headers else blank).alias(name)
+            for name, each in layout.formulas.items()
+            if name in self.cells
+        )
 
 
 class Reader:
@@ -68,16 +78,16 @@ class Reader:
         formulas = {n: each for n, each in layout.formulas.items() if label_of(n) in wanted}
         used = {layout.inputs[header] for each in formulas.values() for header in each.headers}
         used |= {header for header, _ in layout.spelled if SPELLED in (asked or ())}
-        is_copied = source.converted
-        copies = {h: as_written(h) if is_copied and h not in source.partition else h for h in used}
+        copies = {h: as_written(h) if source.converted else h for h in used - {*source.partition}}
         found = self._columns_of(piece, wanted - set(map(label_of, formulas)) | {*copies.values()})
+        inputs = {header: found[copy] for header, copy in copies.items()}
         numeric = {header for name, header in ours.items() if name in NUMBERS}
         for key, value in source.partition.items():
             # A program wrote the folder's name, so a point in it is a decimal point.
-            marked = value and key in (*numeric, *used) and value.replace(".", "", 1).isdigit()
-            text = f"{NUMBER_MARK}{value}" if marked else value
-            found[key] = pl.repeat(text, piece.rows, dtype=pl.String, eager=True)
-        inputs = {header: found[copy] for header, copy in copies.items()}
+            is_number = value and value.replace(".", "", 1).isdigit()
+            text = pl.repeat(value, piece.rows, dtype=pl.String, eager=True)
+            inputs[key] = NUMBER_MARK + text if is_number else text
+            found[key] = inputs[key] if key in numeric else text
         written = {name: inputs[h] for name, h in layout.inputs.items() if h in inputs}
         worked_out = FormulaColumns(written, piece.rows, source.dialect)
         for name, formula in formulas.items():
@@ -85,7 +95,7 @@ class Reader:
         cells = {name: found[header] for name, header in ours.items()}
         if id_parts:
             cells["policy_id"] = _joined(cells["policy_id"], [found[part] for part in id_parts])
-        for header in (numeric | used).intersection((*kept.values(), *tested.values())):
+        for header in numeric.intersection((*kept.values(), *tested.values())):
             if found[header].dtype == pl.String:  # without what only the parser understands
                 as_given = without_percent(pl.first()).str.strip_prefix(NUMBER_MARK)
                 found[header] = found[header].to_frame().select(as_given.alias(header))[header]
