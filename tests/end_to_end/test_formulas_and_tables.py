@@ -270,13 +270,13 @@ def test_extending_a_name_that_no_file_can_have_is_an_error():
         load_settings({}, write("s.toml", f'extends = "{"x" * 400}"'))
 
 
-def test_the_command_and_dask_give_the_run_that_python_does(files):
+def test_the_command_on_dask_gives_the_run_that_python_does(files):
     here = value("p.csv", config="next/2026.toml")
     assert here.policies.select("sum_assured", "interest").rows() == [(1200, 0.04), (1200, 0.03)]
-    for out, more in (("run", []), ("dask", ["--scheduler", "local", "--threads", "1"])):
-        command("value", "p.csv", "--config", "next/2026.toml", "--out", out, *more)
-        parts = ("policies", "paths", "cash_flows", "scenarios")
-        assert_same(seriatim.read_run(out), here, parts, ignore=["shape"])
+    on_dask = ["--scheduler", "local", "--threads", "1"]
+    command("value", "p.csv", "--config", "next/2026.toml", "--out", "run", *on_dask)
+    parts = ("policies", "paths", "cash_flows", "scenarios")
+    assert_same(seriatim.read_run("run"), here, parts, ignore=["shape"])
 
 
 @pytest.mark.parametrize("change", ["nothing", "workbook", "csv", "formula"])

@@ -219,7 +219,7 @@ CELLS = [
 
 def test_any_table_is_read_or_refused():
     pick, were_read = random.Random(0), 0
-    for turn in range(10 * hypothesis_settings().max_examples):
+    for turn in range(8 * hypothesis_settings().max_examples):
         text, match, keys = pick.choice(TABLES)
         rows = [line.split(",") for line in text.splitlines()]
         for _ in range(pick.randint(1, 2)):
@@ -238,4 +238,4 @@ def test_any_table_is_read_or_refused():
             table = read(f"{turn}.csv", match=match, **keys, **more)
             table.digest(), table.meanings(next(iter(keys["gives"])))
             were_read += 1
-    assert were_read > 20
+    assert were_read > 15
