@@ -96,8 +96,9 @@ def read_lookups(
             raise reader.error(f"{label} {problem}")
         lookups.append(lookup)
     for at, lookup in enumerate(lookups):
+        tested = {"issue_date" if name == "issue_year" else name for name in lookup.tested}
         for later in lookups[at:] if lookup.shapes_the_contract else ():
-            for name in lookup.tested.keys() & later.gives.keys() & TERM_PARSERS.keys():
+            for name in tested & later.gives.keys() & TERM_PARSERS.keys():
                 raise reader.error(
                     f"{lookup.label} goes by {name}, which {later.label} gives. Only an earlier "
                     "look-up can give a term that a look-up goes by, so reorder or split them."

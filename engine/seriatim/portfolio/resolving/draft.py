@@ -137,9 +137,11 @@ class Draft:
         if name in self.cells:
             self.columns[name] = only(self._parser.parse(only(self.cells[name], where)), where)
 
-    def from_lookups(self, name: str, where: pl.Series | None = None) -> None:
+    def from_lookups(
+        self, name: str, where: pl.Series | None = None, among: list[Matched] | None = None
+    ) -> None:
         """Of two look-ups the first wins."""
-        for matched in self.matched:
+        for matched in among or self.matched:
             if matched.table.lookup.section == "lookup" and name in matched.table.lookup.gives:
                 blank = self[name].is_null() if name in self.columns else None
                 wanting = np.ones(self.count, np.bool_) if blank is None else mask(blank)

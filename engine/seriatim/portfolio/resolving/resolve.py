@@ -86,7 +86,7 @@ class Resolver:
 
         faults = [*_row_faults(raw, ids), *draft.faults]
         faulty = np.any([np.zeros(count, np.bool_), *(fault.rows for fault in faults)], axis=0)
-        totals = total_rows(raw.cells, faulty, raw.ragged)
+        totals = total_rows(raw.before_formulas(source.layout), faulty, raw.ragged)
         skips = draft.skips
         if raw.ragged is not None:  # its status may be another column's cell
             skips = [replace(skip, rows=skip.rows & ~raw.ragged.to_numpy()) for skip in skips]

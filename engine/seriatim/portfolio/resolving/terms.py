@@ -1,5 +1,8 @@
 """Works out each policy's ages, term and premium term, and an annuity's or a loan's own terms."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import polars as pl
 
@@ -89,7 +92,9 @@ def _term(draft: Draft, annuities: pl.Series) -> None:
         if by_date:
             blank = draft["term"].is_null() & draft["term_months"].is_null()
             _term_from_date(draft, blank & has_term)
-        for layer in (draft.from_lookups, draft.from_plan, draft.from_defaults):
+        lookups: list[Callable[[str, pl.Series], None]]
+        lookups = [partial(draft.from_lookups, among=[each]) for each in draft.matched]
+        for layer in (*lookups, draft.from_plan, draft.from_defaults):
             blank = draft["term"].is_null() & draft["term_months"].is_null()
             blank &= has_term | (layer == draft.from_plan)
             layer("term", blank)
