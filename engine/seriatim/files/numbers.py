@@ -19,26 +19,30 @@ BLANKS = ["", "-", "na", "n/a", "nan", "none", "null", "\\n"]
 _PLAIN_FORMS = dict(
     zip("\xa0\u202f\u2009’−－．，０１２３４５６７８９", "   '--.,0123456789", strict=True)
 )
+_THOUSANDS = {".": ",", ",": "."}  # the separator that goes with each decimal mark
 
 
 def _pattern(mark: str) -> str:
-    group = "," if mark == "." else r"\."
+    group = f"[{_THOUSANDS[mark]}]"
     whole = (
-        rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+"
+        rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{_THOUSANDS[mark]} '][0-9]{{3}})+"
         rf"|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
     )
     return rf"^[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)$"
 
 
 def bare_digits(cells: pl.Series, mark: str) -> pl.Series:
-    """Which cells are just digits, perhaps with this decimal mark, and could mean nothing else.
+    """Which cells are just digits, perhaps with this decimal mark and its thousands separator, and
+    could mean nothing else.
 
     Nearly all are, and they need none of the slower work in this file.
     """
     if cells.cast(pl.UInt64, strict=False).null_count() == cells.null_count():
         return cells.is_not_null()
     fraction = rf"[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})|(?:0|[0-9]{{4,}})[{mark}][0-9]{{3}}"
-    return cells.str.contains(rf"^(?:[0-9]+|{fraction})$").fill_null(False)
+    group = rf"(?:[{_THOUSANDS[mark]}][0-9]{{3}})"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{group}{{2,}}|{group}+[{mark}][0-9]+)"
+    return cells.str.contains(rf"^(?:[0-9]+|{fraction}|{grouped})$").fill_null(False)
 
 
 def likely_mark(cells: pl.Series) -> str:
@@ -92,7 +96,10 @@ def read_numbers(
     """The numbers, which had a % sign if they may have one, and which cells are not numbers."""
     likely = mark or likely_mark(text)
     others = (~bare_digits(text, likely) & text.is_not_null()).arg_true()
-    number = text.str.replace(",", ".", literal=True) if likely == "," else text
+    number = text
+    if text.str.contains(_THOUSANDS[likely], literal=True).any():
+        number = number.str.replace_all(_THOUSANDS[likely], "", literal=True)
+    number = number.str.replace(",", ".", literal=True) if likely == "," else number
     number = number.cast(pl.Float64, strict=False)
     unreadable = pl.repeat(False, len(text), eager=True)
     percent = unreadable.clone() if percentages else None
@@ -123,7 +130,7 @@ class MarkEvidence:
     @classmethod
     def of(cls, cells: pl.Series, rows: pl.Series) -> "MarkEvidence":
         bare = bare_digits(cells, likely := likely_mark(cells))
-        proofs = Counter({likely: int((bare & cells.str.contains(likely, literal=True)).sum())})
+        proofs = Counter({likely: int((bare & cells.str.contains("[.,]")).sum())})
         if not (others := ~bare & cells.is_not_null()).any():
             return cls(proofs)
         seen = _tidy(cells.filter(others).str.strip_chars().str.strip_chars_end("% "))
