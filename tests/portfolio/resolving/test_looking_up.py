@@ -119,6 +119,7 @@ TERMS = {
     "flat_extra": (2, 5, {}),
     "flat_extra_years": (8, 10, {"flat_extra": 5}),
     "ceded_share": ("60%", 0.5, {}),
+    "bonus": (0, 150.5, {}),
 }
 
 
@@ -144,6 +145,10 @@ SCHEDULES = {
     "premium_rates": ({1: 40, 4: 60.5, 9: 70}, {1: 55}),
     "cash_values": ({1: 0, 5: 0.3, 8: 0.6}, {1: 0.4}),
     "cash_value_share": ({1: 0.5, 7: 0.9}, {1: 0.8}),
+    "bonus_cash_values": ({1: 0.4, 8: 0.7}, {1: 1}),
+    "return_on_surrender": ({1: 0.3, 8: 0.6}, {1: 0.9}),
+    "bonus_rate": ({1: 0.01, 9: 0.02}, {1: 0.03}),
+    "terminal_bonus": ({1: 0, 9: 0.2}, {1: 0.1}),
     "mortality": ({1: 0.5, 8: 0.9}, {1: 1.2}),
     "lapse": ({1: 0.2, 8: 0.1, 9: 0.02}, {1: 0}),
     "lapse_at_anniversary": ({8: 0.3}, {10: 0.1, 11: 0.2}),
@@ -171,6 +176,8 @@ def test_a_schedule_is_as_a_plan_gives_it(key, form, has_plans):
     if key == "cash_value_share":
         shared["cash_values"] = "net_level" if has_plans else 0.7
         lookups += [] if has_plans else [pair("cash_values", (0.7, 0.7), "values")]
+    if key == "bonus_cash_values":
+        rows, more["columns"] = rows.with_columns(bonus=80.0), {"bonus": "bonus"}
     if key.startswith("premium"):
         rows = rows.with_columns(gross_premium=pl.Series([None, 20.0, None]))
         rows = rows.with_columns(instalment=pl.Series([20.0, None, 0 if "rates" in key else 9]))
@@ -211,11 +218,13 @@ def test_an_assumption_is_as_a_rule_gives_it(key, form):
     rows = policies(**ENDOWMENT).with_columns(
         issue_date=pl.Series(["2020-03-01", "2027-01-01"] * 2)[:3]
     )
+    plans = {"plans": {"par": {"bonus_kind": "compound"}}, "defaults": {"plan": "par"}}
+    more = DATED | PROJECTED | (plans if "bonus" in key else {})
     curves = {"steep": {"file": str(write("steep.csv", "term,spot\n1,2%\n10,6%"))}}
 
     def run(**given):
         assumed = PROJECTED["best_estimate"] | {"new_business": True} | given
-        return value(rows, curves=curves, **DATED | PROJECTED | {"best_estimate": assumed})
+        return value(rows, curves=curves, **more | {"best_estimate": assumed})
 
     ours = run(lookup=[table])
     assert_same_money(ours, run(basis=rules(key, cells)))
@@ -311,6 +320,13 @@ def rows_found(name, cells, keys, kind="csv", common=None, **more):
 )
 def test_what_matches_what(kind, name, cells, keys, expected):
     assert rows_found(name, cells, keys, kind) == expected
+
+
+def test_a_blank_premium_term_is_the_whole_term_and_a_blank_term_is_for_life():
+    bands, endowment = ["1:10", "11:20", "21:"], {"product": "endowment", "term": 15}
+    assert rows_found("premium_term", [5, None], bands, common=endowment) == [0, 1]
+    assert rows_found("premium_term", [5, None], bands) == [0, 2]
+    assert rows_found("term", [20, None], bands, common={"product": "annuity"}) == [1, 2]
 
 
 def test_leading_zeros_count_where_the_table_needs_them():

@@ -182,6 +182,8 @@ def _is_read_by_name(ours: str, settings: Settings, matched: Mapping[str, str]) 
 def _is_derived(name: str, settings: Settings, matched: Mapping[str, str]) -> bool:
     if name == "issue_year":
         return "issue_date" in matched or settings.gives("issue_date")
+    if name == "premium_term" and ("term" in matched or settings.gives("term")):
+        return True
     from_dates = {"issue_age": "birth_date", "issue_age_2": "birth_date_2"}.get(name) in matched
     return from_dates or (name in (*TERM_PARSERS, "plan") and settings.gives(name))
 

@@ -17,6 +17,7 @@ from seriatim.settings.columns import FREQUENCY_COLUMNS, OWN_CODES, TO_AN_AGE, U
 from seriatim.settings.lookup_keys import RESOLVED_KEYS
 from seriatim.settings.plan_keys import SCHEDULE_KEYS
 
+_FOR_LIFE = 999  # years, so that a range that is open at the top has it
 # Both of these give the pattern of premiums, so a policy takes just one of them.
 _PATTERNS = ("premiums", "premium_rates")
 
@@ -106,6 +107,9 @@ def _matched(
     def sought(name: str, is_range: bool) -> pl.Series:
         if name in OWN_CODES and name in tested and name not in draft.columns:
             return tested[name]  # the run has no other use for the file's column
+        if name in ("term", "premium_term"):  # a blank is the whole term, or else for life
+            years = draft[name].fill_null(draft["term"])
+            return years.fill_null(_FOR_LIFE) if is_range else years
         if name in RESOLVED_KEYS:
             return draft[name].fill_null(USUAL[name]) if name in USUAL else draft[name]
         if name not in tested:
