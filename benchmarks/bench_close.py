@@ -8,6 +8,11 @@ import pytest
 
 import seriatim
 from rivals import the_close
+from seriatim.reporting.movement.analysis_of_change import AnalysisOfChange
+from seriatim.reporting.movement.analysis_totals import summed_by_group
+from seriatim.reporting.movement.matching import group_count, grouped
+from seriatim.reporting.stored_run import StoredRun
+from seriatim.run.executing.cores import on_every_core
 from seriatim.samples.writing import write_sample
 from workloads import command
 
@@ -20,6 +25,16 @@ expense_policy = 60
 inflation = "2%"
 cash_flows_by = ["plan"]
 """
+# The opening run's, which differ from the closing ones in every step of the analysis of change.
+A_YEAR_BEFORE = {
+    "curve": "4.5%",
+    "mortality": "105%",
+    "lapse": [0.12, 0.06],
+    "commission": [0.45, 0.05],
+    "expense_policy": 55,
+    "inflation": "2.5%",
+    "claims_at": "end",
+}
 SCENARIOS = list(the_close.SCENARIOS)[1:]
 
 
@@ -38,7 +53,9 @@ class Close:
         self.value = partial(
             seriatim.value, self.book, config=self.settings, methods="crvm", paths="none"
         )
-        self.opening = self.value(out=self.folder / "opening", valuation_date="2025-12-31")
+        self.opening = self.value(
+            out=self.folder / "opening", valuation_date="2025-12-31", best_estimate=A_YEAR_BEFORE
+        )
         self.closing = self.value(out=self.folder / "closing", scenario=SCENARIOS)
         seriatim.report(self.closing, self.folder / "report", self.opening)  # warms the process
         self.covered = pl.read_parquet(self.book).filter(pl.col("plan").is_in(the_close.PLANS))
@@ -46,6 +63,19 @@ class Close:
     @cached_property
     def loop(self):
         return partial(the_close.best_estimates, *the_close.prepared(self.covered))
+
+    def analysis(self, scratch):
+        """The analysis of change, from the two folders and without the movement in the reserve."""
+        runs = [StoredRun(self.folder / name) for name in ("opening", "closing")]
+        groups, analysis = group_count(*runs), AnalysisOfChange(*runs, 12)
+        label = [pl.col("plan").alias("group 0")]
+        sides = [grouped(run, groups, scratch / str(at), label) for at, run in enumerate(runs)]
+
+        def unexplained(group):
+            rows = analysis.by_policy(*(side(group) for side in sides))
+            return summed_by_group(rows)["unexplained"].abs().sum()
+
+        return sum(on_every_core(unexplained, range(groups)))
 
     def best_estimates(self):
         """Of the policies that the loop covers, with no valuation basis and so no reserve held."""
@@ -70,7 +100,18 @@ def test_the_loop_gives_the_same_numbers(close):
 
 
 @pytest.mark.parametrize(
-    "case", ["crvm", "no scenario", "whole", "report", "movement", "verify", "loop", "projection"]
+    "case",
+    [
+        "crvm",
+        "no scenario",
+        "whole",
+        "report",
+        "movement",
+        "analysis",
+        "verify",
+        "loop",
+        "projection",
+    ],
 )
 def test_the_close(measure, close, out, case):
     work = {
@@ -79,6 +120,7 @@ def test_the_close(measure, close, out, case):
         "whole": lambda: close.value(out=out, scenario=SCENARIOS),
         "report": lambda: seriatim.report(close.closing, out),
         "movement": lambda: seriatim.report(close.closing, out, close.opening),
+        "analysis": lambda: close.analysis(out) < 1,
         "verify": lambda: seriatim.verify(close.closing).ok,
         "loop": lambda: len(close.loop()),
         "projection": close.best_estimates,

@@ -66,6 +66,40 @@ SECTIONS = {
             ">= 1",
             "The loop checks nothing, and gives no cash flows",
         ),
+        Ratio(
+            "Time of the analysis of change against the close, if every assumption has changed",
+            _over("close, analysis", "close, whole"),
+            "<= 1.5",
+            "Eight projections, and matching the two runs",
+        ),
+    ],
+    "An insurer's own files": [
+        Ratio(
+            "Time with ten formulas and five look-ups, against columns and rules",
+            _over("own files, formulas and look-ups", "own files, columns and rules"),
+            "<= 1.25",
+            "Reading the 50,000 rows, and matching each policy five times",
+        ),
+        Ratio(
+            "Time when its three tables of assumptions have 20,000 rows each, and not 13",
+            _over("own files, long tables", "own files, formulas and look-ups"),
+            "<= 1.5",
+            "Reading the rows. Their combinations are never listed.",
+        ),
+        _memory("Its peak memory", "own files, long tables", "A batch for each thread"),
+        Ratio(
+            "Time of the sample insurer against the close, from Parquet",
+            _over("insurer, parquet", "close, whole"),
+            "<= 1.5",
+            "The daily reserve, and future bonuses that depend on the policy's duration",
+        ),
+        Ratio(
+            "The same from its CSV file",
+            _over("insurer, csv", "close, whole"),
+            "<= 1.5",
+            "Parsing and checking each number's text",
+        ),
+        _memory("Its peak memory", "insurer", "A batch for each thread"),
     ],
     "Reserve paths, from Parquet to Parquet": [
         Ratio(
