@@ -13,6 +13,7 @@ from pytest import approx
 import seriatim
 from seriatim import SeriatimError, explain, verify
 from support import (
+    DATA,
     ROOT,
     assert_same,
     book,
@@ -27,7 +28,8 @@ from support import (
 )
 
 SAMPLES = ROOT / "sample_portfolios"
-EXTRACT = (SAMPLES / "indonesia-2026.csv", "--config", SAMPLES / "indonesia-best-estimate.toml")
+INDONESIA = DATA / "indonesia"
+EXTRACT = (INDONESIA / "indonesia-2026.csv", "--config", INDONESIA / "indonesia-best-estimate.toml")
 RUN, REPORT = Path("run"), Path("report")
 ONE = book(duration=2, gross_premium=20.0)
 ASSUMED = {

@@ -14,6 +14,7 @@ from polars.testing import assert_frame_equal
 import seriatim
 from seriatim import verify
 from support import (
+    DATA,
     FLAGS,
     ROOT,
     assert_same,
@@ -31,12 +32,12 @@ HEADER = "policy_id,product,issue_age,sex,sum_assured,term\n"
 TWO_ROWS = HEADER + "A,whole_life,40,M,100000,\nB,term,40,F,100000,10\n"
 
 
-def sample(name, **settings):
-    return seriatim.value(SAMPLES / f"{name}.csv", config=SAMPLES / f"{name}.toml", **settings)
+def sample(name, folder=SAMPLES, **settings):
+    return seriatim.value(folder / f"{name}.csv", config=folder / f"{name}.toml", **settings)
 
 
-def records(name, skip, delimiter):
-    lines = (SAMPLES / f"{name}.csv").read_text("utf-8-sig").splitlines()[skip:-1]
+def records(name, skip, delimiter, folder=SAMPLES):
+    lines = (folder / f"{name}.csv").read_text("utf-8-sig").splitlines()[skip:-1]
     return list(csv.DictReader(lines, delimiter=delimiter))
 
 
@@ -130,7 +131,8 @@ def test_the_indonesian_extract_equals_the_same_policies_written_cleanly():
             "loan_rate": float(loan[:-1].replace(",", ".")) / 100 if loan else None,
         }
 
-    rows, run = records("indonesia-2026", 2, ";"), sample("indonesia-2026")
+    folder = DATA / "indonesia"
+    rows, run = records("indonesia-2026", 2, ";", folder), sample("indonesia-2026", folder)
     policies = [clean_policy(r) for r in rows if r["Status Polis"] in ("Aktif", "Bebas Premi")]
     clean = seriatim.value(
         pl.DataFrame(policies, infer_schema_length=None),

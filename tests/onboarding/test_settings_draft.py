@@ -9,18 +9,20 @@ import pytest
 import seriatim
 from onboarding.drafts import confirmed, draft
 from seriatim.settings.loading import load_settings
-from support import CLOSE, FAULTS, ROOT, command, command_json, the_warning, write
+from support import CLOSE, DATA, FAULTS, ROOT, command, command_json, the_warning, write
 
 SAMPLES = ROOT / "sample_portfolios"
 
 
-@pytest.mark.parametrize("name", ["us-2026", "indonesia-2026"])
-def test_the_guesses_are_right_and_none_applies_unseen(name):
-    text = draft(SAMPLES / f"{name}.csv")
+@pytest.mark.parametrize(
+    ("folder", "name"), [(SAMPLES, "us-2026"), (DATA / "indonesia", "indonesia-2026")]
+)
+def test_the_guesses_are_right_and_none_applies_unseen(folder, name):
+    text = draft(folder / f"{name}.csv")
     unseen = load_settings({}, Path("draft.toml"))
     assert not any((unseen.columns, unseen.plans, unseen.ignore, *unseen.codes.values()))
     ours = load_settings({}, write("confirmed.toml", confirmed(text)))
-    finished = load_settings({}, SAMPLES / f"{name}.toml")
+    finished = load_settings({}, folder / f"{name}.toml")
     assert (ours.columns, ours.ignore) == (finished.columns, finished.ignore)
     assert ours.codes["policy_status"].items() <= finished.codes["policy_status"].items()
     assert len(ours.plans) == {"us-2026": 13, "indonesia-2026": 6}[name]
