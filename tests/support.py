@@ -33,7 +33,7 @@ MIXED = ROOT / "sample_portfolios/mixed.parquet"
 COMMAND = [sys.executable, "-m", "seriatim_cli"]
 _IN_THE_FORK = "import warm_process; warm_process.run(*given)"
 
-FAULTS, CLOSE = DATA / "faults", DATA / "close"
+FAULTS, CLOSE = DATA / "faults", ROOT / "sample_portfolios/close"
 
 BASIS = {"table": "cso1980", "interest": 0.045}
 FLAGS = ["--table", "cso1980", "--interest", "4.5%"]
