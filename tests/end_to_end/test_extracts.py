@@ -75,7 +75,7 @@ def clean_us_policy(row):
         "cash_value": float(row["CSV_AMT"]),
         "flat_extra": float(row["FLAT_EXTRA"]),
         "ceded_share": int(row["CEDED_PCT"][:-1]) / 100,
-        "table": "cso1980" if issued.year < 2009 and code != "SPIA" else "cso2017",
+        "table": "iar2012" if code == "SPIA" else "cso1980" if issued.year < 2009 else "cso2017",
         "interest": 0.04 if code == "SPIA" else 0.045 if issued.year < 2009 else 0.035,
     }
     if code == "SWL":
@@ -143,7 +143,8 @@ def test_the_indonesian_extract_equals_the_same_policies_written_cleanly():
     )
     assert_same_reserves(run, clean)
     assert run.skipped.height == len(rows) + 1 - len(policies)
-    assert run.summary["warnings"] == []
+    (warning,) = run.summary["warnings"]
+    assert warning.startswith("150 loans have decreasing cover for 36 months or less")
 
 
 def test_an_extract_is_the_same_in_any_batches_and_is_audited_and_reported():
@@ -288,7 +289,10 @@ def test_codes_and_spellings_of_numbers(column, cell, expected):
         ("duration_mth", 30, 'add duration_months = "duration_mth"'),
         ("elapsed", 250, "duration_months"),
         ("Paid-up SA", 300, "paid_up_sum"),
-        ("Vested Bonus", 50, "No reserve is held for bonuses"),
+        ("Vested Bonus", 50, 'add bonus = "Vested Bonus" to [columns]'),
+        ("Terminal Bonus", 50, "bonus_rate and terminal_bonus in [best_estimate]"),
+        ("Bonus Rate", 2, "bonus_rate and terminal_bonus in [best_estimate]"),
+        ("Rider", 2, None),
         ("EMR %", 150, 'rating = "extra_percent" to [units]'),
         ("Prem Cease Age", 55, 'premium_term = "age" to [units]'),
         ("PREM_PAYBL_M", 120, 'premium_term = "months" to [units]'),
