@@ -61,6 +61,8 @@ def assert_right(run, *changes):
         ({"Extra Mortality": "50%"}, {"rating": 1.5}),
         ({"Extra Mortality": "+50%"}, {"rating": 1.5}),
         ({"Extra Mortality": "50"}, {"rating": 1.5}),
+        ({"Accrued Bonus": "80"}, {"bonus": 80}),
+        ({"Bonus (000)": "0.08"}, {"bonus": 80}),
         ({"Prem Cease Age": "45"}, {"premium_term": 10}),
         ({"Premium Term Months": "120"}, {"premium_term": 10}),
         (ANNUITY | {"guarantee_months": "120"}, ANNUITY | {"certain_years": 10}),
@@ -100,6 +102,13 @@ def test_the_formula_that_an_ignored_header_is_given(kind, theirs, ours):
     assert not any("[formulas]" in warning for warning in run.summary["warnings"])
 
 
+def test_the_lines_for_a_rider_and_a_kind_of_treaty(kind):
+    path = saved(kind, policies({"RI %": "40%", "RI Type": "YRT", "Is Rider": "Y"}).write_csv())
+    lines = re.findall(r'add (\w+ = "[^"]+") to \[columns]', all_that_is_said(lambda: valued(path)))
+    run = valued(path, "\n".join(["[columns]", *lines]))
+    assert run.policies.select("ceded_share", "reinsurance", "rider").row(0) == (0.4, "yrt", "yes")
+
+
 def test_the_formula_for_a_header_that_is_mapped_in_another_unit(kind):
     path = saved(kind, policies({"sum_assured": None, "Face (millions)": 2}).write_csv())
     said = all_that_is_said(lambda: valued(path, 'columns.sum_assured = "Face (millions)"'))
@@ -127,7 +136,7 @@ def test_the_formula_for_a_header_that_is_mapped_in_another_unit(kind):
             {"status": "in force"},
             '[columns] policy_status = "status"',
             'columns.policy_status = "status"',
-            {},
+            {"policy_status": "paying"},
         ),
         (
             {"policy_status": "BP"},

@@ -10,7 +10,7 @@ import seriatim
 from onboarding.drafts import confirmed, draft, options
 from seriatim import SeriatimError
 from seriatim.settings.loading import load_settings
-from support import CLOSE, ROOT, book, command, command_json, saved, workbook, write
+from support import CLOSE, DATA, book, command, command_json, saved, workbook, write
 
 POLICY = {"product": "endowment", "term": 20, "issue_date": "2020-03-04", "gross_premium": 40}
 BASIS = 'table = "cso1980"\ninterest = 0.045\nvaluation_date = 2026-12-31\n'
@@ -59,6 +59,26 @@ def valued(text, portfolio=None):
         ),
         (
             "t",
+            "Cash values (% of premiums paid)\nProduct,1,2\nendowment,50,90",
+            {"return_on_surrender": (0.5, 0.9)},
+        ),
+        (
+            "t",
+            "Product,Policy year,Return on surrender\nendowment,1,0%\nendowment,3,50%",
+            {"return_on_surrender": (0, 0, 0.5)},
+        ),
+        (
+            "t",
+            "Surrender values per 1000 of bonus\nProduct,1,2\nendowment,400,450",
+            {"bonus_cash_values": (0.4, 0.45)},
+        ),
+        (
+            "bonus_cash_values",
+            "Product,1,2\nendowment,40%,45%",
+            {"bonus_cash_values": (0.4, 0.45)},
+        ),
+        (
+            "t",
             "Expenses\nProduct,Acquisition per policy,% of premium\nendowment,30,2%",
             {"expense_acquisition": 30, "expense_premium": 0.02},
         ),
@@ -77,7 +97,10 @@ def test_a_table_whose_headers_settle_everything(kind, name, text, right):
         "Product,Lapse\nendowment,0.5",
         "Product,Lapse %\nendowment,0.5",
         "Cash values at 4.5%\nProduct,1,2\nendowment,5,12",
-        "Cash values (% of premiums paid)\nProduct,1,2\nendowment,50,90",
+        "Cash values (% of the single premium)\nProduct,1,2\nendowment,50,90",
+        "Cash values including bonus\nProduct,1,2\nendowment,50%,90%",
+        "Cash values net of bonus\nProduct,1,2\nendowment,50%,90%",
+        "Bonus rates\nProduct,1,2\nendowment,2%,3%",
         "Monthly lapses\nProduct,1,2\nendowment,2%,1%",
         "Lapses\nProduct,1,2,5\nendowment,9%,8%,7%",
         "Lapses\nProduct,0,1,2\nendowment,9%,8%,7%",
@@ -106,8 +129,7 @@ def test_a_companys_workbook_and_cash_values():
     )
     assert options(text)[-1] == 'where = { plan = ["DWG01"] }'
     settings = tomllib.loads(confirmed(text))
-    assert settings.pop("CHOOSE")[0]["sheet"] == "Nilai Bonus"
-    _, zillmer, cash_values = settings["lookup"]
+    _, zillmer, _, cash_values = settings["lookup"]
     assert zillmer.pop("unit") == cash_values["unit"] == "CHOOSE"
     cash_values["unit"] = "per_thousand"
     settings["best_estimate"]["curve"] = "6%"
@@ -116,7 +138,9 @@ def test_a_companys_workbook_and_cash_values():
     run = seriatim.value(
         extract, table="tmpi_2023", valuation_date="2026-12-31", paths="none", **settings
     )
-    assert looked_up(run, "2404000003/00") == {
+    found = looked_up(run, "2404000003/00")
+    assert found.pop("bonus_cash_values")[:2] == (0.4141, 0.441)
+    assert found == {
         "interest": 0.045,
         "zillmer_rate": 0.03,
         "cash_values": (0, 0.12728),
@@ -129,8 +153,8 @@ def test_a_companys_workbook_and_cash_values():
     }
 
 
-def test_the_draft_for_the_sample_gives_the_figures_of_its_own_settings():
-    folder = ROOT / "sample_portfolios/own-tables"
+def test_the_draft_for_a_small_book_gives_the_figures_of_its_own_settings():
+    folder = DATA / "own_tables"
     tables = ("interest", "cash-values", "lapses", "commission", "expenses")
     text = draft(folder / "extract.csv", *(f"--lookup={folder / name}.csv" for name in tables))
     ours, theirs = tomllib.loads(confirmed(text)), tomllib.loads((folder / "2026.toml").read_text())

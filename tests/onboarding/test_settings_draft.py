@@ -105,6 +105,7 @@ def test_a_paid_up_sum_is_no_premium_and_zeros_that_mean_blank_are_drafted():
         "paid_up_sum"
     ]
     assert guessed["columns"]["modal_premium"] == "PREMI_MODAL"
+    assert guessed["columns"]["bonus"] == "BONUS_AKUM"
     assert guessed["formulas"] == {
         "birth_date_2": """NULLIF("TGL_LAHIR_2", '00/00/0000')""",
         "term": 'NULLIF("MASA_ASS", 0)',
@@ -113,6 +114,28 @@ def test_a_paid_up_sum_is_no_premium_and_zeros_that_mean_blank_are_drafted():
         "annuity_income": '12 * "ANUITAS_BLN"',
     }
     assert not guessed["formulas"].keys() & guessed["columns"].keys()
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "column"),
+    [
+        ("Reversionary Bonus", (0, 250), "bonus"),
+        ("Bonus", ("Y", "N"), None),
+        ("Bonus Cash Value", (0, 250), None),
+        ("Bonus Type", (1, 2), None),
+        ("Rider", ("Y", "N"), "rider"),
+        ("RIDER_IND", (0, 1), "rider"),
+        ("Rider", (0, 1), "policy_id"),
+        ("Treaty", ("YRT", "Quota share"), "reinsurance"),
+        ("Reinsurance Type", ("Y", "C"), "reinsurance"),
+        ("Reinsurance", ("40%", "0%"), "ceded_share"),
+        ("Treaty", ("T-01", "T-02"), None),
+    ],
+)
+def test_bonuses_riders_and_treaties_are_offered_where_the_header_is_plain(header, cells, column):
+    extract = write("in.csv", f"Face Amount,{header}\n100,{cells[0]}\n200,{cells[1]}")
+    offered = tomllib.loads(confirmed(draft(extract)))["columns"]
+    assert [ours for ours, theirs in offered.items() if theirs == header] == [column] * bool(column)
 
 
 @pytest.mark.parametrize(("header", "cells"), [("Pay Mode", (1, 12)), ("Policy Term", (60, 84))])

@@ -12,6 +12,7 @@ from seriatim.onboarding.guesses import Guesses
 from seriatim.onboarding.lookup_words import (
     end_of_range,
     is_of_years,
+    is_per_one,
     setting_of_header,
     unit_named,
 )
@@ -171,6 +172,8 @@ class LookupGuesses:
         said = unit_named(run[0].header) or unit_named(self._title)
         if said and 1 < largest <= (150 if said == "percent" else 3000):
             return said
+        if not said and largest <= 1 and is_per_one(f"{run[0].header} {self._title}"):
+            return None
         return None if not said and key in _YEARLY_RATES and largest < 0.25 else CHOOSE
 
 

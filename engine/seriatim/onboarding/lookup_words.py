@@ -21,6 +21,7 @@ _SETTINGS = (
     ("cash|surrender value|values", "cash_values"),
     ("nilai tunai", "cash_values"),
     ("cv", "cash_values"),
+    ("return|returned surrender", "return_on_surrender"),
     ("premium|premi rate|rates|tarif", "premium_rates"),
 )
 _IDLE, _OF_YEARS, _LOWEST, _HIGHEST = (
@@ -35,6 +36,12 @@ _IDLE, _OF_YEARS, _LOWEST, _HIGHEST = (
 )
 # A title with one of these holds something other than the setting that it seems to name.
 _OTHERWISE = r"(?i)bonus|month|bulan|quarter|cumul|kumul|loan|kredit|credit|pinjaman|shock|multipl"
+# These say that cash values are those of a bonus, or a share of the premiums paid.
+_OF_A_BONUS = (
+    r"(?i)(\bper( [\d.,]+| unit)?( of)?|(?<=tunai)|((?<=value)|(?<=values)) of) bonus(es)?"
+    r"|bonus(?=[ _-]?(cash|surrender)[ _-]?value)"
+)
+_OF_PREMIUMS_PAID = r"(?i)(%|percent|share|persen)( of| dari)? premi(ums? paid| (yang )?dibayar)"
 _PER_THOUSAND = r"(?i)‰|per.?(1[., ]?000(?![.,]?\d)|mil(le)?\b|thousand|seribu)"
 _PERCENT = r"(?i)(?<!\d)(?<!\d )(%|per.?cent|persen|pct)"  # and not "at 4%"
 
@@ -57,11 +64,21 @@ def _named_in(words: set[str]) -> dict[str, set[str]]:
 def setting_of_header(header: str, title: str, *, by_year: bool = False) -> str | None:
     """Every word of the header must be accounted for. One that says only "Rate" takes its setting
     from the title."""
-    if re.search(_OTHERWISE, title):
+    is_of_a_bonus = re.search(_OF_A_BONUS, f"{header} {title}")
+    if re.search(_OTHERWISE, re.sub("(?i)bonus", " ", title) if is_of_a_bonus else title):
         return None
     if fold(header) in _OWN_NAMES:
-        return _OWN_NAMES[fold(header)]
-    words = set(words_of(header)) - (_OF_YEARS if by_year else set())
+        key: str | None = _OWN_NAMES[fold(header)]
+    else:
+        key = _by_words(header, title, by_year=by_year)
+    if is_of_a_bonus:
+        return "bonus_cash_values" if key in ("cash_values", "bonus_cash_values") else None
+    return key
+
+
+def _by_words(header: str, title: str, *, by_year: bool) -> str | None:
+    own = re.sub(_OF_PREMIUMS_PAID, " ", re.sub(_OF_A_BONUS, " ", header))
+    words = set(words_of(own)) - (_OF_YEARS if by_year else set())
     in_title = _named_in(set(words_of(title)))
     found = [key for key, used in _named_in(words).items() if words - used <= _IDLE]
     if "expense_premium" in found and not re.search(r"(?i)expense|biaya", f"{header} {title}"):
@@ -69,7 +86,8 @@ def setting_of_header(header: str, title: str, *, by_year: bool = False) -> str 
     if not found and words - {"premium", "premi"} <= _IDLE and (not words or words & _IDLE):
         found = [key for key in in_title if not key.startswith("expense_")]
     if found == ["cash_values"] and re.search(r"(?i)premi", f"{header} {title}"):
-        return None  # they may be a share of the premiums, and not of the sum assured
+        # Other words could mean a share of one premium, or of the sum assured.
+        return "return_on_surrender" if re.search(_OF_PREMIUMS_PAID, f"{header} {title}") else None
     return found[0] if len(found) == 1 else None
 
 
@@ -77,6 +95,10 @@ def unit_named(text: str) -> str | None:
     if re.search(_PER_THOUSAND, text):
         return "per_thousand"
     return "percent" if re.search(_PERCENT, text) else None
+
+
+def is_per_one(text: str) -> bool:
+    return bool(re.search(r"(?i)\bper (1|unit) (of )?bonus", text))
 
 
 def is_of_years(header: str) -> bool:

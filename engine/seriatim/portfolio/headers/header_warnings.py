@@ -90,8 +90,12 @@ def _if_unread(
 ) -> str | None:
     if fold(header) in _PLAN_KEYS:
         return f"{_PLAN_KEYS[fold(header)]} is never a column: give it in a plan."
-    if "bonus" in ideas_in(header):
-        return "No reserve is held for bonuses. If you value them elsewhere, list it in `ignore`."
+    if "bonus" in ideas_in(header) and not could_be:
+        return (
+            "Only the reversionary bonus declared so far is a column, which is mapped as `bonus`. "
+            "Future bonuses are bonus_rate and terminal_bonus in [best_estimate]. If it is not "
+            "needed, list it in `ignore`."
+        )
     needless = [second for first, second in _MAKES_NEEDLESS if first in layout.headers]
     advice = []
     for column in could_be:

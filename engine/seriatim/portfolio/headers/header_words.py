@@ -42,6 +42,7 @@ _IDEAS = {
     "paid": "paid",
     "reduced": "reduced pup rpu pu bebas",
     "bonus": "bonus bonuses",
+    "declared": "declared vested accrued accumulated accum attaching akum akumulasi",
     "thousands": "000 thousands ribu k",
     "millions": "millions million mn mio juta jt",
     "remaining": "remaining outstanding unexpired residual sisa",
@@ -84,6 +85,9 @@ _WHOLE_HEADERS = {
     "poltermy": "term",
     "prempaybly": "premium_term",
 }
+
+# Any other word makes it something else, such as a rate, a terminal bonus or a cash value.
+_OF_A_DECLARED_BONUS = {"bonus", "declared", "reversion", "amount", "now", "thousands", "millions"}
 
 # The first line whose ideas a header has gives its column. A bar parts alternatives.
 _PATTERNS = (
@@ -178,6 +182,8 @@ def column_by_words(header: str) -> str | None:
     ideas = ideas_in(header)
     if fold(header) in _WHOLE_HEADERS:
         return _WHOLE_HEADERS[fold(header)]
+    if "bonus" in ideas and ideas <= _OF_A_DECLARED_BONUS:
+        return "bonus"
     if ideas == {"income"}:
         return "annuity_income"
     if ideas == {"policy"} or fold(header) == "id":

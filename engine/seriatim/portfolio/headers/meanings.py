@@ -3,6 +3,7 @@
 A guess is only ever shown to the user, in a warning or in a draft of the settings.
 """
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 
@@ -40,7 +41,15 @@ def status_for(value: str) -> str | None:
 
 def guess(header: str, values: Sequence[str] = ()) -> str | None:
     """The column that a header is most like. `values` are some of its distinct cells."""
-    column = exact_column(header) or column_by_words(header)
+    if _marks_riders(header, values):
+        return "rider"
+    if _names_a_kind_of_treaty(header, values):
+        return "reinsurance"
+    column = exact_column(header)
+    if column is None or (values and column in ("rider", "reinsurance")):
+        column = column_by_words(header)  # they may be a cover's number, and a share
+    if column == "bonus" and values and not any(re.search(r"\d", value) for value in values):
+        return None
 
     def mostly(is_one: Callable[[str], object]) -> bool:
         return 2 * sum(bool(is_one(value)) for value in values) > len(values)
@@ -57,6 +66,21 @@ def guess(header: str, values: Sequence[str] = ()) -> str | None:
             if mostly(lambda v: v in words and word_for(coded, v)):  # noqa: B023
                 return coded
     return column
+
+
+def _marks_riders(header: str, values: Sequence[str]) -> bool:
+    """Under a bare "Rider", 0 and 1 may number a policy's covers, and so be part of its id."""
+    found = re.fullmatch(r"(is)?rider(flag|ind|indicator|yn)?", fold(header))
+    if not found or not values or not all(word_for("rider", value) for value in values):
+        return False
+    return any(found.groups()) or not bare_numbers(values)
+
+
+def _names_a_kind_of_treaty(header: str, values: Sequence[str]) -> bool:
+    if values and all(word_for("reinsurance", value) for value in values):
+        return True
+    is_of_treaties = "ceded" in ideas_in(header) or "treaty" in fold(header)
+    return is_of_treaties and bool(re.search(r"^jenis|(type|kind|method)$", fold(header)))
 
 
 def exact_column(header: str) -> str | None:
