@@ -17,14 +17,16 @@ import seriatim
 from seriatim.best_estimate.cash_flows import CASH_FLOW_COLUMNS
 from seriatim.faults import Reason
 from seriatim.formulas.syntax import FUNCTIONS
-from seriatim.kernels.projection.cash_flows import FLOWS
+from seriatim.kernels.projection.cash_flows import CEDED_FLOWS, FLOWS
 from seriatim.methods import METHODS
 from seriatim.settings.assumption_keys import ASSUMPTION_KEYS, RUN_KEYS, SHOCKS
 from seriatim.settings.columns import ANNUITY_TERMS, COLUMNS
 from seriatim.settings.loading import load_settings
 from seriatim.settings.model import SCALARS
 from seriatim.settings.plan_keys import PLAN_KEYS, SCHEDULE_KEYS
-from support import MIXED, ROOT, command, free_port, value, write
+from seriatim.valuation.conventions import NET_OF_REINSURANCE
+from seriatim.vocabulary import EXTRA_AMOUNTS, TIMINGS
+from support import CLOSE, MIXED, ROOT, command, free_port, value, write
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -61,32 +63,41 @@ def test_the_examples_run(page, request):
         assert load_settings({}, write("settings.toml", settings)).origins
 
 
+def lines_not_in(real, page):
+    """Those of a page's `text` blocks, whatever their spacing and the seconds that a run took."""
+    shown, real = (
+        [line.split() for line in re.sub(r"in [\d.]+ s", "", text).splitlines()]
+        for text in ("".join(examples(page, "text")), real)
+    )
+    assert shown
+    return [line for line in shown if line not in real]
+
+
+def is_part_of(part, whole):
+    if isinstance(part, dict):
+        return all(key in whole and is_part_of(part[key], whole[key]) for key in part)
+    return all(each in whole for each in part) if isinstance(part, list) else part == whole
+
+
 def test_the_readme_shows_real_output():
-    (shown,) = examples(ROOT / "README.md", "text")
     samples = ROOT / "sample_portfolios"
     done = command(
         "value", samples / "us-2026.csv", "--config", samples / "us-2026.toml", "--out", "run"
     )
-    shown, printed = (
-        re.sub(r"in [\d.]+ s", "", text).splitlines() for text in (shown, done.stdout)
-    )
-    assert len(shown) > 3
-    assert [line for line in shown if line not in printed] == []
+    assert lines_not_in(done.stdout, ROOT / "README.md") == []
 
 
-def test_the_recipes_are_those_of_the_sample_and_show_its_real_lines():
-    page, folder = ROOT / "docs/formulas-and-tables.md", ROOT / "sample_portfolios/own-tables"
-    *recipes, next_year = examples(page, "toml")
-    settings = (folder / "2026.toml").read_text()
-    bodies = [section.partition("\n")[2] for section in "\n".join(recipes).split("\n\n")]
-    assert [body for body in bodies if body not in settings] == []
-    assert tomllib.loads(next_year) == tomllib.loads((folder / "2027.toml").read_text())
-    run = value(folder / "extract.csv", config=folder / "2026.toml")
-    explained = str(seriatim.explain(run, "E-2")).replace(f"{folder}{os.sep}", "")
-    real = "\n".join([explained, *(file.read_text() for file in folder.glob("*.csv"))])
-    lines = [line.split() for line in real.splitlines()]
-    shown = "".join(examples(page, "text")).splitlines()
-    assert [line for line in shown if line.split() not in lines] == []
+def test_the_worked_example_and_its_recipes_show_the_samples_settings_and_real_output():
+    shutil.copytree(CLOSE, ".", dirs_exist_ok=True)
+    command("init", "extract-2026.csv", "--out", "draft.toml")
+    done = command("value", "extract-2026.csv", "--config", "close-2026.toml", "--out", "run-2026")
+    explained = str(seriatim.explain("run-2026", "2404000003/00"))
+    real = "\n".join([Path("draft.toml").read_text(), done.stdout, explained])
+    settings = tomllib.loads(Path("close-2026.toml").read_text())
+    for page in (ROOT / "docs/extracts.md", ROOT / "docs/formulas-and-tables.md"):
+        assert lines_not_in(real, page) == []
+        recipes = map(tomllib.loads, examples(page, "toml"))
+        assert [recipe for recipe in recipes if not is_part_of(recipe, settings)] == []
 
 
 def test_the_sql_join_turns_factors_into_paths():
@@ -107,7 +118,7 @@ def test_the_reference_pages_name_everything():
         for name in (*run.policies.collect_schema(), *extract.policies.drop("STATE").columns)
     ]
     for page, names in {
-        "settings.md": SCALARS,
+        "settings.md": [*SCALARS, *TIMINGS, *EXTRA_AMOUNTS],
         "portfolios.md": [*(name for name in COLUMNS if name not in SCALARS), *Reason],
         "methods.md": METHODS,
         "formulas-and-tables.md": [*FUNCTIONS, *SCHEDULE_KEYS],
@@ -117,7 +128,8 @@ def test_the_reference_pages_name_everything():
             *ASSUMPTION_KEYS,
             *RUN_KEYS,
             *SHOCKS,
-            *(f"pv_{flow}" for flow in FLOWS),
+            *(f"pv_{flow}" for flow in (*FLOWS, *CEDED_FLOWS)),
+            *NET_OF_REINSURANCE,
             *CASH_FLOW_COLUMNS,
         ],
         "run-folder.md": [*(n for n in stored if n not in (*COLUMNS, "channel")), *run.summary],
@@ -126,9 +138,18 @@ def test_the_reference_pages_name_everything():
         assert [name for name in names if f"`{name}`" not in text] == [], page
 
 
+def leads_somewhere(page, link):
+    name, _, anchor = link.partition("#")
+    target = page.parent / name if name else page
+    if not anchor or not target.exists():
+        return target.exists()
+    headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+    return anchor in (re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings)
+
+
 def test_links_lead_somewhere():
     links = [
-        (page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())
+        (page, link) for page in PAGES for link in re.findall(r"\]\(([^)]+)", page.read_text())
     ]
     assert links
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert [link for page, link in links if not leads_somewhere(page, link)] == []
