@@ -45,10 +45,8 @@ def test_no_row_is_rejected_and_the_run_verifies(runs, year, rows):
 
 
 @pytest.mark.parametrize("year", [2025, 2026])
-def test_the_only_warnings_are_of_the_riders_premiums_and_unisex_rates(runs, year):
-    run = runs[year]
-    known = warnings_with(run, "many times the net") + warnings_with(run, "one set of rates")
-    assert run.summary["warnings"] == known
+def test_the_only_warning_is_of_the_riders_premiums(runs, year):
+    assert runs[year].summary["warnings"] == warnings_with(runs[year], "many times the net")
 
 
 def test_the_movement_leaves_nothing_unexplained(runs):

@@ -164,6 +164,10 @@ class NamedTable:
     sheet: str | None = None
     columns: Mapping[str, str] | None = None  # a header or a letter for each of TABLE_COLUMNS
 
+    @property
+    def says_unisex(self) -> bool:
+        return bool(self.unisex) or "unisex" in (self.columns or ())
+
 
 @dataclass(frozen=True)
 class CurveFile:

@@ -96,8 +96,8 @@ def _one_table_for_both(
         if men and women:
             yield (
                 f"{counted(men, '{man|men}')} and {counted(women, '{woman|women}')} are valued on "
-                f"one set of rates, {table.name}. If it is not meant to be unisex, give each sex "
-                "its rates in [mortality.NAME]. "
+                f"one set of rates, {table.name}. In [mortality.NAME], give each sex its rates, "
+                "or if that is meant, give them as `unisex`. "
                 + stake_in_words(stakes[policy_warnings.ON_ONE_TABLE + table.name])
             )
 

@@ -65,7 +65,8 @@ class _ValuationJob:
         self.setup, self.sources = setup, setup.resolver.sources
         self._pools = Pools(setup.tables, setup.plans)
         self._own = threading.local()
-        self._unisex = [table.name for table in setup.tables if table.is_unisex]
+        meant = {name for name, named in setup.settings.mortality.items() if named.says_unisex}
+        self._unisex = [t.name for t in setup.tables if t.is_unisex and t.name not in meant]
         # Freeing one large block teaches glibc to keep each batch's arrays for the next batch,
         # where it would hand them back to the system and have them cleared again.
         np.empty(31 * 2**20, np.uint8)
