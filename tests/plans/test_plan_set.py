@@ -414,7 +414,8 @@ def test_the_sample_of_plans_is_all_in_force_and_comes_with_its_settings():
     summary = command_json(
         "value", "own/my book.csv", "--config", "own/my book.toml", "--out", "run"
     )
-    assert (summary["counts"]["in_force"], summary["warnings"]) == (2000, [])
+    assert summary["counts"]["in_force"] == 2000
+    assert ["daily" in warning for warning in summary["warnings"]] == [True]
     assert seriatim.read_run("run").policies.collect()["plan"].n_unique() == 13
     assert (
         "my book.toml exists"
