@@ -1,7 +1,7 @@
 """The best estimate between two dates: one run's policies rolled forward on its own assumptions,
 and a later run's policies on each mix of the two runs' assumptions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -70,15 +70,17 @@ class _Book:
 
     def __init__(self, policies: pl.DataFrame, pools: Pools, rules: Conventions) -> None:
         self.policies, self._pools = as_contracted(policies).drop("yrt_table", strict=False), pools
-        is_by_method = bool(by_method(self.policies, pools).any())
+        with_method = np.flatnonzero(by_method(self.policies, pools))
         self.shaped = ShapedPolicies.of(
-            self.policies, pools, rules if is_by_method else replace(rules, methods=())
+            self.policies, pools, rules if len(with_method) else replace(rules, methods=())
         )
+        assert self.shaped.policy_times is not None
+        self.times = self.shaped.policy_times
         self.is_served = table_refusals(self.shaped.terms, pools, "best_estimate") == 0
         self._amounts = amounts_of(self.policies, self.shaped)
         self._cash_values = BaseCashValues(self.policies, pools, None)
-        if is_by_method:
-            some = self.shaped.take(np.flatnonzero(by_method(self.policies, pools)))
+        if len(with_method):
+            some = self.shaped.take(with_method)
             for chunk in Valuer(pools, rules, in_order=True).chunks(some.in_order_of_shape()):
                 self._cash_values(chunk)
 
@@ -124,15 +126,20 @@ class Between:
         self._own_names = {table.name: known[table.digest()] for table in closing.tables}
 
     def _rolled(self, way: Discounting) -> Discounting:
-        """The factors are v(M + k)/v(M), and expenses have had M months of inflation."""
-        return way._replace(curve_months=self._months, price_months=self._months)
+        """The factors are v(M + k)/v(M), and expenses have had M months of inflation. A flat curve
+        and level prices stay as they are, so that they equal the same ones at the closing."""
+        return way._replace(
+            curve_months=self._months if len(way.curve.months) > 1 else 0,
+            price_months=self._months if way.inflation else 0,
+        )
 
     def rolled_forward(self, policies: pl.DataFrame) -> Rolled:
+        if policies.is_empty():
+            return Rolled._make(np.zeros((len(Rolled._fields), 0)))
         rules, months, columns = self._opening.conventions, self._months, Columns.allocate()
         book, bases = _Book(policies, self._opening_pools, rules), self._arrays[0].of(policies)
-        settings, then = self._opening.assumptions.settings, book.shaped.policy_times
-        assert then is not None
-        starts, is_daily = start_months(book.shaped, settings), rules.timing == "daily"
+        settings, is_daily = self._opening.assumptions.settings, rules.timing == "daily"
+        starts = start_months(book.shaped, settings)
         shapes = book.shapes(bases.basis_of, starts)
         before, after = range(months), range(months, MONTHS)
         ways = [
@@ -145,12 +152,12 @@ class Between:
         units = book.projected(shapes, starts)
         units.project(_with_ways(bases.assumed, ways), columns, is_daily=is_daily, horizon=months)
         paid, paid_value, later = units.net_outgo()
-        unexpired = then["month_to_run"] * units.current_month(0)
+        unexpired = book.times["month_to_run"] * units.current_month(0)
+        deaths, lapses, cover = units.over_the_horizon()
 
         at_closing = replace(rules, valuation_date=self._closing.conventions.valuation_date)
-        to_run, times = at_closing.policy_times(book.policies)["month_to_run"], then.copy()
+        to_run, times = at_closing.policy_times(book.policies)["month_to_run"], book.times.copy()
         times["next_month"] += months
-        deaths, lapses, cover = units.over_the_horizon()
         units = book.projected(
             shapes, start_months(replace(book.shaped, policy_times=times), settings)
         )
@@ -170,52 +177,51 @@ class Between:
             lapses=lapses,
         )
 
-    def on_each_basis(self, then: pl.DataFrame, now: pl.DataFrame) -> Iterator[Floats]:
+    def on_each_basis(self, then: pl.DataFrame, now: pl.DataFrame) -> list[Floats]:
         """The best estimate of the same policies on their closing terms: on the opening basis
         rolled forward, and then after each of the ASSUMPTION_STEPS."""
-        opening, closing, columns = self._opening, self._closing, Columns.allocate()
+        if now.is_empty():
+            return [np.zeros(0)] * (1 + len(ASSUMPTION_STEPS))
         mixed = _MixedBases(self._arrays[0].of(then), self._arrays[1].of(now), self._rolled)
+        rules, columns = self._closing.conventions, Columns.allocate()
         # Under another timing, the cover for the rest of the month is one of the other assumptions.
-        timings = [run.conventions.timing == "daily" for run in (opening, closing)]
-        rules = (
-            replace(closing.conventions, timing="daily") if any(timings) else closing.conventions
-        )
-        own = self._tables(now, self._own_names)
-        book = _Book(now.with_columns(own), self._pools, rules)
-        assert book.shaped.policy_times is not None
-        starts, to_run = (
-            start_months(book.shaped, closing.assumptions.settings),
-            book.shaped.policy_times["month_to_run"],
-        )
-        units = book.projected(book.shapes(mixed.pair_of, starts), starts)
+        is_daily, ends_daily = self._opening.conventions.timing == "daily", rules.timing == "daily"
+        rules = replace(rules, timing="daily") if is_daily else rules
+        own, older = self._tables(now, self._own_names), self._tables(then, self._name_of)
+        book = self._book(now, own, rules)
+        starts = start_months(book.shaped, self._closing.assumptions.settings)
+        to_run = book.times["month_to_run"]
+        units = on_own_tables = book.projected(book.shapes(mixed.pair_of, starts), starts)
+        if (older != own).any():
+            book = self._book(now, older, rules)
+            if not book.is_served.all():  # the closing table stands in where the other cannot serve
+                is_served = pl.Series(book.is_served.take(book.shaped.shape_of))
+                book = self._book(now, older.zip_with(is_served, own), rules)
+            units = book.projected(book.shapes(mixed.pair_of, starts), starts)
 
-        def value(units: UnitValues, *, is_daily: bool) -> Floats:
+        def value() -> Floats:
             units.project(mixed.assumed(), columns, is_daily=is_daily)
             return np.asarray(units.net_outgo()[0] + to_run * units.current_month(0))
 
-        before, older = units, self._tables(then, self._name_of)
-        if (
-            older != own
-        ).any():  # a table that cannot serve a policy's new terms stays the closing one
-            book = _Book(now.with_columns(older), self._pools, rules)
-            if not book.is_served.all():
-                older = older.zip_with(pl.Series(book.is_served.take(book.shaped.shape_of)), own)
-                book = _Book(now.with_columns(older), self._pools, rules)
-            before = book.projected(book.shapes(mixed.pair_of, starts), starts)
-        yield (found := value(before, is_daily=timings[0]))
+        values = [value()]
         for step, (rates, fields) in ASSUMPTION_STEPS.items():
             has_moved = mixed.take_closing(rates, fields)
-            has_moved |= step == "mortality" and before is not units
-            has_moved |= step == "other_assumptions" and timings[0] != timings[1]
-            if has_moved:
-                found = value(units, is_daily=timings[step in ("other_assumptions", "curve")])
-            yield found
+            if step == "mortality" and units is not on_own_tables:
+                units, has_moved = on_own_tables, True
+            if step == "other_assumptions" and is_daily != ends_daily:
+                is_daily, has_moved = ends_daily, True
+            values.append(value() if has_moved else values[-1])
+        return values
 
     def _tables(self, policies: pl.DataFrame, names: dict[str, str]) -> pl.Series:
         """Each policy's table for the best estimate, among those of both runs."""
         every = pl.Enum([table.name for table in self._pools.tables])
         own = pl.Series("best_estimate_table", list(names.values()), every)
         return own.gather(policies["best_estimate_table"].to_physical())
+
+    def _book(self, now: pl.DataFrame, tables: pl.Series, rules: Conventions) -> _Book:
+        """Closing policies on some of those tables. Their valuation table is named likewise."""
+        return _Book(now.with_columns(tables).cast({"table": tables.dtype}), self._pools, rules)
 
 
 class _MixedBases:
@@ -250,16 +256,19 @@ class _MixedBases:
         for at in map(RATES.index, rates):
             has_moved |= self._differ(self._schedules[:, at], self._closing[:, at])
             self._schedules[:, at] = self._closing[:, at]
-        for at, (way, closing) in enumerate(zip(self._ways, self._closing_ways, strict=True)):
-            self._ways[at] = way._replace(**{field: getattr(closing, field) for field in fields})
-            has_moved |= self._ways[at] != (
-                way if way.inflation else way._replace(price_months=self._ways[at].price_months)
-            )
-        return has_moved
+        before = self._ways
+        self._ways = [
+            way._replace(**{field: getattr(closing, field) for field in fields})
+            for way, closing in zip(before, self._closing_ways, strict=True)
+        ]
+        return has_moved or self._ways != before
 
     def _differ(self, one: Records, other: Records) -> bool:
-        if (one["years"] != other["years"]).any():
-            return True
-        rates, years = self._assumed.rates[0], range(int(one["years"].max(initial=0)))
-        places = (np.minimum(t, one["years"] - 1) for t in years)
-        return any((rates[one["start"] + t] != rates[other["start"] + t]).any() for t in places)
+        """In any policy year. A schedule's last year goes on."""
+
+        def in_year(schedules: Records, t: int) -> Floats:
+            places = schedules["start"] + np.minimum(t, schedules["years"] - 1)
+            return np.asarray(self._assumed.rates[0, places])
+
+        years = range(max(one["years"].max(), other["years"].max()))
+        return any((in_year(one, t) != in_year(other, t)).any() for t in years)

@@ -8,8 +8,11 @@ from seriatim.reporting.movement.analysis_totals import BestEstimateMovement
 _TITLE = "Analysis of change in the best estimate"
 _STEPS = (
     "The opening policies are first rolled forward on the opening basis. Each assumption then "
-    "takes its closing value, in the order shown, and the curve comes last. Unexplained checks the "
-    "engine, and not the data."
+    "takes its closing value, in the order shown, and the curve comes last. Expenses are set "
+    "against the opening ones after the period's inflation. A policy that moves to another rule "
+    "changes its assumptions. Changes to terms include a fall in a row's count of policies, new "
+    "cash values, and the death of an annuitant whose certain income goes on or of one of two "
+    "survivors. Unexplained checks the engine, and not the data."
 )
 
 
@@ -29,7 +32,8 @@ def analysis_exhibits(moved: BestEstimateMovement, period: str) -> Iterator[Exhi
     note = (
         f"{period} These are among the policies of the opening run, and the expected figures are "
         "on its assumptions. Actual exits go by the closing file's statuses. Lapses include "
-        "surrenders."
+        "surrenders. A policy that is missing from that file is neither, nor is a fall in a row's "
+        "count of policies."
     )
     title = "Actual against expected deaths and lapses"
     yield Exhibit("experience", title, note, moved.experience, keys=moved.groups)

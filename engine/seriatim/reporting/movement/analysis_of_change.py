@@ -10,7 +10,7 @@ import polars as pl
 from seriatim.arrays import numbers
 from seriatim.best_estimate.through_time import ASSUMPTION_STEPS, Between, Rolled, Valuation
 from seriatim.faults import Mask
-from seriatim.kernels.records import Floats
+from seriatim.kernels.records import Floats, Records
 from seriatim.portfolio.schema import nobody_alive, policy_counts, scale_of
 from seriatim.reporting.corrections import corrections_since, excused
 from seriatim.reporting.movement.matching import (
@@ -36,6 +36,8 @@ EXPERIENCE = tuple(
     for size in ("policies", "sum_assured")
     for what in ("actual", "expected")
 )
+# A continuing policy with no issue date, whose duration has not moved on by the period's months.
+OUT_OF_STEP = "is_out_of_step"
 _ROUNDING = 1e-13
 
 
@@ -58,12 +60,12 @@ class AnalysisOfChange:
             rules = replace(run.conventions, methods=run.report_methods)
             return Valuation(run.tables, run.plans, rules, run.assumptions)
 
-        self._previous, self._current = previous, current
+        self._previous, self._current, self.months = previous, current, months
         self._between = Between(valuation(previous), valuation(current), months)
 
     def by_policy(self, before: Side, after: Side) -> pl.DataFrame:
         """A row for each policy that is in force, or has a best estimate, at either date: its
-        `outcome`, its groups, its STEPS and its EXPERIENCE."""
+        `outcome`, its groups, its STEPS, its EXPERIENCE, and whether it is OUT_OF_STEP."""
         counts = [
             (s.policies["standing"] == "in_force") | (s.policies["best_estimate"] != 0)
             for s in (before, after)
@@ -93,11 +95,10 @@ class AnalysisOfChange:
         self, old: pl.DataFrame, after: Side, link: pl.Series, stays: pl.Series
     ) -> pl.DataFrame:
         """`link` is each old policy's row among the new ones. Its group is its closing one."""
-        rolled, rules = self._between.rolled_forward(old), self._previous.conventions
+        rolled, times = self._between.rolled_forward(old), self._times_at_the_closing(old)
         steps = _over_the_period(rolled, old, _is_corrected(self._previous, old))
-        at_closing = replace(rules, valuation_date=self._current.conventions.valuation_date)
         reasons = after.reasons(old["policy_id"], link).set(stays, "in_force")
-        outcome = exit_outcomes(old, reasons, pl.Series(at_closing.policy_times(old)["past_term"]))
+        outcome = exit_outcomes(old, reasons, pl.Series(times["past_term"]))
         left = {step: (outcome == cause).to_numpy() for step, cause in DECREMENTS.items()}
         left["other_exits"] = (outcome != CONTINUING).to_numpy() & ~left["deaths"] & ~left["lapses"]
         steps |= {step: np.where(rows, -rolled.if_in_force, 0.0) for step, rows in left.items()}
@@ -112,22 +113,34 @@ class AnalysisOfChange:
         for step in steps.keys() - {"opening", "closing"}:
             steps[step][np.abs(steps[step]) <= least] = 0.0
 
-        if "policy_status" in now:  # an annuitant may die and leave certain income
-            was_alive = ~nobody_alive(then) if "policy_status" in then else True
-            left["deaths"] = left["deaths"].copy()
-            left["deaths"][rows] = (nobody_alive(now) & was_alive).to_numpy()
+        has_died = left["deaths"].copy()
+        has_died[rows] = _is_dead(now)  # an annuitant may die and leave certain income
+        actual = left | {"deaths": has_died & ~_is_dead(old)}
         for size, amounts in sizes.items():
             for decrement in DECREMENTS:
-                steps[f"actual {decrement} {size}"] = amounts * left[decrement]
+                steps[f"actual {decrement} {size}"] = amounts * actual[decrement]
                 steps[f"expected {decrement} {size}"] = amounts * getattr(rolled, decrement)
+        is_out_of_step = np.zeros(old.height, np.bool_)
+        if (is_undated := then["issue_date"].is_null() | now["issue_date"].is_null()).any():
+            reached = self._current.conventions.policy_times(now)["next_month"]
+            is_out_of_step[rows] = is_undated.to_numpy() & (reached != times["next_month"][rows])
         groups = [
             after.policies[name].gather(link).zip_with(link.is_not_null(), old[name])
             for name in old.columns
             if name.startswith("group ")
         ]
+        figures = map(pl.Series, steps, steps.values())
         return pl.DataFrame(
-            [old["policy_id"], outcome, *groups, *map(pl.Series, steps, steps.values())]
+            [old["policy_id"], outcome, *groups, *figures, pl.Series(OUT_OF_STEP, is_out_of_step)]
         )
+
+    def _times_at_the_closing(self, old: pl.DataFrame) -> Records:
+        """A policy with no issue date is M months further on. Under the terminal timing its term
+        has ended as soon as those months are complete."""
+        months = 12 * pl.col("duration")
+        months = pl.coalesce("duration_months", months) if "duration_months" in old else months
+        rules = replace(self._current.conventions, timing="terminal")
+        return rules.policy_times(old.with_columns(duration_months=months + self.months))
 
     def _changes(self, then: pl.DataFrame, now: pl.DataFrame, rolled: Floats) -> dict[str, Floats]:
         """For continuing policies. Every step before `exchange` is at the opening rates."""
@@ -138,6 +151,12 @@ class AnalysisOfChange:
         closing, is_corrected = now["best_estimate"].to_numpy(), _is_corrected(self._current, now)
         corrections = np.where(is_corrected, closing - value, 0.0)
         return steps | {"exchange": before * change, "corrections": corrections, "closing": closing}
+
+
+def _is_dead(policies: pl.DataFrame) -> Mask:
+    if "policy_status" not in policies:
+        return np.zeros(policies.height, np.bool_)
+    return nobody_alive(policies).fill_null(False).to_numpy()
 
 
 def _is_corrected(run: StoredRun, policies: pl.DataFrame) -> Mask:

@@ -33,10 +33,8 @@ class Movement:
 def movement(
     previous: StoredRun, current: StoredRun, scratch: Path, by: Sequence[str] = ()
 ) -> Movement:
-    runs, (opened, closed) = (
-        (previous, current),
-        (r.conventions.valuation_date for r in (previous, current)),
-    )
+    runs = previous, current
+    opened, closed = (run.conventions.valuation_date for run in runs)
     if opened and closed and opened > closed:
         raise SeriatimError(
             f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
@@ -55,30 +53,41 @@ def movement(
     after = grouped(current, groups, scratch / "current", labels[1])
     files = [scratch / f"moved-{group}.parquet" for group in range(groups)]
 
-    def move(group: int) -> tuple[Any, Any]:
-        sides, rows, of_reserves, of_steps = (before(group), after(group)), None, None, None
+    def move(group: int) -> tuple[Any, Any, Any]:
+        sides = before(group), after(group)
+        rows = of_reserves = of_steps = doubts = None
         if has_reserves:
             of_reserves = totals.summarised(rows := policy_movements(previous, current, *sides))
         if analysis:
-            of_steps = analysis_totals.summed_by_group(steps := analysis.by_policy(*sides))
-            if of_steps.height > MAX_GROUPS:
-                raise SeriatimError(
-                    f"Grouping by {', '.join(names)} gives more than the limit of {MAX_GROUPS:,} "
-                    "lines. Group more coarsely, or query policy_movements.parquet."
-                )
+            steps = analysis.by_policy(*sides)
+            of_steps, doubts = _summed(steps, names), analysis_totals.doubts_among(steps)
             rows = _side_by_side(rows, steps)
         assert rows is not None
         rows.write_parquet(files[group], compression="lz4", statistics=False)
-        return of_reserves, of_steps
+        return of_reserves, of_steps, doubts
 
-    of_reserves, of_steps = zip(*on_every_core(move, range(groups)), strict=True)
-    return Movement(
-        scan(files).drop("likeness", strict=False),
-        totals.added_up(of_reserves, runs) if has_reserves else None,
-        analysis_totals.added_up(of_steps, names, runs, is_split=bool(by)) if analysis else None,
-        list(data_warnings(previous, current, scan(files))) if has_reserves else [],
-        notes,
-    )
+    of_reserves, of_steps, doubts = zip(*on_every_core(move, range(groups)), strict=True)
+    reserve, best_estimate, warnings = None, None, []
+    if has_reserves:
+        reserve = totals.added_up(of_reserves, runs)
+        warnings += data_warnings(previous, current, scan(files))
+    if analysis:
+        sums = _summed(pl.concat(of_steps), names)
+        best_estimate = analysis_totals.added_up(sums, names, runs, is_split=bool(by))
+        warnings += analysis_totals.doubts_in_words(
+            doubts, analysis.months, has_reserves=has_reserves
+        )
+    by_policy = scan(files).drop("likeness", strict=False)
+    return Movement(by_policy, reserve, best_estimate, warnings, notes)
+
+
+def _summed(steps: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    if (sums := analysis_totals.summed_by_group(steps)).height > MAX_GROUPS:
+        raise SeriatimError(
+            f"Grouping by {', '.join(names)} gives more than the limit of {MAX_GROUPS:,} "
+            "lines. Group more coarsely, or query policy_movements.parquet."
+        )
+    return sums
 
 
 def _left_out(runs: Sequence[StoredRun], months: int | None) -> list[str]:
@@ -111,11 +120,20 @@ def _labels(
             run.frame("policies").collect_schema().get(n)
             for run, n in zip(runs, stored, strict=True)
         ]
-        dtype = types[1] if types[0] in (None, types[1]) else pl.String()
+        dtype = _one_type({each for each in types if each is not None})
         for own, column, its_type in zip(found, stored, types, strict=True):
             cells = pl.lit(None) if its_type is None else pl.col(column)
-            own.append(cells.cast(dtype or pl.String).alias(f"group {at}"))
+            own.append(cells.cast(dtype).alias(f"group {at}"))
     return found
+
+
+def _one_type(types: set[pl.DataType]) -> pl.DataType:
+    """Numbers of two types stay numbers, so that 1 and 1.0 are one group. Other mixes are text."""
+    if len(types) == 1:
+        return types.pop()
+    if types and all(each.is_numeric() for each in types):
+        return pl.Int64() if all(each.is_integer() for each in types) else pl.Float64()
+    return pl.String()
 
 
 def _side_by_side(reserves: pl.DataFrame | None, steps: pl.DataFrame) -> pl.DataFrame:
