@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from tempfile import mkdtemp
 
+import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
@@ -15,6 +16,7 @@ import seriatim
 import twin
 import twin_analysis
 from seriatim.best_estimate.unit_values import UnitValues
+from seriatim.kernels.records import SHAPE
 from seriatim.reporting.movement import between_runs, matching
 from seriatim.reporting.movement.analysis_of_change import STEPS
 from seriatim.reporting.stored_run import StoredRun
@@ -232,7 +234,7 @@ def widened(rng, opening, closing):
     """With what the twin lacks: bonuses, dead annuitants, known survivors, paid-up policies,
     reinsurance, generational tables and look-ups. Returns each run's further settings."""
     plans = PLANS | {"SAVE": PLANS["SAVE"] | {"bonus_kind": "compound", "bonus_cash_values": 0.4}}
-    for policy in opening.rows.keys() & closing.rows.keys():
+    for policy in sorted(opening.rows.keys() & closing.rows.keys()):
         old, new = opening.rows[policy], closing.rows[policy]
         if old["plan"] == "SAVE":
             old["bonus"], new["bonus"] = rng.choice([(0.0, 30.0), (50.0, 50.0), (20.0, 90.0)])
@@ -295,6 +297,8 @@ def test_a_wide_book_in_which_nothing_changes_only_rolls_forward(months, is_dail
     opening, closing = some_pair(rng, months, 150)
     settings = widened(rng, opening, closing)[1]
     closing.rows = {p: row for p, row in closing.rows.items() if row["issue_date"] <= opening.day}
+    for row in closing.rows.values():  # nothing says whether a death fell within the deferral
+        row |= {"deferral": 0} if row["plan"] == "PENSION" else {}
     closing.by_plan, closing.is_daily = {}, is_daily
     closing.assumed |= {"curve": 0.04, "inflation": 0, "bonus_rate": 0, "lookup": []}
     found = movement(*(run_of(replace(closing, day=c.day), **settings) for c in (opening, closing)))
@@ -318,6 +322,17 @@ def test_an_empty_side_or_group(groups, basis, monkeypatch):
     ):
         assert_closes(found := movement(*runs), *runs)
         assert steps_that_moved(found) == steps
+
+
+def test_a_last_survivor_on_the_day_reads_no_memory_that_was_never_written(monkeypatch):
+    def dirty(*given, empty=np.empty, **more):
+        if (found := empty(*given, **more)).dtype == SHAPE:
+            found.view(np.uint8).fill(255)
+        return found
+
+    monkeypatch.setattr(np, "empty", dirty)
+    rows = endowments(status="last_survivor", issue_age_2=40, sex_2="female")
+    assert steps_that_moved(moved(rows, timing="daily")) == ROLL
 
 
 def test_integer_ids_match_the_same_ids_as_text():
