@@ -67,10 +67,8 @@ def movement(
         return of_reserves, of_steps, doubts
 
     of_reserves, of_steps, doubts = zip(*on_every_core(move, range(groups)), strict=True)
-    reserve, best_estimate, warnings = None, None, []
-    if has_reserves:
-        reserve = totals.added_up(of_reserves, runs)
-        warnings += data_warnings(previous, current, scan(files))
+    reserve, best_estimate = totals.added_up(of_reserves, runs) if has_reserves else None, None
+    warnings = list(data_warnings(previous, current, scan(files))) if has_reserves else []
     if analysis:
         sums = _summed(pl.concat(of_steps), names)
         best_estimate = analysis_totals.added_up(sums, names, runs, is_split=bool(by))
