@@ -68,7 +68,7 @@ def movement(
 
     of_reserves, of_steps, doubts = zip(*on_every_core(move, range(groups)), strict=True)
     reserve, best_estimate = totals.added_up(of_reserves, runs) if has_reserves else None, None
-    warnings = list(data_warnings(previous, current, scan(files))) if has_reserves else []
+    warnings = list(data_warnings(previous, current, scan(files) if has_reserves else None))
     if analysis:
         sums = _summed(pl.concat(of_steps), names)
         best_estimate = analysis_totals.added_up(sums, names, runs, is_split=bool(by))

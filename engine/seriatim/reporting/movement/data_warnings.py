@@ -16,13 +16,17 @@ _AMOUNTS = {
 }
 
 
-def data_warnings(previous: StoredRun, current: StoredRun, moved: pl.LazyFrame) -> Iterator[str]:
-    """`moved` is each policy's movement."""
+def data_warnings(
+    previous: StoredRun, current: StoredRun, moved: pl.LazyFrame | None
+) -> Iterator[str]:
+    """`moved` is each policy's movement in the reserve, if both runs have one."""
     if len({"exchange_rate" in run.columns.optional for run in (previous, current)}) > 1:
         yield (
             "Only one of the two runs has [exchange], so their amounts may be in different "
             "currencies. Value both in one reporting currency."
         )
+    if moved is None:
+        return
     for each in dict.fromkeys((*made_since(previous), *made_since(current))):
         if found := _first_and_stake(moved.filter(corrected=each.reason), "corrections"):
             yield f"{correction_in_words(each, found['count'])} {found['stake']}"

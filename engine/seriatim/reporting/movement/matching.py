@@ -142,10 +142,13 @@ def days_between(previous: StoredRun, current: StoredRun) -> int:
 
 
 def issued_since(previous: StoredRun, current: StoredRun, new: pl.DataFrame) -> pl.Series:
-    """Which closing policies were issued after the opening: by their dates, or else their years."""
+    """Which closing policies were issued after the opening: by their dates, months or years."""
     years = max(1, round(days_between(previous, current) / 365.25))
     found = new["duration"].fill_null(-1) < years
     if (opened := previous.conventions.valuation_date) and current.conventions.valuation_date:
+        if "duration_months" in new:
+            months = round(days_between(previous, current) * 12 / 365.25)
+            found = (new["duration_months"] <= months).fill_null(found)
         found = (new["issue_date"] > opened).fill_null(found)
     return found
 
