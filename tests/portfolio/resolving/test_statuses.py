@@ -101,6 +101,9 @@ def test_a_dead_annuitants_certain_payments_are_still_valued():
     run = value(rows)
     assert held(run) == approx([1000 * (1 + 1 / 1.045 + 1 / 1.045**2)])
     assert run.skipped["policy_id"].to_list() == ["P2", "P3"]
+    assert run.summary["warnings"] == []
+    (warning,) = value(book({"duration": 7, "deferral": 5}, **terms)).summary["warnings"]
+    assert "death during the deferral" in warning
 
 
 def test_a_life_that_outlasts_its_table_holds_the_death_benefit():

@@ -115,6 +115,11 @@ def _certain_income(draft: Draft, died: pl.Series) -> pl.Series:
     owed = died & ((draft["certain_years"] > 0) & running).fill_null(False)
     # One whose certain years cannot be read may be owed something, so it is rejected.
     owed |= died & pl.Series(draft.faulty(["deferral", "certain_years"]))
+    draft.warn(
+        owed & (start > 0).fill_null(False),
+        "{dead annuitant is|dead annuitants are} valued for certain payments that begin after a "
+        "deferral. A death during the deferral is owed nothing, so give it the status expired",
+    )
     draft.put("term", end.clip(1, MAX_TERM), owed)
     draft.put("term_months", None, owed)
     draft.put("status", "single", owed)
