@@ -73,6 +73,7 @@ def value(
     exchange: Section | None = None,
     best_estimate: Section | None = None,
     scenarios: Section | None = None,
+    other_reserves: Section | None = None,
     scenario: Names | None = None,
     basis: Sequence[Section] | None = None,
     lookup: Sequence[Section] | None = None,

@@ -28,6 +28,7 @@ from seriatim.settings.model import (
     Scenario,
     Settings,
 )
+from seriatim.settings.other_reserves import read_other_reserves
 from seriatim.settings.plan_keys import PLAN_KEYS, Plan, contradiction
 from seriatim.settings.section_reader import SectionReader
 from seriatim.settings.settings_files import read_document
@@ -36,7 +37,7 @@ from seriatim.wording import listed
 
 SECTIONS = (
     *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
-    *("curves", "best_estimate", "scenarios", "scenario", "formulas", "lookup"),
+    *("curves", "best_estimate", "scenarios", "scenario", "formulas", "lookup", "other_reserves"),
 )
 # The columns that may have codes, and how the meaning of a code is written.
 _CODE_MEANINGS: dict[str, values.Parser] = {
@@ -150,6 +151,7 @@ class _Reader(SectionReader):
     _best_estimate = read_best_estimate
     _curves = read_curves
     _scenarios = read_scenarios
+    _other_reserves = read_other_reserves
 
     def _scenario(self, given: Any) -> list[tuple[str, Scenario]]:
         lines = given if isinstance(given, list | tuple) else [given]

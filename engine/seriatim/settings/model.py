@@ -144,6 +144,14 @@ class Scenario:
 
 
 @dataclass(frozen=True)
+class OtherReserve:
+    """An entry of `[other_reserves]`, in the reporting currency. Only the report reads it."""
+
+    amount: float
+    note: str
+
+
+@dataclass(frozen=True)
 class NamedTable:
     """A `[mortality.NAME]` section. Each table in it is a file, a law or a name."""
 
@@ -357,6 +365,7 @@ class Settings:
     exchange: Mapping[str, float] = field(default_factory=dict)
     best_estimate: BestEstimate | None = None
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
+    other_reserves: Mapping[str, OtherReserve] = field(default_factory=dict)
 
     # The different words that the [[lookup]] tables give for each setting, once they are read.
     looked_up: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
