@@ -138,7 +138,8 @@ def nobody_alive(policies: pl.DataFrame) -> pl.Series:
 
 def _rows_schema(id_type: pl.DataType, *texts: str) -> pl.Schema:
     place = {"source_file": pl.String(), "source_row": pl.Int64(), "policy_id": id_type}
-    return pl.Schema({**place, **dict.fromkeys(texts, pl.String()), "sum_assured": pl.Float64()})
+    policy = {"sum_assured": pl.Float64(), "plan": pl.String()}
+    return pl.Schema({**place, **dict.fromkeys(texts, pl.String()), **policy})
 
 
 def rejects_schema(id_type: pl.DataType) -> pl.Schema:

@@ -53,7 +53,7 @@ class Ledger:
         sound = np.ones(policies.height, np.bool_)
         for skip in skips:
             if len(rows := np.flatnonzero(skip.rows & sound)):
-                self._skipped.append(_describe_skipped(policies[rows], skip))
+                self._skipped.append(self._describe_skipped(policies[rows], self._left[rows], skip))
                 sound[rows] = False
         wanted = sound.copy()
         for at, fault in enumerate(faults):
@@ -113,7 +113,28 @@ class Ledger:
             value=value,
             message=pl.concat_str(place, subject, pl.lit(f" {fault.message}")),
             sum_assured=_whole_sum(policies),
+            plan=self._plan(policies, rows),
         )
+
+    def _describe_skipped(
+        self, policies: pl.DataFrame, rows: NDArray[np.intp], skip: Skip
+    ) -> pl.DataFrame:
+        is_total = skip.reason == TOTAL_ROW
+        return policies.select(
+            *_WHERE_FROM,
+            reason=pl.lit(skip.reason),
+            note=pl.lit(skip.note, pl.String),
+            sum_assured=pl.lit(None, pl.Float64) if is_total else _whole_sum(policies),
+            plan=pl.lit(None, pl.String) if is_total else self._plan(policies, rows),
+        )
+
+    def _plan(self, policies: pl.DataFrame, rows: NDArray[np.intp]) -> pl.Expr:
+        """As the settings name it, or else as the file has it."""
+        plan = pl.col("plan").cast(pl.String) if "plan" in policies else pl.lit(None, pl.String)
+        if "plan" not in self._raw.cells:
+            return plan
+        written = as_text(self._raw.cells["plan"].gather(rows)).str.strip_prefix(NUMBER_MARK)
+        return plan.fill_null(pl.lit(written.str.head(80)))
 
 
 @cache
@@ -128,15 +149,6 @@ def _whole_sum(policies: pl.DataFrame) -> pl.Series:
     """For all of a row's policies and in the reporting currency, so that it can be added up."""
     scale = scale_of(policies)
     return policies["sum_assured"] if scale is None else policies["sum_assured"] * scale
-
-
-def _describe_skipped(policies: pl.DataFrame, skip: Skip) -> pl.DataFrame:
-    return policies.select(
-        *_WHERE_FROM,
-        reason=pl.lit(skip.reason),
-        note=pl.lit(skip.note, pl.String),
-        sum_assured=pl.lit(None, pl.Float64) if skip.reason == TOTAL_ROW else _whole_sum(policies),
-    )
 
 
 def _on_its_own(fault: Fault, earlier: Sequence[Fault]) -> Mask:
