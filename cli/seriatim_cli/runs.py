@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import seriatim
+from seriatim.reporting.report.numbers import UNITS
 from seriatim.wording import counted, n_policies, n_rows
 from seriatim_cli.options import PATH, json_flag, scenario_flag, setting_flags, settings_from
 from seriatim_cli.terminal import log, print_blocks, print_json, print_table, progress, say
@@ -58,6 +59,11 @@ def value(portfolio: tuple[str, ...], out: Path, as_json: bool, **flags: Any) ->
 @click.option(
     "--currency", metavar="NAME", help="What the amounts are in, such as USD. None is converted."
 )
+@click.option(
+    "--amounts-in",
+    type=click.Choice(list(UNITS), case_sensitive=False),
+    help="How the page shows amounts. Default: by the size of the book.",
+)
 @json_flag
 def report(
     run: Path,
@@ -66,12 +72,15 @@ def report(
     by: tuple[str, ...],
     company: str | None,
     currency: str | None,
+    amounts_in: str | None,
     as_json: bool,
 ) -> None:
     """Report on RUN, which must have been valued at a date or by duration."""
     from seriatim.reporting.report.writing import PAGE, WORKBOOK
 
-    written = seriatim.report(run, out, previous, ",".join(by), company=company, currency=currency)
+    written = seriatim.report(
+        run, out, previous, ",".join(by), company=company, currency=currency, amounts_in=amounts_in
+    )
     for warning in written.warnings:
         log.warning(warning)
     if as_json:

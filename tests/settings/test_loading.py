@@ -110,6 +110,22 @@ def test_which_methods_run(columns, settings, methods):
     assert value(book(**columns), **settings).paths.columns == ["policy_id", "t", *methods]
 
 
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"ibnr": 5}, "ibnr needs an amount, and a note"),
+        ({"ibnr": {"amount": 5}}, "ibnr needs an amount, and a note"),
+        ({"ibnr": {"amount": "1,250,000", "note": "x"}}, "no thousands separator"),
+        ({"ibnr": {"amount": float("nan"), "note": "x"}}, "not an amount of money"),
+        ({"ibnr": {"amuont": 5, "note": "x"}}, "Did you mean 'amount'"),
+        ({n: {"amount": 5, "note": "x"} for n in ("ibnr", "IBNR")}, "named like another"),
+    ],
+)
+def test_a_bad_other_reserve_is_refused_with_its_remedy(given, message):
+    with pytest.raises(seriatim.SeriatimError, match=message):
+        value(book(), other_reserves=given)
+
+
 def test_the_public_api_is_pinned():
     """Released programs rely on each of these. Add to them; never take away or rename."""
     signatures = {
@@ -126,7 +142,8 @@ def test_the_public_api_is_pinned():
     assert signatures == {
         "value": "portfolio, *out=None, *config=None, **settings",
         "read_run": "folder",
-        "report": "run, out=None, previous=None, by=None, *company=None, *currency=None",
+        "report": "run, out=None, previous=None, by=None, *company=None, *currency=None, "
+        "*amounts_in=None",
         "verify": "run",
         "explain": "run, policy_id, *method=None, *monthly=False",
         "compare": "a, b, by=None",

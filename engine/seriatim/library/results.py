@@ -15,6 +15,7 @@ from seriatim.library.runs import PathLike, Run, stored
 from seriatim.reporting import comparison
 from seriatim.reporting.explain import policy as explaining
 from seriatim.reporting.layouts.policy import explanation_blocks
+from seriatim.reporting.report.numbers import UNITS
 from seriatim.reporting.report.writing import PAGE, require_report_extra, write_report
 from seriatim.reporting.verify import checks as verifying
 from seriatim.settings import values
@@ -55,6 +56,7 @@ def report(
     *,
     company: str | None = None,
     currency: str | None = None,
+    amounts_in: str | None = None,
 ) -> Report:
     """Makes the reserve report of a run at a date.
 
@@ -64,6 +66,8 @@ def report(
         previous: An earlier run, for the movement.
         by: More columns to group by.
         company, currency: Labels for the report. No amount is converted.
+        amounts_in: "units", "thousands", "millions" or "billions", for the page alone. Without
+            it, the size of the book decides.
 
     >>> basis = dict(table="cso2017", interest="5%", valuation_date="2026-12-31")
     >>> run = seriatim.value(seriatim.sample(20), **basis)
@@ -71,16 +75,23 @@ def report(
     20
     """
     require_report_extra()
+    try:
+        unit = None if amounts_in is None else values.choice(tuple(UNITS))(amounts_in)
+    except ValueError as error:
+        raise SeriatimError(f"amounts_in {amounts_in!r} {error}") from None
     now, before = stored(run), None if previous is None else stored(previous)
     with TemporaryDirectory(prefix="seriatim-") as scratch:
         folder = Path(scratch if out is None else out)
-        made = write_report(now, folder, before, names_in(by), company=company, currency=currency)
+        made = write_report(
+            now, folder, before, names_in(by), company=company, currency=currency, amounts_in=unit
+        )
         tables = {name: exhibit.plain_rows for name, exhibit in made.exhibits.items()}
         if out is None:
             for name in made.files:
                 tables[name] = pl.read_parquet(folder / f"{name}.parquet", glob=False)
         page = (folder / PAGE).read_text("utf-8")
-    return Report(made.title, made.figures, made.warnings, tables, page)
+    warnings = [*made.first_page.notes, *made.warnings]
+    return Report(made.title, made.figures, warnings, tables, page)
 
 
 def verify(run: Run | PathLike) -> verifying.Verdict:

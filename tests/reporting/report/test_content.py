@@ -61,7 +61,7 @@ def test_the_reports_totals_equal_the_policy_files():
         [stored["reserve_crvm"].sum(), 0]
     )
     assert load_workbook(REPORT / "report.xlsx")["Standards"]["I11"].value == approx(held)
-    assert f"{held:,.0f}" in (REPORT / "report.html").read_text()
+    assert f">{held / 1000:,.0f}<" in (REPORT / "report.html").read_text()
 
 
 @given(policies(issue_date=None, duration=0), st.floats(0, 0.99))
@@ -97,20 +97,19 @@ class Page(HTMLParser):
         self.text.append(data)
 
 
-def test_a_users_text_stays_text_and_rejects_are_at_the_top():
+def test_a_users_text_stays_text():
     awkward = ["=1+1", "<b>x</b>", "http://example.com", "<script>x</script>"]
-    rows = [{"policy_id": text, "<i>": text} for text in awkward]
+    rows = [{"policy_id": text, "<i>": text, "plan": "A"} for text in awkward]
     rows[-1]["issue_age"] = 150
-    value(book(*rows, duration=5), keep="<i>", out=RUN)
-    write_report(RUN, REPORT, by=["<i>"])
+    rows += [{"plan": text} for text in awkward]
+    plans = {"A": {}} | {text: {"excluded": text} for text in awkward}
+    given = {text: {"amount": 1, "note": text} for text in awkward}
+    value(book(*rows, duration=5), keep="<i>", plans=plans, other_reserves=given, out=RUN)
+    seriatim.report(RUN, REPORT, by=["<i>"], currency=awkward[1], amounts_in="thousands")
     page = Page(REPORT / "report.html")
     assert set(awkward) <= set(page.text)
     assert not page.tags & {"b", "i", "script", "link", "img"}
     assert all(link.startswith("#") for link in page.links)
-    warning = next(
-        at for at, text in enumerate(page.text) if text.startswith("1 of 4 rows was rejected")
-    )
-    assert warning < page.text.index("Reserve held")
     cells = [
         cell for sheet in load_workbook(REPORT / "report.xlsx") for row in sheet for cell in row
     ]
@@ -134,7 +133,7 @@ def test_no_label_touches_an_axis(size):
     rows = pl.DataFrame({"line": list("abcde"), "amount": amounts}).with_columns(
         product="line", reserve_held="amount", scenario="line", reserve_held_change="amount"
     )
-    for draw in (charts.waterfall, charts.by_product, charts.tornado):
+    for draw in (charts.by_product, charts.tornado):
         (figure := draw(rows)).draw_without_rendering()
         (axes,) = figure.axes
         boxes = [label.get_window_extent() for label in axes.texts]

@@ -54,14 +54,18 @@ def control_exhibits(run: StoredRun) -> list[Exhibit]:
     tables = pl.DataFrame(
         manifest["tables"], dict.fromkeys(("name", "source", "sha256"), pl.String)
     )
-    made = f"Valued by Seriatim {manifest['versions']['seriatim']} at {manifest['created']}."
     return [
         *exhibits,
         Exhibit("basis", "Basis and conventions", _PRECEDENCE, _basis(run)),
         Exhibit("tables", "Mortality tables", "", tables),
-        Exhibit("inputs", "Input files", made, inputs),
+        Exhibit("inputs", "Input files", when_valued(run), inputs),
         *_what_was_read(run),
     ]
+
+
+def when_valued(run: StoredRun) -> str:
+    created = run.manifest["created"].replace("T", " at ").replace("+00:00", " UTC")
+    return f"Valued by Seriatim {run.manifest['versions']['seriatim']} on {created}."
 
 
 def _with_sheet(file: dict[str, Any]) -> str:

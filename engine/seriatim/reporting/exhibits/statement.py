@@ -1,5 +1,5 @@
 """The reserve held as a statement sets it out: life insurance apart from annuities, gross and net
-of reinsurance, and beside the previous run's."""
+of reinsurance, and beside the previous run's. Any other reserves stand apart, beneath it."""
 
 import polars as pl
 
@@ -11,6 +11,7 @@ from seriatim.reporting.exhibits.exhibit import (
     in_words,
     issue_years,
 )
+from seriatim.reporting.exhibits.other_reserves import GIVEN, side_by_side
 from seriatim.reporting.exhibits.summaries import row_amounts, standard_keys, sums_by
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.vocabulary import EXTRA_AMOUNTS
@@ -50,6 +51,20 @@ def _lines(run: StoredRun) -> pl.DataFrame:
     return pl.concat([basic, *extras], how="diagonal")
 
 
+def _given(run: StoredRun, previous: StoredRun | None) -> pl.DataFrame:
+    """The other reserves. None of them is ceded."""
+    now, before = (pl.col(name).fill_null(0.0) for name in ("amount", "previous"))
+    return side_by_side(run, previous).with_columns(
+        business=pl.lit(GIVEN),
+        line="name",
+        gross=now,
+        ceded=0.0,
+        net=now,
+        previous_gross=before,
+        previous_net=before,
+    )
+
+
 def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
     rows, amounts = _lines(run), ["gross"]
     has_ceded = any("ceded_share" in each.columns.optional for each in (run, previous) if each)
@@ -75,7 +90,17 @@ def statement(run: StoredRun, previous: StoredRun | None, note: str) -> Exhibit:
             parts += [own, subtotal]
             subtotals.append(sum(map(len, parts)) - 1)
     total = {"line": "Reserve held"} | {name: rows[name].sum() for name in amounts}
-    title, shown = "The reserve held", pl.concat(parts, how="diagonal")
+    title = "The reserve held"
+    if (given := _given(run, previous).select("business", "line", *amounts)).height:
+        subtotal = given.select(pl.sum(*amounts), business=pl.lit(GIVEN), line=pl.lit("Total"))
+        subtotals.append(sum(map(len, parts)))
+        parts += [pl.DataFrame([total]), given, subtotal]
+        subtotals.append(sum(map(len, parts)) - 1)
+        both = pl.concat([each.select(amounts) for each in (rows, given)])
+        total = {"line": "Grand total"} | both.sum().row(0, named=True)
+        title = "The reserve held, and other reserves"
+        note += " The other reserves were given, not computed, and are in the grand total alone."
+    shown = pl.concat(parts, how="diagonal_relaxed")
     return Exhibit(
         "statement", title, note, shown, total, subtotals=tuple(subtotals), sections="business"
     )

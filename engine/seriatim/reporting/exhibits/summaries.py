@@ -87,6 +87,21 @@ def group_keys(run: StoredRun, by: Sequence[str]) -> dict[str, pl.Expr]:
     return {name: pl.col(name) for name in by}
 
 
+def row_sizes(run: StoredRun) -> dict[str, pl.Expr]:
+    """Each row's count of policies, and its sum assured in the reporting currency."""
+    columns, one_each = run.columns, pl.col("standing").is_not_null().cast(pl.Int64)
+    count = columns.stored("policy_count") if "policy_count" in columns.optional else one_each
+    if "rider" in columns.optional:
+        count *= (columns.stored("rider") != "yes").cast(pl.Int64)
+    return {"policies": count, "sum_assured": columns.scaled("sum_assured")}
+
+
+def in_force_sums(run: StoredRun, amounts: Mapping[str, pl.Expr]) -> dict[str, float]:
+    rows = run.frame("policies").filter(standing="in_force")
+    sums = rows.select(**{name: amount.sum() for name, amount in amounts.items()})
+    return sums.collect(engine="streaming").row(0, named=True)
+
+
 def row_amounts(run: StoredRun) -> dict[str, pl.Expr]:
     """What each row adds to a group, in the reporting currency."""
     columns, (usual, *others) = run.columns, run.report_methods
@@ -94,13 +109,8 @@ def row_amounts(run: StoredRun) -> dict[str, pl.Expr]:
     for method in others:
         is_its_method = columns.stored("report_method") == method
         reserve = pl.when(is_its_method).then(f"reserve_{method}").otherwise(reserve)
-    one_each = pl.col("policy_id").is_not_null().cast(pl.Int64)
-    count = columns.stored("policy_count") if "policy_count" in columns.optional else one_each
-    if "rider" in columns.optional:
-        count *= (columns.stored("rider") != "yes").cast(pl.Int64)
     return {
-        "policies": count,
-        "sum_assured": columns.scaled("sum_assured"),
+        **row_sizes(run),
         "reserve": reserve,
         **{name: pl.col(name) for name in (*run.conventions.extra_amounts, "reserve_held")},
     }

@@ -98,12 +98,6 @@ def save(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-def _bars(axes: Axes, amounts: Sequence[float], **style: Any) -> None:
-    bars = axes.barh(range(len(amounts)), amounts, height=0.62, **{"color": ACCENT, **style})
-    axes.bar_label(bars, [f"{round(amount):,}".replace("-", "−") for amount in amounts], padding=4)
-    axes.use_sticky_edges = min(amounts, default=0) >= 0 and "left" not in style
-
-
 def _columns(axes: Axes, years: Any, starts: Any, amounts: Any, **style: Any) -> None:
     """Upright bars, as one collection, which is far quicker to draw than a patch for each."""
     x = np.add.outer(years, (-0.4, -0.4, 0.4, 0.4))
@@ -133,7 +127,10 @@ def _with_room_for_labels(figure: Figure, axes: Axes) -> Figure:
 @_styled
 def by_product(rows: pl.DataFrame) -> Figure:
     figure, axes = _axes(0.9 + 0.38 * rows.height, rows["product"].to_list())
-    _bars(axes, rows["reserve_held"].to_list())
+    amounts = rows["reserve_held"].to_list()
+    bars = axes.barh(range(len(amounts)), amounts, height=0.62, color=ACCENT)
+    axes.bar_label(bars, [short(amount) for amount in amounts], padding=4)
+    axes.use_sticky_edges = min(amounts, default=0) >= 0
     axes.set_xlabel("Reserve held")
     return _with_room_for_labels(figure, axes)
 
@@ -156,19 +153,6 @@ def run_off(rows: pl.DataFrame) -> Figure:
     axes.margins(x=0)
     axes.set(xlabel="Years after the valuation date", ylabel="Expected basic reserve")
     return figure
-
-
-@_styled
-def waterfall(rows: pl.DataFrame) -> Figure:
-    """The steps between the opening and closing reserves."""
-    rows = rows[1:-1].filter(pl.col("amount").round() != 0)
-    figure, axes = _axes(1.1 + 0.29 * rows.height, [*rows["line"], "Change in reserve"])
-    steps = rows["amount"].to_numpy()
-    amounts = [*steps, float(steps.sum())]
-    colours = [*(ACCENT if step >= 0 else FALL for step in steps), INK]
-    starts = [*(np.cumsum(steps) - steps), 0.0]
-    _bars(axes, amounts, left=starts, color=colours)
-    return _with_room_for_labels(figure, axes)
 
 
 @_styled

@@ -1,4 +1,4 @@
-"""What the reserve report says: its exhibits, their notes, and the warnings at its top."""
+"""What the reserve report says: its exhibits, their notes, and its warnings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from seriatim.methods import METHODS
 from seriatim.mortality.builtin import BUILT_IN
 from seriatim.reporting.exhibits.best_estimate import best_estimate_exhibits
 from seriatim.reporting.exhibits.controls import control_exhibits
+from seriatim.reporting.exhibits.currencies import currency_exhibits, reporting_currency
 from seriatim.reporting.exhibits.exhibit import (
     FIRST_YEAR,
     METHOD_TITLE,
@@ -20,10 +21,16 @@ from seriatim.reporting.exhibits.exhibit import (
     issue_years,
     summed,
 )
+from seriatim.reporting.exhibits.headlines import figures_of, headlines
+from seriatim.reporting.exhibits.left_out import LeftOut
 from seriatim.reporting.exhibits.movement import movement_exhibits
+from seriatim.reporting.exhibits.other_reserves import given_in, other_reserve_exhibits
+from seriatim.reporting.exhibits.premiums import premiums_in_words
 from seriatim.reporting.exhibits.statement import statement
 from seriatim.reporting.exhibits.summaries import LARGEST, Summaries, summarise
-from seriatim.reporting.movement.between_runs import Movement, movement
+from seriatim.reporting.movement.between_runs import movement
+from seriatim.reporting.report.first_page import first_page
+from seriatim.reporting.report.sections import in_order
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.wording import IDS_SHOWN, at_stake, counted, n_rows
 
@@ -47,46 +54,57 @@ def build_report(
                 f"{each.name} has reserve paths but no reserve at a date. Value it with "
                 "--valuation-date, or with a `duration` column."
             )
-        if previous and not each.methods:
-            raise SeriatimError(
-                f"{each.name} has the best estimate alone, and the movement is of the reserve "
-                "held. Value it with a table and an interest, or leave out --previous."
-            )
-    rules, totals = run.conventions, run.manifest["totals"]
-    whose = "reporting" if "exchange_rate" in rules.optional_columns else "portfolio's"
-    title, subtitle = "Best estimate", f"Amounts are in {currency or f'the {whose} currency'}."
-    figures: dict[str, float] = {}
-    moved = None
     exhibits = list(best_estimate_exhibits(run, by))
+    title, subtitle = "Best estimate", ""
     if run.methods:
         sums = summarise(run, by)
-        if previous:
-            with previous.reading(run):
-                moved = movement(previous, run, scratch, by)
-        figures, opening = _reserves(run, previous, sums, moved)
+        with (previous or run).reading(run):
+            opening = _reserves(run, previous, sums)
         exhibits = [*opening, *exhibits, *_breakdowns(run, sums, by)]
-        is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
-        timing = rules.timing if is_timed else "terminal"
-        titles = " and ".join(METHODS[method].title for method in run.report_methods)
-        title, subtitle = "Life reserves", f"{titles}, {timing} reserves. {subtitle}"
-        if "annuity" in sums.products["product"]:
-            subtitle += " An annuity's sum assured is its yearly income."
-    if run.assumptions:
-        figures["Best estimate"] = totals["best_estimate"]
-        if rules.ceded_flows:
-            figures["Best estimate net of reinsurance"] = totals["best_estimate_net"]
-        figures |= {"Margin": totals["margin"]} if run.assumptions.settings.margin else {}
-    exhibits += control_exhibits(run)
+        title, subtitle = "Life reserves", _subtitle(run, sums)
+    figures, left_out = figures_of(run), LeftOut.of(run)
+    moved = figures_before = left_out_before = None
+    if previous:
+        with previous.reading(run):
+            moved = movement(previous, run, scratch, by)
+            figures_before, left_out_before = figures_of(previous), LeftOut.of(previous)
+        exhibits += movement_exhibits(moved, f"From {_as_at(previous)} to {_as_at(run)}.")
+    exhibits += [
+        headlines(run, figures, previous, figures_before),
+        *other_reserve_exhibits(run, previous),
+        *currency_exhibits(run),
+        *left_out.exhibits(),
+        *control_exhibits(run),
+    ]
     titled = {name: each for one in (previous, run) if one for name, each in _table_titles(one)}
+    named = {each.name: replace(each, table_titles=titled) for each in in_order(exhibits)}
+    warnings = [*_warnings(run, previous), *(moved.warnings if moved else ())]
+    notes = moved.notes if moved else []
     return Report(
         company,
         f"{title} at {_as_at(run)}",
         subtitle,
-        figures,
-        [*_warnings(run, previous), *(moved.warnings if moved else ())],
-        {exhibit.name: replace(exhibit, table_titles=titled) for exhibit in exhibits},
+        currency or reporting_currency(run),
+        figures | _changes(figures, figures_before or {}),
+        warnings,
+        first_page(run, named, left_out, left_out_before, notes, len(warnings)),
+        named,
         {"policy_movements": moved.by_policy} if moved and moved.by_policy is not None else {},
     )
+
+
+def _subtitle(run: StoredRun, sums: Summaries) -> str:
+    rules = run.conventions
+    is_timed = rules.valuation_date or "duration_months" in rules.optional_columns
+    titles = " and ".join(METHODS[method].title for method in run.report_methods)
+    words = f"{titles}, {rules.timing if is_timed else 'terminal'} reserves."
+    has_annuities = "annuity" in sums.products["product"]
+    return words + " An annuity's sum assured is its yearly income." * has_annuities
+
+
+def _changes(now: dict[str, float], before: dict[str, float]) -> dict[str, float]:
+    labels = {"Reserve held": "Change in reserve", "Best estimate": "Change in best estimate"}
+    return {label: now[n] - before[n] for n, label in labels.items() if n in now and n in before}
 
 
 def _table_titles(run: StoredRun) -> Iterator[tuple[str, str]]:
@@ -98,27 +116,15 @@ def _table_titles(run: StoredRun) -> Iterator[tuple[str, str]]:
             yield name, title
 
 
-def _reserves(
-    run: StoredRun, previous: StoredRun | None, sums: Summaries, moved: Movement | None
-) -> tuple[dict[str, float], list[Exhibit]]:
-    """The headline figures of the reserve held, and the exhibits that open the report."""
-    totals = run.manifest["totals"]
-    exhibits = [_standards(run, sums), _methods(sums)]
-    figures = {
-        "Reserve held": totals["reserve_held"],
-        "Policies in force": sums.products["policies"].sum(),
-        "Sum assured in force": float(sums.products["sum_assured"].sum()),
-    }
+def _reserves(run: StoredRun, previous: StoredRun | None, sums: Summaries) -> list[Exhibit]:
+    standards, earlier = _standards(run, sums), previous if previous and previous.methods else None
+    exhibits = [standards, _methods(sums)]
     if sums.reinsurance is not None:
-        exhibits.insert(1, _reinsurance(sums.reinsurance))
-        figures |= {"Ceded": totals["reserve_ceded"], "Net of reinsurance": totals["reserve_net"]}
-    if previous and moved:
-        exhibits[1:1] = movement_exhibits(moved, f"From {_as_at(previous)} to {_as_at(run)}.")
-        opening = previous.manifest["totals"]["reserve_held"]
-        figures["Change in reserve"] = totals["reserve_held"] - opening
-    if previous or sums.reinsurance is not None or "annuity" in sums.products["product"]:
-        exhibits.insert(0, statement(run, previous, exhibits[0].note))
-    return figures, exhibits
+        exhibits.append(_reinsurance(sums.reinsurance))
+    says_more = sums.reinsurance is not None or "annuity" in sums.products["product"]
+    if earlier or says_more or given_in(run):
+        exhibits.append(statement(run, earlier, standards.note))
+    return exhibits
 
 
 def _warnings(run: StoredRun, previous: StoredRun | None) -> list[str]:
@@ -158,15 +164,9 @@ def _standards(run: StoredRun, sums: Summaries) -> Exhibit:
     extras = pl.DataFrame({"line": lines, "reserve": reserves})
     rows = pl.concat([basic, extras.with_columns(in_words("line"))], how="diagonal")
     totals = run.manifest["totals"]
-    note = "Policies in force, by the basis on which each is valued."
-    if totals["unearned_premium"]:
-        note += (
-            f" The basic reserve allows for unearned premiums of {totals['unearned_premium']:,.0f}."
-        )
+    note = "Policies in force, by the basis on which each is valued." + premiums_in_words(run)
     if totals.get("bonus_reserve"):
         note += f" The basic reserve includes {totals['bonus_reserve']:,.0f} for declared bonuses."
-    if totals["net_deferred_premium"]:
-        note += f" Net deferred premiums of {totals['net_deferred_premium']:,.0f} are not deducted."
     total = summed(rows, "Reserve held", amounts)
     return Exhibit("standards", "Reserves by valuation standard", note, rows, total)
 

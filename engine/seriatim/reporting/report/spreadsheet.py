@@ -1,15 +1,18 @@
-"""The report as an Excel workbook: a summary, and a sheet for each exhibit."""
+"""The report as an Excel workbook: a summary, its contents, a sheet for each exhibit, and the
+warnings. Every amount is in full."""
 
-import math
 from pathlib import Path
 from typing import Any
 
 from xlsxwriter import Workbook
 
 from seriatim.reporting.exhibits.exhibit import Exhibit, Report
-from seriatim.reporting.report.charts import ACCENT, FALL, INK, RULE
+from seriatim.reporting.report.charts import ACCENT, INK, RULE
+from seriatim.reporting.report.first_page import APPENDIX
+from seriatim.reporting.report.sections import FIRST_PAGE, in_sections
+from seriatim.reporting.report.sheet_parts import NOTE, new_sheet, paragraph, table
+from seriatim.reporting.report.summary_sheet import write_summary
 
-_NUMBER_FORMATS = {"amount": "#,##0", "percent": "0.00##%", "plain": "General", "text": "@"}
 # For each charted exhibit: the type of chart, and the columns of its categories and values.
 _CHARTS = {
     "products": ("column", "product", "reserve_held"),
@@ -17,99 +20,55 @@ _CHARTS = {
     "run_off": ("area", "years_ahead", "reserve"),
     "cash_flows": ("column", "year", "net_outgo"),
 }
-_RULED = {"bottom": 1, "bottom_color": RULE}
 _HEADER_ROW = 3
 _WIDEST = 70
 
 
 def write_workbook(report: Report, target: Path) -> None:
+    sections = in_sections(report.exhibits.values())
+    del sections[FIRST_PAGE]
     with target.open("wb") as file, Workbook(file, {"nan_inf_to_errors": True}) as book:
-        _summary(book, report)
-        for exhibit in report.exhibits.values():
-            _exhibit(book, exhibit)
+        write_summary(book, report)
+        _contents(book, sections, has_warnings=bool(report.warnings))
+        for exhibits in sections.values():
+            for exhibit in exhibits:
+                _exhibit(book, exhibit)
+        if report.warnings:
+            _warnings(book, report.warnings)
 
 
-def _sheet(book: Any, name: str, title: str) -> Any:
-    sheet = book.add_worksheet(name)
-    sheet.hide_gridlines(2)
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
-    sheet.set_footer("&L&A&RPage &P of &N")
-    large = book.add_format({"bold": True, "font_size": 16, "font_color": INK})
-    sheet.write_string(0, 0, title, large)
-    sheet.set_row(0, 26)
-    return sheet
+def _contents(book: Any, sections: dict[str, list[Exhibit]], *, has_warnings: bool) -> None:
+    sheet, row = new_sheet(book, "Contents", "Contents"), 0
+    sheet.set_portrait()
+    sheet.fit_to_pages(1, 1)
+    sheet.set_column(0, 0, 80)
+    heading = book.add_format({"bold": True, "font_color": INK})
+    for number, (title, exhibits) in enumerate(sections.items(), 1):
+        sheet.write_string(row := row + 2, 0, f"{number}. {title}", heading)
+        for each in exhibits:
+            sheet.write_url(row := row + 1, 0, f"internal:'{each.tab}'!A1", string=each.title)
+    if has_warnings:
+        sheet.write_url(row + 2, 0, "internal:'Warnings'!A1", string=APPENDIX)
 
 
-def _paragraph(sheet: Any, row: int, widths: list[int], text: str, style: Any) -> None:
-    sheet.merge_range(row, 0, row, len(widths) - 1, "", style)
-    sheet.write_string(row, 0, text, style)
-    sheet.set_row(row, 15 * math.ceil(len(text) / sum(widths)) + 3)
-
-
-def _summary(book: Any, report: Report) -> None:
-    sheet = _sheet(book, "Summary", ": ".join(filter(None, (report.company, report.title))))
-    widths = [52, 30]
-    for at, width in enumerate(widths):
-        sheet.set_column(at, at, width)
-    _paragraph(sheet, 1, widths, report.subtitle, _note_style(book))
-    row = 3
-    alert = book.add_format({"font_color": FALL, "bold": True, "text_wrap": True, "valign": "top"})
-    for warning in report.warnings:
-        _paragraph(sheet, row, widths, warning, alert)
-        row += 2
-    figure = book.add_format({"font_size": 13, "num_format": "#,##0", **_RULED})
-    for label, amount in report.figures.items():
-        sheet.write_string(row, 0, label, figure)
-        sheet.write_number(row, 1, amount, figure)
-        row += 1
-    for exhibit in report.exhibits.values():
-        row += 1
-        sheet.write_url(row, 0, f"internal:'{exhibit.tab}'!A1", string=exhibit.title)
-
-
-def _note_style(book: Any) -> Any:
-    return book.add_format({"font_color": "#566370", "text_wrap": True, "valign": "top"})
+def _warnings(book: Any, warnings: list[str]) -> None:
+    sheet, width = new_sheet(book, "Warnings", APPENDIX), 95
+    sheet.set_column(0, 0, width)
+    for at, warning in enumerate(warnings, 1):
+        paragraph(book, sheet, 2 * at, [width], warning, {})
 
 
 def _exhibit(book: Any, exhibit: Exhibit) -> None:
-    sheet = _sheet(book, exhibit.tab, exhibit.title)
-    widths = []
-    for at, cells in enumerate(exhibit.shown_rows):
-        kind, heading = exhibit.kind(cells.name), exhibit.heading(cells.name)
-        side = "left" if kind == "text" or not at else "right"
-        base = {"align": side, "indent": 1, "valign": "top", "text_wrap": True}
-        base |= {"num_format": _NUMBER_FORMATS[kind], **_RULED}
-        header = book.add_format(base | {"bold": True, "font_color": "white", "bg_color": INK})
-        plain = book.add_format(base)
-        strong = book.add_format(base | {"bold": True, "bg_color": "#f1f5f8"})
-        sheet.write_string(_HEADER_ROW, at, heading, header)
-        values = [*cells.to_list(), *([exhibit.total.get(cells.name)] if exhibit.total else [])]
-        width = len(heading)
-        for index, value in enumerate(values):
-            style = strong if index in exhibit.strong or index == len(cells) else plain
-            width = max(width, _cell(sheet, _HEADER_ROW + 1 + index, at, value, kind, style))
-        widths.append(min(width + 5, _WIDEST + 5))
-        sheet.set_column(at, at, widths[-1])
+    sheet = new_sheet(book, exhibit.tab, exhibit.title)
+    widths = [min(width, _WIDEST) + 5 for width in table(book, sheet, _HEADER_ROW, exhibit)]
+    for at, width in enumerate(widths):
+        sheet.set_column(at, at, width)
     if exhibit.note:
-        _paragraph(sheet, 1, widths, exhibit.note, _note_style(book))
+        paragraph(book, sheet, 1, widths, exhibit.note, NOTE)
     sheet.freeze_panes(_HEADER_ROW + 1, 0)
     sheet.repeat_rows(_HEADER_ROW)
     if exhibit.name in _CHARTS and exhibit.rows.height:
         _chart(book, sheet, exhibit)
-
-
-def _cell(sheet: Any, row: int, column: int, value: Any, kind: str, style: Any) -> int:
-    """Writes by type, so that no text becomes a formula or a link. Returns its width."""
-    if value is None:
-        sheet.write_blank(row, column, None, style)
-        return 0
-    # Excel keeps 15 digits, which would change a long numeric id.
-    if isinstance(value, str) or kind == "text" or (kind == "plain" and abs(value) >= 1e11):
-        sheet.write_string(row, column, str(value), style)
-        return len(str(value))
-    sheet.write_number(row, column, value, style)
-    return len(f"{value:,.0f}")
 
 
 def _chart(book: Any, sheet: Any, exhibit: Exhibit) -> None:

@@ -8,19 +8,12 @@ from tempfile import TemporaryDirectory
 from seriatim.errors import SeriatimError, require_extra
 from seriatim.reporting.exhibits.exhibit import Report
 from seriatim.reporting.report.content import build_report
+from seriatim.reporting.report.sections import TABLES
 from seriatim.reporting.stored_run import StoredRun
 from seriatim.storage.durable import move
 from seriatim.storage.folder import check_outside_runs
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
-# A report has these only at times, so an earlier one's must not be left beside a later one.
-_OCCASIONAL = (
-    *("standards", "methods", "products", "issue_years", "run_off", "largest"),
-    *("statement", "analysis", "in_force", "largest_changes", "policy_movements"),
-    *("movement", "reinsurance", "plans", "groups"),
-    *("best_estimate", "adequacy", "zero_floor", "cash_flows", "scenarios"),
-    *("columns", "table_ages", "rejects_by_reason", "rejects"),
-)
 
 
 def require_report_extra() -> None:
@@ -35,6 +28,7 @@ def write_report(
     *,
     company: str | None = None,
     currency: str | None = None,
+    amounts_in: str | None = None,
 ) -> Report:
     from seriatim.reporting.report.page import write_page
     from seriatim.reporting.report.spreadsheet import write_workbook
@@ -49,11 +43,12 @@ def write_report(
         draft.mkdir()
         with ThreadPoolExecutor(1) as aside:
             tables = aside.submit(_write_tables, report, draft)
-            write_page(report, draft / PAGE)
+            write_page(report, draft / PAGE, amounts_in)
             write_workbook(report, draft / WORKBOOK)
             tables.result()
         out.mkdir(exist_ok=True)
-        for name in _OCCASIONAL:
+        # An earlier report's tables must not be left beside a later one that lacks them.
+        for name in (*TABLES, "policy_movements"):
             (out / f"{name}.parquet").unlink(missing_ok=True)
         for file in draft.iterdir():
             move(file, out / file.name)
