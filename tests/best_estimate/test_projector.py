@@ -285,9 +285,8 @@ def test_every_command_on_a_run_of_the_best_estimate_alone():
     total = command_json("value", *given, "--out", RUN)["totals"]["best_estimate"]
     assert "which discount to the present values" in command("verify", RUN).stdout
     assert "equal the stored ones" in command("explain", RUN, "P1").stdout
-    assert command_json("report", RUN, "--out", REPORT)["figures"] == {"Best estimate": total}
-    refused = command("report", RUN, "--out", REPORT, "--previous", RUN, status=1)
-    assert "best estimate alone" in refused.stderr
+    figures = command_json("report", RUN, "--out", REPORT, "--previous", RUN)["figures"]
+    assert (figures["Best estimate"], figures["Change in best estimate"]) == (total, 0)
     assert f"{total:,.0f}" in command("bench", *given, "--repeats", 1, "--plot", "b.svg").stdout
 
 

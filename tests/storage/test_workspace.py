@@ -141,6 +141,14 @@ def test_batches_are_kept_only_if_nothing_has_changed(change):
     assert beside_the_run() == ["run"]
 
 
+def test_a_change_to_the_other_reserves_alone_keeps_the_batches():
+    book({}, {}).write_parquet("p.parquet")
+    interrupt("p.parquet")
+    given = {"ibnr": {"amount": 7, "note": "Late"}}
+    found = value("p.parquet", out=OUT, batch_size=1, resume=True, other_reserves=given).summary
+    assert (found["batches_resumed"], found["settings"]["other_reserves"]) == (1, given)
+
+
 def test_two_runs_aimed_at_one_folder_do_not_mix():
     with under_way() as process:
         process.send_signal(signal.SIGSTOP)

@@ -104,7 +104,8 @@ def what_was_asked(
 
 def fingerprint(asked: dict[str, Any]) -> str:
     """Two runs with one fingerprint write the same batches."""
-    settings = {key: value for key, value in asked["settings"].items() if key not in INCIDENTAL}
+    in_no_batch = (*INCIDENTAL, "other_reserves")
+    settings = {key: value for key, value in asked["settings"].items() if key not in in_no_batch}
     return hashlib.sha256(to_json(asked | {"settings": settings}).encode()).hexdigest()
 
 
