@@ -57,9 +57,9 @@ def describe(contract: Contract, interest: float, shape: Record) -> None:
     shape.last_share = instalments_in(last_months, contract.m) / contract.m
     shape.last_length = last_months / 12
     shape.income_frequency = whole(terms.income_frequency, 1)
-    shape.reversion = given(terms.reversion, 1.0)
+    shape.certain_until, shape.reversion, shape.in_arrears, shape.certain_a1 = 0, 1.0, False, 0.0
     if shape.is_annuity:
-        shape.certain_until = certain_until(terms)
+        shape.certain_until, shape.reversion = certain_until(terms), given(terms.reversion, 1.0)
         shape.in_arrears = terms.income_timing == ARREARS
         shape.certain_a1 = instalments_certain(shape.interest, int64(shape.income_frequency))[0]
         if shape.in_arrears:
