@@ -88,12 +88,12 @@ def _joint_life(spec: Record, ages: Records) -> None:
 
 
 @formula
-def died_by(spec: Record, hazards: Floats, t: int, span: int) -> float:
-    """On a law, the chance of dying within one of the SPANS of a set's year t."""
+def hazard_over(spec: Record, hazards: Floats, t: int, span: int) -> float:
+    """On a law, ∫μ over one of the SPANS of a set's year t."""
     hazard = spec.rating * hazards[spec.hazards + t, span]
     if spec.life >= 0:
         hazard += spec.rating_2 * hazards[spec.hazards_2 + t, span]
-    return -math.expm1(-hazard)
+    return float(hazard)
 
 
 @formula
@@ -103,7 +103,7 @@ def _exact_year(spec: Record, hazards: Floats, m: int, t: int, q: float) -> tupl
     a1 = by_period = dead = 0.0
     for j in range(m):
         a1 += math.exp(-delta * j / m) * (1.0 - dead) / m
-        later = died_by(spec, hazards, t, (j + 1) * 12 // m)
+        later = -math.expm1(-hazard_over(spec, hazards, t, (j + 1) * 12 // m))
         by_period += math.exp(-delta * (j + 1) / m) * (later - dead)
         dead = later
     if spec.claims == END_OF_PERIOD:
@@ -112,7 +112,7 @@ def _exact_year(spec: Record, hazards: Floats, m: int, t: int, q: float) -> tupl
     if spec.claims == IMMEDIATE:  # integrated by parts, which keeps the digits of a small q
         for span in range(13, len(SPANS)):
             weight = _SPAN_WEIGHTS[span] * delta * math.exp(-delta * SPANS[span])
-            c1 += weight * died_by(spec, hazards, t, span)
+            c1 -= weight * math.expm1(-hazard_over(spec, hazards, t, span))
     return a1, c1
 
 

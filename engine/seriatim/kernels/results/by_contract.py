@@ -28,6 +28,7 @@ from seriatim.kernels.results.daily import (
     daily_reserve,
     moment_of,
     on_the_day,
+    premium_period,
     rest_of_year,
     still_owed,
     value_stretch,
@@ -77,16 +78,12 @@ def _with_bonus(now: InYear, bonus: float) -> InYear:
 
 @routine
 def _paid_up_year(
-    ages: Records,
-    shape: Record,
-    years: Records,
-    expense: float,
-    t: int,
-    now: Weights,
-    later: Weights,
+    units: Units, shape: Record, expense: float, t: int, now: Weights, later: Weights
 ) -> Year:
-    """A policy year as it would be with no more premiums: B(t) − S(t) and B(t + 1), each with the
-    value of the yearly expense γ. Whoever lasts to the end of the term is paid B(n)."""
+    """A policy year as it would be with no more premiums, and so no lapses: B(t) − S(t) and
+    B(t + 1), each with the value of the yearly expense γ. `shape` has the method's own basis.
+    Whoever lasts to the end of the term is paid B(n)."""
+    ages, years = units.ages, units.years[shape.first_year :]
     n, start, end = int64(shape.n), 0.0, 0.0
     for life in range(shape.lives):
         total = age_of(ages, shape, life, n).D * years[n]["survival"]
@@ -150,13 +147,9 @@ def _on_a_straight_line(
         later = Weights(0.0 if now.later == NOBODY else 1.0, 0.0, 0.0)
         if now.later != NOBODY and t + 1 < shape.n:
             later = weights_at(units.ages, shape, now.later, t + 1)
-        expense, years = (
-            _expense(units, contracts, now.number, report),
-            units.years[shape.first_year :],
-        )
-        start, end, premium = _paid_up_year(
-            units.ages, shape, years, expense, t, now.weights, later
-        )
+        basis = basis_of(units, now.number, basic.column)
+        expense = _expense(units, contracts, now.number, report)
+        start, end, premium = _paid_up_year(units, basis, expense, t, now.weights, later)
         year = Year(start, end + now.places.paid_at_end, premium)
         paid_up = between(now.gone, year, now.values.yearly_income) + now.beside
     to_run = 0.0 if when.timing == TERMINAL else 0.5 if when.timing == MEAN else 1.0 - when.s
@@ -190,7 +183,7 @@ def _cover_paid_for(
     units: Units, contracts: Contracts, shape: Record, w: Weights, when: Record, rest: Stretch
 ) -> float:
     """The claims until the next premium is due, or if this year has no more, until its end."""
-    t, at, step = int64(when.t), moment_of(when), 12 // int64(shape.m)
+    t, at, step = int64(when.t), moment_of(when), premium_period(contracts, shape)
     year, due = units.years[shape.first_year + t], (at.begun + step - 1) // step * step
     if year.pattern == 0.0 or due >= year_end(shape, t).months:
         return rest.claims
@@ -232,19 +225,17 @@ def _on_the_day(
     cost, on_gross, paid_up = 0.0, -math.inf, -math.inf
     if rules.tabular_cost_excess:
         cost = _cover_paid_for(units, contracts, basis, w, when, its_rest)
-    years, fee = (
-        units.years[shape.first_year :],
-        policies.policy_fee[index] / policies.sum_assured[index],
-    )
+    fee = policies.policy_fee[index] / policies.sum_assured[index]
     if rules.deficiency_reserve and may_fall_short(units, now, basic.column, fee):
+        years = units.years[shape.first_year :]
         premiums = units.premiums[units.prices[number, basic.column]["premiums"] :]
         short = shortfall(ages, shape, years, premiums, now.gross, fee, t, w, rest.lasting)
         on_gross = basic.before_floor + rest.discount * short.end - short.premium * rest.premiums
     if policies.is_waived[index]:
         expense = _expense(units, contracts, number, report)
-        year = _paid_up_year(ages, shape, years, expense, t, w, rest.lasting)
-        at_year_end = year.end + still_owed(shape, years[t], rest, t)
-        paid_up = on_the_day(rest, year.premium, at_year_end) + now.beside
+        year = _paid_up_year(units, basis, expense, t, w, rest.lasting)
+        at_year_end = year.end + still_owed(basis, units.years[basis.first_year + t], rest, t)
+        paid_up = on_the_day(its_rest, year.premium, at_year_end) + now.beside
     return basic, cost, on_gross, Additions(bonus, paid_up, rest.level_claims)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from seriatim.kernels.records import UNKNOWN, Floats, Policies, Record, Records, Units
 from seriatim.kernels.reserves.annual_benefits import income_share
-from seriatim.kernels.reserves.commutation import END_OF_YEAR, EXACT, IMMEDIATE, died_by
+from seriatim.kernels.reserves.commutation import END_OF_YEAR, EXACT, IMMEDIATE, hazard_over
 from seriatim.kernels.reserves.lives import Weights, age_of, living_state, table_end, weights_at
 from seriatim.kernels.results.bonuses import bonus_value
 from seriatim.kernels.results.contracts_at_date import Contracts, months_in_year, write_cover
@@ -71,15 +71,16 @@ def moment_of(when: Record) -> Moment:
 
 @formula
 def _on_the_law(spec: Record, hazards: Floats, year: int, months: float) -> float:
-    """The law is given at whole months. Between them it is the cubic through the nearest four."""
+    """The law's ∫μ is given at whole months. Between them it is the cubic through the nearest four,
+    which holds even where so few survive that the chance of dying bends sharply."""
     first = min(max(int64(months) - 1, 0), 9)
-    x, dead = months - first, 0.0
+    x, hazard = months - first, 0.0
     for k in range(4):
-        part = died_by(spec, hazards, year, first + k)
+        part = hazard_over(spec, hazards, year, first + k)
         for other in range(4):
             part *= 1.0 if other == k else (x - other) / (k - other)
-        dead += part
-    return dead
+        hazard += part
+    return -math.expm1(-hazard)
 
 
 @formula
@@ -116,9 +117,14 @@ def weights_on(
 
 
 @formula
-def _instalment(shape: Record, length: int, month: int) -> float:
-    """The share of a year's premium that is due at the start of a month."""
-    step = 12 // shape.m
+def premium_period(contracts: Contracts, shape: Record) -> int:
+    """In months. It is the contract's own, even where a method is priced on yearly premiums."""
+    return 12 // int64(contracts.terms[shape.contract]["premium_frequency"])
+
+
+@formula
+def _instalment(step: int, length: int, month: int) -> float:
+    """The share of a year's premium that is due at the start of a month, with one every `step`."""
     return 1.0 / ((length + step - 1) // step) if month < length and month % step == 0 else 0.0
 
 
@@ -132,10 +138,11 @@ def _income_part(shape: Record, month: int) -> float:
 
 
 @routine
-def falling_due(shape: Record, t: int, start: Moment, end: Moment) -> Due:
+def falling_due(contracts: Contracts, shape: Record, t: int, start: Moment, end: Moment) -> Due:
     premiums = premiums_value = income = income_value = 0.0
+    period = premium_period(contracts, shape)
     for month in range(start.begun, end.begun):
-        instalment = _instalment(shape, months_in_year(shape, t), month)
+        instalment = _instalment(period, months_in_year(shape, t), month)
         part = _income_part(shape, month)
         if instalment or part:
             discount = shape.v ** ((month - start.months) / 12)
@@ -157,13 +164,13 @@ def _one_life(
     year, length = int64(shape.start[life] - spec.start) + t, months_in_year(shape, t)
     force, hazards = math.log1p(shape.interest) / 12, contracts.hazards
     now, v, half_a_month = start.months, 1.0, math.exp(-force / 2)
-    dead = _dead(spec, hazards, age, year, now)
+    dead, period = _dead(spec, hazards, age, year, now), premium_period(contracts, shape)
     alive, claims, level, premiums, income = 1.0 - dead, 0.0, 0.0, 0.0, 0.0
     if alive <= 0.0:
         return 0.0, 0.0, 0.0, 0.0, 0.0
     for month in range(max(start.begun - 1, 0), min(end.begun, length + 1)):
         if month >= start.begun:
-            premiums += v * (1.0 - dead) * _instalment(shape, length, month)
+            premiums += v * (1.0 - dead) * _instalment(period, length, month)
             income += v * (1.0 - dead) * _income_part(shape, month)
         months = min(month + 1.0, end.months) - now
         if months <= 0.0:
@@ -211,9 +218,9 @@ def value_stretch(
     if start.months == last + 1 and not (lasting.first or lasting.second):
         claims, level = in_force * contracts.cover[last], in_force
     if t < shape.certain_until:
-        within = year.income * falling_due(shape, t, start, end).income_value
-        whole = year.income * falling_due(shape, t, start, year_end(shape, t)).income_value
-        whole += year.owed * shape.v ** (1.0 - start.months / 12)
+        within = year.income * falling_due(contracts, shape, t, start, end).income_value
+        to_come = falling_due(contracts, shape, t, start, year_end(shape, t)).income_value
+        whole = year.income * to_come + year.owed * shape.v ** (1.0 - start.months / 12)
         left = lasting.first + lasting.second + lasting.joint
         income = left * within + (in_force - left) * whole
     discount = shape.v ** ((end.months - start.months) / 12)

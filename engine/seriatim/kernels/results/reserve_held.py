@@ -49,6 +49,8 @@ from seriatim.kernels.results.scaling import (
 from seriatim.kernels.support.compiling import formula, int64, kernel, routine
 from seriatim.kernels.support.simd import AHEAD, prefetch
 
+_ROUNDING = 1e-11  # per unit sum assured, between two ways of adding up the same reserve
+
 
 class ReserveSteps(NamedTuple):
     """The report method's figures for one row, as money. Those that a run stores come first."""
@@ -270,7 +272,8 @@ def reserve_held(
     flat_extra = policies.flat_extra[index] * scale if rules.extra_premium_reserve else 0.0
     flat_extra *= unearned_flat_extra(shape, when)
     held = held + cash + flat_extra
-    waiver = excess(more.paid_up > -math.inf, amount * more.paid_up, held)
+    paid_up = amount * more.paid_up if more.paid_up > -math.inf else -math.inf
+    waiver = excess(paid_up > held + amount * _ROUNDING, paid_up, held)
     premium, instalments = amount * basic.year.premium, when.instalments
     unexpired = (1.0 - when.f) / instalments if when.timing == INTERPOLATED else 0.0
     to_come = (instalments - when.j - 1) / instalments if when.timing == MEAN else 0.0

@@ -126,7 +126,7 @@ def day_by_day(
     if end.begun != year_end(shape, t).begun:
         w = weights_on(contracts, ages, shape, it.state, t, end)
         closing = _reserve_at(units, contracts, shape, it, w, end)
-    due, growth = falling_due(shape, t, start, end), 1.0 / part.discount
+    due, growth = falling_due(contracts, shape, t, start, end), 1.0 / part.discount
     premium, income = it.year.premium, it.yearly_income
     earned = (growth - 1.0) * opening + premium * (growth * due.premiums_value - due.premiums)
     earned -= income * (growth * due.income_value - due.income)
