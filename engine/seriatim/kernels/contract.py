@@ -174,7 +174,10 @@ def has_other_surrender_values(contract: Contract) -> bool:
 @routine
 def surrender_beyond_cash_values(contract: Contract, money: Record, d: int, gone: float) -> float:
     """In policy month d, when so many months have `gone` since issue. It is the bonus's own cash
-    value, a share of the premiums paid, and a share of a single premium for the term to run."""
+    value, a share of the premiums paid, and a share of a single premium for the term to run. An
+    annuity has none of these once its income has begun."""
+    if d >= income_begins(contract):
+        return 0.0
     plan, terms, plans, t = contract.plan, contract.terms, contract.plans, d // 12
     values = whole(terms.bonus_cash_values, int64(plan.bonus_cash_values))
     last = scheduled(plans, values, t - 1, 0.0) if t else 0.0

@@ -218,8 +218,6 @@ def write_payments(
         return
     out.money[0] = ONE_UNIT_OF[amount]
     money, step = out.money[0], 12 // contract.m
-    for t in range(whole(contract.terms.bonus_from, years.start), years.start):
-        _vest_bonus(contract, money, basis, t)
     for t in years:
         _vest_bonus(contract, money, basis, t)
         months = min(12, contract.months - 12 * t)
