@@ -6,6 +6,8 @@ import polars as pl
 from seriatim.faults import Mask, Reason
 from seriatim.portfolio.resolving.draft import Draft, mask
 
+_LIKELY_BONUS = 20  # times the sum assured: 5% compound for over 60 years
+
 
 def is_on_yrt(draft: Draft) -> pl.Series:
     return ((draft["reinsurance"] == "yrt") & (draft["ceded_share"] > 0)).fill_null(False)
@@ -13,14 +15,21 @@ def is_on_yrt(draft: Draft) -> pl.Series:
 
 def check_contracts(draft: Draft) -> None:
     """Once every term is filled in, and every look-up has given what it will."""
-    if "bonus" in draft.columns or _any_plan(draft, "bonus_kind"):
-        _bonuses(draft)
+    on_bonus_plan = _given(draft, "bonus_kind") | _given(draft, "bonus_cash_values")
+    if "bonus" in draft.columns or on_bonus_plan.any():
+        _bonuses(draft, on_bonus_plan)
     if _any_plan(draft, "key_for_a_term"):
         _to_the_end_of_the_term(draft)
     if (returned := _given(draft, "return_on_surrender")).any():
         message = "is missing, and the plan returns premiums on surrender. Give it."
         lacking = returned & mask(draft["gross_premium"].is_null())
         draft.refuse(lacking, Reason.MISSING_VALUE, "gross_premium", message)
+    if (returned := returned | _given(draft, "refund_on_surrender")).any():
+        words = (
+            "{annuity has|annuities have} no deferral, and one that is being paid cannot be "
+            "surrendered, so {its|their} plan's return or refund on surrender is unused"
+        )
+        draft.warn(returned & mask(draft.is_a("annuity")) & ~mask(draft["deferral"] > 0), words)
     if "reinsurance" in draft.columns:
         _yrt(draft)
 
@@ -40,7 +49,7 @@ def _given(draft: Draft, key: str) -> Mask:
     return found
 
 
-def _bonuses(draft: Draft) -> None:
+def _bonuses(draft: Draft, on_bonus_plan: Mask) -> None:
     annuities, participating = mask(draft.is_a("annuity")), _given(draft, "bonus_kind")
     has_bonus = mask(draft["bonus"] > 0)
     message = (
@@ -50,19 +59,31 @@ def _bonuses(draft: Draft) -> None:
     draft.refuse(annuities & has_bonus, Reason.CONFLICTING_VALUES, "bonus", message)
     message = "has a bonus_kind, and an annuity cannot be participating. Correct one of them."
     draft.refuse(annuities & participating, Reason.CONFLICTING_VALUES, "plan", message)
-    if "bonus" not in draft.columns:
-        words = (
-            "{policy is|policies are} on a plan with a bonus_kind, and nothing is held for bonuses "
-            "already declared. Map those as `bonus`, or if there are none, give bonus = 0 in "
-            "[defaults]"
-        )
-        draft.warn(participating, words)
-    elif draft.settings.best_estimate:
+    words = (
+        "{policy is|policies are} on a plan with bonuses and {has|have} no `bonus`, so nothing is "
+        "held for those already declared. Map that column, or if a blank is 0, give bonus = 0 in "
+        "[defaults]"
+    )
+    draft.warn(on_bonus_plan & ~annuities & mask(draft["bonus"].is_null()), words)
+    words = (
+        f"{{policy has|policies have}} a bonus of over {_LIKELY_BONUS} times the sum assured. "
+        "Check that the two are in the same unit"
+    )
+    draft.warn(mask(draft["bonus"] > _LIKELY_BONUS * draft["sum_assured"]), words)
+    has_bonus = has_bonus & mask(draft["premium_term"].ne_missing(0))  # and is not paid up
+    words = (
+        "{policy has|policies have} a bonus and cash_values, and nothing is paid for the bonus on "
+        "surrender. Give the plan bonus_cash_values, even of 0"
+    )
+    draft.warn(
+        has_bonus & _given(draft, "cash_values") & ~_given(draft, "bonus_cash_values"), words
+    )
+    if draft.settings.best_estimate:
         words = (
             "{policy has|policies have} a bonus and no bonus_kind, so the best estimate has no "
             "future bonus for {it|them}. If more will be declared, give the plan a bonus_kind"
         )
-        draft.warn(has_bonus & ~participating & mask(draft["premium_term"].ne_missing(0)), words)
+        draft.warn(has_bonus & ~participating, words)
 
 
 def _to_the_end_of_the_term(draft: Draft) -> None:
@@ -70,10 +91,15 @@ def _to_the_end_of_the_term(draft: Draft) -> None:
     keeps_its_plan = mask(draft["policy_status"].ne_missing("extended_term"))
     from_end = _given(draft, "stages_from_end") & keeps_its_plan
     refunded = _given(draft, "refund_on_surrender") & mask(draft["premium_term"].ne_missing(0))
-    message = "is blank, and the plan counts a stage or a refund to the end of the term. Give it."
-    draft.refuse(
-        (from_end | refunded) & mask(draft["term"].is_null()), Reason.MISSING_VALUE, "term", message
+    endless = (from_end | refunded) & mask(draft["term"].is_null())
+    for_life = endless & mask(draft.is_a("whole_life"))
+    message = (
+        "counts a stage or a refund to the end of the term, and whole_life has none. Correct the "
+        "plan or the product."
     )
+    draft.refuse(for_life, Reason.CONFLICTING_VALUES, "plan", message)
+    message = "is blank, and the plan counts a stage or a refund to the end of the term. Give it."
+    draft.refuse(endless & ~for_life, Reason.MISSING_VALUE, "term", message)
     message = "is not whole years, and the plan counts a stage back from its end. Give whole years."
     short = mask(draft["term_months"] % 12 > 0)
     draft.refuse(from_end & short, Reason.CONFLICTING_VALUES, "term_months", message)
