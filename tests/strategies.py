@@ -1,17 +1,25 @@
 """Hypothesis strategies for valid policies, each with its whole basis in its own row."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 from hypothesis import strategies as st
 
 import twin
+from twin_plans import Contract
 
 LAWS = ["sult", "gompertz_tmi4", twin.DE_MOIVRE]
 TABLES = [*twin.FILES, "cso2001_select", "cso2017_select", *LAWS]
 METHODS = (
     *("net_level", "commissioners", "crvm", "canadian", "new_jersey", "new_jersey_20"),
     *("illinois", "fpt", "zillmer", "premium_sufficiency", "gpv"),
+)
+US_METHODS = ("segmented", "xxx", "vm20_npr", "nonforfeiture")
+TIMINGS = ("interpolated", "mean", "terminal", "daily")
+EVERY_EXTRA = "tabular_cost_excess,deficiency_reserve,cash_value_excess,extra_premium,waiver"
+TO_BE_MAPPED = (
+    *("bonus", "rider", "reinsurance", "ceded_share", "flat_extra", "flat_extra_years"),
+    *("policy_status", "premiums_paid", "duration_months", "expiry_date"),
 )
 
 
@@ -137,6 +145,71 @@ def contracts(draw, **fixed):
     for name in ("expense_initial_policy", "expense_annual_policy"):
         row[name] = draw(st.none() | st.floats(0, row["sum_assured"] / 200))
     return row | fixed, plan
+
+
+@st.composite
+def full_contracts(draw, method=None, **fixed):
+    """A contract that `method` can value, with any bonus, surrender value, status and treaty."""
+    if method == "vm20_npr" and draw(st.integers(0, 3)):
+        fixed = {"product": "term"} | fixed
+    row, plan = draw(contracts(**fixed))
+    amount, is_annuity = row["sum_assured"], row["product"] == "annuity"
+
+    def maybe(strategy):
+        return draw(strategy) if draw(st.booleans()) else None
+
+    def one_of(*choices):
+        return draw(st.sampled_from(choices))
+
+    more = {"return_on_surrender": maybe(schedules(0, 1))}
+    if not is_annuity:
+        more["bonus_kind"] = one_of("compound", "simple", None)
+        more["bonus_cash_values"] = maybe(schedules(0, 1))
+    if row["term"] and (
+        back := maybe(st.dictionaries(st.integers(-9, -1), st.just(0.2), min_size=1))
+    ):
+        more["stages"] = plan.get("stages", {}) | back
+    if (row["term"] or row.get("term_months")) and one_of(False, False, True):
+        more["refund_on_surrender"] = one_of(0.7, 0.0)
+        row |= {"premium_term": 1, "premium_frequency": 1}
+    plan |= {key: given for key, given in more.items() if given is not None}
+    if method in US_METHODS:
+        row["nonforfeiture_interest"] = one_of(0.045, 0.07)
+        plan["premiums"] = one_of(1, {1: 1, 3: 2.5, 9: 9}, {1: 1, 6: 1.3, 7: 0.7}, {1: 1, 11: 6})
+    if method == "vm20_npr" and row["product"] == "term":
+        kept = plan.keys() & {"death", "policy_fee", "premiums", "bonus_kind", "bonus_cash_values"}
+        plan = {key: plan[key] for key in kept}
+    row |= {
+        "bonus": None if is_annuity else amount * one_of(0.3, 0.05, 0.0),
+        "policy_status": one_of("paying", "waived", "paying", "paid_up"),
+        "premiums_paid": amount / 7,
+        "survivors": one_of(None, "both", "first", "second"),
+        "cash_value": one_of(None, None, row["cash_value"]),
+        "flat_extra": one_of(0.0, 5.0),
+        "flat_extra_years": one_of(None, 3, 20),
+        "rider": one_of(None, "yes", "no"),
+        "reinsurance": one_of(None, "coinsurance") if is_annuity else one_of("yrt", None),
+        "ceded_share": one_of(0.4, 1.0, 0.0),
+    }
+    if row["status"] != "last_survivor":
+        row["survivors"] = None
+    return row | fixed, plan
+
+
+def mapped(portfolio):
+    return {name: name for name in TO_BE_MAPPED if name in portfolio}
+
+
+def as_given(contracts):
+    """The arguments with which to value some `full_contracts`."""
+    rows, plans = book_of_plans(contracts)
+    return {"portfolio": rows, "plans": plans, "columns": mapped(rows), "extras": EVERY_EXTRA}
+
+
+def day_in(row, plan, share):
+    """The date on which a share of a contract's term has gone, as its table cuts it."""
+    naive = Contract(row, plan)
+    return row["issue_date"] + timedelta(int(share * min(naive.n, naive.months / 12) * 365.2))
 
 
 def book_of_plans(contracts):

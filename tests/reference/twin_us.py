@@ -64,10 +64,12 @@ class Segmented(Contract):
 class Term(Contract):
     """Under VM-20. Every present value has its lapses."""
 
+    has_deficiency = False
+
     def __init__(self, row, plan):
         super().__init__(row | {"claims": "immediate"}, plan)
         premiums = [full_premium(self, t) for t in range(self.n)]
-        self.last = max(t for t, premium in enumerate(premiums) if premium)
+        self.last = max((t for t, premium in enumerate(premiums) if premium), default=0)
         periods = [(premium, len(list(run))) for premium, run in itertools.groupby(premiums)]
         self.lapses, self.shocks = [], []
         for (premium, length), (following, next_length) in itertools.pairwise([*periods, (0, 0)]):
@@ -77,6 +79,12 @@ class Term(Contract):
                 steep = following >= 5 * premium * (1 - 1e-12)
                 self.lapses[-1] = self.shock(length, next_length, steep)
         self.lapses[self.last :] = [0] * (self.n - self.last)
+
+    def lapse(self, t):
+        return self.lapses[t]
+
+    def without_lapses(self):
+        return Contract(self.row, self.plan)
 
     @staticmethod
     def shock(length, next_length, steep):
@@ -122,11 +130,15 @@ class Term(Contract):
 class CashValue(Contract):
     """The minimum of the Standard Nonforfeiture Law."""
 
+    has_deficiency = False
+
     def __init__(self, row, plan):
         annual = {"interest": row["nonforfeiture_interest"], "premium_frequency": 1}
         super().__init__(row | annual, plan)
 
     def yearly(self, method):
+        if self.is_paid_up:
+            return self.without_premiums(method)
         early = [self.cover(t) for t in range(min(self.n, 10))]
         amount = 1 if self.product == "pure_endowment" else sum(early) / len(early)
         level = self.benefits(0) / self.annuity(0, self.h, lambda t: self.g(t) > 0)
@@ -137,8 +149,8 @@ class CashValue(Contract):
     def path(self, method, state=None):
         return [value and max(0, value) for value in super().path(method, state)]
 
-    def at_date(self, method, day, timing, floor):
-        return super().at_date(method, day, timing, "zero")
+    def at_date(self, method, day, timing, floor, own=None):
+        return super().at_date(method, day, timing, "zero", own)
 
 
 def parts(row, plan, method):
@@ -153,3 +165,20 @@ def parts(row, plan, method):
     for contract, _ in found:
         contract.yearly = cache(contract.yearly)
     return found
+
+
+def at_date(row, plan, method, day, timing, floor):
+    """A policy's columns under any method, from the part that has the greatest reserve."""
+    own = Contract(row, plan)
+    if method not in ("segmented", "xxx", "vm20_npr", "nonforfeiture"):
+        return own.at_date(method, day, timing, floor)
+    (part, name), *others = parts(row, plan, method)
+
+    def unfloored(part, name):
+        return part.at_date(name, day, timing, "none", own).get(f"reserve_{name}", 0)
+
+    for other in others:
+        if unfloored(*other) > unfloored(part, name) + 1e-12 * own.amount:
+            part, name = other
+    found = part.at_date(name, day, timing, floor, own)
+    return {key.replace(f"reserve_{name}", f"reserve_{method}"): x for key, x in found.items()}

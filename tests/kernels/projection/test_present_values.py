@@ -1,6 +1,6 @@
 """The mathematics of the best estimate, against outside values and the naive twin."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -10,9 +10,11 @@ from pytest import approx
 
 import basic_term
 import seriatim
-from strategies import TABLES, book_of_plans, contracts, days, schedules
-from support import DATA, ROOT, TABLE_T, book, first, reasons, value, write
-from twin_monthly import FLOWS, Projection
+import twin
+from strategies import TABLES, as_given, book_of_plans, contracts, days, full_contracts, schedules
+from support import BASIS, DATA, POLICY, ROOT, TABLE_T, book, first, reasons, value, write
+from twin_monthly import CEDED_FLOWS, FLOWS, Projection
+from twin_plans import Contract, in_year
 
 PLAIN = {"curve": 0.0}
 
@@ -121,6 +123,81 @@ def test_one_shape_at_several_durations_agrees_with_the_twin(contract, assumed, 
 def test_last_survivors_agree_with_the_twin(contract, survivors, assumed, months):
     row, plan = contract
     assert_agrees([(row | {"survivors": survivors, "duration_months": months}, plan)], assumed)
+
+
+WITH_BONUSES_AND_YRT = st.fixed_dictionaries(
+    {
+        "bonus_rate": st.sampled_from([0.03, [0.01, 0, 0.06], {1: 0.02, 12: 0.05}]),
+        "terminal_bonus": st.sampled_from([0.25, {1: 0, 6: 0.1, 15: 0.4}, 0]),
+        "lapse": st.sampled_from([0.1, [0.2, 0.05], 0]),
+        "yrt_table": st.sampled_from([name for name in twin.FILES if name != "cso2001"]),
+    }
+)
+SHOCKS = {"a": {"bonus": 0.5}, "b": {"bonus": 0.5, "mortality": 1.2}, "c": {"mortality": 1.2}}
+
+
+def shocked(assumed, bonus=1, mortality=1):
+    multiples = {"bonus_rate": bonus, "terminal_bonus": bonus, "mortality": mortality}
+    return assumed | {
+        key: [multiple * in_year(assumed.get(key, 1), t) for t in range(40)]
+        for key, multiple in multiples.items()
+    }
+
+
+def assert_agrees_in_full(drawn, assumed, day, timing, scenario):
+    run = seriatim.value(
+        **as_given(drawn),
+        best_estimate=as_a_setting(assumed) | {"cash_flows_by": "plan"},
+        scenarios=SHOCKS,
+        valuation_date=day,
+        timing=timing,
+        methods="net_level",
+    )
+    assert run.rejects.is_empty(), run.rejects.row(0)
+    names = (*FLOWS, *CEDED_FLOWS)
+    for ours, contract in zip(run.policies.to_dicts(), drawn, strict=True):
+        naive = Projection(*contract, assumed, day, timing)
+        within = 1e-9 * max([ours["sum_assured"], *naive.values.values()])
+        expected = {f"pv_{name}": naive.values[name] for name in names}
+        ceded = naive.values["recoveries"] - naive.values["reinsurance_premiums"]
+        expected |= {"best_estimate_ceded": ceded, "best_estimate_net": naive.outgo() - ceded}
+        assert {name: ours[name] for name in expected} == approx(expected, abs=within)
+        flows = run.cash_flows.filter(plan=ours["plan"])
+        months = range(max(flows.height, max(naive.flows, default=0) + 1))
+        for name in ("in_force", *names):
+            padded = [*flows[name], *[0] * (len(months) - flows.height)]
+            expected = [naive.flows[k][name] for k in months]
+            assert padded == approx(expected, abs=1e-9 if name == "in_force" else within), name
+        moved = Projection(*contract, shocked(assumed, **SHOCKS[scenario]), day, timing)
+        stored = run.scenarios.filter(policy_id=ours["policy_id"], scenario=scenario)
+        assert stored["best_estimate"].item() == approx(moved.outgo(), abs=within)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"status": "last_survivor"}, {"product": "term"}])
+@given(st.data(), ASSUMPTIONS, WITH_BONUSES_AND_YRT, st.sampled_from([*SHOCKS]))
+def test_bonuses_surrenders_and_treaties_agree_with_the_twin(fixed, data, assumed, more, scenario):
+    row, plan = data.draw(full_contracts(**fixed))
+    span = min(Contract(row, plan).months, 480)
+    months = data.draw(st.sampled_from([span // 3, span - 1, 1, span // 2 // 12 * 12, -3, span]))
+    timing = data.draw(st.sampled_from(["daily", "daily", "interpolated", None]))
+    day = twin.months_later(row["issue_date"], months) + timedelta(data.draw(st.integers(0, 27)))
+    if not timing:
+        row, day = row | {"issue_date": None, "duration_months": months}, None
+    assert_agrees_in_full([(row, plan)], assumed | more, day, timing or "daily", scenario)
+
+
+def test_policies_on_one_plan_each_have_their_own_bonuses_and_treaty():
+    plan = {"bonus_kind": "compound", "cash_values": [0.02, 0.3], "bonus_cash_values": [0.5, 0.6]}
+    policy = POLICY | BASIS | {"product": "endowment", "term": 9, "gross_premium": 99.0}
+    treaties = [("yrt", 0.5), ("coinsurance", 0.3), ("yrt", 0.0), (None, None)]
+    drawn = [
+        (policy | {"issue_date": issued, "bonus": bonus, "reinsurance": r, "ceded_share": x}, plan)
+        for issued in (date(2022, 12, 31), date(2023, 1, 9), date(2023, 1, 20), date(2018, 1, 9))
+        for bonus, (r, x) in zip((80.0, 0.0, 30.0, None), treaties, strict=True)
+    ]
+    assumed = {"curve": 0.05, "lapse": 0.1, "commission": 0.1, "yrt_table": "cso2017"}
+    assumed |= {"bonus_rate": [0.01, 0.02, 0.03, 0.04, 0.05, 0.06], "terminal_bonus": 0.1}
+    assert_agrees_in_full(drawn, assumed, date(2026, 12, 31), "daily", "b")
 
 
 def on_three_ages(*rows, assumed=PLAIN, **settings):
