@@ -10,7 +10,8 @@ from pytest import approx
 
 import seriatim
 import twin_us
-from seriatim.reporting.movement.totals import LINES, movement
+from seriatim.reporting.movement.between_runs import movement
+from seriatim.reporting.movement.totals import LINES
 from seriatim.reporting.report.content import build_report
 from seriatim.reporting.stored_run import StoredRun
 from strategies import METHODS, TIMINGS, US_METHODS, as_given, day_in, full_contracts
