@@ -33,7 +33,7 @@ def valued(drawn, out, day, **settings):
 def moved(before, after, opening, closing, **settings):
     valued(before, "before", opening, **settings), valued(after, "after", closing, **settings)
     found = movement(StoredRun(Path("before")), StoredRun(Path("after")), Path("scratch"))
-    amounts = dict(found.short_form.select("line", "amount").rows())
+    amounts = dict(found.reserve.short_form.select("line", "amount").rows())
     return {line: amounts.get(title, 0.0) for line, title in LINES.items()}, found
 
 
@@ -125,8 +125,8 @@ def test_a_rider_moves_the_reserve_and_is_not_counted():
     lines, found = moved(before, after, *days)
     opening = Contract(rows[0], {}).at_date("crvm", days[0], "interpolated", "zero")["reserve_held"]
     assert (lines["opening"], lines["other_exits"]) == approx((4 * opening, -opening))
-    assert [count for count in found.counts["policies"] if count] == [2, 2]
-    assert found.counts["sum_assured"][[0, -1]].to_list() == [4000, 4000]
+    assert [count for count in found.reserve.counts["policies"] if count] == [2, 2]
+    assert found.reserve.counts["sum_assured"][[0, -1]].to_list() == [4000, 4000]
     exhibits = build_report(StoredRun(Path("after")), None, (), Path()).exhibits
     for name in ("products", "run_off", "methods"):
         assert exhibits[name].rows["policies"][0] == 2, name

@@ -89,7 +89,8 @@ def write_cover(contracts: Contracts, shape: Record, number: int, t: int) -> Non
     contract = Contract(
         terms, plan, contracts.plans, contracts.totals, months, premium_years, int64(shape.m)
     )
-    add_up(contract)
+    if plan.loan or plan.return_on_death:
+        add_up(contract)
     first = death_benefit(contract, money, t, int64(0))
     is_level = first == death_benefit(contract, money, t, length - 1)
     for j in range(length):
@@ -105,7 +106,8 @@ def own_terms(
     plan = contracts.plans.benefits[int64(terms.benefits)]
     term = term_of(terms, int64(shape.n), int64(shape.h))
     contract = Contract(terms, plan, contracts.plans, contracts.totals, *term)
-    add_up(contract)
+    if policies.yrt_share[index] or plan.return_on_surrender >= 0 or terms.return_on_surrender >= 0:
+        add_up(contract)
     contracts.money_values[1:] = 0.0
     at_risk = amount_at_risk(contract, money, t, cash) if policies.yrt_share[index] else 0.0
     if not can_surrender(contract):

@@ -165,12 +165,14 @@ def _one_life(
     force, hazards = math.log1p(shape.interest) / 12, contracts.hazards
     now, v, half_a_month = start.months, 1.0, math.exp(-force / 2)
     dead, period = _dead(spec, hazards, age, year, now), premium_period(contracts, shape)
+    due, instalment = (start.begun + period - 1) // period * period, _instalment(period, length, 0)
     alive, claims, level, premiums, income = 1.0 - dead, 0.0, 0.0, 0.0, 0.0
     if alive <= 0.0:
         return 0.0, 0.0, 0.0, 0.0, 0.0
     for month in range(max(start.begun - 1, 0), min(end.begun, length + 1)):
-        if month >= start.begun:
-            premiums += v * (1.0 - dead) * _instalment(period, length, month)
+        if month == due and month < length:
+            premiums, due = premiums + v * (1.0 - dead) * instalment, due + period
+        if month >= start.begun and shape.is_annuity:
             income += v * (1.0 - dead) * _income_part(shape, month)
         months = min(month + 1.0, end.months) - now
         if months <= 0.0:
@@ -179,7 +181,7 @@ def _one_life(
         dying = _dead(spec, hazards, age, year, now + months) - dead
         if spec.claims == IMMEDIATE:
             sooner = _dead(spec, hazards, age, year, now + months / 2) - dead
-            value = v * half * (half * dying + force * months / 6 * (4 * sooner + half * dying))
+            value = v * half * (half * dying + force * months * (1 / 6) * (4 * sooner + half * dying))
         else:
             step = 12 if spec.claims == END_OF_YEAR else 12 // shape.m
             value = dying * math.exp(-force * ((month // step + 1) * step - start.months))
