@@ -187,8 +187,10 @@ def surrender_beyond_cash_values(contract: Contract, money: Record, d: int, gone
     share = scheduled(plans, returns, t, 0.0)
     if share:
         value += share * premiums_paid(contract, money, t, d - 12 * t)
-    refund = given(plan.refund_on_surrender, 0.0) * (1.0 - gone / contract.months)
-    return float(value + refund * money.gross_premium)
+    if plan.refund_on_surrender > 0.0:  # over the contract's own term, wherever a table ends
+        to_run = 1.0 - gone / whole(terms.term_months, 12 * whole(terms.term, 0))
+        value += plan.refund_on_surrender * to_run * money.gross_premium
+    return float(value)
 
 
 @formula

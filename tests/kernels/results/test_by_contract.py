@@ -168,6 +168,15 @@ def test_an_annuity_returns_premiums_on_surrender_only_in_its_deferral():
     assert being_paid["reserve_held"] == being_paid["reserve_crvm"] < 8100
 
 
+def test_a_refund_goes_by_the_contract_where_its_table_ends_sooner():
+    """The 1980 CSO ends at 100, which is 15 years into this term of 20."""
+    row = ENDOWMENT | {"issue_age": 85, "premium_term": 1, "gross_premium": 4000.0}
+    row |= {"issue_date": date(2021, 12, 31)}
+    run = valued((row, {"refund_on_surrender": 0.5}), out="run")
+    assert first(run)["reserve_held"] == approx(0.5 * 4000 * 15 / 20)
+    assert seriatim.verify("run").problems == []
+
+
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_extended_term_keeps_its_bonus_and_none_of_its_plan(timing):
     plan = {"stages": {-2: 0.2}, "return_on_surrender": 1, "bonus_kind": "simple"}
