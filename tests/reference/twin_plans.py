@@ -149,7 +149,7 @@ class Contract:
         t, values = month // 12, self.get("bonus_cash_values", 0)
         if self.is_annuity and t >= self.deferral:
             return 0
-        s = (gone - 12 * t) / len(self.months_of(t))
+        s = (gone - 12 * t) / (len(self.months_of(t)) or 12)  # whole life may outlast its table
         value = bonus * ((1 - s) * (t and in_year(values, t - 1)) + s * in_year(values, t))
         value += in_year(self.get("return_on_surrender", 0), t) * paid
         return value + self.get("refund_on_surrender", 0) * paid * (1 - gone / self.months)
