@@ -26,6 +26,8 @@ DTYPES: dict[Kind, pl.DataType] = {
 _NOT_FINITE = "gives a result that is not a finite number, as from a division by 0"
 _FAILURES = {"whole": "casts a number that is not whole to an integer, without ROUND or FLOOR"}
 _LONGEST_REPLACED = 1000
+# ROUND moves a number away from 0 by its last few bits, unless it keeps more digits than these.
+_JUST_OVER_1, _DIGITS_KEPT = 1 + 2**-51, 13
 _MOST_DAYS = 2_932_896  # from 1970 to the end of 9999
 
 
@@ -64,7 +66,10 @@ def _substring(text: pl.Series, start: pl.Series, length: pl.Series | None = Non
 
 
 def _rounded(number: pl.Series, places: int) -> pl.Series:
-    """A half goes away from 0, as it does in a spreadsheet."""
+    """A half goes away from 0, as it does in a spreadsheet. So does a number that misses a half
+    only by the error of binary arithmetic: 50 * 1.15 is held as 57.49999999999999, and gives 58."""
+    has_spare_digits = (number.abs() < 10.0 ** (_DIGITS_KEPT - places)).fill_null(False)
+    number = (number * _JUST_OVER_1).zip_with(has_spare_digits, number)
     if places >= 0:
         return number.round(places, "half_away_from_zero")
     unit = pl.Series([10.0**-places]).new_from_index(0, len(number))

@@ -181,7 +181,9 @@ def _one_life(
         dying = _dead(spec, hazards, age, year, now + months) - dead
         if spec.claims == IMMEDIATE:
             sooner = _dead(spec, hazards, age, year, now + months / 2) - dead
-            value = v * half * (half * dying + force * months * (1 / 6) * (4 * sooner + half * dying))
+            value = (
+                v * half * (half * dying + force * months * (1 / 6) * (4 * sooner + half * dying))
+            )
         else:
             step = 12 if spec.claims == END_OF_YEAR else 12 // shape.m
             value = dying * math.exp(-force * ((month // step + 1) * step - start.months))
