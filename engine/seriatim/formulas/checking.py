@@ -62,9 +62,11 @@ def checked(text: str, column: Kind | None) -> Formula:
 
 
 def _divided_by_100(tree: Tree) -> Iterator[str]:
+    """The headers that are divided by 100 or multiplied by 0.01, as a percentage would be."""
     for number in tree.find_all(exp.Literal):
         factor = _TO_A_SHARE.get(type(number.parent))
-        if factor and number.is_number and float(number.name) == factor:
+        is_numerator = isinstance(number.parent, exp.Div) and number is number.parent.this
+        if factor and not is_numerator and number.is_number and float(number.name) == factor:
             yield from (header.name for header in number.parent.find_all(exp.Column))
 
 
