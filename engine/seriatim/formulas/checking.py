@@ -50,7 +50,12 @@ _TO_A_SHARE = {exp.Div: 100, exp.Mul: 0.01}
 
 
 def checked(text: str, column: Kind | None) -> Formula:
-    """`column` is what the formula's column holds, if that is a number or a date."""
+    """Parses a formula and gives each step its kind. `column` is what the formula's column holds,
+    if that is a number or a date.
+
+    The tree is walked twice. The trial finds the kinds that each header is read as, so that the
+    second walk can settle a comparison of bare headers, such as A < B, by their other uses.
+    """
     tree, trial = parsed(unicodedata.normalize("NFC", text)), _Checker(None)
     own = trial.kind_of(tree)
     kind = NUMBER_OR_WORD if (column, own) == (NUMBER, TEXT) else column or own or TEXT
@@ -100,7 +105,7 @@ def _results(tree: Tree) -> list[Tree]:
 
 
 def _bare_headers(tree: Tree) -> Iterator[str]:
-    """Those whose cell can become the tree's value as it stands."""
+    """The headers whose cell can become the tree's value as it stands."""
     if isinstance(tree, exp.Column):
         yield fold(tree.name)
     for part in [tree.this] if isinstance(tree, exp.Paren | exp.Nullif) else _results(tree):
@@ -322,6 +327,7 @@ def _within(step: Step, kind: Kind) -> list[str]:
 
 
 def _counted(tree: Tree, parts: list[Tree], count: int) -> list[Tree]:
+    """The parts, if there are as many as the function takes."""
     if len(parts) != count:
         raise _refused(tree, f"needs {count} {'parts' if count > 1 else 'part'}. Correct it.")
     return parts
@@ -354,6 +360,7 @@ def _check_not_blank(tree: Tree, parts: Sequence[Tree]) -> None:
 
 
 def _constant(tree: Tree, kind: Kind) -> Step:
+    """A literal as the kind that its place needs. Where that is a number, '5%' is 0.05."""
     if isinstance(tree, exp.Null) or (tree.is_string and not tree.name and kind in (NUMBER, DATE)):
         return Step("constant", kind)
     if isinstance(tree, exp.Boolean):

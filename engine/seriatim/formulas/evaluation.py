@@ -28,7 +28,7 @@ _FAILURES = {"whole": "casts a number that is not whole to an integer, without R
 _LONGEST_REPLACED = 1000
 # ROUND moves a number away from 0 by its last few bits, unless it keeps more digits than these.
 _JUST_OVER_1, _DIGITS_KEPT = 1 + 2**-51, 13
-_MOST_DAYS = 2_932_896  # from 1970 to the end of 9999
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # of the years 1 to 9999, counted from 1970
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,15 @@ class Cells(Protocol):
     def read_as(self, text: pl.Series, kind: Kind) -> Values: ...
 
 
-def _whole(number: pl.Series) -> pl.Series:
+def _characters(number: Any) -> Any:
+    """A place in some text, or a length, as an integer that cannot overflow."""
     return number.clip(-1e9, 1e9).cast(pl.Int64)
 
 
 def _substring(text: pl.Series, start: pl.Series, length: pl.Series | None = None) -> pl.Series:
     """Characters are counted from 1, or back from the end if `start` is below 0."""
-    start = _whole(start)
-    count = None if length is None else pl.lit((_whole(length) - (start == 0)).clip(0))
+    start = _characters(start)
+    count = None if length is None else pl.lit((_characters(length) - (start == 0)).clip(0))
     found = pl.lit(text).str.slice(pl.lit(start - (start > 0)), count)
     return pl.select(found if count is None else pl.when(count >= 0).then(found)).to_series()
 
@@ -105,8 +106,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "lower": lambda text: text.str.to_lowercase(),
     "trim": lambda text: text.str.strip_chars(),
     "length": lambda text: text.str.len_chars().cast(pl.Float64),
-    "left": _across(lambda text, count: text.str.head(count.clip(-1e9, 1e9).cast(pl.Int64))),
-    "right": _across(lambda text, count: text.str.tail(count.clip(-1e9, 1e9).cast(pl.Int64))),
+    "left": _across(lambda text, count: text.str.head(_characters(count))),
+    "right": _across(lambda text, count: text.str.tail(_characters(count))),
     "substring": _substring,
 }
 _COMPARISONS = ("eq", "neq", "lt", "lte", "gt", "gte")
@@ -118,6 +119,7 @@ def _on(values: Values, rows: pl.Series) -> list[tuple[Problem, pl.Series]]:
 
 
 def _together(problems: Iterable[tuple[Problem, pl.Series]]) -> list[tuple[Problem, pl.Series]]:
+    """Each problem once, with all its rows. One that has no rows is dropped."""
     found: dict[Problem, pl.Series] = {}
     for problem, rows in problems:
         found[problem] = rows | found[problem] if problem in found else rows
@@ -125,7 +127,7 @@ def _together(problems: Iterable[tuple[Problem, pl.Series]]) -> list[tuple[Probl
 
 
 class Evaluation:
-    """Of one formula on one batch."""
+    """Works out the steps of one formula for one batch of `count` rows, each step once."""
 
     def __init__(self, cells: Cells, count: int) -> None:
         self._cells, self._count = cells, count
@@ -136,6 +138,7 @@ class Evaluation:
         return Values(self._spread(found.cells), found.problems)
 
     def _spread(self, cells: pl.Series) -> pl.Series:
+        """A constant's one value, repeated for every row. A whole column stays as it is."""
         return cells if len(cells) == self._count else cells.new_from_index(0, self._count)
 
     def _true(self, test: pl.Series) -> pl.Series:
@@ -205,7 +208,7 @@ class Evaluation:
         return Values(NUMBER_MARK + text if step.kind == Kind.NUMBER_OR_WORD else text)
 
     def _replaced(self, text: pl.Series, old: str, new: str) -> Values:
-        """Each REPLACE could multiply the length of the one within it."""
+        """The result's length is limited, since each nested REPLACE could multiply it."""
         problems = []
         if old and len(new) > len(old):
             added = text.str.count_matches(old, literal=True).cast(pl.Int64) * (len(new) - len(old))
@@ -227,6 +230,6 @@ class Evaluation:
             return Values(cells)
         sound, words = cells.is_finite(), _FAILURES.get(name, _NOT_FINITE)
         if step.kind == Kind.DATE:
-            sound = (cells == cells.floor()) & cells.is_between(-719_162, _MOST_DAYS)
+            sound = (cells == cells.floor()) & cells.is_between(_FIRST_DAY, _LAST_DAY)
             cells, words = cells.cast(pl.Int32, strict=False).cast(pl.Date), "gives no date"
         return Values(cells, [] if sound.all() else [(Problem(None, words), self._true(~sound))])

@@ -74,11 +74,15 @@ def _in_percent(number: float | Decimal) -> str:
 
 
 def _numbers(cells: TableCells, lookup: Lookup, key: str, parse: Any) -> Floats:
-    """Each setting allows one range of bare numbers and one of percentages, so its parser need see
-    only the lowest and the highest of each. A sign can change the meaning, as in +50%."""
+    """A setting's numbers, with NaN for a blank. A cell with no % sign is in the look-up's `unit`.
+
+    Each setting allows one range of bare numbers and one of percentages, so its parser need see
+    only the lowest and the highest of each. A + or - can change the meaning, as in +50%, so every
+    different signed number is parsed.
+    """
     places = cells.gives[key]
-    read, has_sign = cells.numbers(places)
-    numbers, is_scaled = read.to_numpy().copy(), has_sign.to_numpy()
+    read, is_percent = cells.numbers(places)
+    numbers, is_scaled = read.to_numpy().copy(), is_percent.to_numpy()
     is_given, unit = ~np.isnan(numbers), lookup.unit if measure_of(key) == Measure.RATE else None
     _warn_of_unit(cells, lookup, key, unit, numbers[is_given & ~is_scaled].max(initial=0))
     if unit:
@@ -107,7 +111,7 @@ def _numbers(cells: TableCells, lookup: Lookup, key: str, parse: Any) -> Floats:
 
 
 def _divided(numbers: Floats, divisor: int) -> Floats:
-    """So that 4.35 percent is the very number that 0.0435 is."""
+    """Divides, and removes the error of doing so in binary: 4.35 percent is exactly 0.0435."""
     with np.errstate(all="ignore"):
         rounded = (exact := numbers / divisor).round(12)
         return np.where(np.abs(rounded - exact) <= 2 * np.spacing(np.abs(exact)), rounded, exact)

@@ -77,6 +77,7 @@ class LookupTable:
         return np.where(took, entries, -1)
 
     def bit_of(self, key: str) -> int:
+        """The bit that is set in a policy's stored `_gave` column if it took this setting."""
         return 1 << list(self.lookup.gives).index(key)
 
     def has_value(self, key: str) -> Mask:
@@ -107,7 +108,7 @@ class LookupTable:
         return tuple(cell) if isinstance(cell, list) else cell
 
     def digest(self) -> str:
-        """Of its entries, whatever the form of its file and the version of Polars."""
+        """The SHA-256 of its entries, the same for any form of file and any version of Polars."""
         digest = hashlib.sha256()
         for cells in self.entries:
             digest.update(cells.name.encode() + cells.is_null().to_numpy().tobytes())

@@ -66,7 +66,7 @@ def _is_of_dates(name: str, settings: Settings) -> bool:
 def _columns_of_numbers(
     cells: TableCells, lookup: Lookup, settings: Settings
 ) -> Iterator[tuple[tuple[int, ...], bool]]:
-    """Each with whether its numbers can run to thousands."""
+    """The places of the columns that hold numbers, each with whether those can run to thousands."""
     for name, places in cells.match.items():
         if name in NUMBERS or (len(places) > 1 and not _is_of_dates(name, settings)):
             yield tuple(places), name in MONEY or name not in NUMBERS
@@ -146,6 +146,7 @@ def _refuse_blanks(cells: TableCells, lookup: Lookup, blank: pl.Series, places: 
 def _wide(
     cells: TableCells, entries: pl.DataFrame, lookup: Lookup, settings: Settings
 ) -> pl.DataFrame:
+    """Each row is one entry, and a schedule has a column for each policy year."""
     for key, places in cells.gives.items():
         found, parse = read_given(cells, lookup, key, settings), parser_of(lookup, key)
         if isinstance(parse, ScheduleParser):
@@ -209,7 +210,8 @@ def _warn_of_merged_cells(cells: TableCells, lookup: Lookup, starts: Numbers) ->
 def _schedules(
     cells: TableCells, by_year: Floats, firsts: Numbers, key: str, parse: ScheduleParser
 ) -> pl.Series:
-    """`firsts` is each entry's first row, counted from 0."""
+    """Each entry's schedule, from its values by policy year. One that is not of payments must start
+    in year 1. `firsts` is each entry's first row, counted from 0."""
     lacking = np.isnan(by_year[:, 0]) & ~np.isnan(by_year).all(axis=1)
     problems = [(lacking, "starts a schedule with no value for year 1. Give one, even if it is 0.")]
     if key in ("premiums", "premium_rates"):
@@ -221,6 +223,7 @@ def _schedules(
 
 
 def _check_one_row_each(table: LookupTable) -> None:
+    """No policy may match two rows. Building the index finds any that overlap."""
     try:
         _ = table.index
     except OverlapError as overlap:

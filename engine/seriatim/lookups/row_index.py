@@ -44,6 +44,12 @@ def ranks(ordered: NDArray[Any], values: NDArray[Any]) -> Numbers:
 
 
 class RowIndex:
+    """Raises OverlapError if two of the `count` rows could match one policy.
+
+    A branch is a set of policies that the columns so far do not tell apart. A row has a piece in
+    each branch that its stretches reach, and after the last column a branch must have just one.
+    """
+
     def __init__(self, columns: Sequence[Stretches], count: int) -> None:
         self._columns = columns
         # For each column: where each branch starts, and if there are few, every number's branch.
