@@ -6,7 +6,7 @@ from seriatim.reporting.exhibits.exhibit import Exhibit
 from seriatim.reporting.movement.analysis_totals import BestEstimateMovement
 
 _TITLE = "Analysis of change in the best estimate"
-_STEPS = (
+_NOTE = (
     "The opening policies are first rolled forward on the opening basis. Each assumption then "
     "takes its closing value, in the order shown, and the curve comes last. Expenses are set "
     "against the opening ones after the period's inflation. A policy that moves to another rule "
@@ -19,7 +19,7 @@ _STEPS = (
 def analysis_exhibits(moved: BestEstimateMovement, period: str) -> Iterator[Exhibit]:
     name, ends = "best_estimate_analysis", (0, moved.whole.height - 1)
     whole = name if moved.by_group is None else f"{name}_total"
-    yield Exhibit(whole, _TITLE, f"{period} {_STEPS}", moved.whole, emphasised=ends)
+    yield Exhibit(whole, _TITLE, f"{period} {_NOTE}", moved.whole, emphasised=ends)
     note = "Neither is part of the steps above. A blank is a figure that its run does not have."
     yield Exhibit("best_estimate_beside", "The margin and the ceded figure", note, moved.beside)
     if moved.by_group is not None:

@@ -123,7 +123,8 @@ class Waterfall:
 
     @property
     def origin(self) -> float:
-        """Where the scale starts: at 0, unless the changes would then be too small to see."""
+        """Where the scale starts: at 0, unless the changes would then be too small to see. It is
+        then short of the level nearest to 0 by half the range of the levels."""
         levels = [end for _, end in self.bars]
         room = (max(levels) - min(levels)) / 2
         return min(max(0.0, min(levels) - room), max(levels) + room) if room else 0.0

@@ -52,7 +52,8 @@ def months_between(opened: date | None, closed: date | None) -> int | None:
 
 
 class AnalysisOfChange:
-    """Of two runs that both have a best estimate. It serves any thread."""
+    """The steps from one run's best estimate to that of a run `months` whole months later.
+    Threads may share one."""
 
     def __init__(self, previous: StoredRun, current: StoredRun, months: int) -> None:
         def valuation(run: StoredRun) -> Valuation:
@@ -66,20 +67,21 @@ class AnalysisOfChange:
     def by_policy(self, before: Side, after: Side) -> pl.DataFrame:
         """A row for each policy that is in force, or has a best estimate, at either date: its
         `outcome`, its groups, its STEPS, its EXPERIENCE, and whether it is OUT_OF_STEP."""
-        counts = [
+        is_included = [
             (s.policies["standing"] == "in_force") | (s.policies["best_estimate"] != 0)
             for s in (before, after)
         ]
-        old = before.policies.filter(counts[0])
+        old = before.policies.filter(is_included[0])
         link = after.rows_of(old["policy_id"])
-        new = after.policies.filter(counts[1].clone().scatter(link.drop_nulls(), False))
-        stays = counts[1].gather(link).fill_null(False)
+        new = after.policies.filter(is_included[1].clone().scatter(link.drop_nulls(), False))
+        stays = is_included[1].gather(link).fill_null(False)
         parts = [self._from_the_opening(old, after, link, stays), self._entrants(new, before)]
         rows = pl.concat(parts, how="diagonal_relaxed")
         rows = rows.with_columns(pl.col(*STEPS[:-2], "closing", *EXPERIENCE).fill_null(0.0))
         return rows.with_columns(unexplained=pl.col("closing") - pl.sum_horizontal(STEPS[:-2]))
 
     def _entrants(self, new: pl.DataFrame, before: Side) -> pl.DataFrame:
+        """New business and other entrants come in at their closing best estimate."""
         outcome = entry_outcomes(new, before, issued_since(self._previous, self._current, new))
         closing, is_new = pl.col("best_estimate"), pl.lit(outcome == "issued")
         return new.select(
@@ -94,7 +96,12 @@ class AnalysisOfChange:
     def _from_the_opening(
         self, old: pl.DataFrame, after: Side, link: pl.Series, stays: pl.Series
     ) -> pl.DataFrame:
-        """`link` is each old policy's row among the new ones. Its group is its closing one."""
+        """The steps of the opening policies. Each is rolled forward to what it would be worth at
+        the closing if still in force. An exit releases that, and a policy that `stays` goes on to
+        its changes of terms and assumptions.
+
+        `link` is each old policy's row among the new ones. Its group is its closing one.
+        """
         rolled, times = self._between.rolled_forward(old), self._times_at_the_closing(old)
         steps = _over_the_period(rolled, old, _is_corrected(self._previous, old))
         reasons = after.reasons(old["policy_id"], link).set(stays, "in_force")
@@ -143,7 +150,9 @@ class AnalysisOfChange:
         return rules.policy_times(old.with_columns(duration_months=months + self.months))
 
     def _changes(self, then: pl.DataFrame, now: pl.DataFrame, rolled: Floats) -> dict[str, Floats]:
-        """For continuing policies. Every step before `exchange` is at the opening rates."""
+        """The steps of continuing policies, from their `rolled` value to the closing one. Each is
+        the value after that change less the value before it. Values on the closing terms are at the
+        closing exchange rates, so dividing by 1 + `change` puts them at the opening ones."""
         change, steps, before = exchange_change(then, now), {}, rolled
         values = self._between.on_each_basis(then, now)
         for step, value in zip(("changes_to_terms", *ASSUMPTION_STEPS), values, strict=True):
@@ -164,7 +173,15 @@ def _is_corrected(run: StoredRun, policies: pl.DataFrame) -> Mask:
 
 
 def _over_the_period(rolled: Rolled, old: pl.DataFrame, is_corrected: Mask) -> dict[str, Floats]:
-    """The unwind is interest on the opening figure, less that on each flow from when it is paid."""
+    """The steps that the opening basis expects over M months. With B the opening best estimate,
+    c(k) the net outgo in month k < M, and v the discount factors:
+
+        expected cash flows = −Σ c(k), plus any unexpired cover at the closing
+        unwind = B (1/v(M) − 1) − Σ c(k) (v(k)/v(M) − 1)
+        expected exits = the value at the closing if still in force, less the expected value
+
+    So the unwind is interest on the opening figure, less that on each flow from when it is paid.
+    """
     stored = numbers(old, "best_estimate", 0.0, float)
     opening = np.where(is_corrected, rolled.opening, stored)
     on_flows = rolled.cash_flows_value / rolled.discount - rolled.cash_flows

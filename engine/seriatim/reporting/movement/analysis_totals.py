@@ -59,7 +59,8 @@ def doubts_among(rows: pl.DataFrame) -> pl.DataFrame:
 def doubts_in_words(
     parts: Sequence[pl.DataFrame], months: int, *, has_reserves: bool
 ) -> Iterator[str]:
-    """The movement in the reserve has its own lines for policies that vanish or appear."""
+    """A warning for each step in doubt. Where both runs have reserves, the movement in the reserve
+    has its own lines for policies that vanish or appear, so those are not warned of here."""
     period = counted(months, "{month|months}")
     words = {
         "changes_to_terms": (
@@ -108,6 +109,7 @@ def added_up(
 
 
 def _experience(sums: pl.DataFrame, decrement: str) -> pl.DataFrame:
+    """Each group's actual and expected exits and their ratio, by policies and by sum assured."""
     figures: list[pl.Expr] = []
     for size in ("policies", "sum_assured"):
         actual, expected = (pl.col(f"{what} {decrement} {size}") for what in ("actual", "expected"))
@@ -117,6 +119,7 @@ def _experience(sums: pl.DataFrame, decrement: str) -> pl.DataFrame:
 
 
 def _beside(runs: Sequence[StoredRun]) -> pl.DataFrame:
+    """The margin and the ceded best estimate at both dates. Neither is analysed into steps."""
     totals = [run.manifest["totals"] for run in runs]
     names = [name for name in _BESIDE if any(name in each for each in totals)]
     rows = [(name, *(each.get(name) for each in totals)) for name in names]

@@ -1,4 +1,4 @@
-"""Matches two runs some ids at a time, for the movements in the reserve and the best estimate."""
+"""The movements in the reserve and the best estimate between two runs, a group of ids at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ def movement(
             f"{previous.name} is at {opened}, after {current.name} at {closed}. Swap the two runs."
         )
     has_reserves, months = all(run.methods for run in runs), months_between(opened, closed)
-    analysis, notes = None, _left_out(runs, months)
+    analysis, notes = None, _why_left_out(runs, months)
     if months is not None and all(run.assumptions for run in runs):
         analysis = AnalysisOfChange(previous, current, months)
     if not has_reserves and not analysis:
@@ -88,7 +88,7 @@ def _summed(steps: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     return sums
 
 
-def _left_out(runs: Sequence[StoredRun], months: int | None) -> list[str]:
+def _why_left_out(runs: Sequence[StoredRun], months: int | None) -> list[str]:
     notes, start = [], "The analysis of change in the best estimate is left out, because"
     has = [bool(run.assumptions) for run in runs]
     if has[0] != has[1]:
