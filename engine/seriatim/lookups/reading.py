@@ -126,8 +126,8 @@ def _keys(cells: TableCells, name: str, settings: Settings) -> pl.Series:
             return None
         if isinstance(found, str) and (name in WHOLE_NUMBERS or "frequency" in name):
             raise ValueError(
-                f"cannot be matched with {name}, which is a number by then. In `match`, give the "
-                "extract's own header in its place."
+                f"cannot be matched with {name}, which is a number once a policy has been read. In "
+                "`match`, give the extract's own header in its place."
             )
         return NUMBER_MARK * isinstance(found, float) + str(found)
 

@@ -181,7 +181,7 @@ def _run_of(grid: Grid, key: str, ends: list[int]) -> list[int]:
         if len(run) > 1 and numbers and year not in map(int, numbers):
             raise SeriatimError(
                 f"{grid.place}: the column {grid.header[at]!r} would give {key} for policy year "
-                f"{year}. A run has one column for each year from 1. For other steps, list the "
+                f"{year}. Give one column for each policy year from 1. For other steps, list the "
                 "years down a column, and name that as `year`."
             )
     return run

@@ -29,7 +29,8 @@ def option(words: str, line: str) -> Iterator[str]:
     yield f"##   {line}"
 
 
-def counted(values: Sequence[tuple[str, int]]) -> str:
+def with_counts(values: Sequence[tuple[str, int]]) -> str:
+    """As `"M" (1,200), "F" (950)`."""
     return ", ".join(f"{quoted(value[:60])} ({count:,})" for value, count in values)
 
 
@@ -37,6 +38,6 @@ def what_it_holds(column: Column, most_listed: int = 15) -> Iterator[str]:
     values = column.values
     held = f"such as {', '.join(quoted(value[:60]) for value, _ in values.most_common(3))}"
     if len(values) <= most_listed:
-        held = counted(values.most_common()) or "no values"
+        held = with_counts(values.most_common()) or "no values"
     blanks = f", and {column.blanks:,} blank" if column.blanks and values else ""
     return note(f"{quoted(column.header)}: {held}{blanks}")

@@ -26,7 +26,7 @@ def formulas_for(guesses: Guesses) -> dict[str, list[Conversion]]:
 
 
 def zeros_in(name: str, column: Column) -> list[str]:
-    """Those of a column that cannot be 0."""
+    """The ways in which a column writes 0, if it is a date or a whole number that cannot be 0."""
     if name not in DATES and WHOLE_NUMBERS.get(name, (0,))[0] <= 0:
         return []
     return [value for value in column.values if re.fullmatch(r"0[0.,/ -]*", value)]

@@ -105,7 +105,7 @@ def _questions(section: Section, guesses: LookupGuesses) -> Iterator[str]:
             yield from note(
                 f"CHOOSE the policy's column that {quoted(columns[0].header)} goes by, in place of "
                 f"{name}: one of ours, issue_year, or a header of the extract. A look-up cannot go "
-                "by the age now, and its policy years count from 1."
+                "by attained age, and its policy years count from 1."
             )
     if CHOOSE in section.gives:
         yield from note("CHOOSE the setting that it gives, such as lapse or cash_values.")

@@ -116,8 +116,8 @@ class LookupGuesses:
             return CHOOSE
         if name not in (_EQUAL if len(columns) == 1 else _IN_A_RANGE):
             return None
-        may_be_age_now = name == "issue_age" and "issue" not in ideas
-        if may_be_age_now and not (self.runs or self.year):
+        may_be_attained_age = name == "issue_age" and "issue" not in ideas
+        if may_be_attained_age and not (self.runs or self.year):
             return CHOOSE
         is_ours = possible_units(words, str(name), values) == [own_unit(str(name))]
         return self._as_the_extract_has_it(str(name)) if is_ours else CHOOSE

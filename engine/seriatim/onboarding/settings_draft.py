@@ -10,7 +10,7 @@ from typing import Any
 
 from seriatim.errors import SeriatimError
 from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets
-from seriatim.onboarding.draft_lines import counted, key, note, quoted, what_it_holds
+from seriatim.onboarding.draft_lines import key, note, quoted, what_it_holds, with_counts
 from seriatim.onboarding.formula_draft import formula_lines
 from seriatim.onboarding.formula_guesses import formulas_for, zeros_are_single_premiums, zeros_in
 from seriatim.onboarding.guesses import Guesses
@@ -188,7 +188,7 @@ def _code_lines(name: str, column: Column, unit: str | None, guesses: Guesses) -
         yield from note(f"Read without being told: {', '.join(understood[:_CODED])}.")
     for likely, found in guessed.items():
         codes = quoted([value for value, _ in found])
-        yield from note(counted(found))
+        yield from note(with_counts(found))
         is_open = (name, likely) == ("premium_term", "blank")
         if is_open and not zeros_are_single_premiums(column, guesses):
             yield from note(
@@ -203,7 +203,7 @@ def _code_lines(name: str, column: Column, unit: str | None, guesses: Guesses) -
         )
     if unknown:
         ours = ", ".join(CODES[name].words) if name in CODES else HOLDS[name]
-        yield from note(f"Not understood: {counted(unknown[:_CODED])}.")
+        yield from note(f"Not understood: {with_counts(unknown[:_CODED])}.")
         yield from note(f'Give each a line, as "MEANING" = ["CODE"]. The meaning is {ours}.')
 
 

@@ -39,7 +39,8 @@ def _formula(name: str, text: Any) -> Formula:
 
 
 def check_formulas(settings: Settings) -> None:
-    """What can be told only once the settings from every place are together."""
+    """Refuses a formula that [columns] also maps, or an unused one that looks like a mistake. This
+    must wait until the settings from the file, flags and keywords are together."""
     for name in sorted(settings.formulas.keys() & settings.columns.keys()):
         raise SeriatimError(f"{name} is in both [columns] and [formulas]. Remove one.")
     for name in unused_formulas(settings):
