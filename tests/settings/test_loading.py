@@ -157,6 +157,11 @@ def test_the_public_api_is_pinned():
         *("cash_flows", "scenarios", "plot"),
     }
     assert {*SCALARS, *SECTIONS} < inspect.signature(seriatim.value).parameters.keys()
+    assert set(SECTIONS) == {
+        *("columns", "codes", "units", "basis", "mortality", "plans", "defaults", "exchange"),
+        *("curves", "best_estimate", "scenarios", "scenario", "formulas", "lookup"),
+        "other_reserves",
+    }
     assert set(SCALARS) == {
         *("table", "interest", "fractional", "claims", "zillmer_rate", "zillmer_years"),
         *("expense_initial", "expense_premium", "expense_annual", "methods", "valuation_date"),

@@ -106,10 +106,14 @@ def test_version_1_runs_still_open_whole(name):
     assert write_report(folder, Path("report"), folder).figures["Change in reserve"] == 0
 
 
-def test_a_format_2_run_opens_whole():
-    """It has every kind of file. Never write it again."""
-    folder = DATA / "format_2"
+@pytest.mark.parametrize(
+    ("version", "policy", "method"), [(2, "002", "vm20_npr"), (3, "2404000003/00", "zillmer")]
+)
+def test_a_run_of_a_later_format_opens_whole(version, policy, method):
+    """Each has every kind of file that its format has. Never write them again."""
+    folder = DATA / f"format_{version}"
     stored = seriatim.read_run(folder / "run")
+    assert stored.summary["format_version"] == version
     again = seriatim.value(folder / "portfolio.csv", config=folder / "settings.toml")
     for part in (
         "policies",
@@ -120,13 +124,14 @@ def test_a_format_2_run_opens_whole():
         "cash_flows",
         "scenarios",
     ):
-        theirs = getattr(stored, part).collect().drop("source_file", "message", strict=False)
+        theirs = getattr(stored, part).collect()
+        theirs = theirs.drop("source_file", "message", "shape", strict=False)
         assert theirs.height
         pl.testing.assert_frame_equal(
             getattr(again, part).select(theirs.columns), theirs, rel_tol=1e-10
         )
     assert verify(folder / "run").ok
-    assert explain(folder / "run", "002", method="vm20_npr")["matches_stored"]
+    assert explain(folder / "run", policy, method=method)["matches_stored"]
     assert seriatim.report(again, previous=folder / "run").figures[
         "Change in reserve"
     ] == pytest.approx(0, abs=1e-6)
