@@ -62,7 +62,9 @@ def shape_terms(policies: pl.DataFrame, pools: Pools) -> dict[str, Term]:
     for name in (name for name in TABLE_KEYS.values() if name in policies):
         terms[name] = policies[name]
         terms[name.replace("table", "generation")] = _generations(policies, pools, name)
-    if (pools.plans.benefits["stages_from_end"] >= 0).any():  # a stored term is cut to its table
+    benefits = pools.plans.benefits
+    if ((benefits["stages_from_end"] >= 0) | (benefits["refund_on_surrender"] > 0)).any():
+        # These count to the contract's end, and a stored term is cut to its table.
         terms["term"] = policies["contract_term"].fill_null(policies["term"])
     if "policy_status" in policies and "certain_years" in policies:
         certain = dict.fromkeys(("table", "best_estimate_table"), len(pools.tables))
