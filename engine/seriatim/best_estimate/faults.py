@@ -1,4 +1,4 @@
-"""What is wrong with any policy that the projection cannot take."""
+"""What is wrong with any policy that the projection cannot take, or doubtful in its tables."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from seriatim.arrays import numbers
 from seriatim.best_estimate.inputs import UNDATED, rate_series, start_months
-from seriatim.faults import Fault, Reason
+from seriatim.faults import Fault, Mask, Reason
 from seriatim.kernels import records
 from seriatim.kernels.projection.arrays import MOST_MONTHS_AHEAD, YEARS
 from seriatim.kernels.records import Floats
@@ -60,6 +60,28 @@ def projection_faults(
         yield Fault(by_method(policies, pools), Reason.MISSING_VALUE, "plan", message)
 
 
+def yrt_warnings(shaped: ShapedPolicies, pools: Pools) -> dict[str, Mask]:
+    """Of cover that lasts until the reinsurer's rates reach 1, while its lives may live on."""
+    if "yrt_table" not in (terms := shaped.terms):
+        return {}
+    reaches = np.zeros(len(terms["term"]), np.bool_)
+    for suffix in ("", "_2"):
+        left, alive = (_years_of_rates(terms, pools, suffix, u) for u in ("yrt", "best_estimate"))
+        reaches |= (left < alive) & ~(terms["term"] < left)
+    words = (
+        "{policy is covered at the last age of its|policies are covered at the last age of their} "
+        "yrt_table, where the rate is 1, so that the reinsurance premium is the whole amount at "
+        "risk. Give the reinsurer's rates to the end of the cover"
+    )
+    return {words: (reaches & (terms["yrt_table"] >= 0)).take(shaped.shape_of)}
+
+
+def _years_of_rates(terms: Mapping[str, Floats], pools: Pools, suffix: str, use: str) -> Floats:
+    """The policy years that each shape's table has rates for, or NaN with no such life."""
+    found = pools.rates.series.take(rate_series(terms, pools, suffix, use))
+    return np.asarray(found["first_age"] + found["years"] - terms[f"issue_age{suffix}"])
+
+
 def table_refusals(terms: Mapping[str, Floats], pools: Pools, use: str) -> NDArray[np.int8]:
     """Why a table cannot serve each shape, in the valuation's own codes."""
     refusals, years = np.full(len(terms["term"]), records.SOUND, np.int8), terms["term"]
@@ -67,8 +89,7 @@ def table_refusals(terms: Mapping[str, Floats], pools: Pools, use: str) -> NDArr
     for suffix, series in lives.items():
         is_open = pools.is_open.take(series) & (terms["status"] != 0 if suffix else True)
         if is_open.any():
-            found = pools.rates.series.take(series)
-            left = found["first_age"] + found["years"] - terms[f"issue_age{suffix}"]
+            left = _years_of_rates(terms, pools, suffix, use)
             refusals[is_open & (years > left)] = records.OPEN_BEYOND_END
             refusals[is_open & np.isnan(years)] = records.OPEN_FOR_LIFE
     for suffix, outside in (("_2", records.OUTSIDE_TABLE_2), ("", records.OUTSIDE_TABLE)):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from seriatim.best_estimate.assumptions import Assumptions
 from seriatim.best_estimate.cash_flows import CashFlows
-from seriatim.best_estimate.faults import projection_faults
+from seriatim.best_estimate.faults import projection_faults, yrt_warnings
 from seriatim.best_estimate.projector import Projector
 from seriatim.faults import Fault, Mask
 from seriatim.kernels.records import SOUND, Floats
@@ -134,7 +134,7 @@ class Calculator:
             policies.with_columns(projected.columns),
             projected.cash_flows,
             scenarios,
-            warnings | projected.warnings,
+            warnings | projected.warnings | yrt_warnings(shaped, pools),
             projected.net_premiums,
         )
 
