@@ -17,7 +17,7 @@ from seriatim.run.diagnostics.amounts_at_stake import (
 from seriatim.run.executing.tally import Tally, added
 from seriatim.run.planning.assumption_checks import shared_by_currencies
 from seriatim.run.planning.setup import Setup
-from seriatim.vocabulary import SEXES
+from seriatim.vocabulary import SEXES, USUAL_EXTRAS
 from seriatim.wording import counted
 
 _CODES_LISTED = 20
@@ -42,13 +42,14 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
     premiums = added(found["premiums"] for found in observations)
     yield from _instalments_or_years(setup, premiums, stakes)
     yield from _idle_rules(setup, observations)
-    if "extras" not in setup.settings.origins and (stake := stakes.get(policy_warnings.WAIVED)):
+    # The default and "all" are this very tuple. A list of the same four is the user's own choice.
+    if setup.settings.extras is USUAL_EXTRAS and (stake := stakes.get(policy_warnings.WAIVED)):
         unheld = total(tally.partial_sums.get("waiver_reserve", ()) for tally in tallies)
         yield policy_warning(
             "{policy has its|policies have their} premiums waived, and the reserve held still "
             "takes credit for those premiums. That leaves out a waiver_reserve of "
-            f"{money(unheld)}. To hold it, name it in `extras` with the others. If it is held "
-            "elsewhere, give `extras` without it",
+            f'{money(unheld)}. To hold it, list it in `extras` with the others, since "all" '
+            "does not include it. If it is held elsewhere, list the others without it",
             stake,
         )
     if setup.settings.best_estimate and (stake := stakes.get(policy_warnings.FOREIGN)):
