@@ -196,6 +196,12 @@ def test_a_percentage_that_is_divided_again_gets_a_warning(text):
     assert not warnings_with(value(book(A="50"), **more), "divides it by 100 again")
 
 
+def test_a_percentage_that_divides_100_gets_no_warning():
+    run = value(book(A="50%"), formulas={"sum_assured": "100 / A"})
+    assert run.policies["sum_assured"].to_list() == [200]
+    assert not warnings_with(run, "divides it by 100 again")
+
+
 def test_a_new_name_serves_in_keep_where_match_and_cash_flows_by():
     table = saved("csv", "Large,Extra\nTRUE,2\nFALSE,1", "t")
     run = value(

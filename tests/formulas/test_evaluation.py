@@ -108,6 +108,8 @@ def test_random_expressions_agree_with_duckdb(text):
     ("text", "cells", "expected"),
     [
         ("A / 2", [7, None], [3.5, None]),
+        ("ROUND(A * 1.15)", [50.0, -50.0], [58, -58]),
+        ("ROUND(A, 2)", [1.005, 1.00499999999], [1.01, 1.0]),
         ("A = '007'", ["007", "7", " 007 "], [True, False, True]),
         ("A IN ('é', 'u\u0308')", ["e\u0301", "ü", "e"], [True, True, False]),
         ("A = 7", ["007", "7.0", "x", ""], [True, True, REJECTED, None]),

@@ -56,7 +56,7 @@ class FormulaColumns:
         label = label_of(name)
         if problem.header:
             cited = Cited(problem.header, self._cells[problem.header], label)
-            message = f"{problem.words}, and {label} needs it. Correct it, or pass it by with CASE."
+            message = f"{problem.words}, and {label} needs it. Correct it, or skip it with CASE."
         else:
             used = {header: self._cells[header] for header in formula.headers}
             cited = Cited(f"{label} with", cells_in_words(used, rows.to_numpy()), label)
