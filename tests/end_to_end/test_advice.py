@@ -306,7 +306,7 @@ def test_a_table_for_each_sex_and_for_younger_ages(kind):
     men = saved(kind, "age,qx\n60,0.1\n61,0.5\n62,1", "one")
     women = saved(kind, "age,qx\n61,0.2\n62,1", "other")
     lives = book({}, {"sex": "female"}, issue_age=60)
-    assert "its rates in [mortality.NAME]" in all_that_is_said(lambda: value(lives, table=men))
+    assert "give each sex its rates" in all_that_is_said(lambda: value(lives, table=men))
 
     def run(**more):
         section = {"male": men, "female": women, **more}
@@ -324,6 +324,15 @@ def test_the_age_basis_of_a_table(kind):
 
     assert "set `age_basis` to last" in all_that_is_said(lambda: run(path))
     assert run(path, age_basis="last").summary["totals"] == run(policies({})).summary["totals"]
+
+
+def test_a_monthly_income_that_is_mapped_as_a_years(kind):
+    path = saved(kind, policies(ANNUITY | {"Monthly Income": 125}).write_csv())
+    said = all_that_is_said(lambda: valued(path, 'columns.annuity_income = "Monthly Income"'))
+    formula = re.search(r"add (annuity_income = .*?) to \[formulas\]", said)[1]
+    assert "gives income_frequency" in said
+    followed = valued(path, f"formulas.{formula}\ndefaults.income_frequency = 12")
+    assert_right(followed, ANNUITY | {"annuity_income": 1500, "income_frequency": 12})
 
 
 def test_a_rate_of_exchange(kind):

@@ -40,6 +40,7 @@ def test_zeros_a_monthly_income_and_an_amount_ceded(kind):
     run = valued(extract, draft(extract))
     assert cells(run, "sum_assured", "term") == [(8000, 10), (5000, 60), (3000, 35)]
     assert run.policies["ceded_share"].fill_null(0).to_list() == [0.25, 0, 0]
+    assert run.policies["income_frequency"].to_list() == [None, None, 12]
     found = command_json("init", extract, "--out", "other.toml")
     assert found["guesses"]["Monthly Income"] == "annuity_income"
     assert found["formulas"].keys() == {"term", "annuity_income", "ceded_share", "birth_date_2"}

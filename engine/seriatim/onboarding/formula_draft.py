@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from seriatim.onboarding.draft_lines import note, option, quoted
 from seriatim.onboarding.guesses import Guesses
-from seriatim.portfolio.headers.likely_formulas import Conversion, formula_line
+from seriatim.portfolio.headers.likely_formulas import ALSO_NEEDED, Conversion, formula_line
 from seriatim.settings.columns import HOLDS
 
 
@@ -15,6 +15,7 @@ def formula_lines(formulas: Mapping[str, Sequence[Conversion]], guesses: Guesses
         yield ""
         if name in HOLDS:
             yield from note(f"{name}: {HOLDS[name]}.")
+        yield from note(ALSO_NEEDED.get(name, ""))
         if name == "status":
             yield from note(
                 "No column says which policies are on two lives, and without one each is valued on "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from seriatim.onboarding.profile import Column
 from seriatim.portfolio.headers.header_words import ideas_in
-from seriatim.portfolio.headers.likely_formulas import Conversion, conversions
+from seriatim.portfolio.headers.likely_formulas import A_MONTHS_INCOME, Conversion, conversions
 from seriatim.portfolio.headers.likely_units import possible_units
 from seriatim.portfolio.headers.meanings import exact_column, meanings_of, rivals_for
 from seriatim.vocabulary import BASIS_SETTINGS
@@ -89,6 +89,15 @@ class Guesses:
         header = self.chosen.get("modal_premium", Column("")).header
         says_so = "months" in ideas_in(header) or "monthly" in header.casefold()
         return says_so and "premium_frequency" not in self.rivals
+
+    @property
+    def has_monthly_income(self) -> bool:
+        """Whether only the header of its income says how often that is paid."""
+        says_so = any(
+            each.is_likely and each.condition == A_MONTHS_INCOME
+            for each in self.converted.get("annuity_income", ())
+        )
+        return says_so and "income_frequency" not in self.rivals
 
     @property
     def has_reversions(self) -> bool:

@@ -116,6 +116,7 @@ def _extract_lines(guesses: Guesses, formulas: Mapping[str, Sequence[Conversion]
             yield from _code_lines(name, column, units.get(name), guesses)
     defaults = ['# product = "annuity"'] * guesses.is_of_annuities
     defaults += ["# premium_frequency = 12"] * guesses.has_monthly_premiums
+    defaults += ["# income_frequency = 12"] * guesses.has_monthly_income
     if defaults:
         yield from ("", "[defaults]", *defaults)
     if "currency" in chosen and len(chosen["currency"].values) > 1:
@@ -227,7 +228,8 @@ def _plan_lines(column: Column) -> Iterator[str]:
     yield from note(
         "Each plan needs a product: whole_life, term, endowment, pure_endowment or annuity. It is "
         "level unless you also give its death, stages, maturity or premiums. To leave one out, "
-        'give excluded = "the reason".'
+        'give excluded = "the reason". An annuity also needs its income_frequency and '
+        "income_timing, and usually a [[basis]] rule with a table of annuitants."
     )
     for code, count in sorted(column.values.items()):
         yield from ("", f"## {n_rows(count)}", f"# [plans.{key(code)}]")

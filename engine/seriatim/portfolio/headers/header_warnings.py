@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 
 from seriatim.portfolio.headers.header_words import ideas_in
-from seriatim.portfolio.headers.likely_formulas import conversions, formula_line
+from seriatim.portfolio.headers.likely_formulas import ALSO_NEEDED, conversions, formula_line
 from seriatim.portfolio.headers.likely_units import own_unit, possible_units, unit_in_words
 from seriatim.portfolio.headers.mapping import Layout
 from seriatim.portfolio.headers.meanings import described, meanings_of, rivals_for
@@ -54,8 +54,9 @@ def header_warnings(
     for column, header in _in_another_unit(layout).items():
         units = possible_units(header, column, samples[header])
         if column not in (*settings.units, *settings.codes) and units != [own_unit(column)]:
-            advice = _unit_advice(column, units)
-            if not units:
+            if units:
+                advice = _unit_advice(column, units)
+            else:
                 formulas = _formula_advice(header, column, samples[header], layout)
                 advice = f"Its header suggests another unit. {formulas} A formula takes the place "
                 advice += "of its line in [columns]."
@@ -71,7 +72,8 @@ def _formula_advice(header: str, column: str, values: Sequence[str], layout: Lay
         f"If {each.condition}, add {formula_line(column, each.formula)} to [formulas]."
         for each in conversions(header, column, values, others)
     )
-    return advice or "If so, convert it in [formulas]."
+    advice = advice or "If so, convert it in [formulas]."
+    return f"{advice} {ALSO_NEEDED[column]}" if column in ALSO_NEEDED else advice
 
 
 def _unit_advice(column: str, units: Sequence[str]) -> str:

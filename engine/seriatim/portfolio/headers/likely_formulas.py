@@ -9,6 +9,15 @@ from seriatim.portfolio.headers.header_words import ideas_in
 from seriatim.portfolio.headers.likely_units import SCALED_MONEY, bare_numbers, scale_of
 from seriatim.settings.columns import RATINGS
 
+A_MONTHS_INCOME = "it is a month's income"
+# What a column's formula leaves unsaid.
+ALSO_NEEDED = {
+    "annuity_income": (
+        "The income is valued as paid yearly in advance, unless a column, a plan or [defaults] "
+        "gives income_frequency and income_timing."
+    )
+}
+
 
 class Conversion(NamedTuple):
     condition: str  # the words that follow "If"
@@ -51,7 +60,7 @@ def conversions(
         numbers = bare_numbers(values)
         could_be_a_term = numbers and all(n <= 600 and n % 6 == 0 for n in numbers)
         is_likely = not could_be_a_term and not ideas & {"annual", "years"}
-        return [Conversion("it is a month's income", f"12 * {money}", is_likely)]
+        return [Conversion(A_MONTHS_INCOME, f"12 * {money}", is_likely)]
     return [
         Conversion(f"it is one of {count} payments a year", f"{count} * {money}")
         for count in (12, 4)
