@@ -1,6 +1,6 @@
 """Every setting, declared once: the flags, TOML keys and Python keywords all come from here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from datetime import date
 from typing import Any
@@ -378,9 +378,25 @@ class Settings:
         return (*self.lookup, *(self.best_estimate.lookup if self.best_estimate else ()))
 
     @property
+    def rules(self) -> dict[str, tuple[BasisRule, ...]]:
+        """By section."""
+        assumed = self.best_estimate.basis if self.best_estimate else ()
+        return {"basis": self.basis, "best_estimate.basis": assumed}
+
+    @property
+    def wheres(self) -> dict[str, Mapping[str, Sequence[Any]]]:
+        """Each rule's and each look-up's, by the name that messages give it."""
+        found: dict[str, Mapping[str, Sequence[Any]]] = {
+            f"[[{section}]] rule {number}": rule.where
+            for section, rules in self.rules.items()
+            for number, rule in enumerate(rules, 1)
+        }
+        return found | {lookup.label: lookup.where for lookup in self.lookups}
+
+    @property
     def tested_columns(self) -> list[str]:
         """The columns that a `where` or a `match` names."""
-        rules = (*self.basis, *(self.best_estimate.basis if self.best_estimate else ()))
+        rules = (rule for rules in self.rules.values() for rule in rules)
         tests = (*(rule.where for rule in rules), *(lookup.tested for lookup in self.lookups))
         return list(dict.fromkeys(name for each in tests for name in each))
 

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 import seriatim
 from seriatim import SeriatimError
 from seriatim.settings.plan_keys import SCHEDULE_KEYS
-from support import book, reasons, saved, the_warning, value, write
+from support import book, reasons, saved, the_warning, value, warnings_with, write
 
 DATED = {"valuation_date": "2026-12-31", "methods": "net_level,zillmer,gpv", "zillmer_rate": 0.02}
 ENDOWMENT = {"product": "endowment", "term": 20, "gross_premium": 60.0, "issue_date": "2020-03-01"}
@@ -425,6 +425,24 @@ def test_a_look_up_for_no_policy_gets_a_warning():
     run = value(policies(), lookup=[pair("interest", ("1%", "2%"), where={"code": "z"})])
     assert column(run, "interest") == [0.045] * 3
     assert the_warning(run, "[[lookup]] 1 is for no row")
+
+
+def test_a_where_that_names_no_plan_gets_a_warning():
+    plans = {"endow": {}, "007": {}}
+    rules = [{"where": {"plan": ["ENDOW", 7, "endwo"]}, "interest": "2%"}]
+    tables = [pair("zillmer_rate", (0, 0), where={"plan": ["endow", "x"]})]
+    run = value(policies(plan="endow"), plans=plans, basis=rules, lookup=tables)
+    assert warnings_with(run, "which is not a plan") == [
+        "[[basis]] rule 1 has 'endwo' in its `where`, which is not a plan. Did you mean 'endow'?",
+        "[[lookup]] 1 has 'x' in its `where`, which is not a plan. Check its spelling.",
+    ]
+
+
+def test_a_pattern_that_replaces_a_plans_rates_leaves_no_premium_and_says_so():
+    plans = {"x": {"premium_rates": saved("csv", "year,rate\n1,40", "rates")}}
+    rows = book({"gross_premium": 30.0}, {"gross_premium": None}, plan="x", code="a")
+    run = value(rows, plans=plans, lookup=[pair("premiums", (1, 1))])
+    assert the_warning(run, "replace the plan's premium_rates").endswith("on 'P2'.")
 
 
 def test_a_table_that_is_not_known_is_named_with_its_row():

@@ -20,6 +20,13 @@ def fill_gross_premiums(draft: Draft) -> None:
     if draft.plans.scales:
         _from_rates(draft, scales)
     draft.from_defaults("gross_premium")
+    if draft.plans.lookups and draft.plans.rates:
+        replaced = draft.its_plan(lambda plan: bool(plan.premium_rates)) & (scales >= 0)
+        words = (
+            "{policy has|policies have} no gross premium, because a look-up's `premiums` replace "
+            "the plan's premium_rates. Give gross_premium, or give the look-up a `where`"
+        )
+        draft.warn(draft["gross_premium"].is_null() & pl.Series(replaced), words)
     if draft.plans.plans:
         gross, returns = draft["gross_premium"], draft.its_plan(lambda plan: plan.returns_premiums)
         message = "is missing, and the plan returns premiums. Give it."

@@ -64,10 +64,7 @@ def warnings_of(setup: Setup, tallies: Sequence[Tally]) -> Iterator[str]:
 
 
 def _idle_rules(setup: Setup, observations: Sequence[dict[str, Any]]) -> Iterator[str]:
-    sections = {"basis": setup.settings.basis}
-    if setup.settings.best_estimate:
-        sections["best_estimate.basis"] = setup.settings.best_estimate.basis
-    for name, rules in sections.items():
+    for name, rules in setup.settings.rules.items():
         for number, rule in enumerate(rules, 1):
             if rule.where and not any(found[name][number] for found in observations):
                 remedy = "Check its `where`, and earlier rules."

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from seriatim.best_estimate.assumptions import Assumptions
-from seriatim.errors import SeriatimError
+from seriatim.errors import SeriatimError, suggestion
 from seriatim.formulas.tree import label_of
 from seriatim.lookups.lookup_table import LookupTable
 from seriatim.lookups.reading import read_lookup
@@ -36,6 +36,7 @@ from seriatim.run.planning.methods_and_columns import (
 from seriatim.run.planning.setup import Setup
 from seriatim.settings.formula_keys import unused_formulas
 from seriatim.settings.model import TABLE_KEYS, Settings
+from seriatim.vocabulary import fold
 from seriatim.warning_log import warn
 
 
@@ -53,6 +54,7 @@ def prepare(
     has_sexes = settings.gives("sex") or any("sex" in s.headers for s in sources)
     catalogue = Catalogue(settings, has_sexes=has_sexes)
     layers = Layers(settings, PlanSet.load(settings).with_lookups(lookups))
+    _warn_of_unknown_plans(settings, layers.plans)
     named = [settings.table, *(rule.gives.get("table") for rule in settings.basis)]
     by_rule = assumptions.settings.by_rule if assumptions else ()
     named += [rule[key] for rule in by_rule for key in TABLE_KEYS]
@@ -167,6 +169,19 @@ def _check_currencies(settings: Settings, in_files: set[str]) -> None:
             "[exchange], give what one unit of each is worth in the reporting currency, "
             "which itself has 1."
         )
+
+
+def _warn_of_unknown_plans(settings: Settings, plans: PlanSet) -> None:
+    """A mistyped plan in a `where` would leave its policies on another basis. Codes are compared
+    without leading zeros, as a `where` may compare them."""
+    codes = (*plans.plans, *settings.codes.get("plan", ()), "")
+    known = {str(code).casefold().lstrip("0") for code in codes}
+    names = (fold("plan"), fold(str(settings.columns.get("plan", "plan"))))
+    for label, where in settings.wheres.items() if plans.plans else ():
+        for code in (str(c) for name, some in where.items() if fold(name) in names for c in some):
+            if code.strip().casefold().lstrip("0") not in known:
+                remedy = suggestion(code, list(plans.plans)) or " Check its spelling."
+                warn(f"{label} has {code!r} in its `where`, which is not a plan.{remedy}")
 
 
 def _warn_of_age_basis(tables: Sequence[Table], settings: Settings) -> None:
