@@ -29,6 +29,14 @@ def moved(before, after, opening="2025-12-31", closing="2026-12-31", later=(), *
     return {line: amounts.get(title, 0.0) for line, title in LINES.items()}
 
 
+@pytest.mark.parametrize(("opening", "count"), [("2026-12-31", 1), ("2025-12-31", 0)])
+def test_two_different_books_at_one_date_get_a_warning(opening, count):
+    rows = book({}, {"issue_age": 50}, issue_date="2020-03-01")
+    runs = value(rows[:1], valuation_date=opening), value(rows, valuation_date="2026-12-31")
+    said = seriatim.report(runs[1], previous=runs[0]).warnings
+    assert sum("1 policy is in only one of them" in each for each in said) == count
+
+
 @given(books(premium_frequency=1, issue_date=date(2015, 12, 31)), st.sampled_from(METHODS))
 def test_an_unchanged_book_moves_by_the_textbook_amounts(rows, method):
     expected = dict.fromkeys(set(LINES) - {"opening", "closing", "floors"}, 0.0)

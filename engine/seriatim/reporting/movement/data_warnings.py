@@ -31,6 +31,7 @@ def data_warnings(
         if found := _first_and_stake(moved.filter(corrected=each.reason), "corrections"):
             yield f"{correction_in_words(each, found['count'])} {found['stake']}"
     yield from _renamed(moved)
+    yield from _two_books_on_one_date(previous, current, moved)
     for words, odd in _unlikely_changes().items():
         if found := _first_and_stake(moved.filter(odd), "closing"):
             yield (
@@ -63,6 +64,21 @@ def _first_and_stake(rows: pl.LazyFrame, column: str) -> dict[str, Any] | None:
     first = rows.bottom_k(IDS_SHOWN, by="policy_id").sort("policy_id").collect(engine="streaming")
     stake = at_stake(count, first["policy_id"].to_list(), {_AMOUNTS[column]: amount})
     return first.row(0, named=True) | {"count": count, "stake": stake}
+
+
+def _two_books_on_one_date(
+    previous: StoredRun, current: StoredRun, moved: pl.LazyFrame
+) -> Iterator[str]:
+    """As when last year's extract is valued with this year's settings."""
+    day = current.conventions.valuation_date
+    if day and day == previous.conventions.valuation_date:
+        in_one_only = moved.filter(pl.col("outcome").is_in(("appeared", "vanished")))
+        if found := _first_and_stake(in_one_only, "closing"):
+            yield (
+                f"Both runs are at {day}, and "
+                + counted(found["count"], "{policy is|policies are} in only one of them")
+                + f". If the earlier run is of an earlier extract, check its date. {found['stake']}"
+            )
 
 
 def _renamed(moved: pl.LazyFrame) -> Iterator[str]:
