@@ -13,6 +13,8 @@ from seriatim.reporting.stored_run import StoredRun
 from seriatim.vocabulary import ENDED
 
 MOST_LINES = 1000  # a column that was mistaken for the plan could give a line for each row
+_AMOUNT = pl.col("sum_assured")
+READABLE_SUM_ASSURED = pl.when(_AMOUNT.is_finite() & (_AMOUNT >= 0)).then(_AMOUNT)
 _SUMS = ("rows", "sum_assured")
 _REASONS = {
     Reason.MALFORMED_ROW: "The row could not be read",
@@ -76,8 +78,7 @@ def _by_plan(rows: pl.LazyFrame, *keys: str) -> pl.DataFrame:
     """Format versions 1 and 2 do not record a row's plan."""
     if "plan" not in rows.collect_schema():
         rows = rows.with_columns(plan=pl.lit(None, pl.String))
-    amount = pl.col("sum_assured")
-    amount = pl.when(amount.is_finite() & (amount >= 0)).then(amount)
+    amount = READABLE_SUM_ASSURED
     sums = rows.group_by("plan", *keys).agg(
         rows=pl.len().cast(pl.Int64), sum_assured=amount.sum(), unread=amount.is_null().sum()
     )

@@ -22,7 +22,7 @@ from seriatim.reporting.exhibits.exhibit import (
     summed,
 )
 from seriatim.reporting.exhibits.headlines import figures_of, headlines
-from seriatim.reporting.exhibits.left_out import LeftOut
+from seriatim.reporting.exhibits.left_out import READABLE_SUM_ASSURED, LeftOut
 from seriatim.reporting.exhibits.movement import movement_exhibits
 from seriatim.reporting.exhibits.other_reserves import given_in, other_reserve_exhibits
 from seriatim.reporting.exhibits.premiums import premiums_in_words
@@ -147,7 +147,7 @@ def _rejects_at_stake(run: StoredRun) -> str:
     """A rejected row with no id goes by its number."""
     name = pl.col("policy_id").cast(pl.String).fill_null(pl.format("row {}", "source_row"))
     rejects = run.frame("rejects")
-    amount = rejects.select(pl.sum("sum_assured")).collect().item()
+    amount = rejects.select(READABLE_SUM_ASSURED.sum()).collect().item()
     ids = rejects.select(name).head(IDS_SHOWN).collect().to_series().to_list()
     return at_stake(run.manifest["counts"]["rejected"], ids, {"readable sum assured": amount})
 
