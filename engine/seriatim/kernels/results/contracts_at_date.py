@@ -1,5 +1,8 @@
 """Reads a valued shape's contract again, for what its yearly figures do not hold: each month's own
-cover, and what a policy would be paid on surrender."""
+cover, and what a policy would be paid on surrender.
+
+Each function puts its own `Contract` together, since Numba cannot return a tuple of records.
+"""
 
 from typing import NamedTuple
 
