@@ -45,7 +45,7 @@ picture: $(VENV)/.all
 	done
 	$(BIN)/seriatim report build/picture/2026 --previous build/picture/2025 --out build/picture/report \
 	    --company "Example Mutual Life" --currency USD
-	$(BROWSER) --headless --no-sandbox --hide-scrollbars --window-size=1100,1100 \
+	$(BROWSER) --headless --no-sandbox --hide-scrollbars --window-size=1100,1130 \
 	    --screenshot=docs/report.png build/picture/report/report.html
 
 clean:
