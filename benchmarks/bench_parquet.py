@@ -6,7 +6,7 @@ import seriatim
 from rivals import METHODS, with_duckdb, with_numpy, with_polars
 from seriatim.portfolio.reading.sources import locate, open_sources
 from seriatim.run.executing.local import LocalExecutor
-from seriatim.run.planning import preparation
+from seriatim.run.planning import first_pass, preparation
 from seriatim.samples.level_book import AS_AT
 from seriatim.settings.loading import load_settings
 from workloads import CORES, SETTINGS, plain_write, stored, value
@@ -25,8 +25,8 @@ def test_full_paths(measure, note, books, out):
 def test_planning(measure, monkeypatch, books, columns):
     """The difference is what settling each file's spelling and sizing the output cost."""
     if columns == "ids":
-        monkeypatch.setattr(preparation, "survey_columns", lambda _: {"policy_id"})
-        monkeypatch.setattr(preparation, "SIZE_COLUMNS", ())
+        monkeypatch.setattr(first_pass, "survey_columns", lambda _: {"policy_id"})
+        monkeypatch.setattr(first_pass, "SIZE_COLUMNS", ())
     settings = load_settings(SETTINGS)
     sources = open_sources(locate(books.usual), settings, books.folder)
     measure(
