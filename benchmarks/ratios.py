@@ -99,7 +99,11 @@ SECTIONS = {
             "<= 1.5",
             "Parsing and checking each number's text",
         ),
-        _memory("Its peak memory", "insurer", "A batch for each thread"),
+        _memory(
+            "Its peak memory",
+            "insurer",
+            "A batch for each thread, and freed memory that is kept for the next batch",
+        ),
     ],
     "Reserve paths, from Parquet to Parquet": [
         Ratio(
