@@ -15,6 +15,7 @@ from seriatim.lookups.match_keys import as_key
 from seriatim.lookups.row_index import Numbers, OverlapError, TooTangledError
 from seriatim.lookups.table_cells import MAX_CELLS, Places, TableCells
 from seriatim.settings import values
+from seriatim.settings.codes import meaning_of_p
 from seriatim.settings.columns import (
     CODES,
     DATES,
@@ -107,10 +108,9 @@ def _keys(cells: TableCells, name: str, settings: Settings) -> pl.Series:
     own = {**settings.codes.get(name.removesuffix("_2"), {}), **settings.codes.get(name, {})}
     if name not in (*CODES, *WHOLE_NUMBERS) and not own:
         return NUMBER_MARK + _numbers(cells, name).cast(pl.String) if name in NUMBERS else text
-    if name.startswith("sex"):  # P is perempuan (female) beside L, and pria (male) beside W
-        letters = set(text.drop_nulls().str.to_lowercase())
-        if ("l" in letters) != ("w" in letters):
-            own = {"p": "female" if "l" in letters else "male"} | own
+    if name.startswith("sex"):
+        p = meaning_of_p(set(text.drop_nulls().str.to_lowercase()))
+        own = {"p": p} | own if p else own
 
     def meaning(cell: str) -> str | None:
         bare = cell.removeprefix(NUMBER_MARK)

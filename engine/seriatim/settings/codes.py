@@ -1,6 +1,7 @@
 """The words that a coded column may hold, and the other ways of writing each."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from seriatim.settings import values
@@ -66,3 +67,10 @@ POLICY_STATUS = coded(
     cancelled="canceled nottaken batal dibatalkan",
 )
 PREMIUM_FREQUENCY = frequency(single="sp singlepremium singlepay sekaligus tunggal")
+
+
+def meaning_of_p(letters: Collection[str]) -> str | None:
+    """P is perempuan (female) beside L, and pria (male) beside W. The letters are in lower case."""
+    if ("l" in letters) == ("w" in letters):
+        return None
+    return "female" if "l" in letters else "male"

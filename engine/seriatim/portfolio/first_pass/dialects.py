@@ -8,6 +8,7 @@ from seriatim.files.numbers import doubt_message, proven_mark
 from seriatim.portfolio.cells import Dialect
 from seriatim.portfolio.first_pass.survey import FOR_A_FORMULA, Evidence, header_of, own_codes
 from seriatim.portfolio.reading.sources import Source
+from seriatim.settings.codes import meaning_of_p
 from seriatim.settings.columns import MONEY
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import MAX_TABLES
@@ -66,10 +67,10 @@ def _needs_no_timezone(source: Source, seen: Evidence) -> None:
 
 
 def _meaning_of_p(source: Source, seen: Evidence) -> str | None:
-    """P is perempuan (female) beside L, and pria (male) beside W."""
+    """It also refuses a file whose letters for the sexes could be read either way."""
     letters = {kind[-1] for kind in seen.examples if kind.startswith("sex ")}
-    if "p" in letters and ("l" in letters) != ("w" in letters):
-        return "female" if "l" in letters else "male"
+    if "p" in letters and (meaning := meaning_of_p(letters)):
+        return meaning
     if "p" in letters and not letters & {"m", "f"}:
         doubt, reason = "p", "is female in L/P and male in P/W"
     elif {"h", "m"} <= letters and "f" not in letters:
