@@ -1,7 +1,9 @@
-"""Counts and lists in English."""
+"""Counts and lists in English, and values as a settings file would have them."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from seriatim.documents import money
 
@@ -26,6 +28,12 @@ def listed(items: Iterable[str], last: str = "and") -> str:
     """As "a, b and c"."""
     *others, final = items
     return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def quoted(value: Any) -> str:
+    """As TOML, with anything that could end a comment or drive a terminal escaped."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
 
 
 def some_ids(count: int, ids: Sequence[object]) -> str:

@@ -1,18 +1,11 @@
 """Words the lines of a draft, so that nothing in a file's own text can become a setting."""
 
-import json
 import re
 from collections.abc import Iterator, Sequence
 from textwrap import wrap
-from typing import Any
 
 from seriatim.onboarding.profile import Column
-
-
-def quoted(value: Any) -> str:
-    """As TOML, with anything that could end a comment or drive a terminal escaped."""
-    text = json.dumps(value, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+from seriatim.wording import quoted
 
 
 def key(name: str) -> str:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from seriatim.onboarding.draft_lines import note, option, quoted
+from seriatim.onboarding.draft_lines import note, option
 from seriatim.onboarding.guesses import Guesses
 from seriatim.portfolio.headers.likely_formulas import ALSO_NEEDED, Conversion, formula_line
 from seriatim.settings.columns import HOLDS
+from seriatim.wording import quoted
 
 
 def formula_lines(formulas: Mapping[str, Sequence[Conversion]], guesses: Guesses) -> Iterator[str]:

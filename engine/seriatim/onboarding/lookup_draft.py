@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from seriatim.onboarding.draft_lines import key, note, option, quoted, what_it_holds
+from seriatim.onboarding.draft_lines import key, note, option, what_it_holds
 from seriatim.onboarding.guesses import Guesses
 from seriatim.onboarding.lookup_guesses import CHOOSE, Columns, LookupGuesses, Section
 from seriatim.onboarding.lookup_tables import FoundTable
-from seriatim.wording import listed, n_rows
+from seriatim.wording import listed, n_rows, quoted
 
 
 def proposed(table: FoundTable, folder: Path) -> Iterator[tuple[Section, dict[str, Any]]]:

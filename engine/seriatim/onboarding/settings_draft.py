@@ -10,7 +10,7 @@ from typing import Any
 
 from seriatim.errors import SeriatimError
 from seriatim.files.workbooks.sheets import check_sheet_served, recorded_sheets
-from seriatim.onboarding.draft_lines import key, note, quoted, what_it_holds, with_counts
+from seriatim.onboarding.draft_lines import key, note, what_it_holds, with_counts
 from seriatim.onboarding.formula_draft import formula_lines
 from seriatim.onboarding.formula_guesses import formulas_for, zeros_are_single_premiums, zeros_in
 from seriatim.onboarding.guesses import Guesses
@@ -30,7 +30,7 @@ from seriatim.settings.columns import (
 )
 from seriatim.settings.model import Settings
 from seriatim.vocabulary import BASIS_SETTINGS, fold
-from seriatim.wording import listed, n_rows
+from seriatim.wording import listed, n_rows, quoted
 
 _CODED = 50  # the most different values that a column of codes is taken to have
 _READING = ("encoding", "sheet")

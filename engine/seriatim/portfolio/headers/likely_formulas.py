@@ -1,6 +1,5 @@
 """The formulas that would give one of our columns from a header that no unit can convert."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 from seriatim.portfolio.headers.header_words import ideas_in
 from seriatim.portfolio.headers.likely_units import SCALED_MONEY, bare_numbers, scale_of
 from seriatim.settings.columns import RATINGS
+from seriatim.wording import quoted
 
 A_MONTHS_INCOME = "it is a month's income"
 # What a column's formula leaves unsaid.
@@ -35,8 +35,7 @@ def formula_line(name: str, formula: str) -> str:
     if formula.isprintable() and "'''" not in formula:
         quote = "'''" if "'" in formula else "'"
         return f"{name} = {quote}{formula}{quote}"
-    text = json.dumps(formula, ensure_ascii=False)
-    return f"{name} = " + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+    return f"{name} = {quoted(formula)}"
 
 
 def conversions(
